@@ -1,0 +1,1 @@
+//! From syntax tree to plan: names become slots, and static errors are found.

@@ -1,0 +1,250 @@
+//! The one error type. Helpers raise it without a place; callers that know one add it.
+
+use std::any::Any;
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::Arc;
+
+/// The result of anything that can fail with an [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+pub(crate) const W3C_ERRORS: &str = "http://www.w3.org/2005/xqt-errors";
+pub(crate) const XSPARQL_ERRORS: &str = "urn:xsparql:errors";
+
+/// Codes for faults that no W3C specification names.
+pub(crate) mod code {
+    /// A triple that RDF does not allow.
+    pub const INVALID_TRIPLE: &str = "XSPR0001";
+    /// Triples mixed with other items, or a format that cannot hold the result.
+    pub const WRONG_RESULT: &str = "XSPR0002";
+    /// A SPARQL clause or query that could not be evaluated.
+    pub const SPARQL: &str = "XSPQ0001";
+    /// A database that is missing, refuses a query or breaks off.
+    pub const DATABASE: &str = "XSPD0001";
+    /// A table or column that the catalogue does not have.
+    pub const CATALOGUE: &str = "XSPD0002";
+    /// A mapping that is not valid R2RML.
+    pub const MAPPING: &str = "XSPM0001";
+    /// The result could not be written.
+    pub const OUTPUT: &str = "XSPO0001";
+    /// A limit on depth or size was passed.
+    pub const LIMIT: &str = "XSPL0001";
+}
+
+/// A range of bytes in the program's text, which is all of its modules end to end.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn new(start: usize, end: usize) -> Self {
+        let clamp = |offset: usize| u32::try_from(offset).unwrap_or(u32::MAX);
+        Self { start: clamp(start), end: clamp(end) }
+    }
+
+    /// From the start of this span to the end of `other`.
+    pub fn to(self, other: Self) -> Self {
+        Self { start: self.start, end: other.end }
+    }
+
+    pub fn range(self) -> std::ops::Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+/// The lines of a script that an error points at.
+#[derive(Clone, Debug)]
+pub(crate) struct Excerpt {
+    pub file: String,
+    pub text: Arc<str>,
+    pub range: std::ops::Range<usize>,
+}
+
+impl Excerpt {
+    /// The line and column of the start, counted from 1.
+    pub fn position(&self) -> (usize, usize) {
+        let before = self.text.get(..self.range.start).unwrap_or(&self.text);
+        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        (before.matches('\n').count() + 1, before[line_start..].chars().count() + 1)
+    }
+}
+
+/// A static or dynamic error, with its code and, where known, its place.
+#[derive(Clone)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone)]
+struct Details {
+    namespace: Cow<'static, str>,
+    code: Cow<'static, str>,
+    message: String,
+    help: Option<String>,
+    span: Option<Span>,
+    excerpt: Option<Excerpt>,
+    payload: Option<Arc<dyn Any + Send + Sync>>,
+}
+
+impl Error {
+    /// An error with a W3C code, or one from [`code`].
+    #[cold]
+    pub(crate) fn new(code: &'static str, message: impl Into<String>) -> Self {
+        let namespace = if code.starts_with("XSP") { XSPARQL_ERRORS } else { W3C_ERRORS };
+        Self::named(namespace, code, message)
+    }
+
+    /// An error whose name the script chose.
+    #[cold]
+    pub(crate) fn named(
+        namespace: impl Into<Cow<'static, str>>,
+        code: impl Into<Cow<'static, str>>,
+        message: impl Into<String>,
+    ) -> Self {
+        Self(Box::new(Details {
+            namespace: namespace.into(),
+            code: code.into(),
+            message: message.into(),
+            help: None,
+            span: None,
+            excerpt: None,
+            payload: None,
+        }))
+    }
+
+    /// The local part of the error's name, such as `XPST0008`.
+    pub fn code(&self) -> &str {
+        &self.0.code
+    }
+
+    /// The namespace of the error's name.
+    pub fn namespace(&self) -> &str {
+        &self.0.namespace
+    }
+
+    /// What went wrong, without code or place in the script.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// A suggestion for mending it.
+    pub fn help(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
+
+    /// The file, line and column in the script.
+    pub fn place(&self) -> Option<(&str, usize, usize)> {
+        let excerpt = self.0.excerpt.as_ref()?;
+        let (line, column) = excerpt.position();
+        Some((&excerpt.file, line, column))
+    }
+
+    pub(crate) fn span(&self) -> Option<Span> {
+        self.0.span
+    }
+
+    pub(crate) fn excerpt(&self) -> Option<&Excerpt> {
+        self.0.excerpt.as_ref()
+    }
+
+    /// What `fn:error` attached, for `catch` to take out again.
+    pub(crate) fn payload<T: Any>(&self) -> Option<&T> {
+        self.0.payload.as_ref()?.downcast_ref()
+    }
+
+    /// Places the error, unless something nearer to its cause already has.
+    pub(crate) fn at(mut self, span: Span) -> Self {
+        self.0.span.get_or_insert(span);
+        self
+    }
+
+    pub(crate) fn with_code(mut self, code: &'static str) -> Self {
+        self.0.code = code.into();
+        self
+    }
+
+    /// Puts `context` and a colon before the message.
+    pub(crate) fn within(mut self, context: impl fmt::Display) -> Self {
+        self.0.message = format!("{context}: {}", self.0.message);
+        self
+    }
+
+    pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
+        self.0.help = Some(help.into());
+        self
+    }
+
+    /// Suggests the candidate that `written` is most likely a misspelling of.
+    pub(crate) fn suggesting<S: AsRef<str>>(self, written: &str, candidates: impl IntoIterator<Item = S>) -> Self {
+        match nearest(written, candidates) {
+            Some(name) => self.with_help(format!("did you mean `{}`?", name.as_ref())),
+            None => self,
+        }
+    }
+
+    pub(crate) fn with_excerpt(mut self, excerpt: Excerpt) -> Self {
+        self.0.excerpt.get_or_insert(excerpt);
+        self
+    }
+
+    pub(crate) fn with_payload(mut self, payload: impl Any + Send + Sync) -> Self {
+        self.0.payload = Some(Arc::new(payload));
+        self
+    }
+}
+
+fn nearest<S: AsRef<str>>(written: &str, candidates: impl IntoIterator<Item = S>) -> Option<S> {
+    let written = written.to_lowercase();
+    let tolerance = (written.chars().count() / 3).max(1);
+    candidates
+        .into_iter()
+        .map(|name| (strsim::osa_distance(&written, &name.as_ref().to_lowercase()), name))
+        .filter(|(distance, _)| *distance <= tolerance)
+        .min_by(|(a, x), (b, y)| a.cmp(b).then_with(|| x.as_ref().cmp(y.as_ref())))
+        .map(|(_, name)| name)
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some((file, line, column)) = self.place() {
+            write!(f, "{file}:{line}:{column}: ")?;
+        }
+        write!(f, "{}: {}", self.code(), self.message())
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Adds a place to the error of a result.
+pub(crate) trait At {
+    fn at(self, span: Span) -> Self;
+}
+
+impl<T> At for Result<T> {
+    #[inline]
+    fn at(self, span: Span) -> Self {
+        self.map_err(|error| error.at(span))
+    }
+}
+
+/// Makes an [`Error`] from a code and a format string.
+macro_rules! error {
+    ($code:expr, $($message:tt)+) => {
+        $crate::error::Error::new($code, format!($($message)+))
+    };
+}
+
+/// Returns an [`Error`] made from a code and a format string.
+macro_rules! bail {
+    ($code:expr, $($message:tt)+) => {
+        return Err($crate::error::Error::new($code, format!($($message)+)))
+    };
+}
+
+pub(crate) use {bail, error};

@@ -1,0 +1,13 @@
+//! XSPARQL: XQuery with SPARQL and SQL clauses.
+#![allow(dead_code, unused_imports, unused_macros)]
+
+mod compile;
+mod error;
+mod eval;
+mod functions;
+mod model;
+mod output;
+mod sources;
+mod syntax;
+
+pub use error::{Error, Result};

@@ -1,0 +1,1 @@
+//! Validation, deduplication and serializers.

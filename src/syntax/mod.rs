@@ -1,0 +1,1 @@
+//! Lexers and syntax trees, with a span on every node.
