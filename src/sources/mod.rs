@@ -1,1 +1,4 @@
 //! All access to files, URLs and databases.
+
+pub mod http;
+pub mod resolver;
