@@ -1,1 +1,37 @@
 //! The built-in functions, one file per chapter of their specification.
+
+mod context;
+
+pub use context::{Args, Context, Focus, Host, Native, native};
+
+use crate::error::Result;
+use crate::model::Sequence;
+
+/// A built-in function. Its name, its arities and the conversion of its arguments all follow from the signature:
+///
+/// | Signature | Meaning |
+/// |---|---|
+/// | `fn:substring(xs:string?, xs:double [, xs:double]) as xs:string` | from `[` on, parameters may be left out |
+/// | `fn:name([node()? := .]) as xs:string` | left out, it is the context item |
+/// | `fn:string-length([xs:string? := string(.)]) as xs:integer` | left out, it is that item's string value |
+/// | `fn:concat(text?, text?, ...) as xs:string` | the last parameter repeats |
+///
+/// `text` is `xs:anyAtomicType` where only the string value counts, so that an RDF term keeps its spelling.
+/// One name may have several entries with different arities. The prefixes are `fn`, `math`, `map`, `array`,
+/// `xsparql` and `_xsparql`. Constructor functions of atomic types are casts, and not listed here.
+pub struct Builtin {
+    pub signature: &'static str,
+    pub run: Implementation,
+}
+
+pub type Implementation = fn(&mut Context<'_>, Args<'_>) -> Result<Sequence>;
+
+pub const fn builtin(signature: &'static str, run: Implementation) -> Builtin {
+    Builtin { signature, run }
+}
+
+const CHAPTERS: &[&[Builtin]] = &[];
+
+pub fn all() -> impl Iterator<Item = &'static Builtin> {
+    CHAPTERS.iter().copied().flatten()
+}

@@ -39,6 +39,10 @@ impl Fingerprint {
     pub fn of(namespace: &str, local: &str) -> Self {
         Self(xxh3_128_with_seed(local.as_bytes(), xxh3_64(namespace.as_bytes())))
     }
+
+    pub fn short(self) -> u64 {
+        self.0 as u64
+    }
 }
 
 /// An expanded name. An absent prefix or namespace is the empty string; equality ignores the prefix.

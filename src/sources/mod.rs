@@ -1,4 +1,29 @@
 //! All access to files, URLs and databases.
 
+pub mod documents;
 pub mod http;
 pub mod resolver;
+pub mod xml;
+
+use rustc_hash::FxHashMap;
+
+use self::documents::Documents;
+use self::resolver::Resolver;
+use crate::error::Result;
+use crate::model::{Node, Sequence};
+
+/// What one run reads from, shared by its threads.
+#[derive(Default)]
+pub struct Sources {
+    pub resolver: Resolver,
+    pub documents: Documents,
+    /// Collections that the caller supplied, by URI. The default one has the empty URI.
+    pub collections: FxHashMap<String, Sequence>,
+}
+
+impl Sources {
+    /// What `fn:doc` gives.
+    pub fn document(&self, reference: &str, base: Option<&str>) -> Result<Node> {
+        self.documents.get(&self.resolver, &self.resolver.locate(reference, base)?)
+    }
+}

@@ -1,0 +1,45 @@
+//! Arrays.
+
+use std::sync::Arc;
+
+use super::{Atomic, Sequence};
+use crate::error::{Result, error};
+
+#[derive(Clone, Debug, Default)]
+pub struct Array(Arc<Members>);
+
+#[derive(Debug, Default)]
+struct Members(Vec<Sequence>);
+
+impl Drop for Members {
+    fn drop(&mut self) {
+        // Arrays can nest deeper than the stack.
+        super::deep(|| self.0.clear());
+    }
+}
+
+impl Array {
+    pub fn members(&self) -> &[Sequence] {
+        &self.0.0
+    }
+
+    /// The member at an integer position counted from 1.
+    pub fn member(&self, position: &Atomic) -> Result<&Sequence> {
+        let index = position.to_i64().and_then(|position| usize::try_from(position).ok()?.checked_sub(1));
+        index.and_then(|index| self.members().get(index)).ok_or_else(|| {
+            error!("FOAY0001", "there is no position {position} in an array of size {}", self.members().len())
+        })
+    }
+}
+
+impl From<Vec<Sequence>> for Array {
+    fn from(members: Vec<Sequence>) -> Self {
+        Self(Arc::new(Members(members)))
+    }
+}
+
+impl FromIterator<Sequence> for Array {
+    fn from_iter<I: IntoIterator<Item = Sequence>>(members: I) -> Self {
+        Vec::from_iter(members).into()
+    }
+}

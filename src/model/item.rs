@@ -1,0 +1,134 @@
+//! Items: the members of a sequence.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use oxrdf::{Quad, Term};
+
+use super::{Array, Atomic, Function, Map, Node, Text, term};
+use crate::error::{Error, Result, bail, error};
+
+#[derive(Clone, Debug)]
+pub enum Item {
+    Atomic(Atomic),
+    Node(Node),
+    Term(Arc<Term>),
+    Quad(Arc<Quad>),
+    Function(Function),
+    Map(Map),
+    Array(Array),
+}
+
+impl Item {
+    pub fn string(text: impl Into<Text>) -> Self {
+        Self::Atomic(Atomic::string(text))
+    }
+
+    pub fn as_atomic(&self) -> Option<&Atomic> {
+        if let Self::Atomic(atomic) = self { Some(atomic) } else { None }
+    }
+
+    pub fn as_node(&self) -> Option<&Node> {
+        if let Self::Node(node) = self { Some(node) } else { None }
+    }
+
+    /// The string value, where it is already there to borrow.
+    #[inline]
+    pub fn as_str(&self) -> Option<&str> {
+        match self {
+            Self::Atomic(atomic) => atomic.as_str(),
+            Self::Node(node) => Some(node.string_value()),
+            Self::Term(value) => Some(term::string_value(value)),
+            _ => None,
+        }
+    }
+
+    /// What `fn:string` gives.
+    #[inline]
+    pub fn string_value(&self) -> Result<Cow<'_, str>> {
+        match (self.as_str(), self) {
+            (Some(text), _) => Ok(Cow::Borrowed(text)),
+            (None, Self::Atomic(atomic)) => Ok(Cow::Owned(atomic.to_string())),
+            _ => bail!("FOTY0014", "{} has no string value", self.describe()),
+        }
+    }
+
+    /// The string value as a [`Text`], shared with an atomic string rather than copied.
+    pub fn to_text(&self) -> Result<Text> {
+        match self {
+            Self::Atomic(atomic) => Ok(atomic.to_text()),
+            other => Ok(other.string_value()?.as_ref().into()),
+        }
+    }
+
+    /// The typed value of anything but an array, which may have several.
+    #[inline]
+    pub fn typed_value(&self) -> Result<Atomic> {
+        match self {
+            Self::Atomic(atomic) => Ok(atomic.clone()),
+            Self::Node(node) => Ok(node.typed_value()),
+            Self::Term(value) => Ok(term::typed_value(value)),
+            _ => Err(self.not_atomizable()),
+        }
+    }
+
+    pub fn not_atomizable(&self) -> Error {
+        error!("FOTY0013", "{} has no typed value", self.describe())
+    }
+
+    /// Visits this item or, if it is an array, the items nested in it.
+    pub fn flatten(&self, visit: &mut dyn FnMut(&Item) -> Result<()>) -> Result<()> {
+        let Self::Array(array) = self else { return visit(self) };
+        super::deep(|| array.members().iter().flatten().try_for_each(|item| item.flatten(visit)))
+    }
+
+    /// Names it in an error message: its type, and its value if that is short.
+    pub fn describe(&self) -> String {
+        match self {
+            Self::Atomic(atomic) => format!("the {} {}", atomic.type_of(), quoted(&atomic.to_text())),
+            Self::Node(node) => format!("{node:?}"),
+            Self::Term(value) => format!("the RDF term {}", shortened(&value.to_string())),
+            Self::Quad(_) => "a triple".to_owned(),
+            Self::Function(_) => "a function".to_owned(),
+            Self::Map(_) => "a map".to_owned(),
+            Self::Array(_) => "an array".to_owned(),
+        }
+    }
+}
+
+/// A value in quotes, cut to a length that suits a message.
+pub fn quoted(text: &str) -> String {
+    format!("{:?}", shortened(text))
+}
+
+fn shortened(text: &str) -> Cow<'_, str> {
+    text.char_indices().nth(120).map_or(Cow::Borrowed(text), |(cut, _)| Cow::Owned(format!("{}…", &text[..cut])))
+}
+
+macro_rules! items_from {
+    ($($source:ty => |$value:ident| $item:expr,)+) => {$(
+        impl From<$source> for Item {
+            #[inline]
+            fn from($value: $source) -> Self {
+                $item
+            }
+        }
+    )+};
+}
+
+items_from! {
+    Atomic => |value| Self::Atomic(value),
+    bool => |value| Self::Atomic(value.into()),
+    i64 => |value| Self::Atomic(value.into()),
+    usize => |value| Self::Atomic(value.into()),
+    f64 => |value| Self::Atomic(value.into()),
+    Text => |value| Self::string(value),
+    &str => |value| Self::string(value),
+    String => |value| Self::string(value),
+    Node => |value| Self::Node(value),
+    Term => |value| Self::Term(Arc::new(value)),
+    Quad => |value| Self::Quad(Arc::new(value)),
+    Function => |value| Self::Function(value),
+    Map => |value| Self::Map(value),
+    Array => |value| Self::Array(value),
+}

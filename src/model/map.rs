@@ -1,0 +1,124 @@
+//! Maps: persistent, and in the order their keys were first put.
+
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use itertools::{Either, Itertools};
+use rpds::HashTrieMapSync;
+
+use super::atomic::{key_hash, same_key};
+use super::{Atomic, Sequence};
+
+/// A map. Changing a clone leaves the original as it was, and takes logarithmic time.
+#[derive(Clone, Debug, Default)]
+pub struct Map(Arc<Entries>);
+
+#[derive(Clone, Debug)]
+enum Entries {
+    Few(Vec<(Atomic, Sequence)>),
+    Many { ranked: HashTrieMapSync<Key, (usize, Sequence)>, next_rank: usize },
+}
+
+/// Up to this size, comparing keys one by one beats hashing them.
+const FEW: usize = 16;
+
+impl Default for Entries {
+    fn default() -> Self {
+        Self::Few(Vec::new())
+    }
+}
+
+impl Drop for Entries {
+    fn drop(&mut self) {
+        // Maps can nest deeper than the stack.
+        if let Self::Few(entries) = self {
+            super::deep(|| entries.clear());
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+struct Key(Atomic);
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Self) -> bool {
+        same_key(&self.0, &other.0)
+    }
+}
+
+impl Eq for Key {}
+
+impl Hash for Key {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(key_hash(&self.0));
+    }
+}
+
+impl Map {
+    pub fn len(&self) -> usize {
+        match &*self.0 {
+            Entries::Few(entries) => entries.len(),
+            Entries::Many { ranked, .. } => ranked.size(),
+        }
+    }
+
+    pub fn get(&self, key: &Atomic) -> Option<&Sequence> {
+        match &*self.0 {
+            Entries::Few(entries) => entries.iter().find(|(known, _)| same_key(known, key)).map(|(_, value)| value),
+            Entries::Many { ranked, .. } => ranked.get(&Key(key.clone())).map(|(_, value)| value),
+        }
+    }
+
+    /// The value under a string key.
+    pub fn option(&self, name: &str) -> Option<&Sequence> {
+        self.get(&Atomic::string(name))
+    }
+
+    /// Adds an entry, or replaces the one with the same key.
+    pub fn insert(&mut self, key: Atomic, value: Sequence) {
+        let entries = Arc::make_mut(&mut self.0);
+        match entries {
+            Entries::Few(few) => {
+                match few.iter_mut().find(|(known, _)| same_key(known, &key)) {
+                    Some(entry) => *entry = (key, value),
+                    None => few.push((key, value)),
+                }
+                if few.len() > FEW {
+                    let next_rank = few.len();
+                    let ranked = few.drain(..).enumerate().map(|(rank, (key, value))| (Key(key), (rank, value)));
+                    *entries = Entries::Many { ranked: ranked.collect(), next_rank };
+                }
+            }
+            Entries::Many { ranked, next_rank } => {
+                let key = Key(key);
+                let rank = ranked.get(&key).map_or(*next_rank, |(rank, _)| *rank);
+                *next_rank += 1;
+                ranked.insert_mut(key, (rank, value));
+            }
+        }
+    }
+
+    pub fn remove(&mut self, key: &Atomic) {
+        match Arc::make_mut(&mut self.0) {
+            Entries::Few(entries) => entries.retain(|(known, _)| !same_key(known, key)),
+            Entries::Many { ranked, .. } => drop(ranked.remove_mut(&Key(key.clone()))),
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&Atomic, &Sequence)> {
+        match &*self.0 {
+            Entries::Few(entries) => Either::Left(entries.iter().map(|(key, value)| (key, value))),
+            Entries::Many { ranked, .. } => Either::Right(
+                ranked.iter().sorted_unstable_by_key(|(_, (rank, _))| *rank).map(|(key, (_, value))| (&key.0, value)),
+            ),
+        }
+    }
+}
+
+impl FromIterator<(Atomic, Sequence)> for Map {
+    fn from_iter<I: IntoIterator<Item = (Atomic, Sequence)>>(entries: I) -> Self {
+        let mut map = Self::default();
+        entries.into_iter().for_each(|(key, value)| map.insert(key, value));
+        map
+    }
+}

@@ -1,0 +1,262 @@
+//! A node: a place in a tree.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use super::{Axis, Binding, NodeKind, Origin, Receiver, Role, StartTag, Tree};
+use crate::error::Result;
+use crate::model::name::Fingerprint;
+use crate::model::types::NodeTest;
+use crate::model::{Atomic, QName, Text, namespace, uri};
+
+/// A node. Equality is identity, and the order is document order.
+#[derive(Clone)]
+pub struct Node {
+    pub(super) tree: Arc<Tree>,
+    pub(super) index: u32,
+}
+
+impl Node {
+    #[inline]
+    fn at(&self, index: u32) -> Self {
+        Self { tree: Arc::clone(&self.tree), index }
+    }
+
+    #[inline]
+    pub fn kind(&self) -> NodeKind {
+        self.tree.entry(self.index).kind
+    }
+
+    #[inline]
+    pub fn name(&self) -> Option<&QName> {
+        self.tree.name(self.index)
+    }
+
+    #[inline]
+    pub fn string_value(&self) -> &str {
+        self.tree.value(self.index)
+    }
+
+    #[inline]
+    pub fn typed_value(&self) -> Atomic {
+        match self.kind() {
+            NodeKind::Comment | NodeKind::ProcessingInstruction | NodeKind::Namespace => {
+                Atomic::string(self.string_value())
+            }
+            _ => Atomic::Untyped(self.string_value().into()),
+        }
+    }
+
+    pub fn origin(&self) -> &Origin {
+        &self.tree.origin
+    }
+
+    /// Its place in document order within its tree.
+    pub fn index(&self) -> u32 {
+        self.index
+    }
+
+    /// The file and line it was read from.
+    pub fn source(&self) -> Option<(&str, u32)> {
+        Some((self.tree.origin.file.as_deref()?, self.tree.entry(self.index).line))
+    }
+
+    /// Whether it is an ID or IDREF attribute.
+    pub fn role(&self) -> Role {
+        match self.name() {
+            Some(name) if self.kind() == NodeKind::Attribute && name.is(namespace::XML, "id") => Role::Id,
+            _ => self.tree.entry(self.index).role,
+        }
+    }
+
+    pub fn parent(&self) -> Option<Self> {
+        self.tree.parent(self.index).map(|parent| self.at(parent))
+    }
+
+    pub fn root(&self) -> Self {
+        self.at(0)
+    }
+
+    /// The nodes along an axis, nearest first.
+    pub fn axis(&self, axis: Axis) -> impl Iterator<Item = Self> + '_ {
+        self.tree.walk(self.index, axis).map(|index| self.at(index))
+    }
+
+    /// The nodes along an axis that pass a test, nearest first.
+    #[inline]
+    pub fn select<'a>(&'a self, axis: Axis, test: &'a NodeTest) -> impl Iterator<Item = Self> + 'a {
+        let tree = &*self.tree;
+        let passes = move |&index: &u32| match test {
+            NodeTest::Named(kind, name) => {
+                tree.entry(index).kind == *kind && tree.name(index).is_some_and(|actual| name.matches(actual))
+            }
+            NodeTest::Kind(kind) => tree.entry(index).kind == *kind,
+            _ => test.matches(&self.at(index)),
+        };
+        tree.walk(self.index, axis).filter(passes).map(|index| self.at(index))
+    }
+
+    pub fn children(&self) -> impl Iterator<Item = Self> + '_ {
+        self.axis(Axis::Child)
+    }
+
+    pub fn attributes(&self) -> impl Iterator<Item = Self> + '_ {
+        self.axis(Axis::Attribute)
+    }
+
+    /// The value of an attribute of this element.
+    #[inline]
+    pub fn attribute(&self, namespace: &str, local: &str) -> Option<&str> {
+        self.attribute_at(self.index, namespace, local)
+    }
+
+    fn attribute_at(&self, element: u32, namespace: &str, local: &str) -> Option<&str> {
+        let named = |&index: &u32| self.tree.name(index).is_some_and(|name| name.is(namespace, local));
+        self.tree.walk(element, Axis::Attribute).find(named).map(|index| self.tree.value(index))
+    }
+
+    /// The distinct names in its tree.
+    pub fn names_in_tree(&self) -> &[QName] {
+        &self.tree.names
+    }
+
+    /// Whether `other` is this node or lies within it.
+    #[inline]
+    pub fn contains(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.tree, &other.tree) && (self.index..self.tree.entry(self.index).end).contains(&other.index)
+    }
+
+    /// The bindings in scope on an element, without the one for `xml`.
+    pub fn in_scope_namespaces(&self) -> Vec<Binding> {
+        let mut bindings: Vec<Binding> = Vec::new();
+        for element in self.tree.walk(self.index, Axis::AncestorOrSelf) {
+            for binding in self.declarations_at(element) {
+                if bindings.iter().all(|nearer| nearer.prefix != binding.prefix) {
+                    bindings.push(binding);
+                }
+            }
+            if !self.tree.entry(element).inherits_namespaces {
+                break;
+            }
+        }
+        bindings.retain(|binding| !binding.uri.is_empty());
+        bindings
+    }
+
+    fn declarations_at(&self, element: u32) -> impl Iterator<Item = Binding> + '_ {
+        let is_namespace = |&index: &u32| self.tree.entry(index).kind == NodeKind::Namespace;
+        self.tree.attached(element).take_while(is_namespace).map(|index| self.tree.binding(index))
+    }
+
+    /// The namespace that a prefix stands for on an element.
+    pub fn namespace_for(&self, prefix: &str) -> Option<Text> {
+        if prefix == "xml" {
+            return Some(namespace::XML.into());
+        }
+        self.in_scope_namespaces().into_iter().find(|binding| binding.prefix == prefix).map(|binding| binding.uri)
+    }
+
+    /// The base URI, with the `xml:base` attributes above it applied.
+    pub fn base_uri(&self) -> Option<Text> {
+        if self.kind() == NodeKind::Namespace {
+            return None;
+        }
+        let ancestry = self.tree.walk(self.index, Axis::AncestorOrSelf);
+        let overrides: Vec<&str> = ancestry.filter_map(|at| self.attribute_at(at, namespace::XML, "base")).collect();
+        overrides.into_iter().rev().fold(self.tree.origin.base_uri.clone(), |base, reference| {
+            Some(base.and_then(|base| uri::resolve(reference, &base)).map_or_else(|| reference.into(), Text::from))
+        })
+    }
+
+    /// A name for this node alone, the same in every run.
+    pub fn generated_id(&self) -> String {
+        let Origin { document_uri, number, .. } = &self.tree.origin;
+        match document_uri {
+            Some(uri) => format!("d{:x}b{number}n{}", Fingerprint::of(uri, "").short(), self.index),
+            None => format!("t{number}n{}", self.index),
+        }
+    }
+
+    /// Sends the subtree to a receiver. A document gives its children; an attribute or namespace, nothing.
+    pub fn replay(&self, receiver: &mut (impl Receiver + ?Sized)) -> Result<()> {
+        let tree = &*self.tree;
+        let mut open_until: Vec<u32> = Vec::new();
+        let mut attributes = Vec::new();
+        for index in tree.walk(self.index, Axis::DescendantOrSelf) {
+            while open_until.pop_if(|end| *end <= index).is_some() {
+                receiver.end_element()?;
+            }
+            let entry = tree.entry(index);
+            match (entry.kind, tree.name(index)) {
+                (NodeKind::Element, Some(name)) => {
+                    let is_top = index == self.index;
+                    let namespaces =
+                        if is_top { self.in_scope_namespaces() } else { self.declarations_at(index).collect() };
+                    let named_value = |at| Some((tree.name(at)?.clone(), Text::from(tree.value(at))));
+                    attributes.clear();
+                    attributes.extend(tree.walk(index, Axis::Attribute).filter_map(named_value));
+                    receiver.start_element(StartTag {
+                        name,
+                        namespaces: &namespaces,
+                        attributes: &attributes,
+                        inherits_namespaces: is_top || entry.inherits_namespaces,
+                    })?;
+                    open_until.push(entry.end);
+                }
+                (NodeKind::Text, _) => receiver.text(tree.value(index))?,
+                (NodeKind::Comment, _) => receiver.comment(tree.value(index))?,
+                (NodeKind::ProcessingInstruction, Some(target)) => {
+                    receiver.processing_instruction(target.local(), tree.value(index))?;
+                }
+                _ => {}
+            }
+        }
+        open_until.iter().try_for_each(|_| receiver.end_element())
+    }
+}
+
+impl PartialEq for Node {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.index == other.index && Arc::ptr_eq(&self.tree, &other.tree)
+    }
+}
+
+impl Eq for Node {}
+
+impl Hash for Node {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (Arc::as_ptr(&self.tree), self.index).hash(state);
+    }
+}
+
+impl Ord for Node {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        fn rank(tree: &Arc<Tree>) -> impl Ord {
+            let Origin { document_uri, number, .. } = &tree.origin;
+            (document_uri.is_none(), document_uri, number, Arc::as_ptr(tree))
+        }
+        if Arc::ptr_eq(&self.tree, &other.tree) {
+            self.index.cmp(&other.index)
+        } else {
+            rank(&self.tree).cmp(&rank(&other.tree))
+        }
+    }
+}
+
+impl PartialOrd for Node {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// The kind test that describes it, such as `element(book)`.
+impl fmt::Debug for Node {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}({})", self.kind().keyword(), self.name().map(QName::to_string).unwrap_or_default())
+    }
+}

@@ -1,0 +1,104 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::model::{Axis, NodeKind};
+
+fn parse_in_batches(bytes: &[u8], size: usize) -> Result<Node> {
+    let origin = Origin { file: Some("in.xml".into()), ..Origin::default() };
+    parse(Splitter::new(bytes, None, "in.xml", Records::None).with_batch_size(size), origin)
+}
+
+/// Everything that can be seen of a tree, a line per node.
+fn outline(root: &Node) -> Vec<String> {
+    let describe = |node: Node| {
+        let line = node.source().filter(|_| node.kind() == NodeKind::Element);
+        let parent = node.parent().map(|parent| parent.index());
+        format!(
+            "{:?} {node:?} {:?} {parent:?} {line:?} {:?}",
+            node.name(),
+            node.string_value(),
+            node.in_scope_namespaces()
+        )
+    };
+    let with_attributes = |node: Node| [node.clone()].into_iter().chain(node.attributes()).collect::<Vec<_>>();
+    root.axis(Axis::DescendantOrSelf).flat_map(with_attributes).map(describe).collect()
+}
+
+fn content() -> impl Strategy<Value = String> {
+    let leaves = [
+        "text",
+        "\n",
+        "\r\n",
+        "é東",
+        "&amp;",
+        "&e;",
+        "&m;",
+        "<!-- <a> -->",
+        "<!--> </a>-->",
+        "<![CDATA[</a><a>]]>",
+        "<?pi <a> ?>",
+        "<a/>",
+        "<p:a k='>' />",
+        " > ",
+    ];
+    let tags = ["a", "a\nk=\"/>\"", "p:b", "b xmlns='urn:d'", "b xmlns=''", "p:a xmlns:p='urn:q' p:k='\"'"];
+    prop::sample::select(leaves.to_vec()).prop_map(String::from).prop_recursive(5, 60, 6, move |inner| {
+        (prop::sample::select(tags.to_vec()), prop::collection::vec(inner, 0..6)).prop_map(|(tag, children)| {
+            format!("<{tag}>{}</{}>", children.concat(), tag.split_whitespace().next().unwrap())
+        })
+    })
+}
+
+const PROLOG: &str = "<?xml version='1.0'?><!--a--><!DOCTYPE r [\n<!-- ]> --><!ENTITY e ']>'>\
+                      <!ENTITY m '<i/>'><!ATTLIST a unit CDATA 'kg'>]>\n<r xmlns:p='urn:p'>";
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+    #[test]
+    fn batches_add_up_to_the_whole(parts in prop::collection::vec(content(), 1..30), size in 1..200_usize) {
+        let text = format!("{PROLOG}{}</r><!--z-->", parts.concat());
+        let whole = parse_in_batches(text.as_bytes(), usize::MAX).unwrap();
+        prop_assert_eq!(outline(&parse_in_batches(text.as_bytes(), size).unwrap()), outline(&whole));
+    }
+
+    #[test]
+    fn a_fault_keeps_its_line(parts in prop::collection::vec(content(), 1..30), size in 1..200_usize) {
+        let before = format!("{PROLOG}{}", parts.concat());
+        let text = format!("{before}<a></b>\n</r>");
+        let error = parse_in_batches(text.as_bytes(), size).unwrap_err();
+        let place = format!("in.xml:{}:", before.matches('\n').count() + 1);
+        prop_assert!(error.message().starts_with(&place), "{}", error);
+    }
+}
+
+#[test]
+fn records_are_never_cut() {
+    let text = format!("<r><g>{}</g></r>", "<x:rec xmlns:x='urn:x'><v/><rec><v/></rec></x:rec>".repeat(20));
+    let records = Records::Matching { depth: None, local_name: Some("rec".into()) };
+    let batches: Vec<_> = Splitter::new(text.as_bytes(), None, "in.xml", records).with_batch_size(1).collect();
+    assert!(batches.len() >= 20);
+    for batch in batches {
+        let tree = batch.unwrap().to_tree(Origin::default()).unwrap();
+        for record in tree.axis(Axis::Descendant).filter(|node| node.name().unwrap().is("urn:x", "rec")) {
+            assert_eq!(record.axis(Axis::Descendant).count(), 3);
+        }
+    }
+}
+
+#[test]
+fn encodings_are_detected_and_checked() {
+    let value = |bytes: &[u8]| parse_in_batches(bytes, 100).map(|root| root.string_value().to_owned());
+    let utf16: Vec<u8> = "\u{FEFF}<a>Zoë</a>".encode_utf16().flat_map(u16::to_be_bytes).collect();
+    assert_eq!(value(&utf16).unwrap(), "Zoë");
+    assert_eq!(value(&utf16[2..]).unwrap(), "Zoë");
+    assert_eq!(value(b"<?xml version='1.0' encoding='ISO-8859-1'?><a>Zo\xEB</a>").unwrap(), "Zoë");
+    let error = value(b"<a>\n\nZo\xEB</a>").unwrap_err();
+    assert!(error.message().starts_with("in.xml:3:") && error.message().contains("encoding"), "{error}");
+}
+
+#[test]
+fn a_truncated_document_is_an_error_at_its_end() {
+    let error = parse_in_batches(b"<r>\n<a/>\n<a>\n<b", 1).unwrap_err();
+    assert!(error.message().starts_with("in.xml:4:"), "{error}");
+}
