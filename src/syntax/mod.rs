@@ -1,1 +1,3 @@
 //! Lexers and syntax trees, with a span on every node.
+
+pub mod sparql;

@@ -1,0 +1,166 @@
+//! Collects the tokens of a query, or of a clause whose end in the XQuery text has to be found.
+
+use logos::{Lexer, Logos};
+
+use super::Host;
+use super::token::{Dialect, Goal, Token};
+use crate::error::{Result, Span, code, error};
+
+/// Later stages recurse over the tree, which is as deep as the brackets.
+const DEEPEST_NESTING: usize = 100;
+
+pub type Spanned<'a> = (usize, Token<'a>, usize);
+
+pub struct Scanner<'a> {
+    text: &'a str,
+    dialect: Dialect,
+    /// Never empty: the first is the marker that tells the parser what to expect.
+    pub tokens: Vec<Spanned<'a>>,
+    depth: usize,
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(text: &'a str, start: usize, goal: Goal) -> Self {
+        let dialect = if goal == Goal::Query { Dialect::Sparql } else { Dialect::InsideXQuery };
+        Self { text, dialect, tokens: vec![(start, Token::Start(goal), start)], depth: 0 }
+    }
+
+    /// The offset after the last token taken.
+    pub fn end(&self) -> usize {
+        self.tokens.last().map_or(0, |(_, _, end)| *end)
+    }
+
+    /// Takes everything up to the end of the text, or up to a token that no rule accepts.
+    pub fn take_all(&mut self) -> Result<()> {
+        while self.take()? {}
+        Ok(())
+    }
+
+    /// Takes one token, or all up to the bracket that closes it.
+    pub fn take_balanced(&mut self) -> Result<bool> {
+        while self.take()? {
+            if self.depth == 0 {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Takes a clause up to the end of its pattern.
+    pub fn take_through_pattern(&mut self, host: &mut dyn Host) -> Result<()> {
+        while let Some((start, token, _)) = self.peek() {
+            let is_brace = token == Token::Symbol("{");
+            if is_brace && matches!(self.tokens.last(), Some((_, Token::Keyword("FROM" | "NAMED"), _))) {
+                let (index, end) = host.enclosed(start)?;
+                self.tokens.push((start, Token::Enclosed(index), end));
+            } else if !self.take_balanced()? || is_brace {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the solution modifiers after a pattern. In a FLWOR, `group by` and `order by` are left to XQuery unless
+    /// they read as SPARQL's, for which `is_sparql` is asked.
+    pub fn take_modifiers(&mut self, in_flwor: bool, is_sparql: impl Fn(&Self) -> bool) -> Result<()> {
+        for keyword in ["GROUP", "HAVING", "ORDER"] {
+            let mut part = Self::new(self.text, self.end(), Goal::Modifiers);
+            if !part.take_keyword(keyword)? {
+                continue;
+            }
+            part.take_keyword("BY")?;
+            while part.is_at_condition() && part.take_balanced()? {}
+            if in_flwor && keyword != "HAVING" && !(part.is_at_next_clause() && is_sparql(&part)) {
+                return Ok(());
+            }
+            self.tokens.extend(part.tokens.drain(1..));
+        }
+        while self.take_keyword("LIMIT")? || self.take_keyword("OFFSET")? {
+            self.take()?;
+        }
+        if self.take_keyword("VALUES")? {
+            self.take_balanced()?;
+            self.take_balanced()?;
+        }
+        Ok(())
+    }
+
+    fn is_at_condition(&self) -> bool {
+        let Some((_, token, end)) = self.peek() else { return false };
+        match token {
+            // `count $n` is XQuery's clause.
+            Token::Keyword("COUNT") => matches!(self.token_at(end), Some((_, Token::Open, _))),
+            Token::Keyword(word) => {
+                matches!(
+                    word,
+                    "ASC" | "DESC" | "ASCENDING" | "DESCENDING" | "BOUND" | "NOT" | "EXISTS" | "GROUP_CONCAT"
+                )
+            }
+            Token::Symbol("{") => matches!(self.tokens.last(), Some((_, Token::Keyword("EXISTS"), _))),
+            Token::Symbol(",") => matches!(self.token_at(end), Some((_, next, _)) if starts_condition(&next)),
+            token => starts_condition(&token),
+        }
+    }
+
+    fn is_at_next_clause(&self) -> bool {
+        match self.peek() {
+            Some((_, Token::Word(word), _)) => matches!(word, "return" | "for" | "let" | "stable"),
+            Some((_, Token::Keyword(word), _)) => word != "AS" && word != "IN",
+            Some(_) => false,
+            None => true,
+        }
+    }
+
+    fn take_keyword(&mut self, keyword: &'static str) -> Result<bool> {
+        match self.peek() {
+            Some((_, Token::Keyword(found), _)) if found == keyword => self.take(),
+            _ => Ok(false),
+        }
+    }
+
+    /// Returns whether it is worth going on.
+    fn take(&mut self) -> Result<bool> {
+        let Some((start, token, end)) = self.peek() else { return Ok(false) };
+        match token {
+            Token::Open | Token::Symbol("{" | "[") => self.depth += 1,
+            Token::Symbol(")" | "}" | "]") => self.depth = self.depth.saturating_sub(1),
+            _ => {}
+        }
+        if self.depth > DEEPEST_NESTING {
+            let error = error!(code::LIMIT, "brackets are nested more than {DEEPEST_NESTING} deep");
+            return Err(error.at(Span::new(start, end)));
+        }
+        let is_usable = !matches!(token, Token::Word(_) | Token::Invalid);
+        self.tokens.push((start, token, end));
+        Ok(is_usable)
+    }
+
+    fn peek(&self) -> Option<Spanned<'a>> {
+        self.token_at(self.end())
+    }
+
+    fn token_at(&self, offset: usize) -> Option<Spanned<'a>> {
+        let mut lexer: Lexer<'a, Token<'a>> = Token::lexer_with_extras(self.text.get(offset..)?, self.dialect);
+        let follows_string = matches!(self.tokens.last(), Some((_, Token::String(_), _)));
+        let token = match lexer.next()? {
+            Ok(Token::Word(word)) => Token::for_word(word),
+            Ok(Token::LanguageTag("@prefix")) if !follows_string => Token::Keyword("@prefix"),
+            Ok(token) => token,
+            Err(()) => Token::Invalid,
+        };
+        Some((offset + lexer.span().start, token, offset + lexer.span().end))
+    }
+}
+
+fn starts_condition(token: &Token) -> bool {
+    matches!(
+        token,
+        Token::Variable(_)
+            | Token::Open
+            | Token::IriRef(_)
+            | Token::PrefixedName(_)
+            | Token::Builtin(_)
+            | Token::Aggregate(_)
+            | Token::Keyword("ASC" | "DESC" | "BOUND" | "COUNT" | "GROUP_CONCAT")
+    )
+}
