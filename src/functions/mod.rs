@@ -1,8 +1,30 @@
 //! The built-in functions, one file per chapter of their specification.
 
+mod accessors;
+mod aggregates;
+mod arrays;
 mod context;
+mod dates;
+mod diagnostics;
+mod equality;
+mod higher_order;
+mod maps;
+mod nodes;
+mod numbers;
+mod options;
+mod rdf;
+mod regex;
+mod resources;
+mod sequences;
+mod sorting;
+mod strings;
+mod uris;
 
 pub use context::{Args, Context, Focus, Host, Native, native};
+pub use diagnostics::Raised;
+pub use equality::deep_equal;
+pub use regex::Pattern;
+pub use sorting::sort_by;
 
 use crate::error::Result;
 use crate::model::Sequence;
@@ -30,7 +52,23 @@ pub const fn builtin(signature: &'static str, run: Implementation) -> Builtin {
     Builtin { signature, run }
 }
 
-const CHAPTERS: &[&[Builtin]] = &[];
+const CHAPTERS: &[&[Builtin]] = &[
+    accessors::FUNCTIONS,
+    aggregates::FUNCTIONS,
+    arrays::FUNCTIONS,
+    dates::FUNCTIONS,
+    diagnostics::FUNCTIONS,
+    higher_order::FUNCTIONS,
+    maps::FUNCTIONS,
+    nodes::FUNCTIONS,
+    numbers::FUNCTIONS,
+    rdf::FUNCTIONS,
+    regex::FUNCTIONS,
+    resources::FUNCTIONS,
+    sequences::FUNCTIONS,
+    strings::FUNCTIONS,
+    uris::FUNCTIONS,
+];
 
 pub fn all() -> impl Iterator<Item = &'static Builtin> {
     CHAPTERS.iter().copied().flatten()

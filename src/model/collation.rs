@@ -91,6 +91,11 @@ impl Collation {
         Ok(start.map(|start| start..start + part.len()))
     }
 
+    pub fn contains(&self, text: &str, part: &str) -> Result<bool> {
+        // The standard library has a much faster search for when the place is not wanted.
+        if self.is_codepoint() { Ok(text.contains(part)) } else { Ok(self.find(text, part)?.is_some()) }
+    }
+
     pub fn starts_with(&self, text: &str, part: &str) -> Result<bool> {
         Ok(match &self.0 {
             Kind::Codepoint => text.starts_with(part),

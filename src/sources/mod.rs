@@ -1,8 +1,10 @@
 //! All access to files, URLs and databases.
 
+pub mod csv;
 pub mod documents;
 pub mod http;
 pub mod resolver;
+pub mod text;
 pub mod xml;
 
 use rustc_hash::FxHashMap;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use chrono::{Datelike, Timelike};
+use chrono::Datelike;
 
 use super::duration::{NANOS_PER_DAY, NANOS_PER_MINUTE, NANOS_PER_SECOND};
 use super::lexical::{Cursor, Fault, write_fraction};
@@ -81,22 +81,6 @@ impl DateTime {
     /// The first moment of a leap year, in a month with 31 days.
     pub const REFERENCE: Self =
         Self { year: 1972, month: 1, day: 1, hour: 0, minute: 0, second: 0, nanosecond: 0, timezone: None };
-
-    /// The present moment, in the timezone of this machine.
-    pub fn now() -> Self {
-        let now = chrono::Local::now();
-        let millisecond = (now.nanosecond() / 1_000_000).min(999);
-        Self {
-            year: now.year(),
-            month: now.month() as u8,
-            day: now.day() as u8,
-            hour: now.hour() as u8,
-            minute: now.minute() as u8,
-            second: now.second() as u8,
-            nanosecond: millisecond * 1_000_000,
-            timezone: Some(Timezone((now.offset().local_minus_utc() / 60) as i16)),
-        }
-    }
 
     /// The same month and day in a year that chrono can hold and that has the same calendar.
     pub fn equivalent_date(self) -> chrono::NaiveDate {

@@ -69,7 +69,7 @@ impl<R: Read> Decoder<R> {
 }
 
 /// Appendix F of XML 1.0. A byte-order mark is left to the decoder.
-fn declared_encoding(head: &[u8]) -> Result<&'static Encoding, String> {
+pub fn declared_encoding(head: &[u8]) -> Result<&'static Encoding, String> {
     match head {
         [b'<', 0, ..] => return Ok(UTF_16LE),
         [0, b'<', ..] => return Ok(UTF_16BE),

@@ -9,6 +9,7 @@ mod split;
 use std::io::Read;
 
 pub use batch::Batch;
+pub use decode::declared_encoding;
 pub use split::{Records, Splitter};
 
 use crate::error::Result;

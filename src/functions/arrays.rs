@@ -1,0 +1,102 @@
+//! Functions on arrays (section 17.3).
+
+use super::higher_order::{filter, fold_left, fold_right};
+use super::sorting::sort_members;
+use super::{Args, Builtin, Context, builtin};
+use crate::error::{Result, bail, error};
+use crate::model::{Array, Item, Sequence};
+
+pub const FUNCTIONS: &[Builtin] = &[
+    builtin("array:size(array(*)) as xs:integer", |_, args| Ok(members(args)?.len().into())),
+    builtin("array:get(array(*), xs:integer) as item()*", |_, args| {
+        args.array(0)?.member(&args.one(1)?.typed_value()?).cloned()
+    }),
+    builtin("array:put(array(*), xs:integer, item()*) as array(*)", |_, args| {
+        let members = members(args)?;
+        let index = index(args.one(1)?, members.len(), 0)?;
+        array([&members[..index], &args[2..], &members[index + 1..]].concat())
+    }),
+    builtin("array:append(array(*), item()*) as array(*)", |_, args| array([members(args)?, &args[1..]].concat())),
+    builtin("array:subarray(array(*), xs:integer [, xs:integer]) as array(*)", subarray),
+    builtin("array:remove(array(*), xs:integer*) as array(*)", |_, args| {
+        let mut kept: Vec<_> = members(args)?.iter().map(Some).collect();
+        for position in &args[1] {
+            let index = index(&position, kept.len(), 0)?;
+            kept[index] = None;
+        }
+        array(kept.into_iter().flatten().cloned())
+    }),
+    builtin("array:insert-before(array(*), xs:integer, item()*) as array(*)", |_, args| {
+        let members = members(args)?;
+        let (before, after) = members.split_at(index(args.one(1)?, members.len(), 1)?);
+        array([before, &args[2..], after].concat())
+    }),
+    builtin("array:head(array(*)) as item()*", |_, args| Ok(split_first(args)?.0.clone())),
+    builtin("array:tail(array(*)) as array(*)", |_, args| array(split_first(args)?.1.to_vec())),
+    builtin("array:reverse(array(*)) as array(*)", |_, args| array(members(args)?.iter().rev().cloned())),
+    builtin("array:join(array(*)*) as array(*)", |_, args| {
+        let arrays = args[0].as_slice().unwrap_or_default().iter();
+        array(arrays.flat_map(|item| if let Item::Array(array) = item { array.members() } else { &[] }).cloned())
+    }),
+    builtin("array:for-each(array(*), function(item()*) as item()*) as array(*)", |context, args| {
+        let results = members(args)?.iter().map(|member| context.host.call(args.one(1)?, &mut [member.clone()]));
+        Ok(results.collect::<Result<Array>>()?.into())
+    }),
+    builtin("array:filter(array(*), function(item()*) as xs:boolean) as array(*)", |context, args| {
+        array(filter(context, args, members(args)?.iter().cloned())?)
+    }),
+    builtin("array:fold-left(array(*), item()*, function(item()*, item()*) as item()*) as item()*", |context, args| {
+        fold_left(context, args, members(args)?.iter().cloned())
+    }),
+    builtin(
+        "array:fold-right(array(*), item()*, function(item()*, item()*) as item()*) as item()*",
+        |context, args| fold_right(context, args, members(args)?.iter().cloned()),
+    ),
+    builtin(
+        "array:for-each-pair(array(*), array(*), function(item()*, item()*) as item()*) as array(*)",
+        for_each_pair,
+    ),
+    builtin(
+        "array:sort(array(*) [, xs:string?, function(item()*) as xs:anyAtomicType*]) as array(*)",
+        |context, args| array(sort_members(context, args, members(args)?.iter().cloned())?),
+    ),
+    builtin("array:flatten(item()*) as item()*", |_, args| args[0].clone().flatten()),
+];
+
+fn members(args: Args<'_>) -> Result<&[Sequence]> {
+    Ok(args.array(0)?.members())
+}
+
+fn array(members: impl IntoIterator<Item = Sequence>) -> Result<Sequence> {
+    Ok(Array::from_iter(members).into())
+}
+
+/// The index from 0 of a position from 1, which may lie up to `beyond` places after the last member.
+fn index(position: &Item, size: usize, beyond: usize) -> Result<usize> {
+    let position = position.typed_value()?;
+    match position.to_i64().and_then(|position| usize::try_from(position).ok()?.checked_sub(1)) {
+        Some(index) if index < size + beyond => Ok(index),
+        _ => bail!("FOAY0001", "there is no position {position} in an array of size {size}"),
+    }
+}
+
+fn split_first(args: Args<'_>) -> Result<(&Sequence, &[Sequence])> {
+    members(args)?.split_first().ok_or_else(|| error!("FOAY0001", "the array is empty"))
+}
+
+fn subarray(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let members = members(args)?;
+    let rest = &members[index(args.one(1)?, members.len(), 1)?..];
+    let Some(length) = args.integer(2) else { return array(rest.to_vec()) };
+    match usize::try_from(length).map(|length| rest.get(..length)) {
+        Ok(Some(part)) => array(part.to_vec()),
+        Ok(None) => bail!("FOAY0001", "{length} members are wanted, and only {} follow", rest.len()),
+        Err(_) => bail!("FOAY0002", "the length {length} is negative"),
+    }
+}
+
+fn for_each_pair(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let pairs = members(args)?.iter().zip(args.array(1)?.members());
+    let results = pairs.map(|(a, b)| context.host.call(args.one(2)?, &mut [a.clone(), b.clone()]));
+    Ok(results.collect::<Result<Array>>()?.into())
+}

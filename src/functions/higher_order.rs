@@ -1,0 +1,103 @@
+//! Higher-order functions (chapter 16).
+
+use super::sorting::sort_members;
+use super::{Args, Builtin, Context, builtin};
+use crate::error::{Result, bail};
+use crate::model::{Atomic, Item, Sequence, SequenceBuilder};
+
+pub const FUNCTIONS: &[Builtin] = &[
+    builtin("fn:function-lookup(xs:QName, xs:integer) as function(*)?", function_lookup),
+    builtin("fn:function-name(function(*)) as xs:QName?", |_, args| {
+        let Item::Function(function) = args.one(0)? else { return Ok(Sequence::EMPTY) };
+        Ok(function.name().cloned().map(Atomic::QName).into())
+    }),
+    builtin("fn:function-arity(function(*)) as xs:integer", |_, args| Ok(arity(args.one(0)?).into())),
+    builtin("fn:for-each(item()*, function(item()) as item()*) as item()*", |context, args| {
+        concatenate(members(&args[0]).map(|member| context.host.call(args.one(1)?, &mut [member])))
+    }),
+    builtin("fn:filter(item()*, function(item()) as xs:boolean) as item()*", |context, args| {
+        Ok(filter(context, args, members(&args[0]))?.into_iter().flatten().collect())
+    }),
+    builtin("fn:fold-left(item()*, item()*, function(item()*, item()) as item()*) as item()*", |context, args| {
+        fold_left(context, args, members(&args[0]))
+    }),
+    builtin("fn:fold-right(item()*, item()*, function(item(), item()*) as item()*) as item()*", |context, args| {
+        fold_right(context, args, members(&args[0]))
+    }),
+    builtin("fn:for-each-pair(item()*, item()*, function(item(), item()) as item()*) as item()*", |context, args| {
+        concatenate(members(&args[0]).zip(members(&args[1])).map(|(a, b)| context.host.call(args.one(2)?, &mut [a, b])))
+    }),
+    builtin("fn:sort(item()* [, xs:string?, function(item()) as xs:anyAtomicType*]) as item()*", |context, args| {
+        Ok(sort_members(context, args, members(&args[0]))?.flatten().collect())
+    }),
+    builtin("fn:apply(function(*), array(*)) as item()*", apply),
+    builtin("fn:load-xquery-module(xs:string [, map(*)]) as map(*)", |_, _| {
+        bail!("FOQM0006", "modules cannot be loaded while a script runs; use `import module`")
+    }),
+    builtin("fn:transform(map(*)) as map(*)", |_, _| bail!("FOXT0001", "no XSLT processor is available")),
+];
+
+fn members(items: &Sequence) -> impl DoubleEndedIterator<Item = Sequence> {
+    items.iter().map(Sequence::from)
+}
+
+pub fn concatenate(parts: impl Iterator<Item = Result<Sequence>>) -> Result<Sequence> {
+    let mut whole = SequenceBuilder::default();
+    for part in parts {
+        whole.append(part?);
+    }
+    Ok(whole.finish())
+}
+
+/// The members for which the second argument gives true.
+pub fn filter(
+    context: &mut Context<'_>,
+    args: Args<'_>,
+    members: impl Iterator<Item = Sequence>,
+) -> Result<Vec<Sequence>> {
+    let mut kept = Vec::new();
+    for member in members {
+        if context.host.call(args.one(1)?, &mut [member.clone()])?.effective_boolean()? {
+            kept.push(member);
+        }
+    }
+    Ok(kept)
+}
+
+pub fn fold_left(
+    context: &mut Context<'_>,
+    args: Args<'_>,
+    mut members: impl Iterator<Item = Sequence>,
+) -> Result<Sequence> {
+    members.try_fold(args[1].clone(), |so_far, member| context.host.call(args.one(2)?, &mut [so_far, member]))
+}
+
+pub fn fold_right(
+    context: &mut Context<'_>,
+    args: Args<'_>,
+    mut members: impl DoubleEndedIterator<Item = Sequence>,
+) -> Result<Sequence> {
+    members.try_rfold(args[1].clone(), |so_far, member| context.host.call(args.one(2)?, &mut [member, so_far]))
+}
+
+/// Maps and arrays are functions of one argument.
+fn arity(function: &Item) -> usize {
+    if let Item::Function(function) = function { function.arity() } else { 1 }
+}
+
+fn function_lookup(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    match (args.atomic(0), args.integer(1).and_then(|arity| u16::try_from(arity).ok())) {
+        (Some(Atomic::QName(name)), Some(arity)) => {
+            Ok(context.host.lookup_function(name, arity.into(), context.statics).into())
+        }
+        _ => Ok(Sequence::EMPTY),
+    }
+}
+
+fn apply(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let (function, mut arguments) = (args.one(0)?, args.array(1)?.members().to_vec());
+    if arity(function) != arguments.len() {
+        bail!("FOAP0001", "the function takes {} arguments, but the array has {}", arity(function), arguments.len());
+    }
+    context.host.call(function, &mut arguments)
+}

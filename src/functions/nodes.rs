@@ -1,0 +1,111 @@
+//! Functions on nodes and their identifiers (chapter 13 and section 14.5).
+
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
+
+use super::accessors::name_of;
+use super::{Args, Builtin, Context, builtin};
+use crate::error::{Result, bail};
+use crate::model::atomic::trim_space;
+use crate::model::name::{is_ncname, is_xml_space};
+use crate::model::{Atomic, Item, Node, NodeKind, Sequence, Text, namespace};
+use crate::model::{Axis, Role};
+
+pub const FUNCTIONS: &[Builtin] = &[
+    builtin("fn:name([node()? := .]) as xs:string", |_, args| {
+        Ok(args.node(0).and_then(Node::name).map(|name| ecow::eco_format!("{name}")).unwrap_or_default().into())
+    }),
+    builtin("fn:local-name([node()? := .]) as xs:string", |_, args| {
+        Ok(args.node(0).and_then(Node::name).map(|name| name.local().clone()).unwrap_or_default().into())
+    }),
+    builtin("fn:namespace-uri([node()? := .]) as xs:anyURI", |_, args| {
+        let namespace = args.node(0).and_then(Node::name).map(|name| name.namespace().clone());
+        Ok(Atomic::AnyUri(namespace.unwrap_or_default()).into())
+    }),
+    builtin("fn:lang(xs:string? [, node() := .]) as xs:boolean", lang),
+    builtin("fn:root([node()? := .]) as node()?", |_, args| Ok(args.node(0).map(Node::root).into())),
+    builtin("fn:path([node()? := .]) as xs:string?", |_, args| Ok(args.node(0).map(path).into())),
+    builtin("fn:has-children([node()? := .]) as xs:boolean", |_, args| {
+        Ok(args.node(0).is_some_and(|node| node.children().next().is_some()).into())
+    }),
+    builtin("fn:innermost(node()*) as node()*", |_, args| {
+        let nodes = in_document_order(&args[0]);
+        Ok(nodes.coalesce(|a, b| if a.contains(&b) { Ok(b) } else { Err((a, b)) }).collect())
+    }),
+    builtin("fn:outermost(node()*) as node()*", |_, args| {
+        let nodes = in_document_order(&args[0]);
+        Ok(nodes.coalesce(|a, b| if a.contains(&b) { Ok(a) } else { Err((a, b)) }).collect())
+    }),
+    builtin("fn:id(xs:string* [, node() := .]) as element()*", id),
+    builtin("fn:element-with-id(xs:string* [, node() := .]) as element()*", id),
+    builtin("fn:idref(xs:string* [, node() := .]) as node()*", idref),
+    builtin("fn:generate-id([node()? := .]) as xs:string", |_, args| {
+        Ok(args.node(0).map(Node::generated_id).unwrap_or_default().into())
+    }),
+];
+
+fn in_document_order(nodes: &Sequence) -> impl Iterator<Item = Node> {
+    nodes.iter().filter_map(|item| item.as_node().cloned()).sorted().dedup()
+}
+
+fn lang(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let mut ancestry = args.node(1).into_iter().flat_map(|node| node.axis(Axis::AncestorOrSelf));
+    let tag = ancestry.find_map(|node| node.attribute(namespace::XML, "lang").map(str::to_lowercase));
+    let rest = tag.as_ref().and_then(|tag| tag.strip_prefix(&args.string(0).to_lowercase()));
+    Ok(rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('-')).into())
+}
+
+fn path(node: &Node) -> String {
+    let mut steps: Vec<String> = node.axis(Axis::AncestorOrSelf).map(|node| step(&node)).collect();
+    steps.pop();
+    let root = match node.root().kind() {
+        NodeKind::Document if steps.is_empty() => return "/".to_owned(),
+        NodeKind::Document => String::new(),
+        _ => format!("Q{{{}}}root()", namespace::FN),
+    };
+    steps.push(root);
+    steps.iter().rev().join("/")
+}
+
+/// The step that leads from a node's parent to it.
+fn step(node: &Node) -> String {
+    let is_alike = |other: &Node| other.kind() == node.kind() && other.name() == node.name();
+    let position = node.axis(Axis::PrecedingSibling).filter(is_alike).count() + 1;
+    match (node.kind(), name_of(node)) {
+        (NodeKind::Element, Some(name)) => format!("{name:?}[{position}]"),
+        (NodeKind::Attribute, Some(name)) if name.namespace().is_empty() => format!("@{name}"),
+        (NodeKind::Attribute, Some(name)) => format!("@{name:?}"),
+        (NodeKind::ProcessingInstruction, Some(name)) => format!("processing-instruction({name})[{position}]"),
+        (kind, _) => format!("{}()[{position}]", kind.keyword()),
+    }
+}
+
+/// The attributes with a role in the document that the second argument belongs to.
+fn attributes_with(role: Role, args: Args<'_>) -> Result<Vec<Node>> {
+    let Some(root) = args.node(1).map(Node::root).filter(|root| root.kind() == NodeKind::Document) else {
+        bail!("FODC0001", "identifiers can be looked up only in a tree whose root is a document");
+    };
+    let mut found = Vec::new();
+    for node in root.axis(Axis::Descendant) {
+        found.extend(node.attributes().filter(|attribute| attribute.role() == role));
+    }
+    Ok(found)
+}
+
+fn strings(items: &Sequence) -> impl Iterator<Item = &str> {
+    items.as_slice().unwrap_or_default().iter().filter_map(Item::as_str)
+}
+
+fn id(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let mut wanted: FxHashSet<&str> =
+        strings(&args[0]).flat_map(|ids| ids.split(is_xml_space)).filter(|id| is_ncname(id)).collect();
+    let ids = attributes_with(Role::Id, args)?;
+    // Of several elements with one identifier, only the first counts.
+    Ok(ids.iter().filter(|id| wanted.remove(trim_space(id.string_value()))).filter_map(Node::parent).dedup().collect())
+}
+
+fn idref(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let wanted: FxHashSet<&str> = strings(&args[0]).map(trim_space).filter(|id| is_ncname(id)).collect();
+    let refers = |attribute: &Node| attribute.string_value().split(is_xml_space).any(|id| wanted.contains(id));
+    Ok(attributes_with(Role::IdRefs, args)?.into_iter().filter(refers).collect())
+}

@@ -1,0 +1,148 @@
+//! Functions that reach outside the script, and those that parse XML (sections 14.6 and 14.7).
+
+use std::sync::LazyLock;
+
+use itertools::Itertools;
+use regex::Regex;
+
+use super::options::Options;
+use super::{Args, Builtin, Context, builtin};
+use crate::error::{Error, Result, bail};
+use crate::model::name::is_xml_char;
+use crate::model::{Atomic, Item, Node, Origin, Sequence, TreeBuilder, uri};
+use crate::sources::csv::{self, Dialect};
+use crate::sources::resolver::Location;
+use crate::sources::{text, xml};
+
+pub const FUNCTIONS: &[Builtin] = &[
+    builtin("fn:doc(xs:string?) as document-node()?", |context, args| Ok(document(context, args)?.into())),
+    builtin("fn:doc-available(xs:string?) as xs:boolean", |context, args| {
+        Ok(matches!(document(context, args), Ok(Some(_))).into())
+    }),
+    builtin("fn:collection([xs:string?]) as item()*", collection),
+    builtin("fn:uri-collection([xs:string?]) as xs:anyURI*", uri_collection),
+    builtin("fn:unparsed-text(xs:string? [, xs:string]) as xs:string?", |context, args| {
+        Ok(unparsed_text(context, args)?.into())
+    }),
+    builtin("fn:unparsed-text-lines(xs:string? [, xs:string]) as xs:string*", |context, args| {
+        let text = unparsed_text(context, args)?.unwrap_or_default();
+        Ok(text.replace("\r\n", "\n").split_terminator(['\n', '\r']).collect())
+    }),
+    builtin("fn:unparsed-text-available(xs:string? [, xs:string]) as xs:boolean", |context, args| {
+        Ok(matches!(unparsed_text(context, args), Ok(Some(_))).into())
+    }),
+    builtin("fn:environment-variable(xs:string) as xs:string?", |_, args| {
+        Ok(environment().find(|(name, _)| name == args.string(0)).map(|(_, value)| value).into())
+    }),
+    builtin("fn:available-environment-variables() as xs:string*", |_, _| {
+        Ok(environment().map(|(name, _)| name).sorted().dedup().collect())
+    }),
+    builtin("fn:parse-xml(xs:string?) as document-node(element(*))?", |context, args| {
+        Ok(args.optional_string(0).map(|text| parse_xml(context, text)).transpose()?.into())
+    }),
+    builtin("fn:parse-xml-fragment(xs:string?) as document-node()?", |context, args| {
+        Ok(args.optional_string(0).map(|text| parse_fragment(context, text)).transpose()?.into())
+    }),
+    builtin("xsparql:csv-doc(xs:string? [, map(*)]) as map(*)*", csv_doc),
+];
+
+fn document(context: &Context<'_>, args: Args<'_>) -> Result<Option<Node>> {
+    args.optional_string(0).map(|reference| context.host.sources().document(reference, context.base_uri())).transpose()
+}
+
+enum Collection {
+    Supplied(Sequence),
+    Files(Vec<Location>),
+}
+
+fn find_collection(context: &Context<'_>, args: Args<'_>) -> Result<Collection> {
+    let (sources, base) = (context.host.sources(), context.base_uri());
+    let reference = args.optional_string(0);
+    let resolved = reference.zip(base).and_then(|(reference, base)| uri::resolve(reference, base));
+    let supplied = sources.collections.get(args.string(0)).or_else(|| sources.collections.get(&resolved?));
+    match (supplied, reference) {
+        (Some(items), _) => Ok(Collection::Supplied(items.clone())),
+        (None, None) => bail!("FODC0002", "there is no default collection; name a folder or a glob"),
+        (None, Some(reference)) => {
+            let recode = |error: Error| if error.code() == "FODC0005" { error.with_code("FODC0004") } else { error };
+            sources.resolver.list(reference, base).map(Collection::Files).map_err(recode)
+        }
+    }
+}
+
+fn collection(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let sources = context.host.sources();
+    match find_collection(context, args)? {
+        Collection::Supplied(items) => Ok(items),
+        Collection::Files(files) => files.iter().map(|file| sources.documents.get(&sources.resolver, file)).collect(),
+    }
+}
+
+fn uri_collection(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let uri = |item: Item| item.as_node()?.origin().document_uri.clone();
+    Ok(match find_collection(context, args)? {
+        Collection::Supplied(items) => items.iter().filter_map(uri).map(Atomic::AnyUri).collect(),
+        Collection::Files(files) => files.iter().map(|file| Atomic::AnyUri(file.uri().into())).collect(),
+    })
+}
+
+fn unparsed_text(context: &Context<'_>, args: Args<'_>) -> Result<Option<String>> {
+    let Some(reference) = args.optional_string(0) else { return Ok(None) };
+    let resolver = &context.host.sources().resolver;
+    let text = text::read_text(resolver, reference, context.base_uri(), args.optional_string(1))?;
+    if let Some((offset, c)) = text.char_indices().find(|&(_, c)| !is_xml_char(c)) {
+        let line = text[..offset].matches('\n').count() + 1;
+        bail!("FOUT1190", "{reference}:{line}: U+{:04X} is not an XML character", u32::from(c));
+    }
+    Ok(Some(text))
+}
+
+/// The environment variables that are valid Unicode.
+fn environment() -> impl Iterator<Item = (String, String)> {
+    std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()))
+}
+
+fn new_origin(context: &mut Context<'_>) -> Origin {
+    Origin { base_uri: context.statics.base_uri.clone(), ..context.host.new_origin() }
+}
+
+fn parse_xml(context: &mut Context<'_>, text: &str) -> Result<Node> {
+    xml::parse_text(text, "the string", new_origin(context)).map_err(|error| error.with_code("FODC0006"))
+}
+
+/// Parses an external entity, by giving it an element to stand in.
+fn parse_fragment(context: &mut Context<'_>, text: &str) -> Result<Node> {
+    static TEXT_DECLARATION: LazyLock<Option<Regex>> = LazyLock::new(|| {
+        let version = r#"(\s+version\s*=\s*("1\.[0-9]+"|'1\.[0-9]+'))?"#;
+        Regex::new(&format!(r#"^<\?xml{version}\s+encoding\s*=\s*("[-.\w]+"|'[-.\w]+')\s*\?>"#)).ok()
+    });
+    let start = TEXT_DECLARATION.as_ref().and_then(|regex| regex.find(text)).map_or(0, |found| found.end());
+    let wrapped = parse_xml(context, &format!("<fragment>{}</fragment>", &text[start..]))?;
+    let mut builder = TreeBuilder::document(new_origin(context));
+    for wrapper in wrapped.children() {
+        wrapper.children().try_for_each(|node| node.replay(&mut builder))?;
+    }
+    builder.finish()
+}
+
+fn csv_doc(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let Some(reference) = args.optional_string(0) else { return Ok(Sequence::EMPTY) };
+    let options = Options::of(args, 1);
+    options.allow_only(&["separator", "quote", "header", "encoding"])?;
+    let mut character = |name| match options.string(context, name)?.as_deref().map(str::as_bytes) {
+        None => Ok(None),
+        Some(&[byte]) => Ok(Some(byte)),
+        Some(br"\t") => Ok(Some(b'\t')),
+        Some(_) => bail!("FOJS0005", "the option `{name}` must be one ASCII character"),
+    };
+    let defaults = Dialect::default();
+    let dialect = Dialect {
+        separator: character("separator")?,
+        quote: character("quote")?.unwrap_or(defaults.quote),
+        has_header: options.boolean(context, "header")?.unwrap_or(defaults.has_header),
+    };
+    let encoding = options.string(context, "encoding")?;
+    let resolver = &context.host.sources().resolver;
+    let text = text::read_spreadsheet_text(resolver, reference, context.base_uri(), encoding.as_deref())?;
+    Ok(csv::rows(&text, dialect).map_err(|error| error.within(reference))?.into_iter().collect())
+}

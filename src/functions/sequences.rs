@@ -1,0 +1,94 @@
+//! Functions on sequences (sections 14.1 to 14.3).
+
+use std::ops::Range;
+
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+
+use super::equality::deep_equal;
+use super::numbers::round_half_up;
+use super::{Args, Builtin, Context, builtin};
+use crate::error::{Result, bail};
+use crate::model::atomic::Comparison;
+use crate::model::{Atomic, Sequence};
+
+pub const FUNCTIONS: &[Builtin] = &[
+    builtin("fn:empty(item()*) as xs:boolean", |_, args| Ok(args[0].is_empty().into())),
+    builtin("fn:exists(item()*) as xs:boolean", |_, args| Ok((!args[0].is_empty()).into())),
+    builtin("fn:head(item()*) as item()?", |_, args| Ok(args[0].get(0).into())),
+    builtin("fn:tail(item()*) as item()*", |_, args| Ok(args[0].slice(1..usize::MAX))),
+    builtin("fn:insert-before(item()*, xs:integer, item()*) as item()*", |_, args| {
+        let index = index(args).unwrap_or(0);
+        let (before, after) = (args[0].slice(0..index), args[0].slice(index..usize::MAX));
+        Ok(before.iter().chain(&args[2]).chain(&after).collect())
+    }),
+    builtin("fn:remove(item()*, xs:integer) as item()*", |_, args| {
+        Ok(match index(args).filter(|index| *index < args[0].len()) {
+            None => args[0].clone(),
+            Some(0) => args[0].slice(1..usize::MAX),
+            Some(index) => args[0].slice(0..index).into_iter().chain(args[0].slice(index + 1..usize::MAX)).collect(),
+        })
+    }),
+    builtin("fn:reverse(item()*) as item()*", |_, args| Ok(args[0].iter().rev().collect())),
+    builtin("fn:subsequence(item()*, xs:double [, xs:double]) as item()*", |_, args| {
+        Ok(args[0].slice(selected_range(args)))
+    }),
+    builtin("fn:unordered(item()*) as item()*", |_, args| Ok(args[0].clone())),
+    builtin("fn:distinct-values(xs:anyAtomicType* [, xs:string]) as xs:anyAtomicType*", distinct_values),
+    builtin("fn:index-of(xs:anyAtomicType*, xs:anyAtomicType [, xs:string]) as xs:integer*", index_of),
+    builtin("fn:deep-equal(item()*, item()* [, xs:string]) as xs:boolean", |context, args| {
+        let collation = context.collation(args.optional_string(2))?;
+        Ok(deep_equal(&args[0], &args[1], context.comparer(&collation))?.into())
+    }),
+    builtin("fn:zero-or-one(item()*) as item()?", |_, args| require(args, 0..2, "FORG0003", "at most one item")),
+    builtin("fn:one-or-more(item()*) as item()+", |_, args| require(args, 1..usize::MAX, "FORG0004", "an item")),
+    builtin("fn:exactly-one(item()*) as item()", |_, args| require(args, 1..2, "FORG0005", "exactly one item")),
+];
+
+/// The second argument as an index from 0, unless it lies before the start.
+fn index(args: Args<'_>) -> Option<usize> {
+    usize::try_from(args.integer(1)?).ok()?.checked_sub(1)
+}
+
+/// The indices from 0 that a start and an optional length select, as the second and third argument.
+pub fn selected_range(args: Args<'_>) -> Range<usize> {
+    let start = args.double(1).map_or(f64::NAN, round_half_up);
+    let end = args.double(2).map_or(f64::INFINITY, |length| start + round_half_up(length));
+    // The casts saturate, and NaN fails the comparison.
+    if start < end { (start - 1.0) as usize..(end - 1.0) as usize } else { 0..0 }
+}
+
+fn require(args: Args<'_>, allowed: Range<usize>, code: &'static str, wanted: &str) -> Result<Sequence> {
+    if !allowed.contains(&args[0].len()) {
+        bail!(code, "expected {wanted}, found {}", args[0].describe());
+    }
+    Ok(args[0].clone())
+}
+
+fn distinct_values(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let collation = context.collation(args.optional_string(1))?;
+    let comparer = context.comparer(&collation);
+    let mut distinct: Vec<Atomic> = Vec::new();
+    let mut seen: HashTable<(u64, usize)> = HashTable::new();
+    args[0].try_each_atomic(|value| {
+        let hash = comparer.hash(&value);
+        let is_same = |&(known, index): &(u64, usize)| known == hash && comparer.same(&distinct[index], &value);
+        if let Entry::Vacant(entry) = seen.entry(hash, is_same, |(hash, _)| *hash) {
+            entry.insert((hash, distinct.len()));
+            distinct.push(value);
+        }
+        Ok(())
+    })?;
+    Ok(distinct.into_iter().collect())
+}
+
+fn index_of(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let collation = context.collation(args.optional_string(2))?;
+    let comparer = context.comparer(&collation);
+    let Some(wanted) = args.atomic(1).filter(|wanted| !wanted.is_nan()) else { return Ok(Sequence::EMPTY) };
+    let found = args[0]
+        .iter()
+        .zip(1_i64..)
+        .filter(|(item, _)| item.as_atomic().is_some_and(|value| comparer.same(value, wanted)));
+    Ok(found.map(|(_, position)| position).collect())
+}

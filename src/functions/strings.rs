@@ -1,0 +1,152 @@
+//! Functions on strings (chapter 5), apart from regular expressions.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use icu_normalizer::{ComposingNormalizerBorrowed, DecomposingNormalizerBorrowed};
+
+use super::sequences::selected_range;
+use super::{Args, Builtin, Context, builtin};
+use crate::error::{Result, bail, error};
+use crate::model::atomic::{collapse_space, trim_space};
+use crate::model::name::{is_xml_char, is_xml_space};
+use crate::model::{Atomic, AtomicType, Item, Sequence, Text};
+
+pub const FUNCTIONS: &[Builtin] = &[
+    builtin("fn:codepoints-to-string(xs:integer*) as xs:string", codepoints_to_string),
+    builtin("fn:string-to-codepoints(xs:string?) as xs:integer*", |_, args| {
+        Ok(args.string(0).chars().map(|c| i64::from(u32::from(c))).collect())
+    }),
+    builtin("fn:compare(xs:string?, xs:string? [, xs:string]) as xs:integer?", |context, args| {
+        let collation = context.collation(args.optional_string(2))?;
+        Ok(args.optional_string(0).zip(args.optional_string(1)).map(|(a, b)| collation.compare(a, b) as i64).into())
+    }),
+    builtin("fn:codepoint-equal(xs:string?, xs:string?) as xs:boolean?", |_, args| {
+        Ok(args.optional_string(0).zip(args.optional_string(1)).map(|(a, b)| a == b).into())
+    }),
+    builtin("fn:collation-key(xs:string [, xs:string]) as xs:base64Binary", |context, args| {
+        let key = context.collation(args.optional_string(1))?.key(args.string(0));
+        Ok(Atomic::Binary(key.into(), AtomicType::Base64Binary).into())
+    }),
+    builtin("fn:contains-token(xs:string*, xs:string [, xs:string]) as xs:boolean", contains_token),
+    builtin("fn:concat(text?, text?, ...) as xs:string", concat),
+    builtin("fn:string-join(text* [, xs:string]) as xs:string", string_join),
+    builtin("fn:substring(xs:string?, xs:double [, xs:double]) as xs:string", substring),
+    builtin("fn:string-length([xs:string? := string(.)]) as xs:integer", |_, args| {
+        Ok(args.string(0).chars().count().into())
+    }),
+    builtin("fn:normalize-space([xs:string? := string(.)]) as xs:string", |_, args| {
+        Ok(collapse_space(args.string(0)).as_ref().into())
+    }),
+    builtin("fn:normalize-unicode(xs:string? [, xs:string]) as xs:string", normalize_unicode),
+    builtin("fn:upper-case(xs:string?) as xs:string", |_, args| {
+        Ok(change_case(args.string(0), str::make_ascii_uppercase, str::to_uppercase).into())
+    }),
+    builtin("fn:lower-case(xs:string?) as xs:string", |_, args| {
+        Ok(change_case(args.string(0), str::make_ascii_lowercase, str::to_lowercase).into())
+    }),
+    builtin("fn:translate(xs:string?, xs:string, xs:string) as xs:string", translate),
+    builtin("fn:contains(xs:string?, xs:string? [, xs:string]) as xs:boolean", |context, args| {
+        Ok(context.collation(args.optional_string(2))?.contains(args.string(0), args.string(1))?.into())
+    }),
+    builtin("fn:starts-with(xs:string?, xs:string? [, xs:string]) as xs:boolean", |context, args| {
+        Ok(context.collation(args.optional_string(2))?.starts_with(args.string(0), args.string(1))?.into())
+    }),
+    builtin("fn:ends-with(xs:string?, xs:string? [, xs:string]) as xs:boolean", |context, args| {
+        Ok(context.collation(args.optional_string(2))?.ends_with(args.string(0), args.string(1))?.into())
+    }),
+    builtin("fn:substring-before(xs:string?, xs:string? [, xs:string]) as xs:string", |context, args| {
+        Ok(find(context, args)?.map_or("", |found| &args.string(0)[..found.start]).into())
+    }),
+    builtin("fn:substring-after(xs:string?, xs:string? [, xs:string]) as xs:string", |context, args| {
+        Ok(find(context, args)?.map_or("", |found| &args.string(0)[found.end..]).into())
+    }),
+];
+
+fn find(context: &Context<'_>, args: Args<'_>) -> Result<Option<Range<usize>>> {
+    context.collation(args.optional_string(2))?.find(args.string(0), args.string(1))
+}
+
+fn codepoints_to_string(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let mut text = Text::new();
+    args[0].try_each_atomic(|code| {
+        let c = code.to_i64().and_then(|code| char::from_u32(code.try_into().ok()?)).filter(|&c| is_xml_char(c));
+        text.push(c.ok_or_else(|| error!("FOCH0001", "{code} is not the code point of an XML character"))?);
+        Ok(())
+    })?;
+    Ok(text.into())
+}
+
+fn contains_token(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let collation = context.collation(args.optional_string(2))?;
+    let wanted = trim_space(args.string(1));
+    let is_wanted = |token: &str| !token.is_empty() && collation.compare(token, wanted).is_eq();
+    let has_it = |item: Item| item.as_str().is_some_and(|tokens| tokens.split(is_xml_space).any(is_wanted));
+    Ok((!wanted.is_empty() && args[0].iter().any(has_it)).into())
+}
+
+fn append(text: &mut Text, item: &Item) -> Result<()> {
+    match item.as_str() {
+        Some(piece) => text.push_str(piece),
+        None => text.push_str(&item.to_text()?),
+    }
+    Ok(())
+}
+
+fn concat(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let items = || args.iter().filter_map(Sequence::as_single);
+    let mut text = Text::with_capacity(items().map(|item| item.as_str().map_or(4, str::len)).sum());
+    items().try_for_each(|item| append(&mut text, item))?;
+    Ok(text.into())
+}
+
+fn string_join(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let (mut text, mut separator) = (Text::new(), "");
+    args[0].try_each(|item| {
+        text.push_str(std::mem::replace(&mut separator, args.string(1)));
+        append(&mut text, item)
+    })?;
+    Ok(text.into())
+}
+
+fn substring(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let offset = |text: &str, characters: usize| match text.as_bytes().get(..characters) {
+        None => text.len(),
+        Some(start) if start.is_ascii() => characters,
+        Some(_) => text.char_indices().nth(characters).map_or(text.len(), |(offset, _)| offset),
+    };
+    let (text, range) = (args.string(0), selected_range(args));
+    let rest = &text[offset(text, range.start)..];
+    Ok(rest[..offset(rest, range.len())].into())
+}
+
+fn normalize_unicode(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let text = args.string(0);
+    let normalized = match trim_space(args.optional_string(1).unwrap_or("NFC")).to_uppercase().as_str() {
+        "" => Cow::Borrowed(text),
+        "NFC" => ComposingNormalizerBorrowed::new_nfc().normalize(text),
+        "NFKC" => ComposingNormalizerBorrowed::new_nfkc().normalize(text),
+        "NFD" => DecomposingNormalizerBorrowed::new_nfd().normalize(text),
+        "NFKD" => DecomposingNormalizerBorrowed::new_nfkd().normalize(text),
+        form => bail!("FOCH0003", "the normalization form {form:?} is not one of NFC, NFD, NFKC and NFKD"),
+    };
+    Ok(normalized.as_ref().into())
+}
+
+fn change_case(text: &str, ascii: fn(&mut str), unicode: fn(&str) -> String) -> Text {
+    if !text.is_ascii() {
+        return unicode(text).into();
+    }
+    let mut text = Text::from(text);
+    ascii(text.make_mut());
+    text
+}
+
+fn translate(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let (from, to) = (args.string(1), args.string(2));
+    let replace = |c: char| match from.chars().position(|mapped| mapped == c) {
+        Some(position) => to.chars().nth(position),
+        None => Some(c),
+    };
+    Ok(args.string(0).chars().filter_map(replace).collect::<Text>().into())
+}
