@@ -1,1 +1,3 @@
 //! From syntax tree to plan: names become slots, and static errors are found.
+
+pub mod sparql;

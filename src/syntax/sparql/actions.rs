@@ -86,7 +86,7 @@ fn escaped(text: &str) -> Option<(char, usize)> {
 }
 
 pub fn star(span: Span) -> Projection {
-    Projection { duplicates: Duplicates::Keep, columns: Vec::new(), span }
+    Projection { duplicates: Duplicates::Keep, columns: Vec::new(), is_written: false, span }
 }
 
 pub fn values(variables: Vec<Variable>, rows: Vec<(Vec<Option<Constant>>, Span)>) -> Result<Values> {

@@ -68,6 +68,8 @@ pub struct Projection {
     pub duplicates: Duplicates,
     /// Empty for `*`.
     pub columns: Vec<Column>,
+    /// False for the `*` that forms other than SELECT imply.
+    pub is_written: bool,
     pub span: Span,
 }
 

@@ -1,0 +1,190 @@
+//! SPARQL's static checks and translation to algebra, and from there to a program over slots.
+
+mod expression;
+mod pattern;
+mod planner;
+pub mod program;
+mod select;
+pub mod shape;
+mod translator;
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use spargebra::algebra::GraphPattern;
+use spargebra::term::{NamedNodePattern, TriplePattern};
+
+use self::program::Program;
+use self::translator::Translator;
+pub use self::translator::resolve_iri;
+use crate::error::{Error, Result, error};
+use crate::model::{Text, namespace};
+use crate::syntax::sparql::ast;
+
+/// What is declared around a clause.
+pub trait Scope {
+    fn namespace(&self, prefix: &str) -> Option<&str>;
+    fn prefixes(&self) -> Vec<&str>;
+    /// The declared `base`.
+    fn base(&self) -> Option<&str>;
+    fn has_variable(&self, name: &str) -> bool;
+}
+
+/// A compiled SPARQL-for. Its dataset is the caller's business.
+#[derive(Clone, Debug)]
+pub struct ClausePlan {
+    /// The variables in scope that it reads.
+    pub outer: Vec<Text>,
+    /// The variables that it binds, in the order of its rows.
+    pub bound: Vec<Text>,
+    pub endpoint: Option<String>,
+    /// Whether it makes up values (`BNODE`, `RAND`, `UUID`), so that no evaluation can stand for another.
+    pub volatile: bool,
+    /// The first call that only an endpoint could evaluate.
+    pub unknown_function: Option<Error>,
+    /// What an endpoint is sent.
+    pub algebra: Arc<GraphPattern>,
+    pub program: Arc<Program>,
+}
+
+/// A compiled SPARQL script.
+#[derive(Clone, Debug)]
+pub struct QueryPlan {
+    pub form: QueryForm,
+    /// The columns of its solutions.
+    pub variables: Vec<Text>,
+    /// The prefixes that the script declares, each with its namespace.
+    pub prefixes: Vec<(String, String)>,
+    /// Each `FROM`, with whether it is `NAMED`.
+    pub dataset: Vec<(bool, String)>,
+    /// Where the script is.
+    pub location: Option<String>,
+    pub clause: ClausePlan,
+}
+
+#[derive(Clone, Debug)]
+pub enum QueryForm {
+    Select,
+    Ask,
+    Construct(Vec<TriplePattern>),
+    Describe(Vec<NamedNodePattern>),
+}
+
+pub fn compile_clause(clause: &ast::Clause, scope: &dyn Scope) -> Result<ClausePlan> {
+    let mut translator = Translator::new(scope);
+    let algebra = translator.select(&clause.select)?;
+    let mut plan = finish(translator, algebra);
+    plan.endpoint = clause.endpoint.as_ref().map(|iri| resolve_iri(iri, scope)).transpose()?;
+    // Without a dataset of its own, it may yet inherit an endpoint.
+    match plan.unknown_function {
+        Some(error) if plan.endpoint.is_none() && !clause.dataset.is_empty() => Err(error),
+        _ => Ok(plan),
+    }
+}
+
+/// Relative IRIs resolve against `fallback_base`, the script's own URI, until the script declares a base.
+///
+/// A call of an unknown function is valid SPARQL, so it is left in [`ClausePlan::unknown_function`].
+pub fn compile_query(query: &ast::Query, fallback_base: Option<&str>) -> Result<QueryPlan> {
+    let mut prologue = Prologue { declared: IndexMap::new(), base: fallback_base.map(Into::into) };
+    for declaration in &query.prologue {
+        prologue.declare(declaration)?;
+    }
+    let mut translator = Translator::new(&prologue);
+    let algebra = translator.select(&query.select)?;
+    let variables = translator.projected.clone();
+    let form = match &query.form {
+        ast::Form::Select => QueryForm::Select,
+        ast::Form::Ask => QueryForm::Ask,
+        ast::Form::Construct(template) => QueryForm::Construct(translator.template(template)?),
+        ast::Form::Describe(names) if names.is_empty() => {
+            QueryForm::Describe(variables.iter().map(|name| oxrdf::Variable::new_unchecked(name).into()).collect())
+        }
+        ast::Form::Describe(names) => {
+            QueryForm::Describe(names.iter().map(|name| translator.name(name)).collect::<Result<_>>()?)
+        }
+    };
+    let clause = finish(translator, algebra);
+
+    // Unless a base is declared, a relative FROM is a path for the resolver to look for.
+    if !query.prologue.iter().any(|declaration| matches!(declaration, ast::Declaration::Base(_))) {
+        prologue.base = None;
+    }
+    let dataset = query.dataset.iter().map(|part| match &part.source {
+        ast::Source::Iri(iri) => Ok((part.named, resolve_iri(iri, &prologue)?)),
+        _ => Err(error!("XPST0003", "FROM needs an IRI").at(part.span)),
+    });
+    let dataset = dataset.collect::<Result<_>>()?;
+    let prefixes = prologue.declared.into_iter().collect();
+    Ok(QueryPlan { form, variables, prefixes, dataset, location: fallback_base.map(Into::into), clause })
+}
+
+fn finish(translator: Translator, algebra: GraphPattern) -> ClausePlan {
+    let outer: Vec<Text> = translator.outer.into_iter().collect();
+    let program = planner::plan(&algebra, &outer, translator.scope.base());
+    ClausePlan {
+        bound: translator.projected.into_iter().filter(|name| !outer.contains(name)).collect(),
+        outer,
+        endpoint: None,
+        volatile: program.volatile,
+        unknown_function: translator.unknown_function,
+        algebra: Arc::new(algebra),
+        program: Arc::new(program),
+    }
+}
+
+/// Runs one level of a recursion over a query, on a new stack if this one is nearly full.
+pub fn with_stack<T>(level: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 4 << 20, level)
+}
+
+const PREDECLARED: [(&str, &str); 9] = [
+    ("rdf", namespace::RDF),
+    ("rdfs", namespace::RDFS),
+    ("owl", namespace::OWL),
+    ("xsd", namespace::XSD),
+    ("xs", namespace::XS),
+    ("fn", namespace::FN),
+    ("saxon", namespace::SAXON),
+    ("xsparql", namespace::XSPARQL),
+    ("sparql", namespace::XSPARQL),
+];
+
+struct Prologue {
+    declared: IndexMap<String, String>,
+    base: Option<String>,
+}
+
+impl Prologue {
+    fn declare(&mut self, declaration: &ast::Declaration) -> Result<()> {
+        match declaration {
+            ast::Declaration::Base(iri) => self.base = Some(translator::absolute_iri(iri, self)?.into_string()),
+            ast::Declaration::Prefix(prefix, iri) => {
+                self.declared.insert(prefix.to_string(), resolve_iri(iri, self)?);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Scope for Prologue {
+    fn namespace(&self, prefix: &str) -> Option<&str> {
+        let predeclared = || PREDECLARED.iter().find(|(name, _)| *name == prefix).map(|(_, namespace)| *namespace);
+        self.declared.get(prefix).map(String::as_str).or_else(predeclared)
+    }
+
+    fn prefixes(&self) -> Vec<&str> {
+        self.declared.keys().map(String::as_str).chain(PREDECLARED.map(|(prefix, _)| prefix)).collect()
+    }
+
+    fn base(&self) -> Option<&str> {
+        self.base.as_deref()
+    }
+
+    fn has_variable(&self, _: &str) -> bool {
+        false
+    }
+}
+
+#[cfg(test)]
+pub mod tests;

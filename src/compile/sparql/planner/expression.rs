@@ -1,0 +1,97 @@
+//! Expressions over slots, and the equalities in a filter that an index can answer.
+
+use spargebra::algebra::{Expression as Algebra, Function, GraphPattern};
+
+use super::{Context, Planner};
+use crate::compile::sparql::program::{Arithmetic, Comparison, Expression, Likeness, Operator, Pipeline};
+use crate::compile::sparql::shape::{self, Names};
+use crate::compile::sparql::with_stack;
+
+impl<'a> Planner<'a> {
+    /// `visible` holds the variables that may be bound when it is evaluated.
+    pub(super) fn expression(&mut self, expression: &'a Algebra, visible: &Context<'a>) -> Expression {
+        let mut one = |operand: &'a Algebra| with_stack(|| self.expression(operand, visible));
+        match expression {
+            Algebra::NamedNode(iri) => Expression::Constant(iri.clone().into()),
+            Algebra::Literal(literal) => Expression::Constant(literal.clone().into()),
+            Algebra::Variable(variable) => Expression::Variable(self.slot(variable.as_str())),
+            Algebra::Bound(variable) => Expression::Bound(self.slot(variable.as_str())),
+            Algebra::Exists(pattern) => {
+                Expression::Exists(self.pattern(pattern, &Context::with_constants(&visible.constant | &visible.joined)))
+            }
+            Algebra::Not(a) => Expression::Not(one(a).into()),
+            Algebra::UnaryPlus(a) => Expression::Sign(false, one(a).into()),
+            Algebra::UnaryMinus(a) => Expression::Sign(true, one(a).into()),
+            Algebra::Or(a, b) => Expression::Or([one(a), one(b)].into()),
+            Algebra::And(a, b) => Expression::And([one(a), one(b)].into()),
+            Algebra::SameTerm(a, b) => Expression::SameTerm([one(a), one(b)].into()),
+            Algebra::Equal(a, b) => Expression::Compare(Comparison::Equal, [one(a), one(b)].into()),
+            Algebra::Less(a, b) => Expression::Compare(Comparison::Less, [one(a), one(b)].into()),
+            Algebra::LessOrEqual(a, b) => Expression::Compare(Comparison::LessOrEqual, [one(a), one(b)].into()),
+            Algebra::Greater(a, b) => Expression::Compare(Comparison::Greater, [one(a), one(b)].into()),
+            Algebra::GreaterOrEqual(a, b) => Expression::Compare(Comparison::GreaterOrEqual, [one(a), one(b)].into()),
+            Algebra::Add(a, b) => Expression::Arithmetic(Arithmetic::Add, [one(a), one(b)].into()),
+            Algebra::Subtract(a, b) => Expression::Arithmetic(Arithmetic::Subtract, [one(a), one(b)].into()),
+            Algebra::Multiply(a, b) => Expression::Arithmetic(Arithmetic::Multiply, [one(a), one(b)].into()),
+            Algebra::Divide(a, b) => Expression::Arithmetic(Arithmetic::Divide, [one(a), one(b)].into()),
+            Algebra::If(a, b, c) => Expression::If([one(a), one(b), one(c)].into()),
+            Algebra::In(needle, list) => Expression::In(one(needle).into(), list.iter().map(one).collect()),
+            Algebra::Coalesce(list) => Expression::Coalesce(list.iter().map(one).collect()),
+            Algebra::FunctionCall(function, arguments) => {
+                let arguments = arguments.iter().map(one).collect();
+                self.volatile |= is_volatile(function);
+                Expression::Call(function.clone(), arguments)
+            }
+        }
+    }
+
+    /// For each conjunct that equates a variable of the pattern with something known before the pattern is matched,
+    /// an operator that tries only the terms that could pass. Returns those variables too.
+    pub(super) fn candidates(
+        &mut self,
+        pattern: &'a GraphPattern,
+        condition: &'a Algebra,
+        context: &Context<'a>,
+    ) -> (Pipeline, Names<'a>) {
+        let matched = &shape::matched(pattern) - &self.outer;
+        let unknown = &shape::possible(pattern) - &self.outer;
+        let is_known = |key: &Algebra| {
+            shape::parts(key).all(|part| match part {
+                Algebra::Variable(variable) | Algebra::Bound(variable) => !unknown.contains(variable.as_str()),
+                Algebra::FunctionCall(function, _) => !is_volatile(function),
+                part => !matches!(part, Algebra::Exists(_)),
+            })
+        };
+        let (mut pipeline, mut narrowed) = (Pipeline::new(), Names::new());
+        for (name, key, likeness) in equalities(condition) {
+            if matched.contains(name) && is_known(key) && narrowed.insert(name) {
+                let key = self.expression(key, context);
+                pipeline.push(Operator::Candidates { slot: self.slot(name), key, likeness });
+            }
+        }
+        (pipeline, narrowed)
+    }
+}
+
+fn is_volatile(function: &Function) -> bool {
+    matches!(function, Function::BNode | Function::Rand | Function::Uuid | Function::StrUuid)
+}
+
+fn equalities(condition: &Algebra) -> Vec<(&str, &Algebra, Likeness)> {
+    let (a, b, likeness) = match condition {
+        Algebra::And(a, b) => return [equalities(a), equalities(b)].concat(),
+        Algebra::Equal(a, b) => (&**a, &**b, Likeness::Value),
+        Algebra::SameTerm(a, b) => (&**a, &**b, Likeness::Term),
+        Algebra::In(a, list) if list.len() == 1 => (&**a, &list[0], Likeness::Value),
+        _ => return Vec::new(),
+    };
+    let sides = [(a, b), (b, a)].into_iter().filter_map(|(side, key)| match side {
+        Algebra::Variable(variable) => Some((variable.as_str(), key, likeness)),
+        Algebra::FunctionCall(Function::Str, arguments) => match arguments.as_slice() {
+            [Algebra::Variable(variable)] => Some((variable.as_str(), key, Likeness::Text)),
+            _ => None,
+        },
+        _ => None,
+    });
+    sides.collect()
+}

@@ -1,0 +1,205 @@
+//! A query as pipelines of operators over one row of slots.
+//!
+//! Each operator takes a partly bound row and passes on every extension of it, so a join is a sequence of index
+//! probes. Where SPARQL's scoping forbids an operator to see what came before, [`Operator::Isolate`] hides it.
+
+use oxrdf::{Term, Variable};
+use spargebra::algebra::{AggregateFunction, Function, GraphPattern};
+
+/// A place in the row, for a variable or a constant.
+pub type Slot = usize;
+
+pub type Pipeline = Vec<Operator>;
+
+#[derive(Debug)]
+pub struct Program {
+    pub root: Select,
+    /// The number of slots.
+    pub width: usize,
+    /// The names of the outer variables, which have the first slots.
+    pub outer: Vec<String>,
+    pub constants: Vec<(Slot, Term)>,
+    pub services: Vec<Service>,
+    pub base: Option<oxiri::Iri<String>>,
+    pub volatile: bool,
+}
+
+#[derive(Debug)]
+pub struct Select {
+    pub body: Pipeline,
+    /// Each key with whether it descends.
+    pub order: Vec<(Expression, bool)>,
+    pub columns: Vec<Slot>,
+    pub distinct: bool,
+    pub offset: usize,
+    pub limit: Option<usize>,
+}
+
+#[derive(Debug)]
+pub enum Operator {
+    /// Binds each combination of the outer variables that have several values.
+    Outer,
+    /// Triple patterns and paths, in an order that is chosen row by row.
+    Match(Vec<Step>),
+    Union(Vec<Pipeline>),
+    Optional(Pipeline),
+    /// `certain` and `uncertain` are the variables that the pattern always and sometimes binds.
+    Minus {
+        pattern: Pipeline,
+        certain: Vec<Slot>,
+        uncertain: Vec<Slot>,
+    },
+    Filter(Expression),
+    Bind(Vec<(Slot, Expression)>),
+    /// Binds a slot to each term that a later equality filter could accept, which turns a scan into probes.
+    Candidates {
+        slot: Slot,
+        key: Expression,
+        likeness: Likeness,
+    },
+    /// A graph that lacks one of the `required` terms cannot match.
+    Graph {
+        name: Slot,
+        required: Vec<Slot>,
+        pattern: Pipeline,
+    },
+    /// Runs a pattern without the `hidden` slots, and joins them in afterwards.
+    Isolate {
+        hidden: Vec<Slot>,
+        pattern: Pipeline,
+    },
+    Table(Table),
+    Group(Group),
+    /// Joins with the answers of one of the program's services.
+    Service(usize),
+    /// Gathers the rows of a pattern, and asks a service about many of them at once before passing them on.
+    Prefetch {
+        pattern: Pipeline,
+        service: usize,
+    },
+}
+
+#[derive(Debug)]
+pub struct Step {
+    pub subject: Slot,
+    pub link: Link,
+    pub object: Slot,
+}
+
+#[derive(Debug)]
+pub enum Link {
+    Predicate(Slot),
+    Path(Path),
+}
+
+#[derive(Debug)]
+pub enum Path {
+    Predicate(Slot),
+    AnyBut(Vec<Slot>),
+    Inverse(Box<Path>),
+    Sequence(Box<Path>, Box<Path>),
+    Alternative(Box<Path>, Box<Path>),
+    /// `?`, `*` and `+`.
+    Repeat {
+        path: Box<Path>,
+        may_skip: bool,
+        may_repeat: bool,
+    },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Likeness {
+    /// `sameTerm(?v, key)`
+    Term,
+    /// `?v = key`
+    Value,
+    /// `STR(?v) = key`
+    Text,
+}
+
+/// Rows that are computed once and then joined by hash.
+#[derive(Debug)]
+pub struct Table {
+    pub number: usize,
+    pub source: TableSource,
+    pub columns: Vec<Slot>,
+    /// The slots that act as constants in it. It is computed again when one changes.
+    pub parameters: Vec<Slot>,
+}
+
+#[derive(Debug)]
+pub enum TableSource {
+    Values(Vec<Vec<Option<Term>>>),
+    Select(Select),
+}
+
+#[derive(Debug)]
+pub struct Group {
+    pub pattern: Pipeline,
+    pub keys: Vec<Slot>,
+    pub aggregates: Vec<Aggregate>,
+}
+
+#[derive(Debug)]
+pub struct Aggregate {
+    pub result: Slot,
+    pub function: AggregateFunction,
+    pub distinct: bool,
+    pub argument: Aggregated,
+}
+
+#[derive(Debug)]
+pub enum Aggregated {
+    /// `*`, with the variables in scope.
+    Solutions(Vec<Slot>),
+    Values(Expression),
+}
+
+#[derive(Debug)]
+pub struct Service {
+    pub name: Slot,
+    pub silent: bool,
+    pub pattern: GraphPattern,
+    pub columns: Vec<(Variable, Slot)>,
+    /// The columns that every answer binds, whose known values can therefore be sent along.
+    pub keys: Vec<usize>,
+    /// The outer variables that it mentions.
+    pub outer: Vec<Slot>,
+}
+
+#[derive(Debug)]
+pub enum Expression {
+    Variable(Slot),
+    Constant(Term),
+    Bound(Slot),
+    Exists(Pipeline),
+    Not(Box<Expression>),
+    /// Unary minus, or with `false` unary plus.
+    Sign(bool, Box<Expression>),
+    Or(Box<[Expression; 2]>),
+    And(Box<[Expression; 2]>),
+    SameTerm(Box<[Expression; 2]>),
+    Compare(Comparison, Box<[Expression; 2]>),
+    Arithmetic(Arithmetic, Box<[Expression; 2]>),
+    If(Box<[Expression; 3]>),
+    In(Box<Expression>, Vec<Expression>),
+    Coalesce(Vec<Expression>),
+    Call(Function, Vec<Expression>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Equal,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+}
