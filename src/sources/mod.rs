@@ -29,3 +29,4 @@ impl Sources {
         self.documents.get(&self.resolver, &self.resolver.locate(reference, base)?)
     }
 }
+pub mod rdf;

@@ -1,0 +1,221 @@
+//! RDF input: each source is loaded once per run into an indexed store, and datasets are put together from stores.
+
+mod dataset;
+mod dictionary;
+mod graph;
+mod lines;
+mod load;
+mod store;
+
+use std::collections::VecDeque;
+use std::hash::{Hash, Hasher};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
+
+use hashbrown::HashTable;
+use oxrdf::{BlankNode, NamedNode, Quad};
+use oxsdatatypes::DateTime;
+use rustc_hash::{FxHashMap, FxHasher};
+
+use self::dataset::Member;
+pub use self::dataset::{Dataset, LocalDataset, RemoteDataset};
+pub use self::dictionary::{Dictionary, Id, Key, UNBOUND};
+pub use self::graph::{Matches, MergedGraph};
+use self::store::{Store, StoreBuilder};
+use super::resolver::{Location, Resolver};
+use crate::error::Result;
+
+/// How many datasets with constructed graphs are kept, in case an outer loop asks for one again.
+const RECENT_DATASETS: usize = 4;
+
+/// One `from` or `from named`.
+#[derive(Clone, Copy)]
+pub struct DatasetPart<'a> {
+    pub named: bool,
+    pub source: DatasetSource<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub enum DatasetSource<'a> {
+    /// The name of a `--graph`, or else anything that the resolver can locate.
+    Iri(&'a str),
+    Quads(&'a [Arc<Quad>]),
+}
+
+/// The RDF of one run, shared by its threads.
+#[derive(Default)]
+pub struct RdfSources {
+    data: Vec<String>,
+    graphs: Vec<(String, String)>,
+    threads: usize,
+    /// A source is loaded outside the lock, so that it does not hold up the others.
+    stores: Mutex<FxHashMap<Location, Arc<OnceLock<Result<Arc<Store>>>>>>,
+    default_dataset: OnceLock<Result<Dataset>>,
+    datasets: RwLock<HashTable<(u64, Request, Dataset)>>,
+    recent: Mutex<VecDeque<(Request, Dataset)>>,
+    blank_nodes: AtomicU64,
+    now: OnceLock<DateTime>,
+}
+
+impl RdfSources {
+    /// `data` names the files of the default graph, and `graphs` pairs each named graph's IRI with a file.
+    pub fn new(data: Vec<String>, graphs: Vec<(String, String)>, threads: usize) -> Self {
+        Self { data, graphs, threads, ..Self::default() }
+    }
+
+    /// The dataset that the command line gives.
+    pub fn default_dataset(&self, resolver: &Resolver) -> Result<Dataset> {
+        let merge = || {
+            let unnamed = self.data.iter().map(|file| self.given_file(resolver, None, file));
+            let named = self.graphs.iter().map(|(name, file)| self.given_file(resolver, Some(name), file));
+            merged(&unnamed.chain(named).collect::<Result<Vec<_>>>()?)
+        };
+        self.default_dataset.get_or_init(merge).clone()
+    }
+
+    /// The dataset of some `from` clauses. `base` is the URI of the script that they are in.
+    pub fn dataset(&self, resolver: &Resolver, base: Option<&str>, parts: &[DatasetPart]) -> Result<Dataset> {
+        let Some(hash) = hash_of_names(parts) else { return self.constructed_dataset(resolver, base, parts) };
+        let datasets = self.datasets.read().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, _, dataset)) = datasets.find(hash, |(_, request, _)| request.is(base, parts)) {
+            return Ok(dataset.clone());
+        }
+        drop(datasets);
+        let dataset = self.assemble(resolver, base, parts)?;
+        let mut datasets = self.datasets.write().unwrap_or_else(PoisonError::into_inner);
+        let entry = datasets.entry(hash, |(_, request, _)| request.is(base, parts), |(hash, ..)| *hash);
+        Ok(entry.or_insert_with(|| (hash, Request::new(base, parts), dataset)).get().2.clone())
+    }
+
+    /// A blank node that nothing else in the run has, for queries that make them.
+    pub fn fresh_blank_node(&self) -> BlankNode {
+        BlankNode::new_unchecked(format!("q{}", self.blank_nodes.fetch_add(1, Ordering::Relaxed)))
+    }
+
+    /// SPARQL's `NOW()`, which stands still for the whole run.
+    pub fn now(&self) -> DateTime {
+        *self.now.get_or_init(DateTime::now)
+    }
+
+    fn constructed_dataset(&self, resolver: &Resolver, base: Option<&str>, parts: &[DatasetPart]) -> Result<Dataset> {
+        let recent = || self.recent.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = {
+            let mut recent = recent();
+            recent.iter().position(|(request, _)| request.is(base, parts)).and_then(|index| recent.remove(index))
+        };
+        let (request, dataset) = match known {
+            Some(known) => known,
+            None => (Request::new(base, parts), self.assemble(resolver, base, parts)?),
+        };
+        let mut recent = recent();
+        recent.push_front((request, dataset.clone()));
+        recent.truncate(RECENT_DATASETS);
+        Ok(dataset)
+    }
+
+    fn assemble(&self, resolver: &Resolver, base: Option<&str>, parts: &[DatasetPart]) -> Result<Dataset> {
+        let mut members = Vec::new();
+        for (number, part) in parts.iter().enumerate() {
+            match part.source {
+                DatasetSource::Iri(reference) => members.extend(self.members(resolver, base, reference, part.named)?),
+                DatasetSource::Quads(quads) => {
+                    let mut builder = StoreBuilder::default();
+                    quads.iter().try_for_each(|quad| builder.insert_quad(Quad::as_ref(quad)))?;
+                    let needs_name = part.named && quads.iter().any(|quad| quad.graph_name.is_default_graph());
+                    let name = needs_name.then(|| BlankNode::new_unchecked(format!("sgraph{number}")).into());
+                    members.push(Member { store: Arc::new(builder.finish()), name, aliases: Vec::new() });
+                }
+            }
+        }
+        merged(&members)
+    }
+
+    /// What one `from` brings: the files of the `--graph` of that name, or else the document.
+    fn members(&self, resolver: &Resolver, base: Option<&str>, reference: &str, named: bool) -> Result<Vec<Member>> {
+        let resolved = base.and_then(|base| oxiri::Iri::parse(base).ok()?.resolve(reference).ok());
+        let spellings: Vec<_> =
+            [reference.to_owned()].into_iter().chain(resolved.map(oxiri::Iri::into_inner)).collect();
+        let given = self.graphs.iter().filter(|(name, _)| spellings.contains(name));
+        let mut members =
+            given.map(|(name, file)| self.given_file(resolver, Some(name), file)).collect::<Result<Vec<_>>>()?;
+        if members.is_empty() {
+            let location = resolver.locate(reference, base)?;
+            let name = NamedNode::new(reference).unwrap_or_else(|_| NamedNode::new_unchecked(location.uri()));
+            members.push(Member {
+                store: self.store(resolver, location)?,
+                name: Some(name.into()),
+                aliases: Vec::new(),
+            });
+        }
+        for member in &mut members {
+            match named {
+                true => member.aliases.clone_from(&spellings),
+                false => member.name = None,
+            }
+        }
+        Ok(members)
+    }
+
+    /// A file named on the command line, where a path is relative to the current folder before the script's.
+    fn given_file(&self, resolver: &Resolver, name: Option<&String>, file: &str) -> Result<Member> {
+        let store = self.store(resolver, resolver.locate(file, Some("./"))?)?;
+        Ok(Member { store, name: name.map(|name| NamedNode::new_unchecked(name).into()), aliases: Vec::new() })
+    }
+
+    fn store(&self, resolver: &Resolver, location: Location) -> Result<Arc<Store>> {
+        let mut stores = self.stores.lock().unwrap_or_else(PoisonError::into_inner);
+        let cell = Arc::clone(stores.entry(location.clone()).or_default());
+        drop(stores);
+        cell.get_or_init(|| load::load(resolver, &location, self.threads).map(Arc::new)).clone()
+    }
+}
+
+fn merged(members: &[Member]) -> Result<Dataset> {
+    Ok(Dataset::Local(Arc::new(LocalDataset::merge(members)?)))
+}
+
+/// Nothing if a part is a constructed graph.
+fn hash_of_names(parts: &[DatasetPart]) -> Option<u64> {
+    let mut hasher = FxHasher::default();
+    for part in parts {
+        let DatasetSource::Iri(iri) = part.source else { return None };
+        iri.hash(&mut hasher);
+    }
+    Some(hasher.finish())
+}
+
+/// What a dataset was made from. It holds on to the quads, so that their addresses go on identifying them.
+struct Request {
+    base: Option<String>,
+    parts: Vec<(bool, KeptSource)>,
+}
+
+enum KeptSource {
+    Iri(String),
+    Quads(Vec<Arc<Quad>>),
+}
+
+impl Request {
+    fn new(base: Option<&str>, parts: &[DatasetPart]) -> Self {
+        let keep = |part: &DatasetPart| match part.source {
+            DatasetSource::Iri(iri) => (part.named, KeptSource::Iri(iri.into())),
+            DatasetSource::Quads(quads) => (part.named, KeptSource::Quads(quads.into())),
+        };
+        Self { base: base.map(Into::into), parts: parts.iter().map(keep).collect() }
+    }
+
+    fn is(&self, base: Option<&str>, parts: &[DatasetPart]) -> bool {
+        let is_same = |((named, kept), part): (&(bool, KeptSource), &DatasetPart)| match (kept, part.source) {
+            _ if *named != part.named => false,
+            (KeptSource::Iri(kept), DatasetSource::Iri(iri)) => kept == iri,
+            (KeptSource::Quads(kept), DatasetSource::Quads(quads)) => {
+                kept.len() == quads.len() && kept.iter().zip(quads).all(|(a, b)| Arc::ptr_eq(a, b))
+            }
+            _ => false,
+        };
+        self.base.as_deref() == base && self.parts.len() == parts.len() && self.parts.iter().zip(parts).all(is_same)
+    }
+}
+
+#[cfg(test)]
+mod tests;
