@@ -1,1 +1,3 @@
 //! Runs a plan, one file per construct.
+
+pub mod sparql;

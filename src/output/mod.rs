@@ -1,1 +1,3 @@
 //! Validation, deduplication and serializers.
+
+pub mod solutions;

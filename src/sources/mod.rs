@@ -3,6 +3,7 @@
 pub mod csv;
 pub mod documents;
 pub mod http;
+pub mod rdf;
 pub mod resolver;
 pub mod text;
 pub mod xml;
@@ -10,6 +11,7 @@ pub mod xml;
 use rustc_hash::FxHashMap;
 
 use self::documents::Documents;
+use self::rdf::RdfSources;
 use self::resolver::Resolver;
 use crate::error::Result;
 use crate::model::{Node, Sequence};
@@ -19,6 +21,7 @@ use crate::model::{Node, Sequence};
 pub struct Sources {
     pub resolver: Resolver,
     pub documents: Documents,
+    pub rdf: RdfSources,
     /// Collections that the caller supplied, by URI. The default one has the empty URI.
     pub collections: FxHashMap<String, Sequence>,
 }
@@ -29,4 +32,3 @@ impl Sources {
         self.documents.get(&self.resolver, &self.resolver.locate(reference, base)?)
     }
 }
-pub mod rdf;

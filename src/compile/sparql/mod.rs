@@ -133,11 +133,6 @@ fn finish(translator: Translator, algebra: GraphPattern) -> ClausePlan {
     }
 }
 
-/// Runs one level of a recursion over a query, on a new stack if this one is nearly full.
-pub fn with_stack<T>(level: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(256 << 10, 4 << 20, level)
-}
-
 const PREDECLARED: [(&str, &str); 9] = [
     ("rdf", namespace::RDF),
     ("rdfs", namespace::RDFS),

@@ -6,6 +6,8 @@
 use oxrdf::{Term, Variable};
 use spargebra::algebra::{AggregateFunction, Function, GraphPattern};
 
+use crate::model::atomic::{Arithmetic, Comparison};
+
 /// A place in the row, for a variable or a constant.
 pub type Slot = usize;
 
@@ -185,21 +187,4 @@ pub enum Expression {
     In(Box<Expression>, Vec<Expression>),
     Coalesce(Vec<Expression>),
     Call(Function, Vec<Expression>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Comparison {
-    Equal,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Arithmetic {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
 }

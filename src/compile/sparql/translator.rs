@@ -8,7 +8,7 @@ use spargebra::term::{GroundTerm, NamedNodePattern};
 
 use super::Scope;
 use crate::error::{Error, Result, Span, code, error};
-use crate::model::{Text, namespace};
+use crate::model::{Text, deep, namespace};
 use crate::syntax::sparql::ast;
 
 /// The algebra nests where the text only lists, and it is cloned and dropped by recursion.
@@ -60,7 +60,7 @@ impl<'a> Translator<'a> {
             return Err(error!(code::LIMIT, "more than {DEEPEST_ALGEBRA} operations are chained here").at(span));
         }
         self.depth += levels;
-        let result = super::with_stack(|| parts(self));
+        let result = deep(|| parts(self));
         self.depth -= levels;
         result
     }

@@ -152,6 +152,14 @@ impl Dictionary {
         Ok(id)
     }
 
+    /// Forgets the terms from `end` on.
+    pub fn truncate(&mut self, end: Id) {
+        let kept = end.saturating_sub(self.first);
+        self.entries.truncate(kept as usize);
+        self.texts.truncate(self.entries.last().map_or(0, |entry| entry.end));
+        self.table.retain(|(index, _)| *index < kept);
+    }
+
     /// Whether some term has this language tag or datatype.
     pub fn has_annotation(&self, text: &str) -> bool {
         self.annotations.contains(text)

@@ -14,7 +14,6 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
 
 use hashbrown::HashTable;
 use oxrdf::{BlankNode, NamedNode, Quad};
-use oxsdatatypes::DateTime;
 use rustc_hash::{FxHashMap, FxHasher};
 
 use self::dataset::Member;
@@ -54,7 +53,7 @@ pub struct RdfSources {
     datasets: RwLock<HashTable<(u64, Request, Dataset)>>,
     recent: Mutex<VecDeque<(Request, Dataset)>>,
     blank_nodes: AtomicU64,
-    now: OnceLock<DateTime>,
+    now: OnceLock<String>,
 }
 
 impl RdfSources {
@@ -93,8 +92,8 @@ impl RdfSources {
     }
 
     /// SPARQL's `NOW()`, which stands still for the whole run.
-    pub fn now(&self) -> DateTime {
-        *self.now.get_or_init(DateTime::now)
+    pub fn now(&self) -> &str {
+        self.now.get_or_init(|| chrono::Local::now().to_rfc3339_opts(chrono::SecondsFormat::Millis, true))
     }
 
     fn constructed_dataset(&self, resolver: &Resolver, base: Option<&str>, parts: &[DatasetPart]) -> Result<Dataset> {

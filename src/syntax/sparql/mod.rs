@@ -1,9 +1,9 @@
 //! SPARQL 1.1 queries, and SPARQL clauses inside XQuery. All offsets are into the whole text.
 
-mod actions;
+pub(super) mod actions;
 pub mod ast;
 mod scanner;
-mod token;
+pub(super) mod token;
 
 use itertools::Itertools;
 use lalrpop_util::{ParseError, lalrpop_mod};
@@ -49,6 +49,11 @@ pub fn parse_construct_source(text: &str, start: usize, host: &mut dyn Host) -> 
 pub fn starts_graph_pattern(text: &str, open_brace: usize) -> bool {
     let mut scanner = Scanner::new(text, open_brace, Goal::Pattern);
     scanner.take_balanced().is_ok() && parse(text, &scanner).is_ok()
+}
+
+/// The first token from `offset` on, by the rules inside XQuery. Keywords are still words.
+pub(super) fn token_at(text: &str, offset: usize) -> Option<scanner::Spanned<'_>> {
+    scanner::raw_token_at(text, offset, token::Dialect::InsideXQuery)
 }
 
 fn parse_clause(text: &str, start: usize, goal: Goal, host: &mut dyn Host) -> Result<(ast::Clause, usize)> {

@@ -1,6 +1,6 @@
 //! Collects the tokens of a query, or of a clause whose end in the XQuery text has to be found.
 
-use logos::{Lexer, Logos};
+use logos::Logos;
 
 use super::Host;
 use super::token::{Dialect, Goal, Token};
@@ -140,16 +140,21 @@ impl<'a> Scanner<'a> {
     }
 
     fn token_at(&self, offset: usize) -> Option<Spanned<'a>> {
-        let mut lexer: Lexer<'a, Token<'a>> = Token::lexer_with_extras(self.text.get(offset..)?, self.dialect);
+        let (start, token, end) = raw_token_at(self.text, offset, self.dialect)?;
         let follows_string = matches!(self.tokens.last(), Some((_, Token::String(_), _)));
-        let token = match lexer.next()? {
-            Ok(Token::Word(word)) => Token::for_word(word),
-            Ok(Token::LanguageTag("@prefix")) if !follows_string => Token::Keyword("@prefix"),
-            Ok(token) => token,
-            Err(()) => Token::Invalid,
+        let token = match token {
+            Token::Word(word) => Token::for_word(word),
+            Token::LanguageTag("@prefix") if !follows_string => Token::Keyword("@prefix"),
+            token => token,
         };
-        Some((offset + lexer.span().start, token, offset + lexer.span().end))
+        Some((start, token, end))
     }
+}
+
+pub fn raw_token_at(text: &str, offset: usize, dialect: Dialect) -> Option<Spanned<'_>> {
+    let mut lexer = Token::lexer_with_extras(text.get(offset..)?, dialect);
+    let token = lexer.next()?.unwrap_or(Token::Invalid);
+    Some((offset + lexer.span().start, token, offset + lexer.span().end))
 }
 
 fn starts_condition(token: &Token) -> bool {

@@ -3,14 +3,15 @@
 use spargebra::algebra::{Expression as Algebra, Function, GraphPattern};
 
 use super::{Context, Planner};
-use crate::compile::sparql::program::{Arithmetic, Comparison, Expression, Likeness, Operator, Pipeline};
+use crate::compile::sparql::program::{Expression, Likeness, Operator, Pipeline};
 use crate::compile::sparql::shape::{self, Names};
-use crate::compile::sparql::with_stack;
+use crate::model::atomic::{Arithmetic, Comparison};
+use crate::model::deep;
 
 impl<'a> Planner<'a> {
     /// `visible` holds the variables that may be bound when it is evaluated.
     pub(super) fn expression(&mut self, expression: &'a Algebra, visible: &Context<'a>) -> Expression {
-        let mut one = |operand: &'a Algebra| with_stack(|| self.expression(operand, visible));
+        let mut one = |operand: &'a Algebra| deep(|| self.expression(operand, visible));
         match expression {
             Algebra::NamedNode(iri) => Expression::Constant(iri.clone().into()),
             Algebra::Literal(literal) => Expression::Constant(literal.clone().into()),

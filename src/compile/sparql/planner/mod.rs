@@ -12,8 +12,7 @@ use super::program::{
     Aggregate, Aggregated, Group, Link, Operator, Pipeline, Program, Select, Service, Slot, Table, TableSource,
 };
 use super::shape::{self, Names, SelectParts, certain, mentioned, possible, read};
-use super::with_stack;
-use crate::model::Text;
+use crate::model::{Text, deep};
 
 pub fn plan(algebra: &GraphPattern, outer: &[Text], base: Option<&str>) -> Program {
     let mut planner = Planner { outer: outer.iter().map(Text::as_str).collect(), ..Planner::default() };
@@ -123,10 +122,10 @@ impl<'a> Planner<'a> {
     fn pattern(&mut self, pattern: &'a GraphPattern, context: &Context<'a>) -> Pipeline {
         let hidden = self.to_hide(pattern, context);
         if hidden.is_empty() {
-            return with_stack(|| self.operators(pattern, context));
+            return deep(|| self.operators(pattern, context));
         }
         let context = Context { joined: &context.joined - &hidden, constant: context.constant.clone() };
-        let pattern = with_stack(|| self.operators(pattern, &context));
+        let pattern = deep(|| self.operators(pattern, &context));
         vec![Operator::Isolate { hidden: self.slots(hidden), pattern }]
     }
 

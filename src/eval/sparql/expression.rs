@@ -1,0 +1,116 @@
+//! Evaluates expressions. A type error is an ordinary outcome in SPARQL, which a filter reads as false.
+
+use smallvec::SmallVec;
+
+use super::machine::{Machine, NOTHING};
+use super::value::Value;
+use crate::compile::sparql::program::Expression;
+use crate::error::{Error, Result};
+use crate::model::atomic::{Comparison, Timezone, arithmetic, negate, unary_plus};
+use crate::model::deep;
+use crate::sources::rdf::{Id, UNBOUND};
+
+enum Fault {
+    Type,
+    /// Ends the query, as a service that fails under EXISTS does.
+    Fatal(Error),
+}
+
+/// Tells the two kinds of fault apart.
+fn settle<T>(outcome: Result<T, Fault>) -> Result<Option<T>> {
+    match outcome {
+        Ok(value) => Ok(Some(value)),
+        Err(Fault::Type) => Ok(None),
+        Err(Fault::Fatal(error)) => Err(error),
+    }
+}
+
+impl<'a> Machine<'a> {
+    #[inline]
+    pub fn value<'e>(&self, expression: &'e Expression, row: &[Id]) -> Result<Option<Value<'e>>>
+    where
+        'a: 'e,
+    {
+        settle(self.evaluate(expression, row))
+    }
+
+    /// The number of an expression's value, which is unbound after a type error.
+    pub fn id(&self, expression: &Expression, row: &[Id]) -> Result<Id> {
+        match expression {
+            Expression::Variable(slot) if row[*slot] != NOTHING => Ok(row[*slot]),
+            _ => self.value(expression, row)?.map_or(Ok(UNBOUND), |value| self.session.id_of_value(value)),
+        }
+    }
+
+    pub fn holds(&self, condition: &Expression, row: &[Id]) -> Result<bool> {
+        Ok(settle(self.truth(condition, row))? == Some(true))
+    }
+
+    fn truth(&self, expression: &Expression, row: &[Id]) -> Result<bool, Fault> {
+        self.evaluate(expression, row)?.effective_boolean().ok_or(Fault::Type)
+    }
+
+    #[inline]
+    fn evaluate<'e>(&self, expression: &'e Expression, row: &[Id]) -> Result<Value<'e>, Fault>
+    where
+        'a: 'e,
+    {
+        match expression {
+            Expression::Variable(slot) => self.session.value(row[*slot]).ok_or(Fault::Type),
+            _ => deep(|| self.operation(expression, row))?.ok_or(Fault::Type),
+        }
+    }
+
+    fn operation<'e>(&self, expression: &'e Expression, row: &[Id]) -> Result<Option<Value<'e>>, Fault>
+    where
+        'a: 'e,
+    {
+        let evaluate = |operand| self.evaluate(operand, row);
+        let atomic = |operand| evaluate(operand)?.atomic().ok_or(Fault::Type);
+        Ok(match expression {
+            Expression::Variable(slot) => self.session.value(row[*slot]),
+            Expression::Constant(term) => Some(Value::Borrowed(term.as_ref())),
+            Expression::Bound(slot) => Some((!matches!(row[*slot], UNBOUND | NOTHING)).into()),
+            Expression::Exists(pattern) => Some(self.any(pattern, row, |_| true).map_err(Fault::Fatal)?.into()),
+            Expression::Not(operand) => Some((!self.truth(operand, row)?).into()),
+            Expression::Sign(true, operand) => negate(&atomic(operand)?).ok().map(Value::Computed),
+            Expression::Sign(false, operand) => unary_plus(&atomic(operand)?).ok().map(Value::Computed),
+            Expression::Or(operands) => decide(true, operands.iter().map(|operand| self.truth(operand, row)))?,
+            Expression::And(operands) => decide(false, operands.iter().map(|operand| self.truth(operand, row)))?,
+            Expression::SameTerm(pair) => Some(evaluate(&pair[0])?.same_term(evaluate(&pair[1])?).into()),
+            Expression::Compare(comparison, pair) => {
+                evaluate(&pair[0])?.compare(*comparison, &evaluate(&pair[1])?).map(Value::from)
+            }
+            Expression::Arithmetic(operator, pair) => {
+                arithmetic(*operator, &atomic(&pair[0])?, &atomic(&pair[1])?, Timezone::UTC).ok().map(Value::Computed)
+            }
+            Expression::If(parts) => Some(evaluate(if self.truth(&parts[0], row)? { &parts[1] } else { &parts[2] })?),
+            Expression::In(_, list) if list.is_empty() => Some(false.into()),
+            Expression::In(needle, list) => {
+                let needle = evaluate(needle)?;
+                let equals = |member| needle.compare(Comparison::Equal, &evaluate(member)?).ok_or(Fault::Type);
+                decide(true, list.iter().map(equals))?
+            }
+            Expression::Coalesce(list) => {
+                list.iter().map(evaluate).find(|value| !matches!(value, Err(Fault::Type))).transpose()?
+            }
+            Expression::Call(function, arguments) => {
+                self.call(function, &arguments.iter().map(evaluate).collect::<Result<SmallVec<[_; 3]>, _>>()?)
+            }
+        })
+    }
+}
+
+/// Three-valued `||` and `&&`: one `decisive` operand outweighs the type errors of the others.
+fn decide<'e>(decisive: bool, operands: impl Iterator<Item = Result<bool, Fault>>) -> Result<Option<Value<'e>>, Fault> {
+    let mut otherwise = Some(!decisive);
+    for operand in operands {
+        match operand {
+            Ok(truth) if truth == decisive => return Ok(Some(decisive.into())),
+            Ok(_) => {}
+            Err(Fault::Type) => otherwise = None,
+            Err(fatal) => return Err(fatal),
+        }
+    }
+    Ok(otherwise.map(Value::from))
+}

@@ -1,0 +1,236 @@
+//! SPARQL's built-in functions and casts: section 17.4 and 17.5. Nothing is returned for a type error.
+
+use std::borrow::Cow;
+use std::rc::Rc;
+
+use oxrdf::vocab::rdf;
+use oxrdf::{Literal, LiteralRef, NamedNode, Term, TermRef};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use sha2::Digest;
+use spargebra::algebra::Function;
+
+use super::machine::Machine;
+use super::value::{Value, operand_type};
+use crate::functions::Pattern;
+use crate::model::atomic::{Atomic, AtomicType, Rounding};
+use crate::model::term::{atomic_type, datatype};
+
+const RESERVED_IN_URI: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+
+impl Machine<'_> {
+    pub fn call<'e>(&self, function: &Function, arguments: &[Value<'e>]) -> Option<Value<'e>> {
+        use Function::*;
+        match (function, arguments) {
+            (IsIri, [term]) => Some(term.as_term().is_some_and(|term| term.is_named_node()).into()),
+            (IsBlank, [term]) => Some(term.as_term().is_some_and(|term| term.is_blank_node()).into()),
+            (IsLiteral, [term]) => Some(term.is_literal().into()),
+            (IsNumeric, [term]) => Some(term.number().is_some().into()),
+            (Str, [term]) => Some(match term.clone().into_text()? {
+                Cow::Borrowed(text) => Value::Borrowed(LiteralRef::new_simple_literal(text).into()),
+                Cow::Owned(text) => Value::from_string(text, None),
+            }),
+            (Lang, [term]) if term.is_literal() => {
+                Some(Value::from_string(term.as_literal().and_then(LiteralRef::language).unwrap_or(""), None))
+            }
+            (Datatype, [Value::Computed(value)]) => Some(Value::Owned(datatype(value.type_of()).into())),
+            (Datatype, [term]) => Some(Value::Owned(term.as_literal()?.datatype().into())),
+            (Iri | BNode | StrDt | StrLang | Uuid | StrUuid, _) => self.new_term(function, arguments).map(Value::Owned),
+            (Regex, [text, pattern, flags @ ..]) => {
+                regex(pattern, flags)?.is_match(text.string()?.0).ok().map(Value::from)
+            }
+            (Replace, [text, pattern, replacement, flags @ ..]) => {
+                let (text, language) = text.string()?;
+                Some(Value::from_string(
+                    replace(text, &*regex(pattern, flags)?, replacement.simple_string()?)?,
+                    language,
+                ))
+            }
+            (Rand, []) => Some(Value::Computed(fastrand::f64().into())),
+            (Abs | Ceil | Floor | Round, [number]) => numeric(function, &number.number()?).map(Value::Computed),
+            (Now, []) => Atomic::parse(self.environment.sources.now(), AtomicType::DateTime).ok().map(Value::Computed),
+            (Year | Month | Day | Hours | Minutes | Seconds | Timezone | Tz, [date]) => {
+                date_part(function, &date.atomic()?)
+            }
+            (Md5, [text]) => digest::<md5::Md5>(text),
+            (Sha1, [text]) => digest::<sha1::Sha1>(text),
+            (Sha256, [text]) => digest::<sha2::Sha256>(text),
+            (Sha384, [text]) => digest::<sha2::Sha384>(text),
+            (Sha512, [text]) => digest::<sha2::Sha512>(text),
+            (Custom(target), [term]) => cast(term, target),
+            (Concat, _) => concat(arguments),
+            (_, [text, rest @ ..]) => on_string(function, text.string()?, rest),
+            _ => None,
+        }
+    }
+
+    fn new_term(&self, function: &Function, arguments: &[Value]) -> Option<Term> {
+        let fresh = || self.environment.sources.fresh_blank_node().into();
+        Some(match (function, arguments) {
+            (Function::Iri, [term]) => match (term.as_term()?, &self.session.program.base) {
+                (TermRef::NamedNode(iri), _) => iri.into(),
+                (_, Some(base)) => NamedNode::from(base.resolve(term.simple_string()?).ok()?).into(),
+                (_, None) => NamedNode::new(term.simple_string()?).ok()?.into(),
+            },
+            (Function::BNode, []) => fresh(),
+            (Function::BNode, [key]) => {
+                self.session.blank_nodes.borrow_mut().entry(key.simple_string()?.into()).or_insert_with(fresh).clone()
+            }
+            (Function::StrDt, [text, datatype]) => match datatype.as_term()? {
+                TermRef::NamedNode(iri) if iri != rdf::LANG_STRING => {
+                    Literal::new_typed_literal(text.simple_string()?, iri).into()
+                }
+                _ => return None,
+            },
+            (Function::StrLang, [text, tag]) => {
+                Literal::new_language_tagged_literal(text.simple_string()?, tag.simple_string()?).ok()?.into()
+            }
+            (Function::Uuid, []) => NamedNode::new_unchecked(format!("urn:uuid:{}", random_uuid())).into(),
+            (Function::StrUuid, []) => Literal::from(random_uuid()).into(),
+            _ => return None,
+        })
+    }
+}
+
+/// The functions whose first argument is a string literal.
+fn on_string<'e>(function: &Function, (text, language): (&str, Option<&str>), rest: &[Value]) -> Option<Value<'e>> {
+    let like_first = |result: &str| Value::from_string(result, language);
+    let not_found = || Value::from_string("", None);
+    let second =
+        || rest.first()?.string().filter(|(_, other)| other.is_none() || *other == language).map(|(text, _)| text);
+    Some(match (function, rest) {
+        (Function::StrLen, []) => Value::Computed(text.chars().count().into()),
+        (Function::UCase, []) => like_first(&text.to_uppercase()),
+        (Function::LCase, []) => like_first(&text.to_lowercase()),
+        (Function::EncodeForUri, []) => {
+            Value::from_string(utf8_percent_encode(text, RESERVED_IN_URI).to_string(), None)
+        }
+        (Function::Contains, _) => text.contains(second()?).into(),
+        (Function::StrStarts, _) => text.starts_with(second()?).into(),
+        (Function::StrEnds, _) => text.ends_with(second()?).into(),
+        (Function::StrBefore, _) => text.split_once(second()?).map_or_else(not_found, |(before, _)| like_first(before)),
+        (Function::StrAfter, _) => text.split_once(second()?).map_or_else(not_found, |(_, after)| like_first(after)),
+        (Function::SubStr, [start, length @ ..]) => {
+            let rounded = |number: &Value| numeric(&Function::Round, &number.number()?)?.to_f64();
+            let start = rounded(start)?;
+            let end = length.first().map_or(Some(f64::INFINITY), |length| Some(start + rounded(length)?))?;
+            let kept = text.chars().zip(1_u64..).filter(|(_, position)| (start..end).contains(&(*position as f64)));
+            Value::from_string(kept.map(|(character, _)| character).collect::<String>(), language)
+        }
+        (Function::LangMatches, [range]) if language.is_none() => language_matches(text, range.simple_string()?).into(),
+        _ => return None,
+    })
+}
+
+/// Basic filtering of RFC 4647.
+fn language_matches(tag: &str, range: &str) -> bool {
+    let is_prefix =
+        |(start, rest): (&str, &str)| start.eq_ignore_ascii_case(range) && (rest.is_empty() || rest.starts_with('-'));
+    if range == "*" { !tag.is_empty() } else { tag.split_at_checked(range.len()).is_some_and(is_prefix) }
+}
+
+fn concat<'e>(parts: &[Value]) -> Option<Value<'e>> {
+    let mut joined = String::new();
+    let mut common = parts.first().and_then(Value::string).and_then(|(_, language)| language);
+    for part in parts {
+        let (text, language) = part.string()?;
+        joined.push_str(text);
+        common = common.filter(|_| common == language);
+    }
+    Some(Value::from_string(joined, common))
+}
+
+fn numeric(function: &Function, number: &Atomic) -> Option<Atomic> {
+    let rounding = match function {
+        Function::Ceil => Some(Rounding::Ceiling),
+        Function::Floor => Some(Rounding::Floor),
+        Function::Round => Some(Rounding::HalfCeiling),
+        _ => None,
+    };
+    let floating = |number: f64| match rounding {
+        Some(Rounding::Ceiling) => number.ceil(),
+        Some(Rounding::Floor) => number.floor(),
+        Some(_) if number - number.floor() == 0.5 => number.ceil(),
+        Some(_) => number.round(),
+        None => number.abs(),
+    };
+    Some(match number {
+        Atomic::Integer(number, _) => rounding.map_or_else(|| number.abs(), |_| number.clone()).into(),
+        Atomic::Decimal(number) => rounding.map_or_else(|| number.abs(), |rounding| number.round(0, rounding)).into(),
+        Atomic::Float(number) => Atomic::Float(floating((*number).into()) as f32),
+        Atomic::Double(number) => floating(*number).into(),
+        _ => return None,
+    })
+}
+
+fn date_part<'e>(function: &Function, value: &Atomic) -> Option<Value<'e>> {
+    let Atomic::DateTime(date, kind) = value else { return None };
+    Some(Value::Computed(match function {
+        Function::Year if kind.has_year() => i64::from(date.year).into(),
+        Function::Month if kind.has_month() => i64::from(date.month).into(),
+        Function::Day if kind.has_day() => i64::from(date.day).into(),
+        Function::Hours if kind.has_time() => i64::from(date.hour).into(),
+        Function::Minutes if kind.has_time() => i64::from(date.minute).into(),
+        Function::Seconds if kind.has_time() => date.seconds().into(),
+        Function::Timezone => Atomic::Duration(date.timezone?.to_duration(), AtomicType::DayTimeDuration),
+        Function::Tz => {
+            return Some(Value::from_string(date.timezone.map(|zone| zone.to_string()).unwrap_or_default(), None));
+        }
+        _ => return None,
+    }))
+}
+
+fn digest<'e, Algorithm: Digest>(text: &Value) -> Option<Value<'e>> {
+    Some(Value::from_string(hex::encode(Algorithm::digest(text.simple_string()?)), None))
+}
+
+/// Version 4 of RFC 9562.
+fn random_uuid() -> String {
+    let bits = fastrand::u128(..) & !(0xF << 76 | 0b11 << 62) | (4 << 76 | 0b10 << 62);
+    let digits = format!("{bits:032x}");
+    [0..8, 8..12, 12..16, 16..20, 20..32].map(|group| &digits[group]).join("-")
+}
+
+fn cast<'e>(term: &Value, target: &NamedNode) -> Option<Value<'e>> {
+    let kind = atomic_type(target.as_str())?;
+    let source = match term.atomic() {
+        Some(value) => value,
+        None if kind.derives_from(AtomicType::String) => Atomic::string(&*term.clone().into_text()?),
+        None => Atomic::string(term.simple_string()?),
+    };
+    let value = source.cast(kind).ok()?;
+    Some(match operand_type(target.as_str()) {
+        Some(_) => Value::Computed(value),
+        None => Value::Owned(Literal::new_typed_literal(value.to_string(), target.clone()).into()),
+    })
+}
+
+fn regex(pattern: &Value, flags: &[Value]) -> Option<Rc<Pattern>> {
+    Pattern::cached(pattern.simple_string()?.into(), flags.first().map_or(Some(""), Value::simple_string)?.into()).ok()
+}
+
+fn replace(text: &str, pattern: &Pattern, replacement: &str) -> Option<String> {
+    let mut pieces = Vec::new();
+    let mut rest = replacement;
+    while let Some(special) = rest.find(['\\', '$']).filter(|_| !pattern.is_literal()) {
+        match rest.as_bytes()[special..] {
+            [b'\\', b'\\' | b'$', ..] => pieces.extend([Ok(&rest[..special]), Ok(&rest[special + 1..special + 2])]),
+            [b'$', digit @ b'0'..=b'9', ..] => pieces.extend([Ok(&rest[..special]), Err(usize::from(digit - b'0'))]),
+            _ => return None,
+        }
+        rest = &rest[special + 2..];
+    }
+    pieces.push(Ok(rest));
+    let (mut result, mut copied) = (String::new(), 0);
+    pattern
+        .each_match(text, true, |found, groups| {
+            result.push_str(&text[copied..found.start]);
+            result.extend(
+                pieces
+                    .iter()
+                    .filter_map(|piece| piece.map_or_else(|group| text.get(groups.get(group)?.clone()?), Some)),
+            );
+            copied = found.end;
+        })
+        .ok()?;
+    Some(result + &text[copied..])
+}

@@ -1,0 +1,100 @@
+//! Evaluates SPARQL clauses and queries, on the numbers that a dataset gives its terms.
+
+mod expression;
+mod functions;
+mod group;
+mod machine;
+mod matching;
+mod query;
+mod query_text;
+mod remote;
+mod select;
+mod table;
+mod value;
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use oxrdf::Term;
+use smallvec::SmallVec;
+
+use self::machine::{Machine, Session, Stop};
+pub use self::query::QueryRun;
+use self::remote::EndpointAnswers;
+use crate::compile::sparql::ClausePlan;
+use crate::error::Result;
+use crate::sources::rdf::{Dataset, LocalDataset, RdfSources};
+use crate::sources::resolver::Resolver;
+
+/// What the whole run shares.
+#[derive(Clone, Copy)]
+pub struct Environment<'a> {
+    pub resolver: &'a Resolver,
+    pub sources: &'a RdfSources,
+}
+
+/// Gets each solution, and may take its terms.
+pub type SolutionSink<'a> = dyn FnMut(&mut [Option<Term>]) -> Result<ControlFlow<()>> + 'a;
+
+/// What one thread keeps from one evaluation of a clause to the next, so that only the probes are repeated.
+#[derive(Default)]
+pub struct ClauseCursor {
+    session: Option<Session>,
+    answers: EndpointAnswers,
+    solution: Vec<Option<Term>>,
+}
+
+impl ClauseCursor {
+    /// Evaluates a clause for the items of each of [`ClausePlan::outer`]. A solution has the values of
+    /// [`ClausePlan::bound`]. Breaks only if the sink does.
+    pub fn run(
+        &mut self,
+        plan: &ClausePlan,
+        environment: Environment,
+        dataset: &Dataset,
+        outer: &[impl AsRef<[Term]>],
+        sink: &mut SolutionSink,
+    ) -> Result<ControlFlow<()>> {
+        let outer: SmallVec<[&[Term]; 4]> = outer.iter().map(AsRef::as_ref).collect();
+        match dataset {
+            Dataset::Local(dataset) => self.run_locally(plan, environment, dataset, &outer, sink),
+            Dataset::Remote(dataset) => self.answers.run(plan, environment.resolver, dataset, &outer, sink),
+        }
+    }
+
+    fn run_locally(
+        &mut self,
+        plan: &ClausePlan,
+        environment: Environment,
+        dataset: &Arc<LocalDataset>,
+        outer: &[&[Term]],
+        sink: &mut SolutionSink,
+    ) -> Result<ControlFlow<()>> {
+        if let Some(error) = &plan.unknown_function {
+            return Err(error.clone());
+        }
+        let session = match &mut self.session {
+            Some(session) if session.serves(&plan.program, dataset) => session,
+            stale => stale.insert(Session::new(&plan.program, dataset)?),
+        };
+        let outer: SmallVec<[_; 4]> = outer.iter().map(|items| session.outer_ids(items)).collect::<Result<_>>()?;
+        let machine = Machine::new(session, environment, &outer);
+        let solution = &mut self.solution;
+        solution.resize(plan.bound.len(), None);
+        let outcome = machine.select(&plan.program.root, &mut machine.first_row(), &mut |ids| {
+            for (term, id) in solution.iter_mut().zip(ids) {
+                *term = session.term(*id);
+            }
+            if sink(solution)?.is_break() { Err(Stop::Enough) } else { Ok(()) }
+        });
+        session.tidy();
+        match outcome {
+            Ok(()) => Ok(ControlFlow::Continue(())),
+            Err(Stop::Enough) => Ok(ControlFlow::Break(())),
+            Err(Stop::Failed(error)) => Err(error),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

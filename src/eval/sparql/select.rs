@@ -1,0 +1,70 @@
+//! Solution modifiers: ORDER BY, projection, DISTINCT, OFFSET and LIMIT.
+
+use std::cmp::Ordering;
+
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+use super::machine::{Flow, Ids, Machine, Row, Stop};
+use super::value::SortKey;
+use crate::compile::sparql::program::Select;
+use crate::sources::rdf::Id;
+
+impl Machine<'_> {
+    /// Passes on the columns of each solution. `row` is not fit for further use.
+    pub fn select(&self, select: &Select, row: &mut [Id], sink: &mut dyn FnMut(&[Id]) -> Flow) -> Flow {
+        let (mut to_skip, mut to_take) = (select.offset, select.limit.unwrap_or(usize::MAX));
+        if to_take == 0 {
+            return Ok(());
+        }
+        let mut seen = FxHashSet::default();
+        let mut slice = |columns: &[Id]| {
+            if select.distinct && !seen.insert(Ids::from_slice(columns)) {
+                return Ok(());
+            }
+            if to_skip > 0 {
+                to_skip -= 1;
+                return Ok(());
+            }
+            sink(columns)?;
+            to_take -= 1;
+            if to_take == 0 { Err(Stop::Enough) } else { Ok(()) }
+        };
+        let outcome = match select.order.is_empty() {
+            true => self.run(&select.body, row, &mut |row| {
+                slice(&select.columns.iter().map(|slot| row[*slot]).collect::<Row>())
+            }),
+            false => self.sorted(select, row, &mut slice),
+        };
+        if to_take == 0 { Ok(()) } else { outcome }
+    }
+
+    /// Solutions that tie keep the order in which they were found.
+    fn sorted(&self, select: &Select, row: &mut [Id], sink: &mut dyn FnMut(&[Id]) -> Flow) -> Flow {
+        let mut cells = Row::new();
+        let mut keys = SmallVec::<[SortKey; 8]>::new();
+        self.run(&select.body, row, &mut |row| {
+            cells.extend(select.columns.iter().map(|slot| row[*slot]));
+            for (key, _) in &select.order {
+                keys.push(SortKey::new(self.value(key, row)?));
+            }
+            Ok(())
+        })?;
+        let (width, depth, keys) = (select.columns.len(), select.order.len(), keys.as_slice());
+        let compare = |a: &usize, b: &usize| {
+            let orderings = select.order.iter().enumerate().map(|(level, (_, descends))| {
+                let ordering = keys[a * depth + level].cmp(&keys[b * depth + level]);
+                if *descends { ordering.reverse() } else { ordering }
+            });
+            orderings.chain([a.cmp(b)]).find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
+        };
+        let mut numbers: SmallVec<[usize; 16]> = (0..keys.len() / depth).collect();
+        let wanted = select.limit.filter(|_| !select.distinct).map(|limit| limit.saturating_add(select.offset));
+        if let Some(wanted) = wanted.filter(|wanted| *wanted < numbers.len()) {
+            numbers.select_nth_unstable_by(wanted, compare);
+            numbers.truncate(wanted);
+        }
+        numbers.sort_unstable_by(compare);
+        numbers.iter().try_for_each(|number| sink(&cells[number * width..][..width]))
+    }
+}
