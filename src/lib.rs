@@ -2,6 +2,8 @@
 #![allow(dead_code, unused_imports, unused_macros)]
 
 mod compile;
+#[cfg(test)]
+mod conformance;
 mod error;
 mod eval;
 mod functions;

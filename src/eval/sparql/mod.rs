@@ -20,6 +20,8 @@ use smallvec::SmallVec;
 
 use self::machine::{Machine, Session, Stop};
 pub use self::query::QueryRun;
+#[cfg(test)]
+pub use self::query_text::QueryWriter;
 use self::remote::EndpointAnswers;
 use crate::compile::sparql::ClausePlan;
 use crate::error::Result;

@@ -27,6 +27,9 @@ use crate::error::Result;
 /// How many datasets with constructed graphs are kept, in case an outer loop asks for one again.
 const RECENT_DATASETS: usize = 4;
 
+/// Filled outside the lock, so that loading one source does not hold up the others.
+type StoreCell = OnceLock<Result<Arc<Store>>>;
+
 /// One `from` or `from named`.
 #[derive(Clone, Copy)]
 pub struct DatasetPart<'a> {
@@ -47,8 +50,7 @@ pub struct RdfSources {
     data: Vec<String>,
     graphs: Vec<(String, String)>,
     threads: usize,
-    /// A source is loaded outside the lock, so that it does not hold up the others.
-    stores: Mutex<FxHashMap<Location, Arc<OnceLock<Result<Arc<Store>>>>>>,
+    stores: Mutex<FxHashMap<Location, Arc<StoreCell>>>,
     default_dataset: OnceLock<Result<Dataset>>,
     datasets: RwLock<HashTable<(u64, Request, Dataset)>>,
     recent: Mutex<VecDeque<(Request, Dataset)>>,

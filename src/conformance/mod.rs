@@ -1,0 +1,3 @@
+//! Runners for the W3C suites.
+
+mod sparql;
