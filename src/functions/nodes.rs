@@ -1,13 +1,12 @@
 //! Functions on nodes and their identifiers (chapter 13 and section 14.5).
 
 use itertools::Itertools;
-use rustc_hash::FxHashSet;
 
 use super::accessors::name_of;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail};
+use crate::error::{Result, error};
 use crate::model::atomic::trim_space;
-use crate::model::name::{is_ncname, is_xml_space};
+use crate::model::name::is_xml_space;
 use crate::model::{Atomic, Item, Node, NodeKind, Sequence, Text, namespace};
 use crate::model::{Axis, Role};
 
@@ -80,16 +79,10 @@ fn step(node: &Node) -> String {
     }
 }
 
-/// The attributes with a role in the document that the second argument belongs to.
-fn attributes_with(role: Role, args: Args<'_>) -> Result<Vec<Node>> {
-    let Some(root) = args.node(1).map(Node::root).filter(|root| root.kind() == NodeKind::Document) else {
-        bail!("FODC0001", "identifiers can be looked up only in a tree whose root is a document");
-    };
-    let mut found = Vec::new();
-    for node in root.axis(Axis::Descendant) {
-        found.extend(node.attributes().filter(|attribute| attribute.role() == role));
-    }
-    Ok(found)
+/// The document that the second argument belongs to.
+fn document(args: Args<'_>) -> Result<Node> {
+    let root = args.node(1).map(Node::root).filter(|root| root.kind() == NodeKind::Document);
+    root.ok_or_else(|| error!("FODC0001", "identifiers can be looked up only in a tree whose root is a document"))
 }
 
 fn strings(items: &Sequence) -> impl Iterator<Item = &str> {
@@ -97,15 +90,14 @@ fn strings(items: &Sequence) -> impl Iterator<Item = &str> {
 }
 
 fn id(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
-    let mut wanted: FxHashSet<&str> =
-        strings(&args[0]).flat_map(|ids| ids.split(is_xml_space)).filter(|id| is_ncname(id)).collect();
-    let ids = attributes_with(Role::Id, args)?;
+    let document = document(args)?;
     // Of several elements with one identifier, only the first counts.
-    Ok(ids.iter().filter(|id| wanted.remove(trim_space(id.string_value()))).filter_map(Node::parent).dedup().collect())
+    let element = |id| document.attributes_holding(id).find(|attribute| attribute.role() == Role::Id)?.parent();
+    Ok(strings(&args[0]).flat_map(|ids| ids.split(is_xml_space)).filter_map(element).sorted().dedup().collect())
 }
 
 fn idref(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
-    let wanted: FxHashSet<&str> = strings(&args[0]).map(trim_space).filter(|id| is_ncname(id)).collect();
-    let refers = |attribute: &Node| attribute.string_value().split(is_xml_space).any(|id| wanted.contains(id));
-    Ok(attributes_with(Role::IdRefs, args)?.into_iter().filter(refers).collect())
+    let document = document(args)?;
+    let holders = strings(&args[0]).flat_map(|id| document.attributes_holding(trim_space(id)));
+    Ok(holders.filter(|attribute| attribute.role() == Role::IdRefs).sorted().dedup().collect())
 }

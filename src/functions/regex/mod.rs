@@ -20,7 +20,10 @@ pub const FUNCTIONS: &[Builtin] = &[
     builtin("fn:matches(xs:string?, xs:string [, xs:string]) as xs:boolean", |_, args| {
         Ok(Pattern::cached(args.text(1), args.text(2))?.is_match(args.string(0))?.into())
     }),
-    builtin("fn:replace(xs:string?, xs:string, xs:string [, xs:string]) as xs:string", replace),
+    builtin("fn:replace(xs:string?, xs:string, xs:string [, xs:string]) as xs:string", |_, args| {
+        let replaced = Pattern::cached(args.text(1), args.text(3))?.replace(args.string(0), args.string(2))?;
+        Ok(replaced.unwrap_or_else(|| args.text(0)).into())
+    }),
     builtin("fn:tokenize(xs:string? [, xs:string, xs:string]) as xs:string*", tokenize),
     builtin("fn:analyze-string(xs:string?, xs:string [, xs:string]) as element()", analyze_string),
 ];
@@ -56,27 +59,29 @@ fn parse_replacement<'a>(replacement: &'a str, pattern: &Pattern) -> Result<Smal
     Ok(pieces)
 }
 
-fn replace(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
-    let (text, pattern) = (args.string(0), Pattern::cached(args.text(1), args.text(3))?);
-    let pieces = parse_replacement(args.string(2), &pattern)?;
-    let with_groups = pieces.iter().any(|piece| matches!(piece, Piece::Group(_)));
-    let (mut result, mut copied) = (Text::new(), 0);
-    pattern.each_match(text, with_groups, |found, groups| {
-        result.reserve(text.len().saturating_sub(result.len()));
-        result.push_str(slice(text, copied..found.start));
-        for piece in &pieces {
-            result.push_str(match piece {
-                Piece::Text(literal) => literal,
-                Piece::Group(number) => groups.get(*number).cloned().flatten().map_or("", |group| slice(text, group)),
-            });
+impl Pattern {
+    /// `text` with each match replaced, or nothing if there is no match.
+    pub fn replace(&self, text: &str, replacement: &str) -> Result<Option<Text>> {
+        let pieces = parse_replacement(replacement, self)?;
+        let with_groups = pieces.iter().any(|piece| matches!(piece, Piece::Group(_)));
+        let (mut result, mut copied) = (Text::new(), 0);
+        self.each_match(text, with_groups, |found, groups| {
+            result.reserve(text.len().saturating_sub(result.len()));
+            result.push_str(slice(text, copied..found.start));
+            for piece in &pieces {
+                result.push_str(match piece {
+                    Piece::Text(literal) => literal,
+                    Piece::Group(number) => groups.get(*number).cloned().flatten().map_or("", |group| slice(text, group)),
+                });
+            }
+            copied = found.end;
+        })?;
+        if copied == 0 {
+            return Ok(None);
         }
-        copied = found.end;
-    })?;
-    if copied == 0 {
-        return Ok(args.text(0).into());
+        result.push_str(slice(text, copied..text.len()));
+        Ok(Some(result))
     }
-    result.push_str(slice(text, copied..text.len()));
-    Ok(result.into())
 }
 
 fn slice(text: &str, range: Range<usize>) -> &str {

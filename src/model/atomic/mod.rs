@@ -8,6 +8,8 @@ mod decimal;
 mod duration;
 mod integer;
 mod lexical;
+#[cfg(test)]
+mod tests;
 mod types;
 
 use std::fmt::{self, Write};

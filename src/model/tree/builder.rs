@@ -31,7 +31,7 @@ const SCANNED_NAMES: usize = 16;
 
 impl TreeBuilder {
     pub fn new(origin: Origin) -> Self {
-        let tree = Tree { origin, entries: Vec::new(), names: Vec::new(), text: String::new(), values: String::new() };
+        let tree = Tree { origin, ..Tree::default() };
         Self { tree, open: NONE, line: 0, namespaces: NamespaceStack::default(), later_names: FxHashMap::default() }
     }
 

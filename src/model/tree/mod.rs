@@ -9,6 +9,9 @@ mod events;
 mod node;
 
 use std::ops::Range;
+use std::sync::OnceLock;
+
+use rustc_hash::FxHashMap;
 
 pub use axis::Axis;
 pub use builder::{NameId, TreeBuilder};
@@ -84,6 +87,7 @@ struct Entry {
     line: u32,
 }
 
+#[derive(Default)]
 struct Tree {
     origin: Origin,
     entries: Vec<Entry>,
@@ -92,6 +96,8 @@ struct Tree {
     text: String,
     /// The values of attributes, namespaces, comments and processing instructions.
     values: String,
+    /// The ID and IDREF attributes by the identifiers they hold, built when first asked for.
+    identifiers: OnceLock<FxHashMap<Text, Vec<u32>>>,
 }
 
 impl Tree {

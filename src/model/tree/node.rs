@@ -5,9 +5,12 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::{Axis, Binding, NodeKind, Origin, Receiver, Role, StartTag, Tree};
 use crate::error::Result;
-use crate::model::name::Fingerprint;
+use crate::model::atomic::trim_space;
+use crate::model::name::{Fingerprint, is_ncname, is_xml_space};
 use crate::model::types::NodeTest;
 use crate::model::{Atomic, QName, Text, namespace, uri};
 
@@ -69,6 +72,25 @@ impl Node {
             Some(name) if self.kind() == NodeKind::Attribute && name.is(namespace::XML, "id") => Role::Id,
             _ => self.tree.entry(self.index).role,
         }
+    }
+
+    /// The ID and IDREF attributes in its tree that hold `identifier`, in document order.
+    pub fn attributes_holding(&self, identifier: &str) -> impl Iterator<Item = Self> + use<'_> {
+        let index = self.tree.identifiers.get_or_init(|| {
+            let mut index: FxHashMap<Text, Vec<u32>> = FxHashMap::default();
+            for node in (0..self.tree.entry(0).end).map(|at| self.at(at)) {
+                let tokens = match node.role() {
+                    Role::Plain => continue,
+                    Role::Id => vec![trim_space(node.string_value())],
+                    Role::IdRefs => node.string_value().split(is_xml_space).collect(),
+                };
+                for token in tokens.into_iter().filter(|token| is_ncname(token)) {
+                    index.entry(token.into()).or_default().push(node.index);
+                }
+            }
+            index
+        });
+        index.get(identifier).into_iter().flatten().map(|&at| self.at(at))
     }
 
     pub fn parent(&self) -> Option<Self> {
