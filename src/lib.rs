@@ -9,6 +9,7 @@ mod eval;
 mod functions;
 mod model;
 mod output;
+mod serialize;
 mod sources;
 mod syntax;
 
