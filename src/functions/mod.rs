@@ -7,7 +7,10 @@ mod context;
 mod dates;
 mod diagnostics;
 mod equality;
+mod format;
 mod higher_order;
+mod ietf_date;
+mod json;
 mod maps;
 mod nodes;
 mod numbers;
@@ -16,6 +19,7 @@ mod rdf;
 mod regex;
 mod resources;
 mod sequences;
+mod serialization;
 mod sorting;
 mod strings;
 mod uris;
@@ -58,7 +62,10 @@ const CHAPTERS: &[&[Builtin]] = &[
     arrays::FUNCTIONS,
     dates::FUNCTIONS,
     diagnostics::FUNCTIONS,
+    format::FUNCTIONS,
     higher_order::FUNCTIONS,
+    ietf_date::FUNCTIONS,
+    json::FUNCTIONS,
     maps::FUNCTIONS,
     nodes::FUNCTIONS,
     numbers::FUNCTIONS,
@@ -66,6 +73,7 @@ const CHAPTERS: &[&[Builtin]] = &[
     regex::FUNCTIONS,
     resources::FUNCTIONS,
     sequences::FUNCTIONS,
+    serialization::FUNCTIONS,
     strings::FUNCTIONS,
     uris::FUNCTIONS,
 ];
