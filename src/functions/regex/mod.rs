@@ -71,7 +71,9 @@ impl Pattern {
             for piece in &pieces {
                 result.push_str(match piece {
                     Piece::Text(literal) => literal,
-                    Piece::Group(number) => groups.get(*number).cloned().flatten().map_or("", |group| slice(text, group)),
+                    Piece::Group(number) => {
+                        groups.get(*number).cloned().flatten().map_or("", |group| slice(text, group))
+                    }
                 });
             }
             copied = found.end;
