@@ -1,19 +1,20 @@
-//! Compiled regular expressions: by the regex crate where it can, else by regexml, which is several times slower.
+//! Compiled regular expressions: by the regex crate where it can, else by backtracking.
 
 use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
 use regex::{CaptureLocations, Regex};
-use regexml::{AnalyzeEntry, MatchEntry};
 use rustc_hash::FxHashMap;
 
-use super::translate::{Flags, Translation, translate};
-use crate::error::{Error, Result, bail, error};
+use super::translate::{Engine, Flags, Translation, translate};
+use crate::error::{Error, Result, bail, code, error};
 use crate::model::Text;
 
 /// How many patterns a thread keeps. A script that computes its patterns may use any number.
 const CACHED: usize = 512;
+/// How often one search may go back before it is given up as endless.
+const BACKTRACK_LIMIT: usize = 100_000_000;
 
 thread_local! {
     static CACHE: RefCell<FxHashMap<(Text, Text), Rc<Pattern>>> = RefCell::default();
@@ -24,10 +25,10 @@ pub type Groups = [Option<Range<usize>>];
 
 pub struct Pattern {
     source: Text,
-    flags: Text,
+    flags: Flags,
     translation: Translation,
     automaton: Option<(Regex, RefCell<CaptureLocations>)>,
-    backtracker: OnceCell<Result<regexml::Regex>>,
+    backtracker: OnceCell<Result<fancy_regex::Regex>>,
     matches_nothing: bool,
 }
 
@@ -41,16 +42,17 @@ impl Pattern {
             if cache.len() == CACHED {
                 cache.clear();
             }
-            let pattern = Rc::new(Self::new(key.0.clone(), key.1.clone())?);
+            let pattern = Rc::new(Self::new(key.0.clone(), &key.1)?);
             cache.insert(key, Rc::clone(&pattern));
             Ok(pattern)
         })
     }
 
-    fn new(source: Text, flags: Text) -> Result<Self> {
-        let translation = translate(&source, Flags::parse(&flags)?)?;
+    fn new(source: Text, flags: &str) -> Result<Self> {
+        let flags = Flags::parse(flags)?;
+        let translation = translate(&source, flags, Engine::Automaton)?;
         // A valid pattern can still be too large for an automaton.
-        let automaton = (!translation.needs_backtracking).then(|| Regex::new(&translation.regex).ok()).flatten();
+        let automaton = (!translation.has_back_reference).then(|| Regex::new(&translation.regex).ok()).flatten();
         let automaton = automaton.map(|regex| {
             let locations = RefCell::new(regex.capture_locations());
             (regex, locations)
@@ -62,7 +64,7 @@ impl Pattern {
     }
 
     pub fn is_literal(&self) -> bool {
-        self.flags.contains('q')
+        self.flags.literal
     }
 
     /// For each capturing group from 1, the group around it.
@@ -73,7 +75,7 @@ impl Pattern {
     pub fn is_match(&self, text: &str) -> Result<bool> {
         match self.automaton_for(text) {
             Some((regex, _)) => Ok(regex.is_match(text)),
-            None => Ok(self.backtracker()?.is_match(text)),
+            None => self.backtracker()?.is_match(text).map_err(|cause| self.too_hard(&cause)),
         }
     }
 
@@ -103,16 +105,12 @@ impl Pattern {
                 }
             }
             None => {
-                let mut position = 0;
-                for entry in self.backtracker()?.analyze(text).map_err(|cause| self.refused(cause))? {
-                    match entry {
-                        AnalyzeEntry::NonMatch(skipped) => position += skipped.len(),
-                        AnalyzeEntry::Match(parts) => {
-                            groups = vec![None; self.parents().len() + 1];
-                            let found = locate_group(0, &parts, position, &mut groups);
-                            position = found.end;
-                            visit(found, &groups);
-                        }
+                for captures in self.backtracker()?.captures_iter(text) {
+                    let captures = captures.map_err(|cause| self.too_hard(&cause))?;
+                    groups.clear();
+                    groups.extend(captures.iter().map(|group| Some(group?.range())));
+                    if let Some(Some(found)) = groups.first() {
+                        visit(found.clone(), &groups);
                     }
                 }
             }
@@ -124,25 +122,66 @@ impl Pattern {
         self.automaton.as_ref().filter(|_| !(self.translation.has_line_anchors && text.ends_with('\n')))
     }
 
-    fn backtracker(&self) -> Result<&regexml::Regex> {
-        let compile = || regexml::Regex::xpath(&self.source, &self.flags).map_err(|cause| self.refused(cause));
+    fn backtracker(&self) -> Result<&fancy_regex::Regex> {
+        let compile = || {
+            let regex = translate(&self.source, self.flags, Engine::Backtracker)?.regex;
+            let built = fancy_regex::RegexBuilder::new(&regex).backtrack_limit(BACKTRACK_LIMIT).build();
+            built.map_err(|cause| self.too_hard(&cause))
+        };
         self.backtracker.get_or_init(compile).as_ref().map_err(Error::clone)
     }
 
-    fn refused(&self, cause: regexml::Error) -> Error {
-        let reason = if let regexml::Error::Syntax(reason) = cause { reason } else { format!("{cause:?}") };
-        error!("FORX0002", "invalid regular expression `{}`: {reason}", self.source)
+    fn too_hard(&self, cause: &fancy_regex::Error) -> Error {
+        error!(code::LIMIT, "the regular expression `{}` is too complex: {cause}", self.source)
     }
 }
 
-/// Turns the text of a group that begins at `start`, and of the groups in it, into offsets.
-fn locate_group(number: usize, parts: &[MatchEntry], start: usize, groups: &mut Groups) -> Range<usize> {
-    let end = parts.iter().fold(start, |position, part| match part {
-        MatchEntry::String(text) => position + text.len(),
-        MatchEntry::Group { nr, value } => locate_group(*nr, value, position, groups).end,
-    });
-    if let Some(group) = groups.get_mut(number) {
-        *group = Some(start..end);
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn matches(pattern: &Pattern, text: &str) -> Result<Vec<Range<usize>>> {
+        let mut found = Vec::new();
+        pattern.each_match(text, true, |range, _| found.push(range)).map(|()| found)
     }
-    start..end
+
+    #[test]
+    fn a_back_reference_works_over_a_long_text() {
+        let text = format!("'{}'", "ab".repeat(20_000));
+        for source in [r"(').*\1", r"(').*?\1", r"(')(a|b)*\1", r"(')(a+b)*?\1"] {
+            let pattern = Pattern::new(source.into(), "").unwrap();
+            assert_eq!(matches(&pattern, &text).unwrap(), vec![0..text.len(); 1]);
+        }
+    }
+
+    #[test]
+    fn the_dialect_is_that_of_xpath() {
+        for (source, flags, text, expected) in [
+            (r"^(a)?b\1$", "", "b", true),
+            (r"(é)\1", "i", "éÉ", true),
+            (r"[x\p{Lu}]", "i", "a", false),
+            (r"[^Q]", "i", "q", false),
+            (r"^$", "m", "a\n", false),
+            (r"^b$", "m", "a\nb\n", true),
+            (r"a{2147483647}", "", "aaa", false),
+            (r"^(\w{2}){1,9000}$", "", "abcd", true),
+            (r"\p{IsGreek}\P{IsLowSurrogates}", "", "αa", true),
+            (r"a b[ ]", "x", "ab ", true),
+            (r"a.b", "", "a\rb", false),
+        ] {
+            assert_eq!(Pattern::new(source.into(), flags).unwrap().is_match(text).unwrap(), expected, "{source}");
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn both_engines_agree(source in r"((a|é|\.|\^|\$|\[\^a\]|\(a\|b\)|\(b\?\))(\*|\+\?|\{0,40\})?\|?){1,4}", text in "[abé]{0,6}") {
+            let mut pattern = Pattern::new(source.as_str().into(), "m").unwrap();
+            let by_automaton = matches(&pattern, &text).ok();
+            pattern.automaton = None;
+            prop_assert_eq!(by_automaton, matches(&pattern, &text).ok());
+        }
+    }
 }

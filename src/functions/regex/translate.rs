@@ -1,4 +1,6 @@
-//! Checks a regular expression of XPath and rewrites it for the regex crate.
+//! Checks a regular expression of XPath and rewrites it for one of the two engines.
+
+use regex_syntax::hir::{ClassUnicode, ClassUnicodeRange};
 
 use crate::error::{Error, Result, bail, error};
 use crate::model::name::is_xml_space;
@@ -8,7 +10,9 @@ const NAME_REST: &str = r"\-.0-9\xB7\x{300}-\x{36F}\x{203F}\x{2040}";
 const CATEGORIES: &str =
     "L Lu Ll Lt Lm Lo M Mn Mc Me N Nd Nl No P Pc Pd Ps Pe Pi Pf Po Z Zs Zl Zp S Sm Sc Sk So C Cc Cf Co Cn";
 /// Both engines recurse over the nesting of groups and classes.
-const DEEPEST: usize = 100;
+const DEEPEST: usize = 50;
+/// An automaton repeats the states of a counted atom, so larger counts are left to a counter.
+const LARGEST_UNROLLED: u64 = 32;
 
 #[derive(Clone, Copy, Default)]
 pub struct Flags {
@@ -36,25 +40,39 @@ impl Flags {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Engine {
+    /// The regex crate.
+    Automaton,
+    /// fancy-regex, which adds back-references and look-around to the same syntax.
+    Backtracker,
+}
+
 #[derive(Default)]
 pub struct Translation {
     pub regex: String,
-    /// It has a back-reference, a Unicode block or something else that `regex` does not express.
-    pub needs_backtracking: bool,
+    pub has_back_reference: bool,
     /// XPath sees no line after a final newline, and the regex crate sees an empty one.
     pub has_line_anchors: bool,
     /// For each capturing group from 1, the group around it, 0 being the whole match.
     pub parents: Vec<usize>,
 }
 
-pub fn translate(pattern: &str, flags: Flags) -> Result<Translation> {
-    let mut translator =
-        Translator { pattern, rest: pattern, flags, open: Vec::new(), class_depth: 0, out: Translation::default() };
+pub fn translate(pattern: &str, flags: Flags, engine: Engine) -> Result<Translation> {
+    let mut translator = Translator {
+        pattern,
+        rest: pattern,
+        flags,
+        engine,
+        open: Vec::new(),
+        class_depth: 0,
+        out: Translation::default(),
+    };
     if flags.ignore_case {
         translator.emit("(?i)");
     }
     if flags.literal {
-        translator.emit(&regex::escape(pattern));
+        pattern.chars().for_each(|c| translator.emit_character(c));
     } else {
         translator.expression()?;
     }
@@ -65,15 +83,21 @@ pub fn translate(pattern: &str, flags: Flags) -> Result<Translation> {
 enum Escape {
     Character(char),
     Class(String),
-    Category(String),
+}
+
+struct OpenGroup {
+    /// Its number, if it captures.
+    number: Option<usize>,
+    /// Where it begins in the translation.
+    start: usize,
 }
 
 struct Translator<'a> {
     pattern: &'a str,
     rest: &'a str,
     flags: Flags,
-    /// The groups that are not closed yet, with their numbers if they capture.
-    open: Vec<Option<usize>>,
+    engine: Engine,
+    open: Vec<OpenGroup>,
     class_depth: usize,
     out: Translation,
 }
@@ -109,7 +133,16 @@ impl Translator<'_> {
     }
 
     fn emit_character(&mut self, c: char) {
-        self.emit(&regex::escape(c.encode_utf8(&mut [0; 4])));
+        self.emit(&format!(r"\x{{{:X}}}", u32::from(c)));
+    }
+
+    /// Ignoring case applies to the ranges of a class but not to its escapes, so the other cases are spelt out.
+    fn emit_range(&mut self, first: char, last: char) {
+        let mut class = ClassUnicode::new([ClassUnicodeRange::new(first, last)]);
+        if self.flags.ignore_case {
+            class.case_fold_simple();
+        }
+        class.iter().for_each(|range| self.emit(&code_points(range.start().into(), range.end().into())));
     }
 
     fn expression(&mut self) -> Result<()> {
@@ -118,8 +151,10 @@ impl Translator<'_> {
                 '(' => self.open_group()?,
                 '|' => self.emit("|"),
                 _ => {
+                    let closed = self.open.last().filter(|_| c == ')');
+                    let start = closed.map_or(self.out.regex.len(), |group| group.start);
                     self.atom(c)?;
-                    self.quantifier()?;
+                    self.quantifier(start)?;
                 }
             }
         }
@@ -130,12 +165,13 @@ impl Translator<'_> {
         if self.open.len() == DEEPEST {
             return Err(self.invalid("groups nest too deeply"));
         }
+        let start = self.out.regex.len();
         if !self.eat('?') {
-            self.out.parents.push(self.open.iter().flatten().next_back().copied().unwrap_or(0));
-            self.open.push(Some(self.out.parents.len()));
+            self.out.parents.push(self.open.iter().rev().find_map(|group| group.number).unwrap_or(0));
+            self.open.push(OpenGroup { number: Some(self.out.parents.len()), start });
             self.emit("(");
         } else if self.eat(':') {
-            self.open.push(None);
+            self.open.push(OpenGroup { number: None, start });
             self.emit("(?:");
         } else {
             return Err(self.invalid("only `:` can follow `(?`"));
@@ -146,16 +182,17 @@ impl Translator<'_> {
     fn atom(&mut self, first: char) -> Result<()> {
         match first {
             ')' if self.open.pop().is_some() => self.emit(")"),
-            '[' => self.class()?,
-            '.' => self.emit(if self.flags.dot_all { "(?s:.)" } else { r"[^\n\r]" }),
-            '^' | '$' => {
-                self.out.has_line_anchors |= self.flags.multiline;
-                self.emit(&format!("(?{}:{first})", if self.flags.multiline { "m" } else { "" }));
+            '[' => {
+                self.emit("(?-i:");
+                self.class()?;
+                self.emit(")");
             }
+            '.' => self.emit(if self.flags.dot_all { "(?s:.)" } else { r"[^\n\r]" }),
+            '^' | '$' => self.anchor(first),
             '\\' if matches!(self.peek(), Some('1'..='9')) => self.back_reference()?,
             '\\' => match self.escape()? {
                 Escape::Character(c) => self.emit_character(c),
-                Escape::Class(class) | Escape::Category(class) => self.emit(&format!("(?-i:{class})")),
+                Escape::Class(class) => self.emit(&format!("(?-i:{class})")),
             },
             '?' | '*' | '+' | '{' => return Err(self.invalid(&format!("`{first}` has nothing to repeat"))),
             ')' | ']' | '}' => return Err(self.invalid(&format!("`{first}` needs a backslash before it"))),
@@ -164,7 +201,23 @@ impl Translator<'_> {
         Ok(())
     }
 
-    fn quantifier(&mut self) -> Result<()> {
+    fn anchor(&mut self, symbol: char) {
+        self.out.has_line_anchors |= self.flags.multiline;
+        self.emit(match (symbol, self.flags.multiline, self.engine) {
+            ('^', false, Engine::Automaton) => r"(?:\A)",
+            (_, false, Engine::Automaton) => r"(?:\z)",
+            ('^', true, Engine::Automaton) => "(?m:^)",
+            (_, true, Engine::Automaton) => "(?m:$)",
+            // The backtracker refuses to repeat a lone anchor, but not a choice of them.
+            ('^', false, Engine::Backtracker) => r"(?:\A|\A)",
+            (_, false, Engine::Backtracker) => r"(?:\z|\z)",
+            ('^', true, Engine::Backtracker) => r"(?:\A|(?m:^)(?!\z))",
+            (_, true, Engine::Backtracker) => r"(?:(?=\n)|(?<!\n)\z)",
+        });
+    }
+
+    /// `start` is where the atom before it begins in the translation.
+    fn quantifier(&mut self, start: usize) -> Result<()> {
         if let Some(symbol) = self.next_if(|c| matches!(c, '?' | '*' | '+')) {
             self.out.regex.push(symbol);
         } else if self.eat('{') {
@@ -172,6 +225,11 @@ impl Translator<'_> {
             let most = if self.eat(',') { self.number() } else { Some(least) };
             if !self.eat('}') || most.is_some_and(|most| most < least) {
                 return Err(self.invalid("a count is written {n}, {n,} or {n,m}, with n no greater than m"));
+            }
+            if self.engine == Engine::Backtracker && most.unwrap_or(least) > LARGEST_UNROLLED {
+                // A look-ahead, though it always holds, keeps the backtracker from handing this to an automaton.
+                self.out.regex.insert_str(start, "(?:(?=.?)");
+                self.emit(")");
             }
             self.emit(&format!("{{{least},{}}}", most.map(|most| most.to_string()).unwrap_or_default()));
         } else {
@@ -198,10 +256,12 @@ impl Translator<'_> {
             number = number * 10 + digit as usize;
             self.next();
         }
-        if number > self.out.parents.len() || self.open.contains(&Some(number)) {
+        if number > self.out.parents.len() || self.open.iter().any(|group| group.number == Some(number)) {
             return Err(self.invalid(&format!("no group {number} ends before the reference to it")));
         }
-        self.out.needs_backtracking = true;
+        self.out.has_back_reference = true;
+        // A group that took no part in the match stands for the empty string.
+        self.emit(&format!(r"(?:(?({number})\k<{number}>|))"));
         Ok(())
     }
 
@@ -218,7 +278,7 @@ impl Translator<'_> {
             'w' | 'W' => Escape::Class(format!(r"[{negation}\p{{L}}\p{{M}}\p{{N}}\p{{S}}]")),
             'i' | 'I' => Escape::Class(format!("[{negation}{NAME_START}]")),
             'c' | 'C' => Escape::Class(format!("[{negation}{NAME_START}{NAME_REST}]")),
-            'p' | 'P' => Escape::Category(format!(r"\{letter}{{{}}}", self.property()?)),
+            'p' | 'P' => Escape::Class(format!("[{negation}{}]", self.property()?)),
             _ => return Err(self.invalid(&format!("there is no escape `\\{letter}`"))),
         })
     }
@@ -226,12 +286,14 @@ impl Translator<'_> {
     fn property(&mut self) -> Result<String> {
         let opened = self.eat('{');
         let name: String = std::iter::from_fn(|| self.next_if(|c| c.is_ascii_alphanumeric() || c == '-')).collect();
-        let is_block = name.starts_with("Is");
-        if !opened || !self.eat('}') || !(is_block || CATEGORIES.split(' ').any(|category| category == name)) {
-            return Err(self.invalid("`\\p` takes a category or a block, as in `\\p{Lu}` or `\\p{IsGreek}`"));
-        }
-        self.out.needs_backtracking |= is_block;
-        Ok(name)
+        let is_closed = opened && self.eat('}');
+        let members = match name.strip_prefix("Is") {
+            Some(name) => block(name),
+            None => CATEGORIES.split(' ').any(|category| category == name).then(|| format!(r"\p{{{name}}}")),
+        };
+        members
+            .filter(|_| is_closed)
+            .ok_or_else(|| self.invalid("`\\p` takes a category or a block, as in `\\p{Lu}` or `\\p{IsGreek}`"))
     }
 
     /// What follows `[`, up to its `]`.
@@ -267,22 +329,15 @@ impl Translator<'_> {
                 self.emit(&class);
                 return Ok(());
             }
-            Escape::Category(category) => {
-                // A category stays sensitive to case, which cannot be said of a part of a class.
-                self.out.needs_backtracking |= self.flags.ignore_case;
-                self.emit(&category);
-                return Ok(());
-            }
         };
-        self.emit_character(first);
         if ["-]", "-[", "--["].iter().any(|end| self.rest.starts_with(end)) || !self.eat('-') {
+            self.emit_range(first, first);
             return Ok(());
         }
         let has_bare_hyphen = is_bare_hyphen || self.rest.starts_with('-');
         match self.class_member()? {
             Escape::Character(last) if first <= last && !has_bare_hyphen => {
-                self.emit("-");
-                self.emit_character(last);
+                self.emit_range(first, last);
                 Ok(())
             }
             _ => Err(self.invalid("a range runs from one character up to another")),
@@ -297,4 +352,23 @@ impl Translator<'_> {
             None => Err(self.invalid("a `[` is not closed")),
         }
     }
+}
+
+fn code_points(first: u32, last: u32) -> String {
+    format!(r"\x{{{first:X}}}-\x{{{last:X}}}")
+}
+
+/// The members of the Unicode block whose name this is, without its spaces.
+fn block(name: &str) -> Option<String> {
+    // XML Schema keeps three names from Unicode 3.1.
+    let name = match name {
+        "Greek" => "GreekandCoptic",
+        "CombiningMarksforSymbols" => "CombiningDiacriticalMarksforSymbols",
+        "PrivateUse" => return Some(r"\p{Co}".to_owned()),
+        "HighSurrogates" | "HighPrivateUseSurrogates" | "LowSurrogates" => return Some(r"\P{Any}".to_owned()),
+        other => other,
+    };
+    let mut blocks = ('\0'..=char::MAX).step_by(16).filter_map(unicode_blocks::find_unicode_block);
+    let block = blocks.find(|block| block.name().chars().filter(|&c| c != ' ').eq(name.chars()))?;
+    Some(code_points(block.start(), block.end()))
 }
