@@ -40,10 +40,8 @@ impl Machine<'_> {
             }
             (Replace, [text, pattern, replacement, flags @ ..]) => {
                 let (text, language) = text.string()?;
-                Some(Value::from_string(
-                    replace(text, &*regex(pattern, flags)?, replacement.simple_string()?)?,
-                    language,
-                ))
+                let replaced = regex(pattern, flags)?.replace(text, replacement.simple_string()?).ok()?;
+                Some(Value::from_string(replaced.as_deref().unwrap_or(text), language))
             }
             (Rand, []) => Some(Value::Computed(fastrand::f64().into())),
             (Abs | Ceil | Floor | Round, [number]) => numeric(function, &number.number()?).map(Value::Computed),
@@ -206,31 +204,4 @@ fn cast<'e>(term: &Value, target: &NamedNode) -> Option<Value<'e>> {
 
 fn regex(pattern: &Value, flags: &[Value]) -> Option<Rc<Pattern>> {
     Pattern::cached(pattern.simple_string()?.into(), flags.first().map_or(Some(""), Value::simple_string)?.into()).ok()
-}
-
-fn replace(text: &str, pattern: &Pattern, replacement: &str) -> Option<String> {
-    let mut pieces = Vec::new();
-    let mut rest = replacement;
-    while let Some(special) = rest.find(['\\', '$']).filter(|_| !pattern.is_literal()) {
-        match rest.as_bytes()[special..] {
-            [b'\\', b'\\' | b'$', ..] => pieces.extend([Ok(&rest[..special]), Ok(&rest[special + 1..special + 2])]),
-            [b'$', digit @ b'0'..=b'9', ..] => pieces.extend([Ok(&rest[..special]), Err(usize::from(digit - b'0'))]),
-            _ => return None,
-        }
-        rest = &rest[special + 2..];
-    }
-    pieces.push(Ok(rest));
-    let (mut result, mut copied) = (String::new(), 0);
-    pattern
-        .each_match(text, true, |found, groups| {
-            result.push_str(&text[copied..found.start]);
-            result.extend(
-                pieces
-                    .iter()
-                    .filter_map(|piece| piece.map_or_else(|group| text.get(groups.get(group)?.clone()?), Some)),
-            );
-            copied = found.end;
-        })
-        .ok()?;
-    Some(result + &text[copied..])
 }

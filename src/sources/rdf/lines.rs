@@ -17,6 +17,7 @@ use super::store::StoreBuilder;
 use crate::error::Result;
 use crate::sources::resolver::{Location, unreadable};
 
+/// Tiny in tests, so that small files cross many chunks.
 const CHUNK_SIZE: usize = if cfg!(test) { 1 << 10 } else { 256 << 10 };
 /// Numbering is the slower half of the work, so more workers would only wait.
 const MOST_WORKERS: usize = 2;
