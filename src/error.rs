@@ -23,6 +23,8 @@ pub(crate) mod code {
     pub const DATABASE: &str = "XSPD0001";
     /// A table or column that the catalogue does not have.
     pub const CATALOGUE: &str = "XSPD0002";
+    /// A value in a database that no RDF literal can hold.
+    pub const DATA: &str = "XSPD0003";
     /// A mapping that is not valid R2RML.
     pub const MAPPING: &str = "XSPM0001";
     /// The result could not be written.

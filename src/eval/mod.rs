@@ -1,3 +1,4 @@
 //! Runs a plan, one file per construct.
 
 pub mod sparql;
+pub mod sql;

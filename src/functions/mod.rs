@@ -4,6 +4,7 @@ mod accessors;
 mod aggregates;
 mod arrays;
 mod context;
+mod database;
 mod dates;
 mod diagnostics;
 mod equality;
@@ -60,6 +61,7 @@ const CHAPTERS: &[&[Builtin]] = &[
     accessors::FUNCTIONS,
     aggregates::FUNCTIONS,
     arrays::FUNCTIONS,
+    database::FUNCTIONS,
     dates::FUNCTIONS,
     diagnostics::FUNCTIONS,
     format::FUNCTIONS,

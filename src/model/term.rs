@@ -27,6 +27,15 @@ pub fn datatype(of: AtomicType) -> NamedNode {
     NamedNode::new_unchecked([namespace::XSD, of.local_name()].concat())
 }
 
+/// The literal for a value from a database.
+#[inline]
+pub fn natural_literal(lexical: &str, of: AtomicType) -> Term {
+    match of {
+        AtomicType::String => Literal::new_simple_literal(lexical).into(),
+        _ => Literal::new_typed_literal(lexical, datatype(of)).into(),
+    }
+}
+
 pub fn typed_value(term: &Term) -> Atomic {
     let text = string_value(term);
     let typed = match term {

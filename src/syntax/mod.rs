@@ -1,3 +1,4 @@
 //! Lexers and syntax trees, with a span on every node.
 
 pub mod sparql;
+pub mod sql;

@@ -122,7 +122,7 @@ impl TreeBuilder {
         self.leaf(NodeKind::Namespace, name, uri);
     }
 
-    /// Gives the attribute just added its role.
+    /// Gives the node just added its role.
     pub fn set_role(&mut self, role: Role) {
         if let Some(last) = self.tree.entries.last_mut() {
             last.role = role;

@@ -62,10 +62,12 @@ pub struct Origin {
     pub file: Option<Text>,
 }
 
-/// What a document type declaration says of an attribute's value.
+/// What a document type declaration says of an attribute's value, or a database of an element's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Plain,
+    /// The element stands for a column, whose value has this type.
+    Column(super::AtomicType),
     Id,
     IdRefs,
 }

@@ -80,7 +80,7 @@ impl Node {
             let mut index: FxHashMap<Text, Vec<u32>> = FxHashMap::default();
             for node in (0..self.tree.entry(0).end).map(|at| self.at(at)) {
                 let tokens = match node.role() {
-                    Role::Plain => continue,
+                    Role::Plain | Role::Column(_) => continue,
                     Role::Id => vec![trim_space(node.string_value())],
                     Role::IdRefs => node.string_value().split(is_xml_space).collect(),
                 };

@@ -1,0 +1,298 @@
+//! Compiles a SQL-for clause: tells variables from tables and columns, and lists what the clause needs and binds.
+//!
+//! Names are only looked up in the catalogue when the clause runs.
+
+use itertools::Itertools;
+
+use crate::error::{Result, Span, error};
+use crate::model::{Atomic, Text};
+use crate::syntax::sql::ast::{self, Part};
+pub use crate::syntax::sql::ast::{Condition, Operator};
+
+#[derive(Clone, Debug, Default)]
+pub struct SqlPlan {
+    pub span: Span,
+    /// What to evaluate for each outer row.
+    pub inputs: Vec<Input>,
+    /// The variables that each row binds.
+    pub bound: Vec<Text>,
+    /// What each of those variables holds.
+    pub outputs: Vec<Output>,
+    pub distinct: bool,
+    pub star: bool,
+    pub from: Vec<Source>,
+    pub condition: Option<Condition<Operand>>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Input {
+    Variable(Text, Span),
+    Expression(usize),
+}
+
+#[derive(Clone, Debug)]
+pub enum Output {
+    Column(Path),
+    /// The `result` element.
+    Row,
+}
+
+#[derive(Clone, Debug)]
+pub struct Source {
+    pub span: Span,
+    pub relation: Relation,
+    pub alias: Option<Text>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Relation {
+    Table(Path),
+    /// SQL text, and the inputs that are its parameters.
+    Query(Name, Vec<usize>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Path {
+    pub span: Span,
+    pub qualifier: Option<Name>,
+    pub name: Name,
+}
+
+#[derive(Clone, Debug)]
+pub enum Name {
+    Fixed(Text),
+    /// The string value of this input.
+    Computed(usize),
+}
+
+#[derive(Clone, Debug)]
+pub enum Operand {
+    Column(Path),
+    Constant(Option<Atomic>),
+    Input(usize),
+}
+
+pub fn compile_clause(clause: &ast::Clause, has_variable: &dyn Fn(&str) -> bool) -> Result<SqlPlan> {
+    let plan = SqlPlan { span: clause.span, distinct: clause.distinct, ..SqlPlan::default() };
+    let mut compiler = Compiler { plan, has_variable };
+    for source in &clause.from {
+        compiler.source(source)?;
+    }
+    compiler.selection(&clause.selection)?;
+    if let Some(condition) = &clause.condition {
+        compiler.plan.condition = Some(condition.try_map(&mut |operand| compiler.operand(operand))?);
+    }
+    Ok(compiler.plan)
+}
+
+struct Compiler<'a> {
+    plan: SqlPlan,
+    has_variable: &'a dyn Fn(&str) -> bool,
+}
+
+impl Compiler<'_> {
+    fn input(&mut self, input: Input) -> usize {
+        self.plan.inputs.push(input);
+        self.plan.inputs.len() - 1
+    }
+
+    fn name(&mut self, part: &Part, span: Span) -> Name {
+        match part {
+            Part::Name(name) => Name::Fixed(name.clone()),
+            Part::Variable(name) => Name::Computed(self.input(Input::Variable(name.clone(), span))),
+        }
+    }
+
+    /// Takes `$t.c` apart, if no such variable is in scope and `$t` is.
+    fn split(&self, path: &ast::Path) -> Option<(Part, Part)> {
+        let (None, Part::Variable(variable)) = (&path.qualifier, &path.name) else { return None };
+        let (qualifier, name) = variable.rsplit_once('.')?;
+        (!(self.has_variable)(variable) && (self.has_variable)(qualifier))
+            .then(|| (Part::Variable(qualifier.into()), Part::Name(name.into())))
+    }
+
+    fn path(&mut self, path: &ast::Path) -> Path {
+        let (qualifier, name) = match self.split(path) {
+            Some((qualifier, name)) => (Some(qualifier), name),
+            None => (path.qualifier.clone(), path.name.clone()),
+        };
+        let span = path.span;
+        Path { span, qualifier: qualifier.map(|part| self.name(&part, span)), name: self.name(&name, span) }
+    }
+
+    fn source(&mut self, source: &ast::Source) -> Result<()> {
+        let relation = match &source.relation {
+            ast::Relation::Table(path) => Relation::Table(self.path(path)),
+            ast::Relation::Query(arguments) => {
+                let mut inputs = arguments.iter().map(|&argument| self.input(Input::Expression(argument)));
+                let text = inputs
+                    .next()
+                    .ok_or_else(|| error!("XPST0017", "sqlQuery needs the text of a query").at(source.span))?;
+                Relation::Query(Name::Computed(text), inputs.collect())
+            }
+        };
+        self.plan.from.push(Source { span: source.span, relation, alias: source.alias.clone() });
+        Ok(())
+    }
+
+    fn selection(&mut self, selection: &ast::Selection) -> Result<()> {
+        match selection {
+            ast::Selection::Star(_) => {
+                self.plan.star = true;
+                if let Some(unnamed) = self.plan.from.iter().find(|source| source.label().is_none()) {
+                    let fault =
+                        error!("XPST0003", "`for *` names its variables after the table, so this needs an alias");
+                    return Err(fault
+                        .with_help("write `as t` after it, and `$t.column` for a column")
+                        .at(unnamed.span));
+                }
+            }
+            ast::Selection::Row(variable) => {
+                self.plan.bind(variable.clone(), Output::Row);
+            }
+            ast::Selection::Columns(columns) => {
+                for ast::Selected { column, variable } in columns {
+                    let path = self.path(column);
+                    let variable = variable.clone().or_else(|| path.variable()).ok_or_else(|| {
+                        error!("XPST0003", "a column whose name is computed needs `as $variable`").at(path.span)
+                    })?;
+                    if self.plan.bound.contains(&variable) {
+                        return Err(error!("XQST0089", "this clause binds ${variable} twice").at(path.span));
+                    }
+                    self.plan.bind(variable, Output::Column(path));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn operand(&mut self, operand: &ast::Operand) -> Result<Operand> {
+        let path = match operand {
+            ast::Operand::Constant(value) => return Ok(Operand::Constant(value.clone())),
+            ast::Operand::Expression(index) => return Ok(Operand::Input(self.input(Input::Expression(*index)))),
+            ast::Operand::Path(path) => path,
+        };
+        let (None, Part::Variable(variable)) = (&path.qualifier, &path.name) else {
+            return Ok(Operand::Column(self.path(path)));
+        };
+        // A variable from outside comes first, so that `for id from t where id = $id` is a join.
+        if !(self.has_variable)(variable) {
+            let own = self.plan.bound.iter().zip(&self.plan.outputs).find(|(name, _)| *name == variable);
+            match own {
+                Some((_, Output::Column(column))) => return Ok(Operand::Column(column.clone())),
+                Some((_, Output::Row)) => {
+                    let fault = error!("XPTY0004", "${variable} is the whole row, which SQL cannot compare");
+                    return Err(fault.with_help("name one of its columns").at(path.span));
+                }
+                None if self.split(path).is_some() => return Ok(Operand::Column(self.path(path))),
+                None => {}
+            }
+            if let Some(column) = self.plan.star_column(variable, path.span) {
+                return Ok(Operand::Column(column));
+            }
+        }
+        Ok(Operand::Input(self.input(Input::Variable(variable.clone(), path.span))))
+    }
+}
+
+impl Source {
+    /// The name by which the script's text can refer to it.
+    fn label(&self) -> Option<&Text> {
+        match (&self.alias, &self.relation) {
+            (Some(label), _) | (None, Relation::Table(Path { name: Name::Fixed(label), .. })) => Some(label),
+            _ => None,
+        }
+    }
+}
+
+impl Path {
+    /// The variable that a selected column binds when it has no `as`.
+    fn variable(&self) -> Option<Text> {
+        match (&self.qualifier, &self.name) {
+            (None, Name::Fixed(column)) => Some(column.clone()),
+            (Some(Name::Fixed(table)), Name::Fixed(column)) => Some(ecow::eco_format!("{table}.{column}")),
+            _ => None,
+        }
+    }
+}
+
+impl SqlPlan {
+    fn bind(&mut self, variable: Text, output: Output) -> usize {
+        self.bound.push(variable);
+        self.outputs.push(output);
+        self.bound.len() - 1
+    }
+
+    /// Under `*`, binds the undeclared variable `t.c` if `t` is one of the tables. Gives its place in the row.
+    pub fn bind_star_column(&mut self, variable: &str, span: Span) -> Option<usize> {
+        let column = self.star_column(variable, span)?;
+        let known = self.bound.iter().position(|name| name == variable);
+        Some(known.unwrap_or_else(|| self.bind(variable.into(), Output::Column(column))))
+    }
+
+    fn star_column(&self, variable: &str, span: Span) -> Option<Path> {
+        let (table, column) = variable.split_once('.').filter(|_| self.star)?;
+        let folded = table.to_lowercase();
+        self.from.iter().filter_map(Source::label).any(|label| label.to_lowercase() == folded).then(|| Path {
+            span,
+            qualifier: Some(Name::Fixed(table.into())),
+            name: Name::Fixed(column.into()),
+        })
+    }
+
+    /// The SQL, as far as it is known without a database.
+    pub fn describe(&self) -> String {
+        let columns = self.outputs.iter().map(|output| match output {
+            Output::Column(path) => self.describe_path(path),
+            Output::Row => "*".to_owned(),
+        });
+        let columns = if self.outputs.is_empty() { "1".to_owned() } else { columns.format(", ").to_string() };
+        let tables = self.from.iter().map(|source| {
+            let relation = match &source.relation {
+                Relation::Table(path) => self.describe_path(path),
+                Relation::Query(text, _) => format!("({})", self.describe_name(text)),
+            };
+            source.alias.iter().fold(relation, |relation, alias| format!("{relation} AS {alias}"))
+        });
+        let distinct = if self.distinct { "DISTINCT " } else { "" };
+        let select = format!("SELECT {distinct}{columns} FROM {}", tables.format(", "));
+        match &self.condition {
+            Some(condition) => format!("{select} WHERE {}", self.describe_condition(condition)),
+            None => select,
+        }
+    }
+
+    fn describe_condition(&self, condition: &Condition<Operand>) -> String {
+        let operand = |operand: &Operand| match operand {
+            Operand::Column(path) => self.describe_path(path),
+            Operand::Constant(None) => "NULL".to_owned(),
+            Operand::Constant(Some(Atomic::String(text, _))) => format!("'{}'", text.replace("'", "''")),
+            Operand::Constant(Some(value)) => value.to_string(),
+            Operand::Input(input) => self.describe_name(&Name::Computed(*input)),
+        };
+        let each = |parts: &[Condition<Operand>], joiner| parts.iter().map(|p| self.describe_condition(p)).join(joiner);
+        match condition {
+            Condition::Or(parts) => format!("({})", each(parts, " OR ")),
+            Condition::And(parts) => each(parts, " AND "),
+            Condition::Not(inner) => format!("NOT ({})", self.describe_condition(inner)),
+            Condition::Compare(left, operator, right) => {
+                format!("{} {} {}", operand(left), operator.symbol(), operand(right))
+            }
+            Condition::IsNull(tested) => format!("{} IS NULL", operand(tested)),
+        }
+    }
+
+    fn describe_path(&self, path: &Path) -> String {
+        path.qualifier.iter().chain([&path.name]).map(|name| self.describe_name(name)).join(".")
+    }
+
+    fn describe_name(&self, name: &Name) -> String {
+        match name {
+            Name::Fixed(name) => name.to_string(),
+            Name::Computed(input) => match self.inputs.get(*input) {
+                Some(Input::Variable(variable, _)) => format!("${variable}"),
+                _ => "{…}".to_owned(),
+            },
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! Turns an XQuery value into the parameter that a column can be compared with.
+//!
+//! The databases disagree on a value of the wrong type: one fails, one reads `"abc"` as 0, one converts nothing.
+//! So the conversion happens here, and a value that has none is compared as text.
+
+use smallvec::{SmallVec, smallvec};
+
+use crate::compile::sql::Operator;
+use crate::error::Result;
+use crate::model::atomic::{DateTime, Timezone};
+use crate::model::{Atomic, AtomicType, Item, Text};
+use crate::sources::database::{Column, Dialect, Kind, Parameter};
+
+pub struct Coerced {
+    pub parameter: Parameter,
+    pub form: Form,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    /// It has the column's type.
+    Native,
+    /// It is compared with the column's text.
+    Text,
+    /// It is a date and time, and so must the column be.
+    Instant,
+}
+
+/// The values to try. There are two if only the row can tell whether a number or a text is meant.
+pub fn coerce(item: &Item, column: &Column, operator: Operator, dialect: Dialect) -> Result<SmallVec<[Coerced; 2]>> {
+    let text = |form| -> Result<_> { Ok(Coerced { parameter: Parameter::Text(item.to_text()?), form }) };
+    let native = |parameter| Coerced { parameter, form: Form::Native };
+    let is_equality = matches!(operator, Operator::Equal | Operator::NotEqual);
+    let converted = match column.kind {
+        Kind::Char(length) if dialect == Dialect::MySql && operator != Operator::Like => {
+            Some(native(Parameter::Text(ecow::eco_format!("{:length$}", item.to_text()?.as_str()))))
+        }
+        Kind::Text | Kind::Char(_) => Some(text(Form::Native)?),
+        _ if operator == Operator::Like => None,
+        Kind::Integer | Kind::Decimal | Kind::Double => number(&item.typed_value()?).map(native),
+        Kind::Float => {
+            let rounded = item.typed_value()?.cast(AtomicType::Float).ok().and_then(|value| value.to_f64());
+            rounded.map(|value| native(Parameter::Double(value)))
+        }
+        Kind::Boolean => match item.typed_value()? {
+            value if value.is_numeric() && !matches!(value.to_i64(), Some(0 | 1)) && dialect != Dialect::Postgres => {
+                number(&value).map(native)
+            }
+            value => value.cast(AtomicType::Boolean).ok().map(|flag| native(natural(&flag))),
+        },
+        Kind::Date | Kind::DateTime => moment(&item.to_text()?, column.kind),
+        Kind::Time => Atomic::parse(&item.to_text()?, AtomicType::Time).ok().map(|time| native(natural(&time))),
+        Kind::Binary => match item.typed_value()? {
+            Atomic::Binary(bytes, _) => Some(native(Parameter::Bytes(bytes))),
+            other => other.cast(AtomicType::HexBinary).ok().map(|bytes| native(natural(&bytes))),
+        },
+        Kind::Other if column.declared == "uuid" => match item.to_text()? {
+            id if is_uuid(&id) => Some(native(Parameter::Text(id.to_ascii_lowercase()))),
+            _ => None,
+        },
+        Kind::Other if !is_equality || column.declared == "citext" => Some(text(Form::Native)?),
+        Kind::Other => None,
+        Kind::Any => {
+            let value = item.typed_value()?;
+            match number(&value).filter(|_| matches!(value, Atomic::Untyped(_))) {
+                Some(number) if operator == Operator::Equal => {
+                    return Ok(smallvec![native(number), text(Form::Native)?]);
+                }
+                Some(number) => Some(native(number)),
+                None => Some(native(natural(&value))),
+            }
+        }
+    };
+    Ok(smallvec![converted.map_or_else(|| text(Form::Text), Ok)?])
+}
+
+/// The parameter for a value that has no column to take a type from.
+pub fn natural(value: &Atomic) -> Parameter {
+    match value {
+        Atomic::Boolean(flag) => Parameter::Boolean(*flag),
+        Atomic::Integer(..) | Atomic::Decimal(_) => exact(value),
+        Atomic::Float(number) => Parameter::Double((*number).into()),
+        Atomic::Double(number) => Parameter::Double(*number),
+        Atomic::Binary(bytes, _) => Parameter::Bytes(bytes.clone()),
+        Atomic::DateTime(instant, AtomicType::DateTime | AtomicType::DateTimeStamp) => {
+            Parameter::Text(in_utc(*instant))
+        }
+        other => Parameter::Text(other.to_text()),
+    }
+}
+
+fn exact(number: &Atomic) -> Parameter {
+    if let Some(integer) = number.to_i64() {
+        return Parameter::Integer(integer);
+    }
+    let digits = number.to_text();
+    digits.parse().map_or(Parameter::Decimal(digits), Parameter::Integer)
+}
+
+fn number(value: &Atomic) -> Option<Parameter> {
+    const EXACT_DOUBLES: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
+    match (value, value.as_str()) {
+        (_, Some(text)) => text.parse().map(Parameter::Integer).ok().or_else(|| {
+            number(&Atomic::parse(text, AtomicType::Decimal).or_else(|_| Atomic::parse(text, AtomicType::Double)).ok()?)
+        }),
+        (Atomic::Boolean(flag), _) => Some(Parameter::Integer((*flag).into())),
+        (Atomic::Double(whole), _) if whole.fract() == 0.0 && whole.abs() < EXACT_DOUBLES => {
+            Some(Parameter::Integer(*whole as i64))
+        }
+        _ => value.is_numeric().then(|| natural(value)),
+    }
+}
+
+fn moment(text: &str, kind: Kind) -> Option<Coerced> {
+    let text = text.trim().replacen(' ', "T", 1);
+    let (text, form) =
+        match Atomic::parse(&text, AtomicType::Date).or_else(|_| Atomic::parse(&text, AtomicType::DateTime)) {
+            Ok(Atomic::DateTime(date, AtomicType::Date)) => {
+                let day = Atomic::DateTime(DateTime { timezone: None, ..date }, AtomicType::Date);
+                (day.to_text(), if kind == Kind::Date { Form::Native } else { Form::Instant })
+            }
+            Ok(Atomic::DateTime(instant, _)) => (in_utc(instant), Form::Instant),
+            _ => return None,
+        };
+    Some(Coerced { parameter: Parameter::Text(text), form })
+}
+
+/// SQL's spelling, without a zone, since every session is in UTC.
+fn in_utc(instant: DateTime) -> Text {
+    let utc = instant.adjusted_to(Some(Timezone::UTC)).unwrap_or(instant);
+    Atomic::DateTime(DateTime { timezone: None, ..utc }, AtomicType::DateTime).to_text().replace("T", " ")
+}
+
+fn is_uuid(text: &str) -> bool {
+    let fits = |(place, byte): (usize, u8)| match place {
+        8 | 13 | 18 | 23 => byte == b'-',
+        _ => byte.is_ascii_hexdigit(),
+    };
+    text.len() == 36 && text.bytes().enumerate().all(fits)
+}

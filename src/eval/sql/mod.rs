@@ -1,0 +1,138 @@
+//! Runs SQL-for clauses: as a stream the first time, and as point queries or index look-ups when they are nested.
+
+mod coerce;
+mod render;
+mod resolve;
+mod row;
+#[cfg(test)]
+mod tests;
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Instant;
+
+use self::resolve::Resolved;
+use self::row::Layout;
+pub use self::row::{RowBatch, SqlRow};
+use crate::compile::sql::SqlPlan;
+use crate::error::{At, Result, Span};
+use crate::model::Sequence;
+use crate::sources::Sources;
+use crate::sources::database::{Batch, Database, IndexQuery, SharedIndex, Stream};
+
+type EachRow<'a> = &'a mut dyn FnMut(SqlRow<'_>) -> Result<ControlFlow<()>>;
+
+/// What one thread remembers of a clause from one outer row to the next.
+#[derive(Default)]
+pub struct SqlCursor {
+    resolved: Option<Resolved>,
+    /// The query without its look-up keys, as it last was.
+    last_query: Option<IndexQuery>,
+    index: Option<Arc<SharedIndex>>,
+    has_run: bool,
+}
+
+impl SqlCursor {
+    /// Gives each row to `row`, which may run other queries.
+    pub fn run(
+        &mut self,
+        plan: &SqlPlan,
+        sources: &Sources,
+        inputs: &[Sequence],
+        row: EachRow<'_>,
+    ) -> Result<ControlFlow<()>> {
+        let database = sources.database().at(plan.span)?;
+        let resolved = match self.resolved.take().filter(|resolved| resolved.holds_for(inputs)) {
+            Some(resolved) => resolved,
+            None => {
+                (self.last_query, self.index) = (None, None);
+                Resolved::new(plan, database, inputs).at(plan.span)?
+            }
+        };
+        self.choose_index(&resolved, database, inputs).at(plan.span)?;
+        let resolved = self.resolved.insert(resolved);
+        let is_first_run = !std::mem::replace(&mut self.has_run, true);
+
+        if let Some(index) = self.index.as_deref().and_then(SharedIndex::get)
+            && let Some(found) = resolved.keys(inputs).at(plan.span)?.and_then(|keys| index.find(&keys))
+        {
+            for number in found {
+                if index.visit(number, |values| row(SqlRow::new(values, &resolved.layout)))?.is_break() {
+                    return Ok(ControlFlow::Break(()));
+                }
+            }
+            return Ok(ControlFlow::Continue(()));
+        }
+
+        let query = resolved.query(inputs).at(plan.span)?;
+        if is_first_run {
+            let stream = database.stream(query.sql, query.parameters).at(plan.span)?;
+            return deliver(stream, &resolved.layout, plan.span, row);
+        }
+        let start = Instant::now();
+        let batches = database.fetch(&query.sql, &query.parameters).at(plan.span)?;
+        if let Some(index) = &self.index {
+            index.charge(database, start.elapsed());
+        }
+        deliver(batches, &resolved.layout, plan.span, row)
+    }
+
+    /// An index is of use for as long as nothing but the keys changes from run to run.
+    fn choose_index(&mut self, resolved: &Resolved, database: &Database, inputs: &[Sequence]) -> Result<()> {
+        if self.index.is_some() && !resolved.filters_vary {
+            return Ok(());
+        }
+        let query = resolved.index_query(inputs)?;
+        if query != self.last_query {
+            self.index = query.clone().filter(|_| !self.has_run).map(|query| database.shared_index(query));
+            self.last_query = query;
+        } else if self.index.is_none() {
+            self.index = query.map(|query| database.shared_index(query));
+        }
+        Ok(())
+    }
+}
+
+fn deliver(
+    batches: impl Iterator<Item = Result<Batch>>,
+    layout: &Layout,
+    span: Span,
+    row: EachRow<'_>,
+) -> Result<ControlFlow<()>> {
+    for batch in batches {
+        for values in batch.at(span)?.rows() {
+            if row(SqlRow::new(values, layout))?.is_break() {
+                return Ok(ControlFlow::Break(()));
+            }
+        }
+    }
+    Ok(ControlFlow::Continue(()))
+}
+
+/// The rows of a clause in batches, for several threads to work on. A thread of its own fetches them.
+pub struct Scan {
+    stream: Stream,
+    layout: Arc<Layout>,
+    span: Span,
+}
+
+impl Scan {
+    pub fn open(plan: &SqlPlan, sources: &Sources, inputs: &[Sequence]) -> Result<Self> {
+        let open = || {
+            let database = sources.database()?;
+            let resolved = Resolved::new(plan, database, inputs)?;
+            let query = resolved.query(inputs)?;
+            let stream = database.stream(query.sql, query.parameters)?;
+            Ok(Self { stream, layout: Arc::new(resolved.layout), span: plan.span })
+        };
+        open().at(plan.span)
+    }
+}
+
+impl Iterator for Scan {
+    type Item = Result<RowBatch>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        Some(self.stream.next()?.map(|batch| RowBatch::new(batch, Arc::clone(&self.layout))).at(self.span))
+    }
+}

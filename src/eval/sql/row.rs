@@ -1,0 +1,97 @@
+//! Rows as XQuery values.
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result, Span, code, error};
+use crate::model::item::quoted;
+use crate::model::{AtomicType, NodeKind, Origin, QName, Role, Sequence, Text, TreeBuilder, term};
+use crate::sources::database::{Batch, Row, Value, element_name};
+
+/// Where a clause's variables are in the rows of its query.
+pub struct Layout {
+    pub span: Span,
+    pub variables: Vec<Binding>,
+    /// The names of the query's columns.
+    pub columns: Vec<Text>,
+}
+
+pub enum Binding {
+    Column(usize),
+    /// A `result` element, and the names of its children.
+    Row(QName, Vec<QName>),
+}
+
+impl Binding {
+    pub fn row(columns: &[Text]) -> Self {
+        let children = columns.iter().map(|column| QName::unqualified(element_name(column)));
+        Self::Row(QName::unqualified("result"), children.collect())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct SqlRow<'a> {
+    values: Row<'a>,
+    layout: &'a Layout,
+}
+
+impl<'a> SqlRow<'a> {
+    pub(super) fn new(values: Row<'a>, layout: &'a Layout) -> Self {
+        Self { values, layout }
+    }
+
+    /// The value of a variable, by its place in [`SqlPlan::bound`](crate::compile::sql::SqlPlan::bound).
+    #[inline]
+    pub fn value(&self, variable: usize, new_origin: &mut dyn FnMut() -> Origin) -> Result<Sequence> {
+        match self.layout.variables.get(variable) {
+            Some(&Binding::Column(column)) => match self.values.get(column) {
+                Some(value) => Ok(term::natural_literal(value.text, self.xsd_type(column, value)?).into()),
+                None => Ok(Sequence::EMPTY),
+            },
+            Some(Binding::Row(result, children)) => self.element(result, children, new_origin()),
+            None => Ok(Sequence::EMPTY),
+        }
+    }
+
+    fn element(&self, result: &QName, children: &[QName], origin: Origin) -> Result<Sequence> {
+        let mut tree = TreeBuilder::new(origin);
+        let name = tree.intern(result);
+        tree.open(NodeKind::Element, name);
+        for (column, child) in children.iter().enumerate() {
+            let Some(value) = self.values.get(column) else { continue };
+            let name = tree.intern(child);
+            tree.open(NodeKind::Element, name);
+            tree.set_role(Role::Column(self.xsd_type(column, value)?));
+            tree.add_text(value.text);
+            tree.close();
+        }
+        Ok(tree.finish()?.into())
+    }
+
+    #[inline]
+    fn xsd_type(&self, column: usize, value: Value<'_>) -> Result<AtomicType> {
+        value.datatype.xsd().map_err(|reason| self.data_error(column, value, reason))
+    }
+
+    #[cold]
+    fn data_error(&self, column: usize, value: Value<'_>, reason: &str) -> Error {
+        let name = self.layout.columns.get(column).map_or("", Text::as_str);
+        error!(code::DATA, "the value {} in column `{name}` {reason}", quoted(value.text))
+            .with_help("leave such rows out with `where`, or read the column through sqlQuery and a cast")
+            .at(self.layout.span)
+    }
+}
+
+pub struct RowBatch {
+    batch: Batch,
+    layout: Arc<Layout>,
+}
+
+impl RowBatch {
+    pub(super) fn new(batch: Batch, layout: Arc<Layout>) -> Self {
+        Self { batch, layout }
+    }
+
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = SqlRow<'_>> {
+        self.batch.rows().map(|values| SqlRow::new(values, &self.layout))
+    }
+}

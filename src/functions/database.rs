@@ -1,0 +1,83 @@
+//! The database's catalogue as XML, and the columns of a row.
+
+use super::{Args, Builtin, Context, builtin};
+use crate::error::Result;
+use crate::model::{AtomicType, NodeKind, QName, Role, Sequence, TreeBuilder, term};
+use crate::sources::database::{element_name, matching};
+
+pub const FUNCTIONS: &[Builtin] = &[
+    builtin("xsparql:getRDBTables() as document-node()", tables),
+    builtin("xsparql:getRDBTableAttributes(xs:string) as document-node()", table_attributes),
+    builtin("xsparql:value(node()?, xs:string) as item()*", value),
+];
+
+fn open(tree: &mut TreeBuilder, element: &str, attributes: &[(&str, &str)]) {
+    let name = tree.intern(&QName::unqualified(element));
+    tree.open(NodeKind::Element, name);
+    for (attribute, value) in attributes {
+        let name = tree.intern(&QName::unqualified(*attribute));
+        tree.leaf(NodeKind::Attribute, name, value);
+    }
+}
+
+fn tables(context: &mut Context<'_>, _: Args<'_>) -> Result<Sequence> {
+    let mut tree = TreeBuilder::document(context.host.new_origin());
+    open(&mut tree, "relations", &[]);
+    for table in context.host.sources().database()?.published_tables()? {
+        open(&mut tree, "relation", &[]);
+        tree.add_text(&table.name);
+        tree.close();
+    }
+    Ok(tree.finish()?.into())
+}
+
+fn table_attributes(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let mut tree = TreeBuilder::document(context.host.new_origin());
+    let database = context.host.sources().database()?;
+    let table = database.table_named(args.string(0))?;
+    open(&mut tree, "metadata", &[]);
+
+    open(&mut tree, "columns", &[]);
+    for column in &table.columns {
+        let mut attributes = vec![("name", column.name.as_str()), ("type", column.declared.as_str())];
+        attributes.extend(table.primary_key.contains(&column.name).then_some(("primaryKey", "true")));
+        open(&mut tree, "column", &attributes);
+        tree.close();
+    }
+    tree.close();
+
+    open(&mut tree, "foreignKeys", &[]);
+    for key in database.foreign_keys(&table)? {
+        let target = match key.target.name.visible {
+            true => key.target.name.name.to_string(),
+            false => format!("{}.{}", key.target.name.schema, key.target.name.name),
+        };
+        open(&mut tree, "foreignKey", &[]);
+        for (own, referenced) in key.columns.iter().zip(&key.target_columns) {
+            let attributes =
+                [("name", own.as_str()), ("foreignKeyTable", &target), ("foreignKeyAttribute", referenced)];
+            open(&mut tree, "foreignKeyElem", &attributes);
+            tree.close();
+        }
+        tree.close();
+    }
+    Ok(tree.finish()?.into())
+}
+
+/// The natural literal of a column of a `result` element. A name may be in SQL's double quotes.
+fn value(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let Some(row) = args.node(0) else { return Ok(Sequence::EMPTY) };
+    let columns: Vec<_> = row.children().filter(|child| child.kind() == NodeKind::Element).collect();
+    let named =
+        |name: &str| matching(&element_name(name), columns.iter(), |c| c.name().map_or("", |name| name.local()));
+    let written = args.string(1);
+    let mut found = named(written);
+    if let (true, Some(bare)) = (found.is_empty(), written.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'))) {
+        found = named(&bare.replace("\"\"", "\""));
+    }
+    let literals = found.into_iter().map(|column| match column.role() {
+        Role::Column(datatype) => term::natural_literal(column.string_value(), datatype),
+        _ => term::natural_literal(column.string_value(), AtomicType::String),
+    });
+    Ok(literals.collect())
+}

@@ -1,0 +1,113 @@
+//! SQLite, PostgreSQL and MySQL behind one interface. A run reads one consistent, read-only snapshot.
+
+mod address;
+mod batch;
+mod catalogue;
+mod connection;
+mod dialect;
+mod index;
+mod introspect;
+mod mysql;
+mod pool;
+mod postgres;
+mod sqlite;
+mod stream;
+
+use std::ops::ControlFlow;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use rustc_hash::FxHashMap;
+
+use self::address::Address;
+pub use self::batch::{Batch, Datatype, Row, Value};
+pub use self::catalogue::{Column, ForeignKey, Kind, Table, TableName, element_name, matching};
+pub use self::dialect::{Dialect, Parameter, subquery};
+pub use self::index::{Index, IndexQuery, Key, SharedIndex};
+use self::pool::{Pace, Pool};
+pub use self::stream::{Spool, Stream};
+use crate::error::Result;
+
+pub struct Database {
+    pool: Arc<Pool>,
+    table_names: OnceLock<Vec<TableName>>,
+    tables: Mutex<FxHashMap<TableName, Arc<Table>>>,
+    indexes: index::Indexes,
+}
+
+impl Database {
+    /// Takes a SQLite path, or a `sqlite:`, `postgres:` or `mysql:` URL. A server is not contacted until it is needed.
+    pub fn open(address: &str) -> Result<Self> {
+        let pool = Arc::new(Pool::new(Address::parse(address)?));
+        if pool.address.dialect() == Dialect::Sqlite {
+            pool.with(Pace::Database, |_| Ok(()))?;
+        }
+        Ok(Self { pool, table_names: OnceLock::new(), tables: Mutex::default(), indexes: index::Indexes::default() })
+    }
+
+    pub fn dialect(&self) -> Dialect {
+        self.pool.address.dialect()
+    }
+
+    /// Every table and view, in the order of schema and name.
+    pub fn table_names(&self) -> Result<&[TableName]> {
+        if let Some(known) = self.table_names.get() {
+            return Ok(known);
+        }
+        let read = self.read_table_names()?;
+        Ok(self.table_names.get_or_init(|| read))
+    }
+
+    /// The user's tables and views that can be named without a schema.
+    pub fn published_tables(&self) -> Result<impl Iterator<Item = &TableName>> {
+        Ok(self.table_names()?.iter().filter(|table| table.visible && table.published))
+    }
+
+    /// Finds a table by its exact name, or else by a unique match in another case.
+    pub fn table(&self, schema: Option<&str>, name: &str) -> Result<Arc<Table>> {
+        let name = catalogue::find_table(self.table_names()?, schema, name)?;
+        let known = || self.tables.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(table) = known().get(name) {
+            return Ok(Arc::clone(table));
+        }
+        let table = Arc::new(self.read_table(name)?);
+        known().insert(name.clone(), Arc::clone(&table));
+        Ok(table)
+    }
+
+    /// Finds a table whose name came as data, and so may hold its schema too.
+    pub fn table_named(&self, name: &str) -> Result<Arc<Table>> {
+        self.table(None, name).or_else(|fault| match name.split_once('.') {
+            Some((schema, table)) => self.table(Some(schema), table),
+            None => Err(fault),
+        })
+    }
+
+    /// The columns that a query would give.
+    pub fn describe(&self, sql: &str) -> Result<Vec<Column>> {
+        self.pool.with(Pace::Database, |connection| connection.describe(sql))
+    }
+
+    /// Starts a query whose rows arrive while they are read.
+    pub fn stream(&self, sql: String, parameters: Vec<Parameter>) -> Result<Stream> {
+        Stream::start(Arc::clone(&self.pool), sql, parameters)
+    }
+
+    /// Runs a query to its end on this thread, which is quicker for a few rows.
+    pub fn fetch(&self, sql: &str, parameters: &[Parameter]) -> Result<Spool> {
+        let mut spool = Spool::default();
+        self.each_batch(sql, parameters, |batch| spool.push(batch))?;
+        Ok(spool)
+    }
+
+    /// `take` holds a connection, so it must not ask for another.
+    fn each_batch(&self, sql: &str, parameters: &[Parameter], mut take: impl FnMut(Batch) -> Result<()>) -> Result<()> {
+        let mut outcome = Ok(());
+        self.pool.with(Pace::Database, |connection| {
+            connection.query(sql, parameters, &mut |batch| {
+                outcome = take(batch);
+                if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            })
+        })?;
+        outcome
+    }
+}

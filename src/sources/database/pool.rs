@@ -1,0 +1,101 @@
+//! The connections of one run, which all see the same snapshot.
+
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+
+use super::address::Address;
+use super::connection::{Connection, Fault, Siblings};
+use super::{mysql, postgres, sqlite};
+use crate::error::Result;
+
+pub struct Pool {
+    pub address: Address,
+    state: Mutex<State>,
+    returned: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    idle: Vec<Box<dyn Connection>>,
+    opened: usize,
+    siblings: Option<Siblings>,
+    /// Connections in use for a query that pauses when its reader does.
+    streaming: usize,
+    waiting: usize,
+}
+
+/// Who sets the pace of a query.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    Database,
+    Reader,
+}
+
+/// Gives the connection back, whatever happens.
+struct Lease<'a> {
+    pool: &'a Pool,
+    connection: Option<Box<dyn Connection>>,
+    pace: Pace,
+}
+
+impl Drop for Lease<'_> {
+    fn drop(&mut self) {
+        let mut state = self.pool.lock();
+        state.idle.extend(self.connection.take());
+        state.streaming -= usize::from(self.pace == Pace::Reader);
+        if state.waiting > 0 {
+            self.pool.returned.notify_one();
+        }
+    }
+}
+
+impl Pool {
+    pub fn new(address: Address) -> Self {
+        Self { address, state: Mutex::default(), returned: Condvar::new() }
+    }
+
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Does some work on a connection, opening one or waiting for one as needed.
+    pub fn with<T>(&self, pace: Pace, work: impl FnOnce(&mut dyn Connection) -> Result<T, Fault>) -> Result<T> {
+        let connection = self.acquire(pace)?;
+        let mut lease = Lease { pool: self, connection: None, pace };
+        work(lease.connection.insert(connection).as_mut()).map_err(|fault| fault.in_query(&self.address))
+    }
+
+    fn acquire(&self, pace: Pace) -> Result<Box<dyn Connection>> {
+        let mut state = self.lock();
+        let connection = loop {
+            if let Some(idle) = state.idle.pop() {
+                break idle;
+            }
+            if state.opened == 0 {
+                let opened = match &self.address {
+                    Address::Sqlite(path) => sqlite::open(path),
+                    Address::Postgres(url) => postgres::open(url),
+                    Address::MySql(url) => mysql::open(url),
+                };
+                let (first, siblings) = opened.map_err(|fault| fault.in_opening(&self.address))?;
+                (state.opened, state.siblings) = (1, Some(siblings));
+                break first;
+            }
+            if let Some(sibling) = state.siblings.as_mut().and_then(|open| open()) {
+                state.opened += 1;
+                break sibling;
+            }
+            state.siblings = None;
+            state.waiting += 1;
+            state = self.returned.wait(state).unwrap_or_else(PoisonError::into_inner);
+            state.waiting -= 1;
+        };
+        state.streaming += usize::from(pace == Pace::Reader);
+        Ok(connection)
+    }
+
+    /// Whether a query is waiting for a connection that only a reader, perhaps its own caller, would free.
+    pub fn is_starved(&self) -> bool {
+        let state = self.lock();
+        state.waiting > 0 && state.streaming == state.opened
+    }
+}
