@@ -86,6 +86,7 @@ struct Details {
     span: Option<Span>,
     excerpt: Option<Excerpt>,
     payload: Option<Arc<dyn Any + Send + Sync>>,
+    is_catchable: bool,
 }
 
 impl Error {
@@ -111,6 +112,7 @@ impl Error {
             span: None,
             excerpt: None,
             payload: None,
+            is_catchable: true,
         }))
     }
 
@@ -157,6 +159,16 @@ impl Error {
     /// Places the error, unless something nearer to its cause already has.
     pub(crate) fn at(mut self, span: Span) -> Self {
         self.0.span.get_or_insert(span);
+        self
+    }
+
+    pub(crate) fn is_catchable(&self) -> bool {
+        self.0.is_catchable
+    }
+
+    /// Makes it pass through `try`.
+    pub(crate) fn uncatchable(mut self) -> Self {
+        self.0.is_catchable = false;
         self
     }
 

@@ -1,6 +1,27 @@
-//! XSPARQL: XQuery with SPARQL and SQL clauses.
+//! An interpreter for XSPARQL: XQuery with SPARQL and SQL clauses, which reads XML, RDF and relational data and
+//! writes validated RDF or XML.
+//!
+//! Compile a [`Script`] once, and run it with [`Options`] as often as needed:
+//!
+//! ```
+//! use xsparql::{Format, Options, Script};
+//!
+//! let script = Script::compile(
+//!     "prefix ex: <http://example.org/>
+//!      declare variable $name external;
+//!      construct { ex:{$name} ex:length {string-length($name)} }",
+//! )?;
+//! let mut output = Vec::new();
+//! let summary = script.run(&Options::new().variable("name", "Ann").format(Format::Turtle), &mut output)?;
+//! assert_eq!(summary.triples(), 1);
+//! assert!(output.ends_with(b"ex:Ann ex:length 3 .\n"));
+//! # Ok::<(), xsparql::Error>(())
+//! ```
+#![warn(missing_docs)]
 #![allow(dead_code, unused_imports, unused_macros)]
 
+#[doc(hidden)]
+pub mod cli;
 mod compile;
 #[cfg(test)]
 mod conformance;
@@ -8,9 +29,17 @@ mod error;
 mod eval;
 mod functions;
 mod model;
+mod optimize;
+mod options;
 mod output;
+mod plan;
+mod script;
 mod serialize;
 mod sources;
 mod syntax;
 
 pub use error::{Error, Result};
+pub use eval::OnInvalid;
+pub use options::Options;
+pub use output::Format;
+pub use script::{Script, Summary};

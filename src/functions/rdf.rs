@@ -6,7 +6,7 @@ use super::uris::encode_for_uri;
 use super::{Args, Builtin, Context, builtin};
 use crate::error::{Result, bail};
 use crate::model::atomic::trim_space;
-use crate::model::{Atomic, AtomicType, Item, Sequence, StaticContext, namespace, term, uri};
+use crate::model::{Atomic, AtomicType, Item, Sequence, StaticContext, TermItem, term, uri};
 
 pub const FUNCTIONS: &[Builtin] = &[
     builtin("xsparql:isIRI(item()?) as xs:boolean", is_iri),
@@ -71,10 +71,7 @@ fn keyed_blank_node(key: &str) -> Term {
 
 fn expand_prefixed(name: &str, statics: &StaticContext) -> Option<String> {
     let (prefix, local) = name.split_once(':')?;
-    match statics.term_namespace(prefix)?.as_str() {
-        namespace::XS => Some([namespace::XSD, local].concat()),
-        namespace => Some([namespace, local].concat()),
-    }
+    Some([statics.term_namespace(prefix)?, local].concat())
 }
 
 fn expand(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
@@ -101,7 +98,7 @@ fn create_literal(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence>
     } else {
         Literal::new_simple_literal(text.as_str())
     };
-    Ok(args.item(0).map(|_| Term::from(literal)).into())
+    Ok(args.item(0).map(|_| Item::Term(TermItem::computed(literal.into()))).into())
 }
 
 /// The kind is a word, or one of the term types of R2RML.

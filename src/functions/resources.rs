@@ -10,8 +10,8 @@ use super::{Args, Builtin, Context, builtin};
 use crate::error::{Error, Result, bail};
 use crate::model::name::is_xml_char;
 use crate::model::{Atomic, Item, Node, Origin, Sequence, TreeBuilder, uri};
+use crate::sources::Collection;
 use crate::sources::csv::{self, Dialect};
-use crate::sources::resolver::Location;
 use crate::sources::{text, xml};
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -50,24 +50,8 @@ fn document(context: &Context<'_>, args: Args<'_>) -> Result<Option<Node>> {
     args.optional_string(0).map(|reference| context.host.sources().document(reference, context.base_uri())).transpose()
 }
 
-enum Collection {
-    Supplied(Sequence),
-    Files(Vec<Location>),
-}
-
 fn find_collection(context: &Context<'_>, args: Args<'_>) -> Result<Collection> {
-    let (sources, base) = (context.host.sources(), context.base_uri());
-    let reference = args.optional_string(0);
-    let resolved = reference.zip(base).and_then(|(reference, base)| uri::resolve(reference, base));
-    let supplied = sources.collections.get(args.string(0)).or_else(|| sources.collections.get(&resolved?));
-    match (supplied, reference) {
-        (Some(items), _) => Ok(Collection::Supplied(items.clone())),
-        (None, None) => bail!("FODC0002", "there is no default collection; name a folder or a glob"),
-        (None, Some(reference)) => {
-            let recode = |error: Error| if error.code() == "FODC0005" { error.with_code("FODC0004") } else { error };
-            sources.resolver.list(reference, base).map(Collection::Files).map_err(recode)
-        }
-    }
+    context.host.sources().collection(args.optional_string(0), context.base_uri())
 }
 
 fn collection(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {

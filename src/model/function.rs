@@ -28,6 +28,10 @@ impl Function {
         Self(Arc::new(Parts { name, signature, body: Box::new(body) }))
     }
 
+    pub fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     pub fn name(&self) -> Option<&QName> {
         self.0.name.as_ref()
     }

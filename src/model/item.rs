@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use oxrdf::{Quad, Term};
 
-use super::{Array, Atomic, Function, Map, Node, Text, term};
+use super::{Array, Atomic, Function, Map, Node, TermItem, Text, term};
 use crate::error::{Error, Result, bail, error};
 
 #[derive(Clone, Debug)]
 pub enum Item {
     Atomic(Atomic),
     Node(Node),
-    Term(Arc<Term>),
+    Term(TermItem),
     Quad(Arc<Quad>),
     Function(Function),
     Map(Map),
@@ -82,6 +82,25 @@ impl Item {
         super::deep(|| array.members().iter().flatten().try_for_each(|item| item.flatten(visit)))
     }
 
+    /// Whether it is quick to tell that nothing can tell the two apart.
+    pub fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Node(a), Self::Node(b)) => a == b,
+            (Self::Term(a), Self::Term(b)) => a == b && a.is_computed() == b.is_computed(),
+            (Self::Quad(a), Self::Quad(b)) => a == b,
+            (Self::Function(a), Self::Function(b)) => a.is_same(b),
+            (Self::Map(a), Self::Map(b)) => a.is_same(b),
+            (Self::Array(a), Self::Array(b)) => std::ptr::eq(a.members(), b.members()),
+            (Self::Atomic(a), Self::Atomic(b)) if a.type_of() == b.type_of() => match (a, b) {
+                (Atomic::Integer(a, _), Atomic::Integer(b, _)) => a == b,
+                (Atomic::Double(a), Atomic::Double(b)) => a.to_bits() == b.to_bits(),
+                (Atomic::QName(a), Atomic::QName(b)) => a == b && a.prefix() == b.prefix(),
+                _ => a.to_text() == b.to_text(),
+            },
+            _ => false,
+        }
+    }
+
     /// Names it in an error message: its type, and its value if that is short.
     pub fn describe(&self) -> String {
         match self {
@@ -126,7 +145,7 @@ items_from! {
     &str => |value| Self::string(value),
     String => |value| Self::string(value),
     Node => |value| Self::Node(value),
-    Term => |value| Self::Term(Arc::new(value)),
+    Term => |value| Self::Term(value.into()),
     Quad => |value| Self::Quad(Arc::new(value)),
     Function => |value| Self::Function(value),
     Map => |value| Self::Map(value),

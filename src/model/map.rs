@@ -55,6 +55,10 @@ impl Hash for Key {
 }
 
 impl Map {
+    pub fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     pub fn len(&self) -> usize {
         match &*self.0 {
             Entries::Few(entries) => entries.len(),

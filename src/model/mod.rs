@@ -25,6 +25,7 @@ pub use map::Map;
 pub use name::{QName, namespace};
 pub use sequence::{Sequence, SequenceBuilder};
 pub use statics::StaticContext;
+pub use term::TermItem;
 pub use tree::{Axis, Binding, NameId, NamespaceStack, Node, NodeKind, Origin, Receiver, Role, StartTag, TreeBuilder};
 
 /// An immutable string that is cheap to clone and needs no allocation when short.

@@ -138,7 +138,7 @@ impl Sequence {
     pub fn is_same(&self, other: &Self) -> bool {
         match (&self.0, &other.0) {
             (Items::Empty, Items::Empty) => true,
-            (Items::One(Item::Node(a)), Items::One(Item::Node(b))) => a == b,
+            (Items::One(a), Items::One(b)) => a.is_same(b),
             (Items::Many { .. }, Items::Many { .. }) => std::ptr::eq(self.stored(), other.stored()),
             (Items::Integers { .. }, _) => self.as_range() == other.as_range(),
             _ => false,

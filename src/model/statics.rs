@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::name::{is_ncname, is_xml_space, split_qname};
-use super::{Binding, Collation, DecimalFormat, QName, Text};
+use super::{Binding, Collation, DecimalFormat, QName, Text, namespace};
 use crate::error::{Result, bail, error};
 
 #[derive(Clone, Debug, Default)]
@@ -27,9 +27,10 @@ impl StaticContext {
         (!binding.uri.is_empty()).then_some(&binding.uri)
     }
 
-    /// The namespace of a prefix in RDF terms.
-    pub fn term_namespace(&self, prefix: &str) -> Option<&Text> {
-        if prefix.is_empty() { self.default_term_namespace.as_ref() } else { self.namespace(prefix) }
+    /// The namespace of a prefix in RDF terms, where `xs:` means what `xsd:` does.
+    pub fn term_namespace(&self, prefix: &str) -> Option<&str> {
+        let declared = if prefix.is_empty() { self.default_term_namespace.as_ref() } else { self.namespace(prefix) };
+        declared.map(|declared| if declared == namespace::XS { namespace::XSD } else { declared.as_str() })
     }
 
     /// Expands `prefix:local`, or `local` in `default_namespace`.

@@ -1,9 +1,51 @@
 //! RDF terms as XQuery values, and the way back.
 
+use std::ops::Deref;
+use std::sync::Arc;
+
 use oxrdf::{Literal, NamedNode, Term};
 
 use super::{Atomic, AtomicType, Item, Node, NodeKind, namespace};
 use crate::error::{Result, bail};
+
+/// A term as an item.
+#[derive(Clone, Debug)]
+pub struct TermItem {
+    term: Arc<Term>,
+    is_computed: bool,
+}
+
+impl TermItem {
+    /// A term that the script made. Unlike one that is copied from a source, it must have a valid lexical form.
+    pub fn computed(term: Term) -> Self {
+        Self { term: Arc::new(term), is_computed: true }
+    }
+
+    pub fn is_computed(&self) -> bool {
+        self.is_computed
+    }
+}
+
+impl From<Term> for TermItem {
+    #[inline]
+    fn from(term: Term) -> Self {
+        Self { term: Arc::new(term), is_computed: false }
+    }
+}
+
+impl Deref for TermItem {
+    type Target = Term;
+
+    fn deref(&self) -> &Term {
+        &self.term
+    }
+}
+
+impl PartialEq for TermItem {
+    fn eq(&self, other: &Self) -> bool {
+        self.term == other.term
+    }
+}
 
 /// The IRI, the blank node's label, or the lexical form.
 #[inline]

@@ -1,3 +1,19 @@
-//! Validation, deduplication and serializers.
+//! Where a result goes: formats, deduplication, reports and files.
 
+mod file;
+mod format;
+mod rdf;
+mod report;
+mod result;
 pub mod solutions;
+
+pub use self::file::Destination;
+pub use self::format::{Format, Wish};
+pub use self::rdf::RdfSettings;
+pub use self::report::{Report, write_reject};
+pub use self::result::{Output, Totals};
+use crate::error::{Error, code, error};
+
+pub fn unwritable(cause: std::io::Error) -> Error {
+    error!(code::OUTPUT, "cannot write the result: {cause}").with_payload(cause)
+}

@@ -9,12 +9,14 @@ mod json;
 mod markup;
 mod parameter_element;
 mod parameters;
+mod quads;
 #[cfg(test)]
 mod tests;
 
 use std::io::{self, Write};
 
 pub use parameters::{Method, Parameters};
+pub use quads::{EncodedQuads, QuadLine};
 
 use self::charset::Charset;
 use self::escape::{Escaper, Place};

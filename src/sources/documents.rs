@@ -21,7 +21,10 @@ impl Documents {
     pub fn get(&self, resolver: &Resolver, location: &Location) -> Result<Node> {
         // The lock is not held while parsing: other threads may want other documents.
         let cell = Arc::clone(self.lock().entry(location.uri().to_owned()).or_default());
-        let load = || open(resolver, location, Records::None).and_then(|(batches, origin)| xml::parse(batches, origin));
+        let load = || {
+            resolver.progress.hold(format!("the whole of {location}"));
+            open(resolver, location, Records::None).and_then(|(batches, origin)| xml::parse(batches, origin))
+        };
         cell.get_or_init(load).clone()
     }
 

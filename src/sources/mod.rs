@@ -4,6 +4,7 @@ pub mod csv;
 pub mod database;
 pub mod documents;
 pub mod http;
+mod progress;
 pub mod rdf;
 pub mod resolver;
 pub mod text;
@@ -13,10 +14,11 @@ use rustc_hash::FxHashMap;
 
 use self::database::Database;
 use self::documents::Documents;
+pub use self::progress::{Counts, Progress};
 use self::rdf::RdfSources;
-use self::resolver::Resolver;
-use crate::error::{Result, code, error};
-use crate::model::{Node, Sequence};
+use self::resolver::{Location, Resolver};
+use crate::error::{Error, Result, bail, code, error};
+use crate::model::{Node, Sequence, uri};
 
 /// What one run reads from, shared by its threads.
 #[derive(Default)]
@@ -29,11 +31,31 @@ pub struct Sources {
     pub collections: FxHashMap<String, Sequence>,
 }
 
+pub enum Collection {
+    Supplied(Sequence),
+    Files(Vec<Location>),
+}
+
 impl Sources {
     pub fn database(&self) -> Result<&Database> {
         let missing =
             || error!(code::DATABASE, "no database was given").with_help("name one with --db or DATABASE_URL");
         self.database.as_ref().ok_or_else(missing)
+    }
+
+    /// What `fn:collection` gives, before any file is read.
+    pub fn collection(&self, reference: Option<&str>, base: Option<&str>) -> Result<Collection> {
+        let resolved = reference.zip(base).and_then(|(reference, base)| uri::resolve(reference, base));
+        let supplied = self.collections.get(reference.unwrap_or_default()).or_else(|| self.collections.get(&resolved?));
+        match (supplied, reference) {
+            (Some(items), _) => Ok(Collection::Supplied(items.clone())),
+            (None, None) => bail!("FODC0002", "there is no default collection; name a folder or a glob"),
+            (None, Some(reference)) => {
+                let recode =
+                    |error: Error| if error.code() == "FODC0005" { error.with_code("FODC0004") } else { error };
+                self.resolver.list(reference, base).map(Collection::Files).map_err(recode)
+            }
+        }
     }
 
     /// What `fn:doc` gives.

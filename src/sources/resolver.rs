@@ -10,6 +10,7 @@ use std::sync::Arc;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
+use super::Progress;
 use super::http::Client;
 pub use super::http::Timeouts;
 use crate::error::{Error, Result, bail, error};
@@ -99,13 +100,14 @@ pub struct Resolver {
     maps: Vec<(String, PathBuf)>,
     folders: Vec<PathBuf>,
     client: Client,
+    pub progress: Arc<Progress>,
 }
 
 impl Resolver {
     /// `maps` pairs URL prefixes with the files, folders or other URLs that stand for them. Relative paths are tried
     /// in each of `folders`, and last in the current one.
     pub fn new(maps: Vec<(String, PathBuf)>, folders: Vec<PathBuf>, timeouts: Timeouts) -> Self {
-        Self { maps, folders, client: Client::new(timeouts) }
+        Self { maps, folders, client: Client::new(timeouts), progress: Arc::default() }
     }
 
     /// Finds what a path, a URI or `-` refers to. A file that is missing is reported when it is opened.
@@ -121,6 +123,11 @@ impl Resolver {
 
     /// Opens a location. `accept` is the HTTP header of that name.
     pub fn open(&self, location: &Location, accept: &str) -> Result<Opened> {
+        let opened = self.open_target(location, accept)?;
+        Ok(Opened { reader: self.progress.watch(opened.reader, opened.size), ..opened })
+    }
+
+    fn open_target(&self, location: &Location, accept: &str) -> Result<Opened> {
         let local = |reader, size| Opened { reader, media_type: None, charset: None, size, uri: location.uri().into() };
         match &location.0.target {
             Target::Stdin => Ok(local(Box::new(io::stdin()) as Box<dyn Read + Send>, None)),

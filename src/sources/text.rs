@@ -4,7 +4,7 @@ use std::io::Read;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::resolver::{Resolver, unreadable};
+use super::resolver::{Location, Resolver, unreadable};
 use super::xml::declared_encoding;
 use crate::error::{Error, Result, bail, error};
 
@@ -26,6 +26,29 @@ pub fn read_spreadsheet_text(
         _ if str::from_utf8(bytes).is_ok() => UTF_8,
         _ => WINDOWS_1252,
     })
+}
+
+/// Reads a script or a module: UTF-8 unless a byte-order mark or its version declaration says otherwise.
+pub fn read_script(resolver: &Resolver, location: &Location) -> Result<String> {
+    let mut bytes = Vec::new();
+    resolver.open(location, "*/*")?.reader.read_to_end(&mut bytes).map_err(|cause| unreadable(location, cause))?;
+    let declaration = bytes.strip_prefix(b"xquery ").and_then(|rest| rest.split(|&byte| byte == b';').next());
+    let label = declaration.and_then(|declaration| {
+        let at = memchr::memmem::find(declaration, b"encoding")?;
+        declaration[at..].split(|byte| matches!(byte, b'"' | b'\'')).nth(1)
+    });
+    let declared = label.and_then(Encoding::for_label_no_replacement).map_or(UTF_8, Encoding::output_encoding);
+    match declared.decode(&bytes) {
+        (text, _, false) => Ok(text.into_owned()),
+        (text, encoding, true) => {
+            let line = text.split('\u{FFFD}').next().unwrap_or_default().matches('\n').count() + 1;
+            bail!(
+                "FODC0002",
+                "{location}:{line}: the bytes here are not valid in the file's encoding, {}",
+                encoding.name()
+            )
+        }
+    }
 }
 
 fn read(

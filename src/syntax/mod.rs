@@ -2,3 +2,4 @@
 
 pub mod sparql;
 pub mod sql;
+pub mod xquery;

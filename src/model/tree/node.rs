@@ -42,13 +42,18 @@ impl Node {
         self.tree.value(self.index)
     }
 
+    /// Whether its typed value is untyped, rather than a string.
+    #[inline]
+    pub fn is_untyped(&self) -> bool {
+        !matches!(self.kind(), NodeKind::Comment | NodeKind::ProcessingInstruction | NodeKind::Namespace)
+    }
+
     #[inline]
     pub fn typed_value(&self) -> Atomic {
-        match self.kind() {
-            NodeKind::Comment | NodeKind::ProcessingInstruction | NodeKind::Namespace => {
-                Atomic::string(self.string_value())
-            }
-            _ => Atomic::Untyped(self.string_value().into()),
+        if self.is_untyped() {
+            Atomic::Untyped(self.string_value().into())
+        } else {
+            Atomic::string(self.string_value())
         }
     }
 

@@ -35,24 +35,8 @@ pub struct Batch {
 }
 
 impl Batch {
-    /// Its place in the document, counted from 1.
-    pub fn number(&self) -> u64 {
-        self.number
-    }
-
-    /// Parses it into a tree of its own, with copies of the ancestors.
-    pub fn to_tree(&self, origin: Origin) -> Result<Node> {
-        let mut builder = TreeBuilder::document(Origin { number: self.number, ..origin });
-        self.copy(&mut builder, false)?;
-        builder.finish()
-    }
-
-    /// Adds it to the tree that the batches before it began.
-    pub fn continue_tree(&self, builder: &mut TreeBuilder) -> Result<()> {
-        self.copy(builder, true)
-    }
-
-    fn copy(&self, builder: &mut TreeBuilder, continuing: bool) -> Result<()> {
+    /// Adds it to a tree. Unless it is `continuing` the batch before it, it starts with copies of its ancestors.
+    pub(super) fn copy(&self, builder: &mut TreeBuilder, continuing: bool) -> Result<()> {
         let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
         let document = Document::parse_with_options(&self.text, options).map_err(|fault| self.explain(&fault))?;
         let nodes = document.descendants();

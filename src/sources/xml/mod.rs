@@ -19,7 +19,17 @@ use crate::model::{Node, Origin, TreeBuilder};
 pub fn parse(splitter: Splitter<impl Read>, origin: Origin) -> Result<Node> {
     let mut builder = TreeBuilder::document(origin);
     for batch in splitter {
-        batch?.continue_tree(&mut builder)?;
+        batch?.copy(&mut builder, true)?;
+    }
+    builder.finish()
+}
+
+/// Parses consecutive batches into a tree of their own, which has copies of the elements around them.
+pub fn to_tree(batches: Vec<Batch>, origin: Origin) -> Result<Node> {
+    let mut builder =
+        TreeBuilder::document(Origin { number: batches.first().map_or(0, |first| first.number), ..origin });
+    for (index, batch) in batches.into_iter().enumerate() {
+        batch.copy(&mut builder, index > 0)?;
     }
     builder.finish()
 }

@@ -15,7 +15,10 @@ use crate::model::Text;
 /// Small enough for a batch and its tree to stay in the processor's cache.
 const BATCH_SIZE: usize = 128 * 1024;
 
-/// The elements that must never be cut in two.
+/// A record larger than this many batches is parsed in pieces too, since the parser's own tree is large.
+const BATCHES_IN_A_RECORD: usize = 8;
+
+/// The elements that must be whole in one tree.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Records {
     None,
@@ -120,10 +123,20 @@ impl<R: Read> Splitter<R> {
     }
 
     fn can_cut_at(&self, offset: usize) -> bool {
+        let size = self.batch_size.saturating_mul(if self.record_depth.is_some() { BATCHES_IN_A_RECORD } else { 1 });
         // A batch is never mostly repeated tags, however deep the document.
-        offset - self.body_start >= self.batch_size.max(self.body_start)
-            && self.record_depth.is_none()
-            && !self.open.is_empty()
+        offset - self.body_start >= size.max(self.body_start) && !self.open.is_empty()
+    }
+
+    /// Groups the batches so that no record lies in two groups.
+    pub fn between_records(mut self) -> impl Iterator<Item = Result<Vec<Batch>>> {
+        std::iter::from_fn(move || {
+            let mut group = vec![self.next()?];
+            while self.record_depth.is_some() && !self.finished {
+                group.extend(self.next());
+            }
+            Some(group.into_iter().collect())
+        })
     }
 
     fn enter(&mut self, tag: Range<usize>) {

@@ -76,10 +76,11 @@ proptest! {
 fn records_are_never_cut() {
     let text = format!("<r><g>{}</g></r>", "<x:rec xmlns:x='urn:x'><v/><rec><v/></rec></x:rec>".repeat(20));
     let records = Records::Matching { depth: None, local_name: Some("rec".into()) };
-    let batches: Vec<_> = Splitter::new(text.as_bytes(), None, "in.xml", records).with_batch_size(1).collect();
-    assert!(batches.len() >= 20);
+    let batches: Vec<_> =
+        Splitter::new(text.as_bytes(), None, "in.xml", records).with_batch_size(1).between_records().collect();
+    assert!(batches.len() >= 10);
     for batch in batches {
-        let tree = batch.unwrap().to_tree(Origin::default()).unwrap();
+        let tree = to_tree(batch.unwrap(), Origin::default()).unwrap();
         for record in tree.axis(Axis::Descendant).filter(|node| node.name().unwrap().is("urn:x", "rec")) {
             assert_eq!(record.axis(Axis::Descendant).count(), 3);
         }

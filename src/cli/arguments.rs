@@ -1,0 +1,175 @@
+//! Commands and options.
+
+use std::num::NonZero;
+use std::path::PathBuf;
+
+use bytesize::ByteSize;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::error::ErrorKind;
+use clap::{Args, CommandFactory, Parser, Subcommand};
+
+use crate::eval::OnInvalid;
+use crate::output::Format;
+
+/// Runs XSPARQL, XQuery and SPARQL: reads XML, RDF and databases, and writes validated RDF or XML.
+#[derive(Parser)]
+#[command(name = "xsparql", version, args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
+#[command(arg_required_else_help = true, max_term_width = 110)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub run: RunArguments,
+}
+
+#[derive(Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "there is one per process")]
+pub enum Command {
+    /// Run a script; this is the default command
+    Run(RunArguments),
+    /// Find the static errors in scripts, without reading any data
+    Check {
+        /// Scripts, queries or library modules
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<String>,
+        #[command(flatten)]
+        maps: Maps,
+    },
+}
+
+#[derive(Args)]
+pub struct RunArguments {
+    #[command(flatten)]
+    pub script: ScriptArguments,
+    #[command(flatten)]
+    pub sources: SourceOptions,
+    #[command(flatten)]
+    pub output: OutputOptions,
+    #[command(flatten)]
+    pub execution: ExecutionOptions,
+}
+
+#[derive(Args)]
+pub struct ScriptArguments {
+    /// A file, a URL, or - for standard input
+    #[arg(required_unless_present = "expression")]
+    script: Option<String>,
+    /// Values for the script's external variables
+    #[arg(value_name = "NAME=VALUE")]
+    variables: Vec<String>,
+    /// The script itself, in place of a file
+    #[arg(short, long, value_name = "TEXT", allow_hyphen_values = true)]
+    expression: Option<String>,
+}
+
+pub enum ScriptSource<'a> {
+    Text(&'a str),
+    Reference(&'a str),
+}
+
+impl ScriptArguments {
+    pub fn source(&self) -> ScriptSource<'_> {
+        match &self.expression {
+            Some(text) => ScriptSource::Text(text),
+            None => ScriptSource::Reference(self.script.as_deref().unwrap_or("-")),
+        }
+    }
+
+    /// Ends the process as a usage error if one is malformed.
+    pub fn variables(&self) -> Vec<(String, String)> {
+        // With `-e`, what was taken for the script is the first variable.
+        let written = self.script.iter().filter(|_| self.expression.is_some()).chain(&self.variables);
+        let parse = |written: &String| match written.split_once('=') {
+            Some((name, value)) if !name.is_empty() => (name.to_owned(), value.to_owned()),
+            _ => usage_error(&format!("expected NAME=VALUE, found '{written}'")),
+        };
+        written.map(parse).collect()
+    }
+}
+
+pub fn usage_error(message: &str) -> ! {
+    Cli::command().error(ErrorKind::InvalidValue, message).exit()
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Sources")]
+pub struct SourceOptions {
+    /// An XML document as the context item; - is standard input
+    #[arg(short, long, value_name = "FILE")]
+    pub input: Option<String>,
+    /// RDF for the default graph; repeatable
+    #[arg(long, value_name = "FILE", visible_alias = "default-graph-uri")]
+    pub data: Vec<String>,
+    /// RDF for a named graph; repeatable
+    #[arg(long, value_name = "IRI=FILE", value_parser = last_pair)]
+    pub graph: Vec<(String, String)>,
+    /// A named graph that is read from its own name; repeatable
+    #[arg(long, value_name = "IRI")]
+    pub named_graph_uri: Vec<String>,
+    #[command(flatten)]
+    pub maps: Maps,
+    /// An SQLite file, or a sqlite:, postgres: or mysql: URL
+    #[arg(long, env = "DATABASE_URL", hide_env_values = true)]
+    pub db: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Maps {
+    /// Read the URLs that start so from a local place; repeatable
+    #[arg(long = "map", value_name = "URL=PATH", value_parser = |text: &str| last_pair(text).map(|(url, path)| (url, PathBuf::from(path))))]
+    pub maps: Vec<(String, PathBuf)>,
+}
+
+/// An IRI is likelier than a path to hold a `=` of its own.
+fn last_pair(text: &str) -> Result<(String, String), &'static str> {
+    let pair = text.rsplit_once('=').filter(|(name, value)| !name.is_empty() && !value.is_empty());
+    pair.map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("expected two parts with = between them")
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputOptions {
+    /// Write to a file, which appears only when it is complete; its extension gives format and compression
+    #[arg(short, long, short_alias = 'f', value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// The format of the result
+    #[arg(long, ignore_case = true)]
+    pub format: Option<Format>,
+    /// What to do with a triple that RDF does not allow: skip it and warn, stop, or keep it if only a literal is ill-typed
+    #[arg(long, value_name = "WHAT", value_parser = on_invalid())]
+    pub on_invalid: Option<OnInvalid>,
+    /// List every skipped triple in a file, as JSON Lines
+    #[arg(long, value_name = "FILE")]
+    pub rejects: Option<PathBuf>,
+    /// Write a triple as often as it is made
+    #[arg(long)]
+    pub keep_duplicates: bool,
+}
+
+fn on_invalid() -> impl TypedValueParser<Value = OnInvalid> {
+    PossibleValuesParser::new(["skip", "error", "keep"]).map(|word| match word.as_str() {
+        "error" => OnInvalid::Error,
+        "keep" => OnInvalid::Keep,
+        _ => OnInvalid::Skip,
+    })
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Execution")]
+pub struct ExecutionOptions {
+    /// How many threads do the work [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZero<usize>>,
+    /// The most memory to use, such as 512MB [default: 80% of what is available]
+    #[arg(long, value_name = "SIZE")]
+    pub memory_limit: Option<ByteSize>,
+    /// Run the plan as written: no streaming, joins or threads
+    #[arg(long)]
+    pub no_optimize: bool,
+    /// End with counts, time and peak memory
+    #[arg(long)]
+    pub stats: bool,
+    /// Show no warnings and no progress
+    #[arg(short, long)]
+    pub quiet: bool,
+}

@@ -1,0 +1,44 @@
+//! The command line. It is public only so that the binary can call it.
+
+mod arguments;
+mod messages;
+mod monitor;
+mod run;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use self::arguments::{Cli, Command};
+use crate::error::Result;
+use crate::options::Options;
+use crate::script::Script;
+
+/// Deep scripts then rarely need the stack to grow. Pages that are never touched cost nothing.
+const STACK: usize = 64 << 20;
+
+/// Runs the command that the process was started with.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    stacker::grow(STACK, || match cli.command.unwrap_or(Command::Run(cli.run)) {
+        Command::Run(arguments) => status(run::run(&arguments)),
+        Command::Check { files, maps } => check(&files, &Options { maps: maps.maps, ..Options::default() }),
+    })
+}
+
+fn status(outcome: Result<()>) -> ExitCode {
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        // Whoever reads the result has all that they want.
+        Err(error) if messages::is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            messages::error(&error);
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn check(files: &[String], options: &Options) -> ExitCode {
+    let faults = files.iter().filter_map(|file| Script::load(file, options.resolver(None)).err());
+    if faults.inspect(messages::error).count() == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}

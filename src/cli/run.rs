@@ -1,0 +1,121 @@
+//! `xsparql run`, and what every command that writes a result shares.
+
+use std::io::{self, IsTerminal, Write};
+use std::time::Instant;
+
+use bytesize::ByteSize;
+use indicatif::HumanCount;
+
+use super::arguments::{ExecutionOptions, OutputOptions, RunArguments, ScriptArguments, ScriptSource, SourceOptions};
+use super::messages;
+use super::monitor::{Monitor, default_memory_limit, process_memory};
+use crate::error::Result;
+use crate::eval::Notice;
+use crate::options::Options;
+use crate::output::{Destination, Format, Wish, unwritable, write_reject};
+use crate::script::{Plan, Script, Summary};
+use crate::sources::Sources;
+
+pub fn run(arguments: &RunArguments) -> Result<()> {
+    let options = Options { variables: arguments.script.variables(), ..source_options(&arguments.sources)? };
+    let options = with_settings(options, &arguments.output, &arguments.execution);
+    let script = load(&arguments.script, &options)?;
+    let sources = options.sources(script.folder.as_deref())?;
+    execute(script, options, &sources, &arguments.output, &arguments.execution)
+}
+
+pub fn load(arguments: &ScriptArguments, options: &Options) -> Result<Script> {
+    match arguments.source() {
+        ScriptSource::Text(text) => Script::from_text(text, "-e", options.resolver(None)),
+        ScriptSource::Reference(reference) => Script::load(reference, options.resolver(None)),
+    }
+}
+
+pub fn source_options(sources: &SourceOptions) -> Result<Options> {
+    let mut options = Options {
+        input: sources.input.clone(),
+        data: sources.data.clone(),
+        maps: sources.maps.maps.clone(),
+        ..Options::default()
+    };
+    options.database = sources.db.clone().filter(|address| !address.is_empty());
+    options.graphs = sources.graph.clone();
+    for source in &sources.named_graph_uri {
+        options.graphs.push((
+            options.resolver(None).locate(source, None).map_or_else(|_| source.clone(), |found| found.uri().to_owned()),
+            source.clone(),
+        ));
+    }
+    Ok(options)
+}
+
+pub fn with_settings(options: Options, output: &OutputOptions, execution: &ExecutionOptions) -> Options {
+    let suggested = output.output.as_deref().and_then(Format::for_file).map(Wish::Suggested);
+    Options {
+        wish: output.format.map(Wish::Demanded).or(suggested).unwrap_or_default(),
+        on_invalid: output.on_invalid.unwrap_or(options.on_invalid),
+        keeps_duplicates: output.keep_duplicates,
+        threads: execution.threads,
+        memory_limit: execution.memory_limit.map(|limit| limit.as_u64()).or_else(default_memory_limit),
+        ..options
+    }
+}
+
+/// Optimises and runs a script, and tells the user how it went.
+pub fn execute(
+    script: Script,
+    mut options: Options,
+    sources: &Sources,
+    output: &OutputOptions,
+    execution: &ExecutionOptions,
+) -> Result<()> {
+    let start = Instant::now();
+    let script = if execution.no_optimize { script } else { script.optimized() };
+    let is_on_screen = output.output.is_none() && io::stdout().is_terminal();
+    if is_on_screen && matches!((&script.plan, options.wish), (Plan::Query(..), Wish::None)) {
+        options.wish = Wish::Suggested(Format::Table);
+    }
+    let mut destination = output.output.as_deref().map_or_else(|| Ok(Destination::stdout()), Destination::file)?;
+    let mut rejects = output.rejects.as_deref().map(Destination::file).transpose()?;
+    let monitor = Monitor {
+        progress: &sources.resolver.progress,
+        memory_limit: options.memory_limit,
+        shows_bar: !execution.quiet && !is_on_screen && io::stderr().is_terminal(),
+        temporary_files: [&destination].into_iter().chain(&rejects).filter_map(Destination::temporary_path).collect(),
+    };
+    let mut observer = |notice: &Notice| match (notice, &mut rejects) {
+        (Notice::Trace(line), _) => {
+            messages::line(line);
+            Ok(())
+        }
+        (Notice::Reject(reject), Some(file)) => write_reject(file, reject, script.texts()).map_err(unwritable),
+        (Notice::Reject(_), None) => Ok(()),
+    };
+    let summary = monitor.during(|| script.run_with(&options, sources, &mut destination, &mut observer))?;
+    if is_on_screen && summary.totals.items > 0 && matches!(script.plan, Plan::Program(_)) {
+        writeln!(destination).map_err(unwritable)?;
+    }
+    rejects.into_iter().chain([destination]).try_for_each(Destination::commit)?;
+    summary.warnings().iter().filter(|_| !execution.quiet).for_each(|warning| messages::warning(warning));
+    if execution.stats {
+        show_statistics(&summary, sources, start);
+    }
+    Ok(())
+}
+
+fn show_statistics(summary: &Summary, sources: &Sources, start: Instant) {
+    let read = sources.resolver.progress.counts();
+    let counts = [
+        ("bytes read", read.bytes),
+        ("rows read", read.rows),
+        ("items", summary.totals.items),
+        ("triples", summary.totals.triples),
+        ("duplicates", summary.totals.duplicates),
+        ("skipped", summary.skipped),
+    ];
+    let counts =
+        counts.into_iter().filter(|(_, count)| *count > 0).map(|(name, count)| (name, HumanCount(count).to_string()));
+    let time = ("time", format!("{:.3} s", start.elapsed().as_secs_f64()));
+    let memory = process_memory("VmHWM:").map(|peak| ("peak memory", ByteSize(peak).display().si().to_string()));
+    counts.chain([time]).chain(memory).for_each(|(name, value)| messages::line(format_args!("{name:<12}{value:>14}")));
+}

@@ -1,0 +1,91 @@
+//! Connects SPARQL and SQL clauses to the variables and expressions around them.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use super::scope::dataset_variable;
+use super::{Compiler, sparql, sql};
+use crate::error::{At, Result, Span};
+use crate::model::{QName, StaticContext};
+use crate::plan::{Dataset, Expr, Sparql};
+use crate::syntax::sparql::ast::Source;
+use crate::syntax::xquery::ast::Island;
+use crate::syntax::{sparql as sparql_syntax, sql as sql_syntax};
+
+/// The scope as the other compilers see it. Looking a variable up may capture it, which changes the compiler.
+struct Surroundings<'a> {
+    statics: Arc<StaticContext>,
+    compiler: RefCell<&'a mut Compiler>,
+    span: Span,
+}
+
+impl<'a> Surroundings<'a> {
+    fn new(compiler: &'a mut Compiler, span: Span) -> Self {
+        Self { statics: compiler.statics(), compiler: RefCell::new(compiler), span }
+    }
+}
+
+impl sparql::Scope for Surroundings<'_> {
+    fn namespace(&self, prefix: &str) -> Option<&str> {
+        self.statics.term_namespace(prefix)
+    }
+
+    fn prefixes(&self) -> Vec<&str> {
+        self.statics.namespaces.iter().map(|binding| binding.prefix.as_str()).collect()
+    }
+
+    fn base(&self) -> Option<&str> {
+        self.statics.term_base.as_deref()
+    }
+
+    fn has_variable(&self, name: &str) -> bool {
+        self.compiler.borrow_mut().find_variable(&QName::unqualified(name), self.span).is_some()
+    }
+}
+
+impl Compiler {
+    pub(super) fn sparql_clause(&mut self, island: &Island<sparql_syntax::ast::Clause>) -> Result<Sparql> {
+        let (written, span) = (&island.clause, island.clause.span);
+        let mut sources = Vec::new();
+        for part in &written.dataset {
+            let source = match &part.source {
+                Source::Iri(iri) => Expr::constant(sparql::resolve_iri(iri, &Surroundings::new(self, span))?, iri.span),
+                Source::Variable(variable) => {
+                    self.variable(&QName::unqualified(variable.name.clone()), variable.span)?
+                }
+                Source::Expression(index) => self.expression(&island.expressions[*index])?,
+            };
+            sources.push((part.named, source));
+        }
+        let plan = sparql::compile_clause(written, &Surroundings::new(self, span)).at(span)?;
+        if let Some(unknown) = &plan.unknown_function {
+            return Err(unknown.clone().at(span));
+        }
+        let outer = plan.outer.iter().map(|name| self.variable(&QName::unqualified(name.clone()), span));
+        let outer = outer.collect::<Result<_>>()?;
+        let (dataset, dataset_slot) = if sources.is_empty() && plan.endpoint.is_none() {
+            (self.find_variable(&dataset_variable(), span).map_or(Dataset::Default, Dataset::Inherited), None)
+        } else {
+            (Dataset::Own(sources), Some(self.bind(dataset_variable())))
+        };
+        let bound = plan.bound.iter().map(|name| self.bind(QName::unqualified(name.clone()))).collect();
+        let (base_uri, state) = (self.settings.statics.base_uri.clone(), self.program.new_state());
+        Ok(Sparql { plan: Arc::new(plan), dataset, dataset_slot, outer, bound, base_uri, span, state })
+    }
+
+    /// Leaves the clause's plan in the frame, and gives its inputs.
+    pub(super) fn sql_clause(&mut self, island: &Island<sql_syntax::ast::Clause>) -> Result<Vec<Expr>> {
+        let span = island.clause.span;
+        let surroundings = Surroundings::new(self, span);
+        let plan =
+            sql::compile_clause(&island.clause, &|name| sparql::Scope::has_variable(&surroundings, name)).at(span)?;
+        let input = |input: &sql::Input| match input {
+            sql::Input::Variable(name, span) => self.variable(&QName::unqualified(name.clone()), *span),
+            sql::Input::Expression(index) => self.expression(&island.expressions[*index]),
+        };
+        let inputs = plan.inputs.iter().map(input).collect::<Result<_>>()?;
+        let bound = plan.bound.iter().map(|name| self.bind(QName::unqualified(name.clone()))).collect();
+        self.frame().sql_clauses.push((plan, bound));
+        Ok(inputs)
+    }
+}

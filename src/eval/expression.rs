@@ -1,0 +1,245 @@
+//! The three ways to evaluate an expression: to a sequence, to a boolean, and into a sink.
+
+use super::{Evaluator, Sink};
+use crate::error::{At, Error, Result, W3C_ERRORS, error};
+use crate::functions::{Focus, Raised};
+use crate::model::atomic::Comparer;
+use crate::model::{Array, Atomic, Collation, Item, QName, Sequence, SequenceBuilder, deep};
+use crate::plan::{Callee, Catch, Expr, ExprKind, Slot};
+
+/// The value of a [`ExprKind::Memo`], and those of the variables that it came from.
+#[derive(Default)]
+struct Remembered(Option<(Vec<Sequence>, Sequence)>);
+
+impl Evaluator<'_> {
+    #[inline]
+    pub(super) fn evaluate(&mut self, expression: &Expr) -> Result<Sequence> {
+        match &*expression.kind {
+            ExprKind::Local(slot) => Ok(self.local(*slot).clone()),
+            ExprKind::Constant(value) => Ok(value.clone()),
+            _ => deep(|| self.compute(expression)).at(expression.span),
+        }
+    }
+
+    fn compute(&mut self, expression: &Expr) -> Result<Sequence> {
+        use ExprKind as Kind;
+        match &*expression.kind {
+            Kind::Local(_) | Kind::Constant(_) => self.evaluate(expression),
+            Kind::Global(index) => self.global(*index),
+            Kind::ContextItem => Ok(self.current_focus()?.item.clone().into()),
+            Kind::InitialItem => Ok(self.initial_item()?.ok_or_else(no_context_item)?.into()),
+            Kind::InitialFocus(inner) => self.refocusing(|this| {
+                this.focus = this.initial_item()?.map(|item| Focus { item, position: 1, size: 1 });
+                this.evaluate(inner)
+            }),
+            Kind::Fail(error) => Err(error.clone()),
+            Kind::Let(..) | Kind::If(..) | Kind::Switch { .. } | Kind::Typeswitch(..) => {
+                let chosen = self.choose(expression)?;
+                self.evaluate(chosen)
+            }
+            Kind::Sequence(_) | Kind::Flwor(_) | Kind::Each(..) | Kind::Construct(_) => {
+                let mut items = SequenceBuilder::default();
+                self.push(expression, &mut items)?;
+                Ok(items.finish())
+            }
+            Kind::And(..) | Kind::Or(..) | Kind::Quantified { .. } => Ok(self.test(expression)?.into()),
+            Kind::Try(attempt, catches) => self.try_catch(attempt, catches),
+            Kind::Compare(compare) => Ok(self.compare(compare)?.into()),
+            Kind::ComparePositions(comparison, left, right) => self.compare_positions(*comparison, left, right),
+            Kind::Arithmetic(operation, left, right) => self.arithmetic(*operation, left, right),
+            Kind::Sign { negative, operand } => self.sign(*negative, operand),
+            Kind::Range(first, last) => self.range(first, last),
+            Kind::Set(operator, left, right) => self.combine(*operator, left, right),
+            Kind::Root(operand) => self.root(operand),
+            Kind::Path(start, steps) => self.path(start, steps),
+            Kind::Slash(left, right) => self.slash(left, right),
+            Kind::Filter(items, predicate) => self.evaluate(items).and_then(|items| self.filter(items, predicate)),
+            Kind::Lookup(items, key) => self.lookup(items, key.as_ref()),
+            Kind::InstanceOf(operand, wanted) => Ok(wanted.matches(&self.evaluate(operand)?).into()),
+            Kind::Check(operand, check) => self.evaluate(operand).and_then(|value| self.check(value, check)),
+            Kind::Cast(operand, cast) => super::conversion::cast(self.evaluate(operand)?, cast),
+            Kind::Castable(operand, cast) => super::conversion::castable(self.evaluate(operand)?, cast),
+            Kind::Call(callee, arguments) => self.static_call(callee, arguments),
+            Kind::DynamicCall(function, arguments) => self.dynamic_call(function, arguments),
+            Kind::Partial(function, arguments) => self.partial(function, arguments),
+            Kind::FunctionReference(callee) => Ok(self.function_item(callee).into()),
+            Kind::Closure(index, captured) => self.closure(*index, captured),
+            Kind::Map(entries) => self.map(entries),
+            Kind::SquareArray(members) => {
+                Ok(members.iter().map(|each| self.evaluate(each)).collect::<Result<Array>>()?.into())
+            }
+            Kind::CurlyArray(items) => {
+                Ok(self.evaluate(items)?.into_iter().map(Sequence::from).collect::<Array>().into())
+            }
+            Kind::Interpolated(parts) => Ok(self.interpolate(parts)?.into()),
+            Kind::Element(element) => Ok(self.build_element(element)?.into()),
+            Kind::Document(content, construction) => Ok(self.build_document(content, construction)?.into()),
+            Kind::Leaf { kind, name, value } => Ok(self.build_leaf(*kind, name.as_ref(), value)?.into()),
+            Kind::Memo { expression, depends_on, state } => {
+                self.with_state(*state, |this, remembered| this.recall(expression, depends_on, remembered))
+            }
+            Kind::Candidates(candidates) => self.candidates(candidates),
+        }
+    }
+
+    /// Evaluates into a sink, building as little as that sink allows.
+    pub(super) fn push(&mut self, expression: &Expr, sink: &mut dyn Sink) -> Result<()> {
+        let expression = self.choose(expression)?;
+        deep(|| match &*expression.kind {
+            ExprKind::Sequence(items) => items.iter().try_for_each(|item| self.push(item, sink)),
+            ExprKind::Flwor(flwor) => self.flwor(flwor, sink),
+            ExprKind::Each(items, body) => {
+                let items = self.evaluate(items)?;
+                self.for_each_focus(items, |this| this.push(body, sink))
+            }
+            ExprKind::Construct(template) => self.construct(template, sink),
+            ExprKind::Element(element) => match sink.receiver()? {
+                Some(receiver) => self.write_element(element, receiver),
+                None => sink.item(self.build_element(element)?.into()),
+            },
+            ExprKind::Call(Callee::User(index), arguments) => self.push_call(*index, arguments, sink),
+            _ => sink.items(self.evaluate(expression)?),
+        })
+        .at(expression.span)
+    }
+
+    /// The effective boolean value.
+    pub(super) fn test(&mut self, expression: &Expr) -> Result<bool> {
+        deep(|| match &*expression.kind {
+            ExprKind::And(left, right) => Ok(self.test(left)? && self.test(right)?),
+            ExprKind::Or(left, right) => Ok(self.test(left)? || self.test(right)?),
+            ExprKind::Compare(compare) => Ok(self.compare(compare)? == Some(true)),
+            ExprKind::Quantified { every, slot, declared, source, condition } => {
+                for item in self.evaluate(source)? {
+                    self.bind(*slot, item.into(), declared.as_ref()).at(source.span)?;
+                    if self.test(condition)? != *every {
+                        return Ok(!every);
+                    }
+                }
+                Ok(*every)
+            }
+            _ => self.evaluate(expression)?.effective_boolean(),
+        })
+        .at(expression.span)
+    }
+
+    /// Makes the bindings and choices at the top of an expression, and gives the part that yields its value.
+    #[inline]
+    pub(super) fn choose<'e>(&mut self, mut expression: &'e Expr) -> Result<&'e Expr> {
+        loop {
+            expression = match &*expression.kind {
+                ExprKind::Let(slot, value, body) => {
+                    let value = self.evaluate(value)?;
+                    self.set(*slot, value);
+                    body
+                }
+                ExprKind::If(condition, then, otherwise) => {
+                    if self.test(condition)? {
+                        then
+                    } else {
+                        otherwise
+                    }
+                }
+                ExprKind::Switch { operand, cases, default, collation } => {
+                    self.switch(operand, cases, collation)?.unwrap_or(default)
+                }
+                ExprKind::Typeswitch(slot, operand, cases) => {
+                    let value = self.evaluate(operand)?;
+                    let chosen = cases
+                        .iter()
+                        .find(|(types, _)| types.is_empty() || types.iter().any(|each| each.matches(&value)));
+                    self.set(*slot, value);
+                    chosen.map_or(operand, |(_, body)| body)
+                }
+                _ => return Ok(expression),
+            }
+        }
+    }
+
+    fn switch<'e>(
+        &mut self,
+        operand: &Expr,
+        cases: &'e [(Vec<Expr>, Expr)],
+        collation: &Collation,
+    ) -> Result<Option<&'e Expr>> {
+        let comparer = Comparer { collation, timezone: self.run.timezone };
+        let wanted = self.optional_atomic(operand)?;
+        for (values, body) in cases {
+            for value in values {
+                match (&wanted, self.optional_atomic(value)?) {
+                    (None, None) => return Ok(Some(body)),
+                    (Some(wanted), Some(value)) if comparer.same(wanted, &value) => return Ok(Some(body)),
+                    _ => {}
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn try_catch(&mut self, attempt: &Expr, catches: &[Catch]) -> Result<Sequence> {
+        let error = match self.evaluate(attempt) {
+            Err(error) if error.is_catchable() => error,
+            outcome => return outcome,
+        };
+        let raised = error.payload::<Raised>();
+        let prefix = if error.namespace() == W3C_ERRORS { "err" } else { "" };
+        let name =
+            raised.map_or_else(|| QName::new(prefix, error.namespace(), error.code()), |raised| raised.name.clone());
+        let applies =
+            |catch: &&Catch| catch.tests.iter().any(|test| test.as_ref().is_none_or(|test| test.matches(&name)));
+        let Some(catch) = catches.iter().find(applies) else { return Err(error) };
+        let excerpt = error.span().and_then(|span| self.run.program.texts.excerpt(span));
+        let position = excerpt.as_ref().map(|excerpt| excerpt.position());
+        let values: [Sequence; Catch::VARIABLES.len()] = [
+            Atomic::QName(name.clone()).into(),
+            error.message().into(),
+            raised.map(|raised| raised.value.clone()).unwrap_or_default(),
+            excerpt.map(|excerpt| excerpt.file).into(),
+            position.map(|(line, _)| line).into(),
+            position.map(|(_, column)| column).into(),
+            Sequence::EMPTY,
+        ];
+        (catch.first_slot..).zip(values).for_each(|(slot, value)| self.set(slot, value));
+        self.evaluate(&catch.body)
+    }
+
+    fn recall(&mut self, expression: &Expr, depends_on: &[Slot], remembered: &mut Remembered) -> Result<Sequence> {
+        if let Some((inputs, value)) = &remembered.0
+            && depends_on.iter().zip(inputs).all(|(slot, input)| self.local(*slot).is_same(input))
+        {
+            return Ok(value.clone());
+        }
+        let value = self.evaluate(expression)?;
+        let mut inputs = remembered.0.take().map(|(inputs, _)| inputs).unwrap_or_default();
+        inputs.clear();
+        inputs.extend(depends_on.iter().map(|slot| self.local(*slot).clone()));
+        remembered.0 = Some((inputs, value.clone()));
+        Ok(value)
+    }
+
+    #[inline]
+    pub(super) fn current_focus(&self) -> Result<&Focus> {
+        self.focus.as_ref().ok_or_else(no_context_item)
+    }
+
+    /// Works once with each item as the focus.
+    #[inline]
+    pub(super) fn for_each_focus(
+        &mut self,
+        items: Sequence,
+        mut work: impl FnMut(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        let size = items.len();
+        self.refocusing(|this| {
+            (1..).zip(items).try_for_each(|(position, item): (usize, Item)| {
+                this.focus = Some(Focus { item, position, size });
+                work(this)
+            })
+        })
+    }
+}
+
+pub(super) fn no_context_item() -> Error {
+    error!("XPDY0002", "there is no context item here")
+        .with_help("start the path with a variable or `doc(…)`, or outside functions give a document with `-i FILE`")
+}

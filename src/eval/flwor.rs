@@ -1,0 +1,106 @@
+//! A FLWOR is a pipeline: each clause sets its variables and runs the clauses after it.
+
+use super::{Evaluator, Sink};
+use crate::error::{At, Result};
+use crate::model::{Atomic, Item, Sequence, deep};
+use crate::plan::{Clause, Expr, Flwor, For};
+
+/// What happens to each tuple at the end of a run of clauses.
+pub(super) enum Then<'t, 'a> {
+    Return {
+        body: &'t Expr,
+        sink: &'t mut dyn Sink,
+        is_parallel: bool,
+    },
+    /// A blocking clause gathers it.
+    Gather(&'t mut dyn FnMut(&mut Evaluator<'a>) -> Result<()>),
+}
+
+impl<'a> Evaluator<'a> {
+    pub(super) fn flwor(&mut self, flwor: &Flwor, sink: &mut dyn Sink) -> Result<()> {
+        for clause in &flwor.clauses {
+            if let Clause::Count(slot) = clause {
+                self.set(*slot, 0_i64);
+            }
+        }
+        self.all_clauses(&flwor.clauses, &mut Then::Return { body: &flwor.body, sink, is_parallel: flwor.is_parallel })
+    }
+
+    /// Runs clauses of any kind. The last blocking one has those before it run first.
+    pub(super) fn all_clauses(&mut self, clauses: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
+        let Some(last) = clauses.iter().rposition(Clause::is_blocking) else { return self.clauses(clauses, then) };
+        let (before, after) = (&clauses[..last], &clauses[last + 1..]);
+        deep(|| match &clauses[last] {
+            Clause::OrderBy { keys, carried } => {
+                self.order_by(before, keys, carried, &mut |this| this.clauses(after, then))
+            }
+            Clause::GroupBy { keys, carried } => {
+                self.group_by(before, keys, carried, &mut |this| this.clauses(after, then))
+            }
+            _ => Ok(()),
+        })
+    }
+
+    /// Runs clauses of which none blocks.
+    pub(super) fn clauses(&mut self, mut clauses: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
+        while let [clause, rest @ ..] = clauses {
+            match clause {
+                Clause::Let(slot, value) => {
+                    let value = self.evaluate(value)?;
+                    self.set(*slot, value);
+                }
+                Clause::Where(condition) if !self.test(condition)? => return Ok(()),
+                Clause::Count(slot) => {
+                    let before = self.local(*slot).as_single().and_then(Item::as_atomic).and_then(Atomic::to_i64);
+                    self.set(*slot, before.unwrap_or(0) + 1);
+                }
+                _ if clause.is_loop() => return deep(|| self.repeat(clause, rest, then)),
+                _ => {}
+            }
+            clauses = rest;
+        }
+        match then {
+            Then::Return { body, sink, .. } => self.push(body, *sink),
+            Then::Gather(gather) => gather(self),
+        }
+    }
+
+    fn repeat(&mut self, clause: &Clause, rest: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
+        match clause {
+            Clause::For(binding, source) => {
+                let items = self.evaluate(source)?;
+                self.for_items(binding, items, 0, rest, then).at(source.span)
+            }
+            Clause::Stream(binding, stream) => self.stream(binding, stream, rest, then),
+            Clause::Window(window) => self.windows(window, &mut |this| this.clauses(rest, then)),
+            Clause::Sparql(sparql) => self.sparql(sparql, &mut |this| this.clauses(rest, then)).at(sparql.span),
+            Clause::Sql(sql) => self.sql(sql, rest, then).at(sql.plan.span),
+            _ => self.clauses(rest, then),
+        }
+    }
+
+    /// Runs the rest for each item. `offset` is how many items came before these.
+    pub(super) fn for_items(
+        &mut self,
+        binding: &For,
+        items: Sequence,
+        offset: usize,
+        rest: &[Clause],
+        then: &mut Then<'_, 'a>,
+    ) -> Result<()> {
+        let mut run = |this: &mut Self, value, position: usize| {
+            this.bind(binding.slot, value, binding.declared.as_ref())?;
+            if let Some(slot) = binding.position {
+                this.set(slot, position);
+            }
+            this.clauses(rest, then)
+        };
+        if items.is_empty() && binding.allowing_empty {
+            return run(self, Sequence::EMPTY, 0);
+        }
+        (offset + 1..).zip(items).try_for_each(|(position, item)| run(self, item.into(), position))
+    }
+}
+
+/// Runs the clauses after one, for the tuple that is in the variables.
+pub(super) type Rest<'r, 'a> = &'r mut dyn FnMut(&mut Evaluator<'a>) -> Result<()>;

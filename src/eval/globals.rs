@@ -1,0 +1,94 @@
+//! Global variables and the context item. Each is worked out when it is first needed, once for all threads.
+
+use std::sync::PoisonError;
+
+use super::{Evaluator, Input, Numbering};
+use crate::error::{At, Error, Result, bail, error};
+use crate::model::types::SequenceType;
+use crate::model::{Item, Sequence};
+use crate::plan::{Body, Check, CheckMode, Global};
+
+impl Evaluator<'_> {
+    /// Finds what is wrong with the caller's values before any work is done.
+    pub(super) fn check_inputs(&mut self) -> Result<()> {
+        let (program, inputs) = (self.run.program, self.run.inputs);
+        for (index, global) in program.globals.iter().enumerate() {
+            if global.is_external && inputs.variables.iter().any(|(name, _)| *name == global.name) {
+                self.global(index)?;
+            }
+        }
+        if !program.context_item.declared.is_empty() && !matches!(inputs.context, Some(Input::Document(_))) {
+            self.initial_item()?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn initial_item(&mut self) -> Result<Option<Item>> {
+        Ok(self.global(self.run.program.globals.len())?.get(0))
+    }
+
+    pub(super) fn global(&mut self, index: usize) -> Result<Sequence> {
+        let run = self.run;
+        if let Some(known) = run.globals[index].get() {
+            return known.clone();
+        }
+        let global = run.program.globals.get(index);
+        if self.initializing.contains(&index) {
+            let what = global.map_or("the context item".to_owned(), |global| format!("`${}`", global.name));
+            return Err(error!("XQDY0054", "the value of {what} depends on itself").uncatchable());
+        }
+        let _lock =
+            self.initializing.is_empty().then(|| run.initializing.lock().unwrap_or_else(PoisonError::into_inner));
+        let initialize = || {
+            self.initializing.push(index);
+            let outer = (
+                std::mem::replace(&mut self.numbering, Numbering::new(index as u64)),
+                std::mem::take(&mut self.may_batch),
+            );
+            let value = match global {
+                Some(global) => self.global_value(global).at(global.span),
+                None => self.context_value(),
+            };
+            (self.numbering, self.may_batch) = outer;
+            self.initializing.pop();
+            // It is no part of the expression that happened to need it first.
+            value.map_err(Error::uncatchable)
+        };
+        run.globals[index].get_or_init(initialize).clone()
+    }
+
+    fn global_value(&mut self, global: &Global) -> Result<Sequence> {
+        let given = self.run.inputs.variables.iter().rev().find(|(name, _)| global.is_external && *name == global.name);
+        let (value, mode) = match (given, &global.value) {
+            (Some((_, value)), _) => (value.clone(), CheckMode::Convert),
+            (None, Some(body)) => (self.evaluate_body(body)?, CheckMode::Match),
+            (None, None) => {
+                let error = error!("XPDY0002", "the external variable `${}` has no value", global.name);
+                return Err(error.with_help(format!("give it on the command line, as `{}=…`", global.name)));
+            }
+        };
+        let role = format!("the value of ${}", global.name).into();
+        self.check(value, &Check { wanted: global.declared.clone(), mode, role })
+    }
+
+    fn context_value(&mut self) -> Result<Sequence> {
+        let (declaration, sources) = (&self.run.program.context_item, self.run.sources);
+        let value = match (self.run.inputs.context.as_ref().filter(|_| !declaration.is_fixed), &declaration.default) {
+            (Some(Input::Item(item)), _) => item.clone().into(),
+            (Some(Input::Document(location)), _) => sources.documents.get(&sources.resolver, location)?.into(),
+            (None, Some(default)) => self.evaluate_body(default)?,
+            (None, None) => return Ok(Sequence::EMPTY),
+        };
+        if value.len() != 1 {
+            bail!("XPTY0004", "the context item cannot be {}", value.describe());
+        }
+        declaration.declared.iter().try_fold(value, |value, declared| {
+            let wanted = SequenceType::one(declared.clone());
+            self.check(value, &Check { wanted, mode: CheckMode::Match, role: "the context item".into() })
+        })
+    }
+
+    fn evaluate_body(&mut self, body: &Body) -> Result<Sequence> {
+        self.in_frame(body, |this| this.evaluate(&body.expression))
+    }
+}

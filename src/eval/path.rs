@@ -1,0 +1,178 @@
+//! Paths and predicates.
+
+use super::Evaluator;
+use crate::error::{At, Error, Result, bail, error};
+use crate::functions::Focus;
+use crate::model::{Atomic, Axis, Item, Node, NodeKind, Sequence, SequenceBuilder};
+use crate::plan::{Expr, ExprKind, Predicate, PredicateKind, Step};
+
+impl Evaluator<'_> {
+    pub(super) fn root(&mut self, operand: &Expr) -> Result<Sequence> {
+        match self.evaluate(operand)?.as_single().and_then(Item::as_node).map(Node::root) {
+            Some(root) if root.kind() == NodeKind::Document => Ok(root.into()),
+            Some(root) => bail!("XPDY0050", "`/` needs a document, but the root of this tree is {root:?}"),
+            None => bail!("XPTY0020", "`/` needs a node as the context item"),
+        }
+    }
+
+    pub(super) fn path(&mut self, start: &Expr, steps: &[Step]) -> Result<Sequence> {
+        // The commonest paths take one plain step from a node that is at hand, and need not clone it.
+        let at_hand = match &*start.kind {
+            ExprKind::Local(slot) => self.local(*slot).as_single(),
+            ExprKind::ContextItem => self.focus.as_ref().map(|focus| &focus.item),
+            _ => None,
+        };
+        if let (Some(Item::Node(node)), [first, rest @ ..]) = (at_hand, steps)
+            && first.predicates.is_empty()
+            && !first.axis.is_reverse()
+        {
+            let found = node.select(first.axis, &first.test).collect();
+            return if rest.is_empty() { Ok(found) } else { self.steps(found, rest) };
+        }
+        let nodes = self.evaluate(start)?;
+        match nodes.as_single() {
+            Some(item)
+                if item.as_node().is_none() && matches!(*start.kind, ExprKind::ContextItem | ExprKind::InitialItem) =>
+            {
+                Err(not_a_node(item).with_code("XPTY0020"))
+            }
+            _ => self.steps(nodes, steps),
+        }
+    }
+
+    pub(super) fn steps(&mut self, nodes: Sequence, steps: &[Step]) -> Result<Sequence> {
+        steps.iter().try_fold(nodes, |nodes, step| self.step(&nodes, step))
+    }
+
+    fn step(&mut self, nodes: &Sequence, step: &Step) -> Result<Sequence> {
+        let mut found = SequenceBuilder::default();
+        let is_position_free = step.predicates.iter().all(|predicate| predicate.kind == PredicateKind::Condition);
+        let mut scanned: Option<Node> = None;
+        nodes.try_each(|item| {
+            let node = item.as_node().ok_or_else(|| not_a_node(item))?;
+            if step.axis == Axis::Descendant && is_position_free && nodes.len() > 1 {
+                if scanned.as_ref().is_some_and(|ancestor| ancestor.contains(node)) {
+                    return Ok(());
+                }
+                scanned = Some(node.clone());
+            }
+            match &step.predicates[..] {
+                [] => node.select(step.axis, &step.test).for_each(|node| found.push(node.into())),
+                predicates => found.append(self.select(node.select(step.axis, &step.test), predicates)?),
+            }
+            Ok(())
+        })?;
+        let found = found.finish();
+        Ok(if nodes.len() > 1 || step.axis.is_reverse() { in_document_order(found) } else { found })
+    }
+
+    /// Applies predicates to the nodes of an axis, going no further along it than a constant position needs.
+    fn select(&mut self, mut nodes: impl Iterator<Item = Node>, predicates: &[Predicate]) -> Result<Sequence> {
+        let leading = predicates.iter().take_while(|predicate| predicate.kind == PredicateKind::Condition).count();
+        let (conditions, rest) = predicates.split_at(leading);
+        let constant = |predicate: &Predicate| match &*predicate.test.kind {
+            ExprKind::Constant(value) => usize::try_from(value.as_single()?.as_atomic()?.to_i64()?).ok(),
+            _ => None,
+        };
+        let enough = rest.first().and_then(constant).unwrap_or(usize::MAX);
+        let passing = if conditions.is_empty() {
+            nodes.take(enough).collect()
+        } else {
+            self.refocusing(|this| {
+                let (mut passing, mut count) = (SequenceBuilder::default(), 0);
+                while let Some(node) = nodes.next().filter(|_| count < enough) {
+                    this.focus = Some(Focus { item: node.into(), position: 1, size: 1 });
+                    if conditions
+                        .iter()
+                        .try_fold(true, |holds, each| Ok::<_, Error>(holds && this.test(&each.test)?))?
+                    {
+                        this.focus.take().into_iter().for_each(|focus| passing.push(focus.item));
+                        count += 1;
+                    }
+                }
+                Ok(passing.finish())
+            })?
+        };
+        rest.iter().try_fold(passing, |items, predicate| self.filter(items, predicate))
+    }
+
+    pub(super) fn filter(&mut self, items: Sequence, predicate: &Predicate) -> Result<Sequence> {
+        let test = &predicate.test;
+        match predicate.kind {
+            _ if items.is_empty() => Ok(items),
+            PredicateKind::Last => Ok(items.get(items.len() - 1).into()),
+            PredicateKind::Invariant => {
+                let value = self.evaluate(test)?;
+                Ok(match number_in(&value) {
+                    Some(number) => position_of(&number).and_then(|position| items.get(position - 1)).into(),
+                    None if value.effective_boolean().at(test.span)? => items,
+                    None => Sequence::EMPTY,
+                })
+            }
+            PredicateKind::Condition | PredicateKind::Unknown => {
+                let mut passing = SequenceBuilder::default();
+                self.for_each_focus(items, |this| {
+                    if this.passes(predicate)? {
+                        this.focus.take().into_iter().for_each(|focus| passing.push(focus.item));
+                    }
+                    Ok(())
+                })?;
+                Ok(passing.finish())
+            }
+        }
+    }
+
+    #[inline]
+    fn passes(&mut self, predicate: &Predicate) -> Result<bool> {
+        if predicate.kind == PredicateKind::Condition {
+            return self.test(&predicate.test);
+        }
+        let value = self.evaluate(&predicate.test)?;
+        match number_in(&value) {
+            Some(number) => Ok(position_of(&number) == Some(self.current_focus()?.position)),
+            None => value.effective_boolean().at(predicate.test.span),
+        }
+    }
+
+    pub(super) fn slash(&mut self, left: &Expr, right: &Expr) -> Result<Sequence> {
+        let nodes = self.evaluate(left)?;
+        nodes.try_each(|item| item.as_node().map(drop).ok_or_else(|| not_a_node(item)))?;
+        let mut found = SequenceBuilder::default();
+        self.for_each_focus(nodes, |this| this.evaluate(right).map(|items| found.append(items)))?;
+        let found = found.finish();
+        match found.as_slice().unwrap_or_default().iter().filter(|item| item.as_node().is_some()).count() {
+            0 => Ok(found),
+            nodes if nodes == found.len() => Ok(in_document_order(found)),
+            _ => bail!("XPTY0018", "the last step of a path gives both nodes and other items"),
+        }
+    }
+}
+
+#[cold]
+fn not_a_node(item: &Item) -> Error {
+    error!("XPTY0019", "a step can only start from a node, not from {}", item.describe())
+}
+
+fn number_in(value: &Sequence) -> Option<Atomic> {
+    match value.as_single()? {
+        item @ (Item::Atomic(_) | Item::Term(_)) => item.typed_value().ok().filter(Atomic::is_numeric),
+        _ => None,
+    }
+}
+
+/// The position that a number equals, if any.
+fn position_of(number: &Atomic) -> Option<usize> {
+    let whole =
+        number.to_i64().or_else(|| number.to_f64().filter(|value| value.fract() == 0.0).map(|value| value as i64));
+    usize::try_from(whole?).ok().filter(|&position| position > 0)
+}
+
+fn in_document_order(nodes: Sequence) -> Sequence {
+    if nodes.as_slice().is_none_or(|items| items.is_sorted_by(|a, b| a.as_node() < b.as_node())) {
+        return nodes;
+    }
+    let mut items = nodes.into_vec();
+    items.sort_by(|a, b| a.as_node().cmp(&b.as_node()));
+    items.dedup_by(|a, b| a.as_node() == b.as_node());
+    items.into()
+}

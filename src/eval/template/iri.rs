@@ -1,0 +1,92 @@
+//! Checks and builds IRIs.
+
+use oxiri::Iri;
+
+use super::values::Fault;
+use crate::model::uri;
+
+/// The bytes that are safe anywhere in the path, query or fragment of an IRI.
+const PLAIN: [bool; 256] = {
+    let mut table = [false; 256];
+    let mut byte = 0_u8;
+    while byte < 128 {
+        table[byte as usize] =
+            byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~' | b'/' | b'=' | b';');
+        byte += 1;
+    }
+    table
+};
+
+#[inline]
+fn is_plain(text: &str) -> bool {
+    text.bytes().fold(true, |plain, byte| plain & PLAIN[usize::from(byte)])
+}
+
+/// Why a text is no absolute IRI. The usual kind is recognised without parsing it.
+#[inline]
+pub fn fault(iri: &str) -> Option<Fault> {
+    let after_scheme = iri.strip_prefix("http://").or_else(|| iri.strip_prefix("https://"));
+    let is_usual = after_scheme
+        .is_some_and(|rest| is_plain(rest) || rest.split_once('#').is_some_and(|(a, b)| is_plain(a) && is_plain(b)));
+    if is_usual || Iri::parse(iri).is_ok() {
+        None
+    } else {
+        Some(if uri::is_absolute(iri) { Fault::Iri } else { Fault::RelativeIri })
+    }
+}
+
+/// Appends a namespace and a local part, with what would make the IRI invalid percent-encoded.
+#[inline]
+pub fn push_prefixed(iri: &mut String, namespace: &str, local: &str) {
+    iri.push_str(namespace);
+    if is_plain(local) {
+        return iri.push_str(local);
+    }
+    let mut has_fragment = namespace.contains('#');
+    for (at, character) in local.char_indices() {
+        let is_allowed = match character {
+            '#' => !std::mem::replace(&mut has_fragment, true),
+            '%' => {
+                local.get(at + 1..at + 3).is_some_and(|digits| digits.bytes().all(|digit| digit.is_ascii_hexdigit()))
+            }
+            '"' | '<' | '>' | '[' | '\\' | ']' | '^' | '`' | '{' | '|' | '}' => false,
+            '!'..='~' => true,
+            _ => is_ucschar(character),
+        };
+        if is_allowed {
+            iri.push(character);
+        } else {
+            iri.extend(character.encode_utf8(&mut [0; 4]).bytes().map(percent_encoding::percent_encode_byte));
+        }
+    }
+}
+
+/// `ucschar` of RFC 3987.
+fn is_ucschar(character: char) -> bool {
+    match u32::from(character) {
+        0xA0..=0xD7FF | 0xF900..=0xFDCF | 0xFDF0..=0xFFEF => true,
+        code @ (0x1_0000..=0xD_FFFF | 0xE_1000..=0xE_FFFF) => code & 0xFFFF < 0xFFFE,
+        _ => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn any_local_part_makes_a_valid_iri(local in "(\\PC|[ -~]|\\p{Cc})*", namespace in "http://example.org/(a#|a\\?b=)?") {
+            let mut iri = String::new();
+            push_prefixed(&mut iri, &namespace, &local);
+            prop_assert!(Iri::parse(iri.as_str()).is_ok(), "{iri}");
+        }
+
+        #[test]
+        fn the_short_cut_agrees_with_the_parser(iri in "https?://[a-c0-9./#:;=%_~ -]{0,12}") {
+            prop_assert_eq!(fault(&iri).is_none(), Iri::parse(iri.as_str()).is_ok());
+        }
+    }
+}

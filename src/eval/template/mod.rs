@@ -1,0 +1,254 @@
+//! Templates: from the values of terms to valid triples.
+
+mod iri;
+mod terms;
+mod values;
+
+use oxrdf::vocab::rdf;
+use oxrdf::{BlankNode, GraphNameRef, NamedOrBlankNodeRef, QuadRef, Term, TermRef};
+
+pub use self::values::Terms;
+use self::values::{Fault, Value};
+use super::{EncodedSink, Evaluator, Notice, Sink};
+use crate::error::{At, Result, Span, bail, code, error};
+use crate::model::item::quoted;
+use crate::model::{Item, Node};
+use crate::plan::{Action, Expr, Template, TermId};
+
+/// What to do with a triple that RDF does not allow.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OnInvalid {
+    /// Leave it out and report it.
+    #[default]
+    Skip,
+    /// Stop the run.
+    Error,
+    /// Write it if only a literal's lexical form is at fault, and otherwise skip it.
+    Keep,
+}
+
+/// A triple that was left out.
+pub struct Reject {
+    /// The term in the template that is at fault.
+    pub span: Span,
+    pub reason: String,
+    pub value: String,
+    /// Where in the input the value comes from.
+    pub place: Option<String>,
+    /// Subject, predicate, object and perhaps graph, as near to N-Quads as they allow.
+    pub terms: Vec<String>,
+}
+
+/// One of the values of a term.
+type Choice = (TermId, usize);
+
+impl Evaluator<'_> {
+    pub(super) fn construct(&mut self, template: &Template, sink: &mut dyn Sink) -> Result<()> {
+        for slot in &template.labels {
+            let mut label = String::new();
+            self.push_fresh_label(&mut label);
+            self.set(*slot, Term::from(BlankNode::new_unchecked(label)));
+        }
+        let mut terms = self.spare_terms.pop().unwrap_or_default();
+        terms.reset(template.terms.len() + 1);
+        let outcome = template.actions.iter().try_for_each(|action| match action {
+            Action::Evaluate(id) => self.evaluate_term(template, *id, &mut terms).at(template.terms[*id].1),
+            Action::Emit { subject, predicate, object, graph } => {
+                self.emit_all(template, &terms, [*subject, *predicate, *object], *graph, sink)
+            }
+            Action::List { head, members, graph } => self.list(template, &mut terms, *head, members, *graph, sink),
+            Action::Nested(triples, graph) => self.nested(template, &terms, triples, *graph, sink),
+        });
+        self.spare_terms.push(terms);
+        outcome
+    }
+
+    #[inline]
+    fn emit_all(
+        &mut self,
+        template: &Template,
+        terms: &Terms,
+        ids: [TermId; 3],
+        graph: Option<TermId>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let [subjects, predicates, objects] = ids.map(|id| terms.choices(template, id));
+        for subject in subjects {
+            for predicate in predicates.clone() {
+                for object in objects.clone() {
+                    self.emit_in_graphs(template, terms, [subject, predicate, object], graph, sink)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn emit_in_graphs(
+        &mut self,
+        template: &Template,
+        terms: &Terms,
+        triple: [Choice; 3],
+        graph: Option<TermId>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let mut emit = |graph| match assemble(template, terms, triple, graph) {
+            Ok(quad) => sink.quad(quad),
+            Err((culprit, fault)) => self.reject(template, terms, triple.into_iter().chain(graph), culprit, fault),
+        };
+        match graph {
+            None => emit(None),
+            Some(graph) => terms.choices(template, graph).try_for_each(|graph| emit(Some(graph))),
+        }
+    }
+
+    fn list(
+        &mut self,
+        template: &Template,
+        terms: &mut Terms,
+        head: TermId,
+        members: &[TermId],
+        graph: Option<TermId>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let members: Vec<Choice> = members.iter().flat_map(|&id| terms.choices(template, id)).collect();
+        // The cells, then `rdf:nil` and the two properties.
+        let cells = template.terms.len();
+        terms.begin(cells);
+        for _ in &members {
+            let label = terms.write(|text| self.push_fresh_label(text));
+            terms.add(cells, Value::Blank(label), 0);
+        }
+        for iri in [rdf::NIL, rdf::FIRST, rdf::REST] {
+            let iri = terms.copy(iri.as_str());
+            terms.add(cells, Value::Iri(iri), 0);
+        }
+        terms.share_first(cells, head);
+        let [first, rest] = [1, 2].map(|after_nil| (cells, members.len() + after_nil));
+        members.iter().enumerate().try_for_each(|(index, &member)| {
+            self.emit_in_graphs(template, terms, [(cells, index), first, member], graph, sink)?;
+            self.emit_in_graphs(template, terms, [(cells, index), rest, (cells, index + 1)], graph, sink)
+        })
+    }
+
+    fn nested(
+        &mut self,
+        template: &Template,
+        terms: &Terms,
+        triples: &Expr,
+        graph: Option<TermId>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let Some(graph) = graph else {
+            return self.push(triples, &mut TriplesOnly { sink, graph: GraphNameRef::DefaultGraph });
+        };
+        let items = self.evaluate(triples)?;
+        for choice in terms.choices(template, graph) {
+            match as_resource(terms.get(template, choice), Fault::LiteralGraph) {
+                Ok(name) => TriplesOnly { sink, graph: name.into() }.items(items.clone()).at(triples.span)?,
+                Err(fault) => items.iter().try_for_each(|_| self.reject(template, terms, [choice], choice, fault))?,
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn reject(
+        &mut self,
+        template: &Template,
+        terms: &Terms,
+        all: impl IntoIterator<Item = Choice>,
+        culprit: Choice,
+        fault: Fault,
+    ) -> Result<()> {
+        let node = terms.input(culprit).and_then(|item| item.as_node().cloned()).filter(|node| node.source().is_some());
+        let place = node
+            .or_else(|| self.nearest_input_node())
+            .as_ref()
+            .and_then(Node::source)
+            .map(|(file, line)| format!("{file}:{line}"));
+        let (reason, value) = (fault.to_string(), terms.text_of(template, culprit).to_owned());
+        let span = template.terms.get(culprit.0).map(|(_, span)| *span).unwrap_or_default();
+        if self.run.inputs.on_invalid == OnInvalid::Error {
+            let error = error!(code::INVALID_TRIPLE, "{} is {reason}", quoted(&value)).at(span);
+            return Err(place.into_iter().fold(error, |error, place| error.within(place)));
+        }
+        let terms = all.into_iter().map(|choice| terms.display(template, choice)).collect();
+        self.notify(Notice::Reject(Box::new(Reject { span, reason, value, place, terms })))
+    }
+
+    /// The node of the input that was bound last, which is most likely the one that a computed value came from.
+    fn nearest_input_node(&self) -> Option<Node> {
+        let items = self
+            .stack
+            .iter()
+            .rev()
+            .filter_map(|value| value.as_single())
+            .chain(self.focus.as_ref().map(|focus| &focus.item));
+        items.filter_map(Item::as_node).find(|node| node.source().is_some_and(|(_, line)| line > 0)).cloned()
+    }
+}
+
+#[inline]
+fn as_resource(term: Result<TermRef<'_>, Fault>, if_literal: Fault) -> Result<NamedOrBlankNodeRef<'_>, Fault> {
+    match term? {
+        TermRef::NamedNode(iri) => Ok(iri.into()),
+        TermRef::BlankNode(node) => Ok(node.into()),
+        TermRef::Literal(_) => Err(if_literal),
+    }
+}
+
+#[inline]
+fn assemble<'t>(
+    template: &'t Template,
+    terms: &'t Terms,
+    triple: [Choice; 3],
+    graph: Option<Choice>,
+) -> Result<QuadRef<'t>, (Choice, Fault)> {
+    let [subject, predicate, object] = triple;
+    let resource =
+        |choice, if_literal| as_resource(terms.get(template, choice), if_literal).map_err(|fault| (choice, fault));
+    Ok(QuadRef {
+        subject: resource(subject, Fault::LiteralSubject)?,
+        predicate: match resource(predicate, Fault::Predicate)? {
+            NamedOrBlankNodeRef::NamedNode(iri) => iri,
+            NamedOrBlankNodeRef::BlankNode(_) => return Err((predicate, Fault::Predicate)),
+        },
+        object: terms.get(template, object).map_err(|fault| (object, fault))?,
+        graph_name: graph
+            .map_or(Ok(GraphNameRef::DefaultGraph), |graph| resource(graph, Fault::LiteralGraph).map(Into::into))?,
+    })
+}
+
+/// Takes what an expression in place of a triple gives.
+struct TriplesOnly<'s> {
+    sink: &'s mut dyn Sink,
+    /// For the triples that name none.
+    graph: GraphNameRef<'s>,
+}
+
+impl Sink for TriplesOnly<'_> {
+    fn item(&mut self, item: Item) -> Result<()> {
+        match item {
+            Item::Quad(quad) => self.quad(quad.as_ref().as_ref()),
+            other => bail!(
+                code::WRONG_RESULT,
+                "an expression in place of a triple must give triples, not {}",
+                other.describe()
+            ),
+        }
+    }
+
+    fn quad(&mut self, quad: QuadRef<'_>) -> Result<()> {
+        self.sink.quad(if quad.graph_name.is_default_graph() {
+            QuadRef { graph_name: self.graph, ..quad }
+        } else {
+            quad
+        })
+    }
+
+    fn encoded(&mut self) -> Option<&mut dyn EncodedSink> {
+        self.sink.encoded().filter(|_| self.graph.is_default_graph())
+    }
+}

@@ -1,0 +1,219 @@
+//! Turns the items of an expression into the values of a term, valid or not.
+
+use std::borrow::Cow;
+
+use oxilangtag::LanguageTag;
+use oxrdf::Term;
+use oxrdf::vocab::rdf;
+use smallvec::SmallVec;
+
+use super::values::{Fault, Terms, Value};
+use super::{OnInvalid, iri};
+use crate::error::{Result, bail};
+use crate::eval::Evaluator;
+use crate::model::atomic::{is_valid_lexical, trim_space};
+use crate::model::name::is_ncname;
+use crate::model::{Atomic, AtomicType, Item, NodeKind, Sequence, StaticContext, namespace, term, uri};
+use crate::plan::{Expr, Language, Namespace, Template, TermId, TermPlan};
+use crate::serialize::{self, Parameters};
+
+impl Evaluator<'_> {
+    pub(super) fn evaluate_term(&mut self, template: &Template, id: TermId, terms: &mut Terms) -> Result<()> {
+        let statics = &*template.statics;
+        let checks_forms = self.run.inputs.on_invalid != OnInvalid::Keep;
+        terms.begin(id);
+        match &template.terms[id].0 {
+            TermPlan::Constant(_) => Ok(()),
+            TermPlan::Fresh => {
+                let label = terms.write(|text| self.push_fresh_label(text));
+                terms.add(id, Value::Blank(label), 0);
+                Ok(())
+            }
+            TermPlan::Value(operand) => {
+                each(terms, id, self.items(operand)?, |terms, item| terms.natural(item, checks_forms).map(Some))
+            }
+            TermPlan::Iri(operand) => {
+                each(terms, id, self.items(operand)?, |terms, item| Ok(terms.resolved(&item.string_value()?, statics)))
+            }
+            TermPlan::Datatype(operand) => each(terms, id, self.items(operand)?, |terms, item| {
+                let written = item.string_value()?;
+                let expanded =
+                    written.split_once(':').and_then(|(prefix, local)| Some((statics.term_namespace(prefix)?, local)));
+                Ok(
+                    match expanded.filter(|(_, local)| {
+                        !local.starts_with("//") && !matches!(item, Item::Term(value) if value.is_named_node())
+                    }) {
+                        Some((namespace, local)) => terms.prefixed(namespace, local),
+                        None => terms.resolved(&written, statics),
+                    },
+                )
+            }),
+            TermPlan::Prefixed(Namespace::Fixed(namespace), local) => {
+                each(terms, id, self.items(local)?, |terms, item| Ok(terms.prefixed(namespace, &item.string_value()?)))
+            }
+            TermPlan::Prefixed(Namespace::Computed(prefixes), local) => {
+                let (prefixes, locals) = (self.items(prefixes)?, self.items(local)?);
+                prefixes.try_each(|prefix| {
+                    let prefix = prefix.string_value()?;
+                    let declared = (prefix.is_empty() || is_ncname(&prefix)).then(|| statics.term_namespace(&prefix));
+                    let namespace = declared.flatten().unwrap_or(&prefix);
+                    each(terms, id, locals.clone(), |terms, item| Ok(terms.prefixed(namespace, &item.string_value()?)))
+                })
+            }
+            TermPlan::Keyed(name, key) => each(terms, id, self.items(key)?, |terms, item| {
+                let key = item.string_value()?;
+                Ok(Some(Value::Blank(terms.write(|label| term::push_keyed_label(label, name, &key)))))
+            }),
+            TermPlan::Tagged { text, language } => self.tagged(terms, id, text, language),
+            TermPlan::Typed { text, datatype } => {
+                let items = self.items(text)?;
+                let datatypes: SmallVec<[_; 1]> =
+                    terms.choices(template, *datatype).map(|choice| terms.datatype(template, choice)).collect();
+                if datatypes.is_empty() {
+                    return each(terms, id, items, |terms, item| {
+                        Ok(Some(Value::Plain(terms.copy(&item.string_value()?))))
+                    });
+                }
+                datatypes.into_iter().try_for_each(|datatype| {
+                    each(terms, id, items.clone(), |terms, item| terms.typed(item, datatype, checks_forms).map(Some))
+                })
+            }
+        }
+    }
+
+    #[inline]
+    fn items(&mut self, operand: &Expr) -> Result<Sequence> {
+        self.evaluate(operand)?.flatten()
+    }
+
+    fn tagged(&mut self, terms: &mut Terms, id: TermId, text: &Expr, language: &Language) -> Result<()> {
+        let items = self.items(text)?;
+        let mut with_tag = |tag: &str| {
+            each(terms, id, items.clone(), |terms, item| Ok(Some(terms.tagged(&item.string_value()?, tag))))
+        };
+        match language {
+            Language::Fixed(tag) => with_tag(tag),
+            Language::Computed(tags) => match self.items(tags)? {
+                tags if tags.is_empty() => with_tag(""),
+                tags => tags.try_each(|tag| with_tag(&tag.string_value()?)),
+            },
+        }
+    }
+}
+
+/// Adds a value for each item that gives one.
+#[inline]
+fn each(
+    terms: &mut Terms,
+    id: TermId,
+    items: Sequence,
+    mut make: impl FnMut(&mut Terms, &Item) -> Result<Option<Value>>,
+) -> Result<()> {
+    let mut index = 0;
+    items.try_each(|item| {
+        if let Some(value) = make(terms, item)? {
+            terms.add(id, value, index);
+        }
+        index += 1;
+        Ok(())
+    })?;
+    terms.keep_input(id, items);
+    Ok(())
+}
+
+impl Terms {
+    /// The term that an item is by itself.
+    fn natural(&mut self, item: &Item, checks_forms: bool) -> Result<Value> {
+        Ok(match item {
+            Item::Node(node) => self.tagged(node.string_value(), term::own_language(node).unwrap_or_default()),
+            Item::Atomic(Atomic::String(text, _) | Atomic::Untyped(text)) => Value::Plain(self.copy(text)),
+            Item::Atomic(Atomic::AnyUri(text)) => self.iri(|buffer| buffer.push_str(text)),
+            Item::Atomic(atomic) => {
+                let datatype = self.write(|buffer| buffer.extend([namespace::XSD, atomic.type_of().local_name()]));
+                Value::Typed(self.copy(&atomic.to_text()), datatype)
+            }
+            Item::Term(value) => match &**value {
+                Term::NamedNode(name) => self.iri(|buffer| buffer.push_str(name.as_str())),
+                Term::BlankNode(node) => Value::Blank(self.copy(node.as_str())),
+                Term::Literal(literal) => match literal.language() {
+                    Some(tag) => self.tagged(literal.value(), tag),
+                    None if literal.datatype() == oxrdf::vocab::xsd::STRING => Value::Plain(self.copy(literal.value())),
+                    None => {
+                        let datatype = self.iri(|buffer| buffer.push_str(literal.datatype().as_str()));
+                        self.literal(literal.value(), datatype, checks_forms && value.is_computed(), false)
+                    }
+                },
+            },
+            other => bail!("XPTY0004", "{} cannot be an RDF term", other.describe()),
+        })
+    }
+
+    #[inline]
+    fn iri(&mut self, write: impl FnOnce(&mut String)) -> Value {
+        let text = self.write(write);
+        iri::fault(self.text(text)).map_or(Value::Iri(text), |fault| Value::Invalid(text, fault))
+    }
+
+    fn resolved(&mut self, reference: &str, statics: &StaticContext) -> Option<Value> {
+        let base = statics.term_base.as_ref().filter(|_| !uri::is_absolute(reference));
+        let iri = base.and_then(|base| uri::resolve(reference, base)).map_or(Cow::Borrowed(reference), Cow::Owned);
+        (!reference.is_empty()).then(|| self.iri(|buffer| buffer.push_str(&iri)))
+    }
+
+    #[inline]
+    fn prefixed(&mut self, namespace: &str, local: &str) -> Option<Value> {
+        (!local.is_empty()).then(|| self.iri(|buffer| iri::push_prefixed(buffer, namespace, local)))
+    }
+
+    #[inline]
+    fn tagged(&mut self, text: &str, tag: &str) -> Value {
+        let is_usual = matches!(tag.len(), 2 | 3) && tag.bytes().all(|byte| byte.is_ascii_lowercase());
+        if tag.is_empty() {
+            Value::Plain(self.copy(text))
+        } else if is_usual || LanguageTag::parse(tag).is_ok() {
+            Value::Tagged(
+                self.copy(text),
+                self.write(|buffer| buffer.extend(tag.chars().map(|c| c.to_ascii_lowercase()))),
+            )
+        } else {
+            Value::Invalid(self.copy(tag), Fault::Language)
+        }
+    }
+
+    fn datatype(&mut self, template: &Template, choice: super::Choice) -> Value {
+        match &template.terms[choice.0].0 {
+            TermPlan::Constant(iri) => Value::Iri(self.copy(term::string_value(iri))),
+            _ => self.value(choice),
+        }
+    }
+
+    fn typed(&mut self, item: &Item, datatype: Value, checks_forms: bool) -> Result<Value> {
+        let keeps_markup = matches!(datatype, Value::Iri(iri) if self.text(iri) == rdf::XML_LITERAL.as_str());
+        let text = match item {
+            Item::Node(node) if keeps_markup && !matches!(node.kind(), NodeKind::Attribute | NodeKind::Namespace) => {
+                Cow::Owned(serialize::to_string(&item.clone().into(), &Parameters::default())?)
+            }
+            _ => item.string_value()?,
+        };
+        Ok(self.literal(&text, datatype, checks_forms, true))
+    }
+
+    #[inline]
+    fn literal(&mut self, text: &str, datatype: Value, checks_form: bool, trims: bool) -> Value {
+        let Value::Iri(datatype) = datatype else { return datatype };
+        let kind = (checks_form || trims).then(|| term::atomic_type(self.text(datatype))).flatten();
+        let text = if trims && kind.is_some_and(|kind| !kind.derives_from(AtomicType::String)) {
+            trim_space(text)
+        } else {
+            text
+        };
+        let copy = self.copy(text);
+        match kind {
+            Some(kind) if checks_form && kind != AtomicType::String && !is_valid_lexical(text, kind) => {
+                Value::Invalid(copy, Fault::Lexical(kind))
+            }
+            None if self.text(datatype) == rdf::LANG_STRING.as_str() => Value::Invalid(copy, Fault::UntaggedLangString),
+            _ => Value::Typed(copy, datatype),
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! The values of a template's terms in one evaluation. All their text is in one buffer that is used again.
+
+use std::fmt;
+use std::ops::Range;
+
+use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef};
+
+use super::Choice;
+use crate::model::{AtomicType, Item, Sequence, term};
+use crate::plan::{Template, TermId, TermPlan};
+
+/// A range of the buffer.
+#[derive(Clone, Copy)]
+pub struct Piece(usize, usize);
+
+#[derive(Clone, Copy)]
+pub enum Value {
+    Iri(Piece),
+    Blank(Piece),
+    Plain(Piece),
+    Tagged(Piece, Piece),
+    Typed(Piece, Piece),
+    /// With the text that is at fault.
+    Invalid(Piece, Fault),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    Iri,
+    RelativeIri,
+    Language,
+    Lexical(AtomicType),
+    UntaggedLangString,
+    LiteralSubject,
+    Predicate,
+    LiteralGraph,
+}
+
+/// Completes "the value is …".
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Iri => f.write_str("not a valid IRI"),
+            Self::RelativeIri => f.write_str("not an absolute IRI"),
+            Self::Language => f.write_str("not a valid language tag"),
+            Self::Lexical(kind) => write!(f, "not a valid xsd:{}", kind.local_name()),
+            Self::UntaggedLangString => f.write_str("an rdf:langString without a language tag"),
+            Self::LiteralSubject => f.write_str("a literal, which cannot be a subject"),
+            Self::Predicate => f.write_str("not an IRI, which a predicate must be"),
+            Self::LiteralGraph => f.write_str("a literal, which cannot name a graph"),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Terms {
+    text: String,
+    /// Each with the index of the item that it was made of.
+    values: Vec<(Value, usize)>,
+    /// For each term, its values and the items that they were made of.
+    terms: Vec<(Range<usize>, Sequence)>,
+}
+
+impl Terms {
+    pub(super) fn reset(&mut self, terms: usize) {
+        self.text.clear();
+        self.values.clear();
+        self.terms.clear();
+        self.terms.resize(terms, (0..0, Sequence::EMPTY));
+    }
+
+    /// Starts the values of a term, which must all be added before the next term is begun.
+    #[inline]
+    pub(super) fn begin(&mut self, id: TermId) {
+        self.terms[id].0 = self.values.len()..self.values.len();
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, id: TermId, value: Value, item: usize) {
+        self.values.push((value, item));
+        self.terms[id].0.end = self.values.len();
+    }
+
+    #[inline]
+    pub(super) fn keep_input(&mut self, id: TermId, items: Sequence) {
+        self.terms[id].1 = items;
+    }
+
+    /// Gives `to` the first value of `from`.
+    pub(super) fn share_first(&mut self, from: TermId, to: TermId) {
+        let first = self.terms[from].0.start;
+        self.terms[to].0 = first..first + 1;
+    }
+
+    #[inline]
+    pub(super) fn write(&mut self, write: impl FnOnce(&mut String)) -> Piece {
+        let start = self.text.len();
+        write(&mut self.text);
+        Piece(start, self.text.len())
+    }
+
+    #[inline]
+    pub(super) fn copy(&mut self, text: &str) -> Piece {
+        self.write(|buffer| buffer.push_str(text))
+    }
+
+    #[inline]
+    pub(super) fn text(&self, Piece(start, end): Piece) -> &str {
+        &self.text[start..end]
+    }
+
+    #[inline]
+    pub(super) fn choices(&self, template: &Template, id: TermId) -> impl Iterator<Item = Choice> + Clone + use<> {
+        let count = if constant(template, id).is_some() { 1 } else { self.terms[id].0.len() };
+        (0..count).map(move |index| (id, index))
+    }
+
+    /// The value of a term that is not constant.
+    #[inline]
+    pub(super) fn value(&self, (id, index): Choice) -> Value {
+        self.values[self.terms[id].0.start + index].0
+    }
+
+    #[inline]
+    pub(super) fn get<'t>(&'t self, template: &'t Template, choice: Choice) -> Result<TermRef<'t>, Fault> {
+        if let Some(term) = constant(template, choice.0) {
+            return Ok(term);
+        }
+        Ok(match self.value(choice) {
+            Value::Iri(iri) => NamedNodeRef::new_unchecked(self.text(iri)).into(),
+            Value::Blank(label) => BlankNodeRef::new_unchecked(self.text(label)).into(),
+            Value::Plain(text) => LiteralRef::new_simple_literal(self.text(text)).into(),
+            Value::Tagged(text, tag) => {
+                LiteralRef::new_language_tagged_literal_unchecked(self.text(text), self.text(tag)).into()
+            }
+            Value::Typed(text, datatype) => {
+                LiteralRef::new_typed_literal(self.text(text), NamedNodeRef::new_unchecked(self.text(datatype))).into()
+            }
+            Value::Invalid(_, fault) => return Err(fault),
+        })
+    }
+
+    /// The item that a value was made of.
+    pub(super) fn input(&self, (id, index): Choice) -> Option<Item> {
+        let (values, items) = &self.terms[id];
+        items.get(self.values[values.clone()].get(index)?.1)
+    }
+
+    pub(super) fn text_of<'t>(&'t self, template: &'t Template, choice: Choice) -> &'t str {
+        if let Some((TermPlan::Constant(value), _)) = template.terms.get(choice.0) {
+            return term::string_value(value);
+        }
+        let (Value::Iri(text)
+        | Value::Blank(text)
+        | Value::Plain(text)
+        | Value::Tagged(text, _)
+        | Value::Typed(text, _)
+        | Value::Invalid(text, _)) = self.value(choice);
+        self.text(text)
+    }
+
+    /// The term as N-Quads has it, or the bare text of an invalid one.
+    pub(super) fn display(&self, template: &Template, choice: Choice) -> String {
+        self.get(template, choice).map_or_else(|_| self.text_of(template, choice).to_owned(), |term| term.to_string())
+    }
+}
+
+#[inline]
+fn constant(template: &Template, id: TermId) -> Option<TermRef<'_>> {
+    if let (TermPlan::Constant(term), _) = template.terms.get(id)? { Some(term.as_ref()) } else { None }
+}

@@ -1,0 +1,8 @@
+//! The `xsparql` command.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    xsparql::cli::main()
+}

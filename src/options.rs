@@ -1,0 +1,104 @@
+//! What a run is given.
+
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+
+use crate::error::Result;
+use crate::eval::OnInvalid;
+use crate::output::{Format, Wish};
+use crate::sources::Sources;
+use crate::sources::database::Database;
+use crate::sources::rdf::RdfSources;
+use crate::sources::resolver::{Resolver, Timeouts};
+
+/// The inputs and settings of a run. A source is named by a path or a URL.
+#[derive(Clone, Default)]
+pub struct Options {
+    pub(crate) variables: Vec<(String, String)>,
+    pub(crate) input: Option<String>,
+    pub(crate) data: Vec<String>,
+    pub(crate) graphs: Vec<(String, String)>,
+    pub(crate) database: Option<String>,
+    pub(crate) maps: Vec<(String, PathBuf)>,
+    pub(crate) wish: Wish,
+    pub(crate) on_invalid: OnInvalid,
+    pub(crate) threads: Option<NonZero<usize>>,
+    pub(crate) memory_limit: Option<u64>,
+    pub(crate) keeps_duplicates: bool,
+}
+
+impl Options {
+    /// No inputs, the default format, invalid triples skipped, and a thread for each core.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets an external variable. The value is cast to the variable's declared type.
+    pub fn variable(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.variables.push((name.into(), value.into()));
+        self
+    }
+
+    /// Makes an XML document the context item.
+    pub fn input(self, source: impl Into<String>) -> Self {
+        Self { input: Some(source.into()), ..self }
+    }
+
+    /// Adds RDF to the dataset of the SPARQL that names none.
+    pub fn data(mut self, source: impl Into<String>) -> Self {
+        self.data.push(source.into());
+        self
+    }
+
+    /// Adds a named graph.
+    pub fn graph(mut self, iri: impl Into<String>, source: impl Into<String>) -> Self {
+        self.graphs.push((iri.into(), source.into()));
+        self
+    }
+
+    /// Sets the database: an SQLite file, or a `sqlite:`, `postgres:` or `mysql:` URL.
+    pub fn database(self, address: impl Into<String>) -> Self {
+        Self { database: Some(address.into()), ..self }
+    }
+
+    /// Sets the format. A result that it cannot hold is an error.
+    pub fn format(self, format: Format) -> Self {
+        Self { wish: Wish::Demanded(format), ..self }
+    }
+
+    /// Sets what happens to a triple that RDF does not allow.
+    pub fn on_invalid(self, on_invalid: OnInvalid) -> Self {
+        Self { on_invalid, ..self }
+    }
+
+    /// Sets the number of threads. The output does not depend on it.
+    pub fn threads(self, threads: NonZero<usize>) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    pub(crate) fn thread_count(&self) -> usize {
+        self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get)
+    }
+
+    /// Relative paths are tried in `folder` first.
+    pub(crate) fn resolver(&self, folder: Option<&Path>) -> Resolver {
+        Resolver::new(self.maps.clone(), folder.map(Path::to_owned).into_iter().collect(), Timeouts::default())
+    }
+
+    pub(crate) fn sources(&self, folder: Option<&Path>) -> Result<Sources> {
+        // The caller names these from the current folder, whatever lies beside the script.
+        let from_here = |source: &String| match std::path::absolute(source) {
+            Ok(path) if path.exists() && folder.is_some_and(|folder| folder.join(source).exists()) => {
+                path.display().to_string()
+            }
+            _ => source.clone(),
+        };
+        let graphs = self.graphs.iter().map(|(iri, source)| (iri.clone(), from_here(source))).collect();
+        Ok(Sources {
+            resolver: self.resolver(folder),
+            rdf: RdfSources::new(self.data.iter().map(from_here).collect(), graphs, self.thread_count()),
+            database: self.database.as_deref().map(Database::open).transpose()?,
+            ..Sources::default()
+        })
+    }
+}

@@ -1,0 +1,144 @@
+//! The formats that a result can be written in.
+
+use std::fmt;
+use std::path::Path;
+
+use clap::ValueEnum;
+
+use super::solutions::SolutionFormat;
+use crate::error::{Error, Result, code, error};
+use crate::serialize::Method;
+
+/// A format for a result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[value(rename_all = "lower")]
+#[non_exhaustive]
+pub enum Format {
+    /// Triples, grouped and abbreviated
+    #[value(alias = "ttl")]
+    Turtle,
+    /// Turtle with named graphs
+    TriG,
+    /// A triple on each line
+    #[value(alias = "nt")]
+    NTriples,
+    /// N-Triples with named graphs
+    #[value(alias = "nq")]
+    NQuads,
+    /// Triples as XML
+    RdfXml,
+    /// Triples as JSON
+    JsonLd,
+    /// Items, SPARQL solutions, or triples as RDF/XML
+    Xml,
+    /// Items as HTML
+    Html,
+    /// The string values of items
+    Text,
+    /// An item, SPARQL solutions, or triples as JSON-LD
+    Json,
+    /// SPARQL solutions as plain values
+    Csv,
+    /// SPARQL solutions as RDF terms
+    Tsv,
+    /// SPARQL solutions in aligned columns
+    Table,
+}
+
+impl Format {
+    /// The format that a file's name suggests, whether or not it is compressed.
+    pub(crate) fn for_file(path: &Path) -> Option<Self> {
+        let name = path.file_name()?.to_string_lossy().to_ascii_lowercase();
+        Some(match name.trim_end_matches(".gz").trim_end_matches(".zst").rsplit_once('.')?.1 {
+            "rdf" | "owl" => Self::RdfXml,
+            "n3" => Self::Turtle,
+            "htm" => Self::Html,
+            "txt" => Self::Text,
+            "srx" => Self::Xml,
+            "srj" => Self::Json,
+            extension => return Self::from_str(extension, false).ok(),
+        })
+    }
+
+    fn for_triples(self) -> Option<Self> {
+        match self {
+            Self::Turtle | Self::TriG | Self::NTriples | Self::NQuads | Self::RdfXml | Self::JsonLd => Some(self),
+            Self::Xml => Some(Self::RdfXml),
+            Self::Json => Some(Self::JsonLd),
+            _ => None,
+        }
+    }
+
+    fn for_items(self) -> Option<Method> {
+        match self {
+            Self::Xml => Some(Method::Xml),
+            Self::Html => Some(Method::Html),
+            Self::Text => Some(Method::Text),
+            Self::Json => Some(Method::Json),
+            _ => None,
+        }
+    }
+
+    fn for_solutions(self) -> Option<SolutionFormat> {
+        match self {
+            Self::Csv => Some(SolutionFormat::Csv),
+            Self::Tsv => Some(SolutionFormat::Tsv),
+            Self::Json => Some(SolutionFormat::Json),
+            Self::Xml => Some(SolutionFormat::Xml),
+            Self::Table | Self::Text => Some(SolutionFormat::Table),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.to_possible_value().map_or(Ok(()), |value| f.write_str(value.get_name()))
+    }
+}
+
+/// What the caller wants the result as, before it is known what kind of result there is.
+#[derive(Clone, Copy, Debug, Default)]
+pub enum Wish {
+    #[default]
+    None,
+    /// Taken if it suits the result, as a file's extension is.
+    Suggested(Format),
+    Demanded(Format),
+}
+
+impl Wish {
+    fn choose<T>(self, suiting: fn(Format) -> Option<T>, result: &str) -> Result<Option<T>> {
+        match self {
+            Self::None => Ok(None),
+            Self::Suggested(format) => Ok(suiting(format)),
+            Self::Demanded(format) => suiting(format).map(Some).ok_or_else(|| unsuited(format, suiting, result)),
+        }
+    }
+
+    pub fn for_triples(self) -> Result<Format> {
+        Ok(self.choose(Format::for_triples, "triples")?.unwrap_or(Format::TriG))
+    }
+
+    /// A method that the script declares gives way only to a demand.
+    pub fn for_items(self, declared: Method) -> Result<Method> {
+        let chosen = self.choose(Format::for_items, "XML or other values")?;
+        Ok(chosen.filter(|_| declared == Method::Xml || matches!(self, Self::Demanded(_))).unwrap_or(declared))
+    }
+
+    pub fn for_solutions(self) -> Result<SolutionFormat> {
+        Ok(self.choose(Format::for_solutions, "SPARQL solutions")?.unwrap_or(SolutionFormat::Tsv))
+    }
+
+    /// Whether an empty result is an empty graph, which in some formats is not an empty text.
+    pub fn is_only_for_triples(self) -> bool {
+        matches!(self, Self::Suggested(format) | Self::Demanded(format) if format.for_triples() == Some(format))
+    }
+}
+
+fn unsuited<T>(format: Format, suiting: fn(Format) -> Option<T>, result: &str) -> Error {
+    let suitable: Vec<String> =
+        Format::value_variants().iter().filter(|each| suiting(**each).is_some()).map(Format::to_string).collect();
+    error!(code::WRONG_RESULT, "the result is {result}, which the format `{format}` cannot hold")
+        .with_help(format!("choose one of {}", suitable.join(", ")))
+}

@@ -1,0 +1,152 @@
+//! Deduplication by a 128-bit hash of each line.
+//!
+//! When memory runs out, the set stops growing. Lines that are not in it wait on disk, and their duplicates are
+//! found at the end, a share of the hashes at a time. So the output is the same, line for line, whatever the limit.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
+
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+
+use crate::error::{Error, Result, code, error};
+use crate::serialize::EncodedQuads;
+
+/// The set is in parts, so that growing it never needs twice its memory.
+const PARTS: usize = 128;
+
+pub type Lines<'l> = &'l mut dyn FnMut(&str) -> Result<()>;
+
+pub struct Distinct {
+    seen: Vec<HashTable<u128>>,
+    memory: usize,
+    overflow: Option<Overflow>,
+    duplicates: u64,
+}
+
+fn part_of(hash: u128) -> usize {
+    (hash >> 64) as usize % PARTS
+}
+
+/// Tells whether the hash is new.
+#[inline]
+fn insert(set: &mut HashTable<u128>, hash: u128) -> bool {
+    match set.entry(hash as u64, |known| *known == hash, |known| *known as u64) {
+        Entry::Occupied(_) => false,
+        Entry::Vacant(place) => {
+            place.insert(hash);
+            true
+        }
+    }
+}
+
+impl Distinct {
+    pub fn new(memory: Option<usize>) -> Self {
+        Self {
+            seen: vec![HashTable::new(); PARTS],
+            memory: memory.unwrap_or(usize::MAX),
+            overflow: None,
+            duplicates: 0,
+        }
+    }
+
+    /// Passes on the lines that are new, unless they have to wait.
+    pub fn filter(&mut self, quads: &EncodedQuads, write: Lines<'_>) -> Result<()> {
+        let text = quads.text();
+        // The lines from `kept` to `start` are new and not yet written.
+        let (mut kept, mut start) = (0, 0);
+        for &(hash, end) in quads.lines() {
+            let set = &mut self.seen[part_of(hash)];
+            if self.overflow.is_none() && set.len() == set.capacity() && set.allocation_size() * 2 > self.memory / PARTS
+            {
+                self.overflow = Some(Overflow::new().map_err(no_room)?);
+            }
+            let is_written_now = match &mut self.overflow {
+                Some(overflow) if set.find(hash as u64, |known| *known == hash).is_none() => {
+                    overflow.add(hash, &text[start..end]).map_err(no_room)?;
+                    false
+                }
+                None if insert(set, hash) => true,
+                _ => {
+                    self.duplicates += 1;
+                    false
+                }
+            };
+            if !is_written_now {
+                write(&text[kept..start])?;
+                kept = end;
+            }
+            start = end;
+        }
+        write(&text[kept..])
+    }
+
+    /// Passes on the lines that waited, and gives the number of duplicates in all.
+    pub fn finish(self, write: Lines<'_>) -> Result<u64> {
+        drop(self.seen);
+        let Some(Overflow { lines, hashes, count }) = self.overflow else { return Ok(self.duplicates) };
+        let repeats = find_repeats(hashes, count).map_err(no_room)?;
+        let (mut lines, mut line) = (reread(lines).map_err(no_room)?, String::new());
+        for number in 0..count {
+            line.clear();
+            lines.read_line(&mut line).map_err(no_room)?;
+            if repeats[(number / 64) as usize] >> (number % 64) & 1 == 0 {
+                write(&line)?;
+            }
+        }
+        Ok(self.duplicates + repeats.iter().map(|word| u64::from(word.count_ones())).sum::<u64>())
+    }
+}
+
+/// Files without names, which are gone however the process ends.
+struct Overflow {
+    lines: BufWriter<File>,
+    /// For each part, the hash and number of its lines.
+    hashes: Vec<BufWriter<File>>,
+    count: u64,
+}
+
+impl Overflow {
+    fn new() -> io::Result<Self> {
+        let hashes = (0..PARTS).map(|_| tempfile::tempfile().map(BufWriter::new)).collect::<io::Result<_>>()?;
+        Ok(Self { lines: BufWriter::with_capacity(1 << 18, tempfile::tempfile()?), hashes, count: 0 })
+    }
+
+    fn add(&mut self, hash: u128, line: &str) -> io::Result<()> {
+        let part = &mut self.hashes[part_of(hash)];
+        part.write_all(&hash.to_le_bytes())?;
+        part.write_all(&self.count.to_le_bytes())?;
+        self.count += 1;
+        self.lines.write_all(line.as_bytes())
+    }
+}
+
+/// A bit for each line, set if an earlier one has the same hash.
+fn find_repeats(parts: Vec<BufWriter<File>>, count: u64) -> io::Result<Vec<u64>> {
+    let mut repeats = vec![0_u64; count.div_ceil(64) as usize];
+    let mut set = HashTable::new();
+    for part in parts {
+        let (mut part, mut hash, mut number) = (reread(part)?, [0; 16], [0; 8]);
+        set.clear();
+        while !part.fill_buf()?.is_empty() {
+            part.read_exact(&mut hash)?;
+            part.read_exact(&mut number)?;
+            let number = u64::from_le_bytes(number);
+            if !insert(&mut set, u128::from_le_bytes(hash)) {
+                repeats[(number / 64) as usize] |= 1 << (number % 64);
+            }
+        }
+    }
+    Ok(repeats)
+}
+
+fn reread(written: BufWriter<File>) -> io::Result<BufReader<File>> {
+    let mut file = written.into_inner()?;
+    file.rewind()?;
+    Ok(BufReader::with_capacity(1 << 18, file))
+}
+
+fn no_room(cause: io::Error) -> Error {
+    error!(code::OUTPUT, "cannot use {} to find duplicate triples: {cause}", std::env::temp_dir().display())
+        .with_help("set TMPDIR to a folder with more room, raise --memory-limit, or pass --keep-duplicates")
+}

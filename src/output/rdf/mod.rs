@@ -1,0 +1,134 @@
+//! Writes a set of quads. They arrive as N-Quads, lose their duplicates, and are then put in the wanted syntax.
+
+mod distinct;
+mod foreign;
+mod turtle;
+
+use std::io::Write;
+use std::sync::Arc;
+
+use oxrdf::QuadRef;
+use oxrdfio::{JsonLdProfileSet, RdfFormat};
+
+use self::distinct::Distinct;
+use self::foreign::ForeignWriter;
+use self::turtle::TurtleWriter;
+use super::{Format, Totals, unwritable};
+use crate::error::{Result, code, error};
+use crate::serialize::{EncodedQuads, QuadLine};
+use crate::sources::Progress;
+
+/// Quads are gathered to this size, because looking many hashes up in a row is quicker than one at a time.
+const BUFFER: usize = 64 * 1024;
+
+#[derive(Default)]
+pub struct RdfSettings {
+    pub prefixes: Vec<(String, String)>,
+    pub keeps_duplicates: bool,
+    /// How many bytes deduplication may take before it goes on on disk.
+    pub memory: Option<usize>,
+    pub progress: Arc<Progress>,
+}
+
+pub struct RdfWriter<W: Write> {
+    format: Format,
+    pending: EncodedQuads,
+    distinct: Option<Distinct>,
+    syntax: Syntax<W>,
+    received: u64,
+    progress: Arc<Progress>,
+}
+
+enum Syntax<W: Write> {
+    Lines(W),
+    Turtle(TurtleWriter<W>),
+    Foreign(ForeignWriter<W>),
+}
+
+impl<W: Write> Syntax<W> {
+    /// Takes whole lines.
+    fn write(&mut self, lines: &str) -> Result<()> {
+        let mut each = lines.split_terminator('\n');
+        match self {
+            Self::Lines(writer) => writer.write_all(lines.as_bytes()).map_err(unwritable),
+            Self::Turtle(writer) => each.try_for_each(|line| writer.write(line)).map_err(unwritable),
+            Self::Foreign(writer) => each.try_for_each(|line| writer.write(QuadLine::split(line))),
+        }
+    }
+}
+
+impl<W: Write> RdfWriter<W> {
+    pub fn new(writer: W, format: Format, settings: &RdfSettings) -> Self {
+        let prefixes = turtle::usable_prefixes(&settings.prefixes);
+        let syntax = match format {
+            Format::NTriples | Format::NQuads => Syntax::Lines(writer),
+            Format::RdfXml => Syntax::Foreign(ForeignWriter::new(writer, RdfFormat::RdfXml, &prefixes)),
+            Format::JsonLd => Syntax::Foreign(ForeignWriter::new(
+                writer,
+                RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() },
+                &[],
+            )),
+            _ => Syntax::Turtle(TurtleWriter::new(writer, prefixes)),
+        };
+        let distinct = (!settings.keeps_duplicates).then(|| Distinct::new(settings.memory));
+        Self {
+            format,
+            pending: EncodedQuads::default(),
+            distinct,
+            syntax,
+            received: 0,
+            progress: Arc::clone(&settings.progress),
+        }
+    }
+
+    #[inline]
+    pub fn quad(&mut self, quad: QuadRef<'_>) -> Result<()> {
+        self.pending.push(quad);
+        if self.pending.text().len() < BUFFER { Ok(()) } else { self.flush() }
+    }
+
+    pub fn encoded(&mut self, quads: &EncodedQuads) -> Result<()> {
+        self.flush()?;
+        self.pass_on(quads)
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let mut pending = std::mem::take(&mut self.pending);
+        self.pass_on(&pending)?;
+        pending.clear();
+        self.pending = pending;
+        Ok(())
+    }
+
+    fn pass_on(&mut self, quads: &EncodedQuads) -> Result<()> {
+        if quads.has_named_graph() && matches!(self.format, Format::Turtle | Format::NTriples | Format::RdfXml) {
+            let graph = quads.text().lines().map(|line| QuadLine::split(line).graph).find(|graph| !graph.is_empty());
+            let error = error!(
+                code::WRONG_RESULT,
+                "the format `{}` cannot hold the named graph {}",
+                self.format,
+                graph.unwrap_or_default()
+            );
+            return Err(error.with_help("choose one of trig, nquads, jsonld"));
+        }
+        self.received += quads.lines().len() as u64;
+        self.progress.add_triples(quads.lines().len());
+        match &mut self.distinct {
+            Some(distinct) => distinct.filter(quads, &mut |lines| self.syntax.write(lines)),
+            None => self.syntax.write(quads.text()),
+        }
+    }
+
+    pub fn finish(mut self) -> Result<Totals> {
+        self.flush()?;
+        let duplicates =
+            self.distinct.map_or(Ok(0), |distinct| distinct.finish(&mut |lines| self.syntax.write(lines)))?;
+        match self.syntax {
+            Syntax::Lines(mut writer) => writer.flush(),
+            Syntax::Turtle(writer) => writer.finish(),
+            Syntax::Foreign(writer) => writer.finish(),
+        }
+        .map_err(unwritable)?;
+        Ok(Totals { items: 0, triples: self.received - duplicates, duplicates })
+    }
+}

@@ -1,0 +1,57 @@
+//! Tells of the triples that were left out.
+
+use std::io::{self, Write};
+
+use indexmap::IndexMap;
+
+use crate::error::Span;
+use crate::eval::Reject;
+use crate::model::item::quoted;
+use crate::plan::SourceMap;
+
+/// The first of the rejects for each place in a template and each reason, and how many there were.
+#[derive(Default)]
+pub struct Report(IndexMap<(Span, String), (Reject, u64)>);
+
+fn script_place(reject: &Reject, texts: &SourceMap) -> Option<String> {
+    let excerpt = texts.excerpt(reject.span)?;
+    let (line, column) = excerpt.position();
+    Some(format!("{}:{line}:{column}", excerpt.file))
+}
+
+impl Report {
+    pub fn add(&mut self, reject: Reject) {
+        self.0.entry((reject.span, reject.reason.clone())).or_insert((reject, 0)).1 += 1;
+    }
+
+    pub fn skipped(&self) -> u64 {
+        self.0.values().map(|(_, count)| count).sum()
+    }
+
+    pub fn warnings(&self, texts: &SourceMap) -> Vec<String> {
+        let warning = |(first, count): &(Reject, u64)| {
+            let position = script_place(first, texts).map(|place| format!("{place}: ")).unwrap_or_default();
+            let from = first.place.as_ref().map(|place| format!(" ({place})")).unwrap_or_default();
+            let (value, reason) = (quoted(&first.value), &first.reason);
+            match count {
+                1 => format!("{position}skipped 1 triple: {value}{from} is {reason}"),
+                _ => format!("{position}skipped {count} triples; in the first, {value}{from} is {reason}"),
+            }
+        };
+        self.0.values().map(warning).collect()
+    }
+}
+
+/// Writes a line of JSON.
+pub fn write_reject(mut writer: impl Write, reject: &Reject, texts: &SourceMap) -> io::Result<()> {
+    let mut line = serde_json::json!({
+        "reason": reject.reason,
+        "value": reject.value,
+        "template": script_place(reject, texts),
+        "input": reject.place,
+    });
+    for (position, term) in ["subject", "predicate", "object", "graph"].into_iter().zip(&reject.terms) {
+        line[position] = term.as_str().into();
+    }
+    writeln!(writer, "{line}")
+}

@@ -1,0 +1,117 @@
+//! The sink at the end of a run. The first item decides whether the result is RDF.
+
+use std::io::Write;
+
+use oxrdf::QuadRef;
+
+use super::Wish;
+use super::rdf::{RdfSettings, RdfWriter};
+use crate::error::{Error, Result, code, error};
+use crate::eval::{EncodedSink, Sink};
+use crate::model::{Item, Receiver};
+use crate::serialize::{EncodedQuads, Method, Parameters, Serializer};
+
+/// How much was written.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Totals {
+    pub items: u64,
+    pub triples: u64,
+    pub duplicates: u64,
+}
+
+pub struct Output<'o, W: Write> {
+    wish: Wish,
+    parameters: &'o Parameters,
+    rdf: &'o RdfSettings,
+    state: State<W>,
+    items: u64,
+}
+
+enum State<W: Write> {
+    Waiting(W),
+    Items(Box<Serializer<W>>),
+    Triples(Box<RdfWriter<W>>),
+    Failed,
+}
+
+impl<'o, W: Write> Output<'o, W> {
+    pub fn new(writer: W, wish: Wish, parameters: &'o Parameters, rdf: &'o RdfSettings) -> Self {
+        Self { wish, parameters, rdf, state: State::Waiting(writer), items: 0 }
+    }
+
+    fn serializer(&mut self) -> Result<Option<&mut Serializer<W>>> {
+        if let Some(writer) = self.take_writer() {
+            let mut parameters = self.parameters.clone();
+            parameters.method = self.wish.for_items(parameters.method)?;
+            self.state = State::Items(Box::new(Serializer::new(&parameters, writer)?));
+        }
+        Ok(if let State::Items(serializer) = &mut self.state { Some(serializer) } else { None })
+    }
+
+    #[inline]
+    pub fn triples(&mut self) -> Result<&mut RdfWriter<W>> {
+        if let Some(writer) = self.take_writer() {
+            self.state = State::Triples(Box::new(RdfWriter::new(writer, self.wish.for_triples()?, self.rdf)));
+        }
+        if let State::Triples(writer) = &mut self.state { Ok(writer) } else { Err(mixture("other items")) }
+    }
+
+    #[inline]
+    fn take_writer(&mut self) -> Option<W> {
+        if !matches!(self.state, State::Waiting(_)) {
+            return None;
+        }
+        if let State::Waiting(writer) = std::mem::replace(&mut self.state, State::Failed) { Some(writer) } else { None }
+    }
+
+    pub fn finish(mut self) -> Result<Totals> {
+        if matches!(self.state, State::Waiting(_)) && self.wish.is_only_for_triples() {
+            self.triples()?;
+        } else if self.wish.for_items(Method::Xml).is_ok() {
+            self.serializer()?;
+        }
+        match self.state {
+            State::Items(serializer) => serializer.finish().map(|_| Totals { items: self.items, ..Totals::default() }),
+            State::Triples(writer) => writer.finish(),
+            State::Waiting(_) | State::Failed => Ok(Totals::default()),
+        }
+    }
+}
+
+fn mixture(other: &str) -> Error {
+    error!(code::WRONG_RESULT, "the result mixes triples with {other}")
+        .with_help("a script gives either triples or other items")
+}
+
+impl<W: Write> Sink for Output<'_, W> {
+    fn item(&mut self, item: Item) -> Result<()> {
+        if let Item::Quad(quad) = &item {
+            return self.quad(quad.as_ref().as_ref());
+        }
+        self.items += 1;
+        self.serializer()?.ok_or_else(|| mixture(&item.describe()))?.item(&item)
+    }
+
+    #[inline]
+    fn quad(&mut self, quad: QuadRef<'_>) -> Result<()> {
+        self.triples()?.quad(quad)
+    }
+
+    fn receiver(&mut self) -> Result<Option<&mut dyn Receiver>> {
+        if matches!(self.wish.for_items(self.parameters.method), Ok(Method::Json | Method::Adaptive) | Err(_)) {
+            return Ok(None);
+        }
+        self.items += 1;
+        Ok(self.serializer()?.map(|serializer| serializer as &mut dyn Receiver))
+    }
+
+    fn encoded(&mut self) -> Option<&mut dyn EncodedSink> {
+        Some(self)
+    }
+}
+
+impl<W: Write> EncodedSink for Output<'_, W> {
+    fn quads(&mut self, quads: &EncodedQuads) -> Result<()> {
+        self.triples()?.encoded(quads)
+    }
+}

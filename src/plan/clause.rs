@@ -1,0 +1,174 @@
+//! The clauses of a FLWOR.
+
+use std::sync::Arc;
+
+use super::{Expr, Slot, StateId, Step};
+use crate::compile::sparql::ClausePlan;
+use crate::compile::sql::SqlPlan;
+use crate::error::Span;
+use crate::model::types::SequenceType;
+use crate::model::{Collation, StaticContext, Text};
+use crate::sources::xml::Records;
+
+#[derive(Clone, Debug)]
+pub struct Flwor {
+    pub clauses: Vec<Clause>,
+    pub body: Expr,
+    /// Whether the batches of its first clause may be worked on by several threads.
+    pub is_parallel: bool,
+}
+
+impl Flwor {
+    pub fn new(clauses: Vec<Clause>, body: Expr) -> Self {
+        Self { clauses, body, is_parallel: false }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Clause {
+    For(For, Expr),
+    /// A `for` that reads its documents a batch at a time.
+    Stream(For, Stream),
+    Let(Slot, Expr),
+    Window(Box<Window>),
+    Where(Expr),
+    Count(Slot),
+    /// `carried` are the variables that are needed after it.
+    OrderBy {
+        keys: Vec<OrderKey>,
+        carried: Vec<Slot>,
+    },
+    GroupBy {
+        keys: Vec<(Slot, Collation)>,
+        carried: Vec<Slot>,
+    },
+    Sparql(Sparql),
+    Sql(Sql),
+}
+
+impl Clause {
+    /// Whether it needs all tuples before it gives any.
+    pub fn is_blocking(&self) -> bool {
+        matches!(self, Self::OrderBy { .. } | Self::GroupBy { .. })
+    }
+
+    /// Whether it makes several tuples of one.
+    pub fn is_loop(&self) -> bool {
+        matches!(self, Self::For(..) | Self::Stream(..) | Self::Window(_) | Self::Sparql(_) | Self::Sql(_))
+    }
+
+    /// The variables that it introduces.
+    pub fn bound(&self) -> Vec<Slot> {
+        match self {
+            Self::For(binding, _) | Self::Stream(binding, _) => {
+                [binding.slot].into_iter().chain(binding.position).collect()
+            }
+            Self::Let(slot, _) | Self::Count(slot) => vec![*slot],
+            Self::Window(window) => {
+                let edges = [&window.start].into_iter().chain(&window.end);
+                edges.flat_map(WindowEdge::slots).chain([window.slot]).collect()
+            }
+            Self::Sparql(sparql) => sparql.bound.iter().copied().chain(sparql.dataset_slot).collect(),
+            Self::Sql(sql) => sql.bound.clone(),
+            Self::Where(_) | Self::OrderBy { .. } | Self::GroupBy { .. } => Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct For {
+    pub slot: Slot,
+    pub position: Option<Slot>,
+    pub allowing_empty: bool,
+    pub declared: Option<SequenceType>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Stream {
+    pub documents: Documents,
+    /// From each document to its records.
+    pub steps: Vec<Step>,
+    pub records: Records,
+    /// Whether nothing else in the program reads XML, so that a source which can be read only once may stream.
+    pub is_only_reader: bool,
+    pub span: Span,
+    pub state: StateId,
+}
+
+#[derive(Clone, Debug)]
+pub enum Documents {
+    /// The document that is the context item of the run, and the expression that loads it whole.
+    Input(Expr),
+    /// The argument of `fn:doc`.
+    Named(Expr, Arc<StaticContext>),
+    /// The argument of `fn:collection`.
+    Collection(Expr, Arc<StaticContext>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Window {
+    pub slot: Slot,
+    pub declared: Option<SequenceType>,
+    pub sliding: bool,
+    pub source: Expr,
+    pub start: WindowEdge,
+    pub end: Option<WindowEdge>,
+    pub only_end: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct WindowEdge {
+    pub current: Option<Slot>,
+    pub position: Option<Slot>,
+    pub previous: Option<Slot>,
+    pub next: Option<Slot>,
+    pub when: Expr,
+}
+
+impl WindowEdge {
+    pub fn slots(&self) -> impl Iterator<Item = Slot> + use<> {
+        [self.current, self.position, self.previous, self.next].into_iter().flatten()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct OrderKey {
+    pub key: Expr,
+    pub descending: bool,
+    pub empty_greatest: bool,
+    pub collation: Collation,
+}
+
+#[derive(Clone, Debug)]
+pub struct Sparql {
+    pub plan: Arc<ClausePlan>,
+    pub dataset: Dataset,
+    /// Where it leaves its dataset for the clauses within it.
+    pub dataset_slot: Option<Slot>,
+    /// The values of the variables in scope that it reads.
+    pub outer: Vec<Expr>,
+    pub bound: Vec<Slot>,
+    pub base_uri: Option<Text>,
+    pub span: Span,
+    pub state: StateId,
+}
+
+#[derive(Clone, Debug)]
+pub enum Dataset {
+    /// The one that the caller gave.
+    Default,
+    /// The variable in which an enclosing clause left its own.
+    Inherited(Expr),
+    /// Each source, and whether it is `named`.
+    Own(Vec<(bool, Expr)>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Sql {
+    pub plan: Arc<SqlPlan>,
+    pub inputs: Vec<Expr>,
+    pub bound: Vec<Slot>,
+    /// Whether it runs once, so that its rows are fetched in batches rather than kept for joins.
+    pub is_scan: bool,
+    pub state: StateId,
+}

@@ -1,0 +1,268 @@
+//! Expressions, with every name resolved.
+
+use std::sync::Arc;
+
+use super::{BuiltinFunction, Flwor, Slot, StateId, Template};
+use crate::error::{Error, Span};
+use crate::model::atomic::{Arithmetic, Comparison};
+use crate::model::types::{NameTest, NodeTest, SequenceType};
+use crate::model::{AtomicType, Axis, Binding, Collation, NodeKind, QName, Sequence, StaticContext, Text, deep};
+pub use crate::syntax::xquery::ast::SetOperator;
+
+#[derive(Clone, Debug, Default)]
+pub struct Expr {
+    pub kind: Box<ExprKind>,
+    pub span: Span,
+}
+
+impl Expr {
+    pub fn new(kind: ExprKind, span: Span) -> Self {
+        Self { kind: Box::new(kind), span }
+    }
+
+    pub fn constant(value: impl Into<Sequence>, span: Span) -> Self {
+        Self::new(ExprKind::Constant(value.into()), span)
+    }
+
+    /// The local name and the arguments, if this calls a function in the standard namespace.
+    pub fn as_standard_call(&self) -> Option<(&str, &[Expr])> {
+        let ExprKind::Call(Callee::Builtin(function, _), arguments) = &*self.kind else { return None };
+        Some((function.standard_name()?, arguments))
+    }
+
+    /// Puts something around this expression.
+    pub fn wrap(&mut self, around: impl FnOnce(Self) -> ExprKind) {
+        let span = self.span;
+        *self = Self::new(around(std::mem::take(self)), span);
+    }
+}
+
+impl Drop for Expr {
+    fn drop(&mut self) {
+        deep(|| *self.kind = ExprKind::ContextItem);
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub enum ExprKind {
+    Constant(Sequence),
+    Local(Slot),
+    Global(usize),
+    #[default]
+    ContextItem,
+    /// The context item of the whole run.
+    InitialItem,
+    /// Evaluates its operand with that item, if there is one, as the focus.
+    InitialFocus(Expr),
+    Sequence(Vec<Expr>),
+    /// Raises an error that is known before the run but is not static.
+    Fail(Error),
+
+    Let(Slot, Expr, Expr),
+    If(Expr, Expr, Expr),
+    Switch {
+        operand: Expr,
+        cases: Vec<(Vec<Expr>, Expr)>,
+        default: Expr,
+        collation: Collation,
+    },
+    /// The operand is bound to the slot. A case without types is the default.
+    Typeswitch(Slot, Expr, Vec<(Vec<SequenceType>, Expr)>),
+    Try(Expr, Vec<Catch>),
+    Flwor(Flwor),
+    Quantified {
+        every: bool,
+        slot: Slot,
+        declared: Option<SequenceType>,
+        source: Expr,
+        condition: Expr,
+    },
+
+    And(Expr, Expr),
+    Or(Expr, Expr),
+    Compare(Compare),
+    ComparePositions(Comparison, Expr, Expr),
+    Arithmetic(Arithmetic, Expr, Expr),
+    Sign {
+        negative: bool,
+        operand: Expr,
+    },
+    Range(Expr, Expr),
+    Set(SetOperator, Expr, Expr),
+
+    /// The root of the operand's tree, which must be a document.
+    Root(Expr),
+    /// Axis steps from the nodes of an expression.
+    Path(Expr, Vec<Step>),
+    /// `a/b`, where `b` is no axis step.
+    Slash(Expr, Expr),
+    /// `a ! b`
+    Each(Expr, Expr),
+    Filter(Expr, Predicate),
+    /// Without a key, `?*`.
+    Lookup(Expr, Option<Expr>),
+
+    InstanceOf(Expr, SequenceType),
+    Check(Expr, Check),
+    Cast(Expr, Cast),
+    Castable(Expr, Cast),
+
+    Call(Callee, Vec<Expr>),
+    DynamicCall(Expr, Vec<Expr>),
+    /// A function with some arguments given. An absent one is a `?`.
+    Partial(Expr, Vec<Option<Expr>>),
+    FunctionReference(Callee),
+    /// An inline function, and the variables that it captures.
+    Closure(usize, Vec<Expr>),
+    Map(Vec<(Expr, Expr)>),
+    SquareArray(Vec<Expr>),
+    CurlyArray(Expr),
+
+    /// The string values of each part with spaces between them, and the parts end to end.
+    Interpolated(Vec<Expr>),
+    Element(Element),
+    Document(Expr, Construction),
+    /// Constructs an attribute, a namespace, text, a comment or a processing instruction.
+    Leaf {
+        kind: NodeKind,
+        name: Option<NodeName>,
+        value: Expr,
+    },
+    Construct(Template),
+
+    /// Evaluates its expression again only when one of these variables has changed.
+    Memo {
+        expression: Expr,
+        depends_on: Vec<Slot>,
+        state: StateId,
+    },
+    Candidates(Candidates),
+}
+
+#[derive(Clone, Debug)]
+pub enum Callee {
+    Builtin(Arc<BuiltinFunction>, Arc<StaticContext>),
+    User(usize),
+    /// The constructor function of a type.
+    Cast(Cast),
+}
+
+#[derive(Clone, Debug)]
+pub struct Compare {
+    pub comparison: Comparison,
+    pub is_general: bool,
+    pub left: Expr,
+    pub right: Expr,
+    pub statics: Arc<StaticContext>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Step {
+    pub axis: Axis,
+    pub test: NodeTest,
+    pub predicates: Vec<Predicate>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Predicate {
+    pub test: Expr,
+    pub kind: PredicateKind,
+}
+
+/// What is known of a predicate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PredicateKind {
+    Unknown,
+    /// It is no number, and asks for neither position nor size.
+    Condition,
+    /// It has the same value for every item.
+    Invariant,
+    /// `[last()]`
+    Last,
+}
+
+#[derive(Clone, Debug)]
+pub struct Catch {
+    /// An absent test is `*`.
+    pub tests: Vec<Option<NameTest>>,
+    /// The first of the consecutive slots for [`Catch::VARIABLES`].
+    pub first_slot: Slot,
+    pub body: Expr,
+}
+
+impl Catch {
+    pub const VARIABLES: [&str; 7] =
+        ["code", "description", "value", "module", "line-number", "column-number", "additional"];
+}
+
+#[derive(Clone, Debug)]
+pub struct Check {
+    pub wanted: SequenceType,
+    pub mode: CheckMode,
+    /// What the value is, in a message.
+    pub role: Text,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CheckMode {
+    Treat,
+    Match,
+    /// By the function conversion rules.
+    Convert,
+}
+
+#[derive(Clone, Debug)]
+pub struct Cast {
+    pub target: AtomicType,
+    /// Whether the target is a list of such items.
+    pub is_list: bool,
+    pub allows_empty: bool,
+    pub statics: Arc<StaticContext>,
+}
+
+#[derive(Clone, Debug)]
+pub enum NodeName {
+    Fixed(QName),
+    Computed(Expr, Arc<StaticContext>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Element {
+    pub name: NodeName,
+    /// What the direct constructors around it, and it itself, declare.
+    pub namespaces: Vec<Binding>,
+    pub attributes: Vec<(QName, Expr)>,
+    pub content: Vec<Content>,
+    pub construction: Construction,
+}
+
+#[derive(Clone, Debug)]
+pub enum Content {
+    Text(Text),
+    /// Its nodes are copied.
+    Enclosed(Expr),
+    /// A direct constructor, whose node is not.
+    Direct(Expr),
+}
+
+#[derive(Clone, Debug)]
+pub struct Construction {
+    pub base_uri: Option<Text>,
+    pub preserves_namespaces: bool,
+    pub inherits_namespaces: bool,
+}
+
+/// The items of `source` whose key may compare so with the probe, found through an index.
+///
+/// It can give too many, so the condition that it stands for is still tested on each.
+#[derive(Clone, Debug)]
+pub struct Candidates {
+    pub source: Expr,
+    /// The variable through which `key` sees an item; otherwise the item is its focus.
+    pub slot: Option<Slot>,
+    pub key: Expr,
+    pub comparison: Comparison,
+    pub is_general: bool,
+    pub probe: Expr,
+    pub state: StateId,
+}

@@ -1,0 +1,47 @@
+//! Built-in functions, as calls refer to them.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::functions::Implementation;
+use crate::model::types::{SequenceType, Signature};
+use crate::model::{QName, namespace};
+
+/// One arity of a built-in function.
+pub struct BuiltinFunction {
+    pub name: QName,
+    pub signature: Arc<Signature>,
+    /// For each parameter, whether only the string value counts.
+    pub takes_text: Vec<bool>,
+    /// The last argument, where this arity leaves it to the focus.
+    pub implied: Option<Implied>,
+    pub run: Implementation,
+}
+
+#[derive(Clone)]
+pub enum Implied {
+    ContextItem(SequenceType),
+    ContextString,
+}
+
+impl BuiltinFunction {
+    /// The local name, if it is in the standard namespace.
+    pub fn standard_name(&self) -> Option<&str> {
+        (self.name.namespace() == namespace::FN).then(|| self.name.local().as_str())
+    }
+
+    /// Whether it reads the context position or size.
+    pub fn is_positional(&self) -> bool {
+        matches!(self.standard_name(), Some("position" | "last" | "function-lookup"))
+    }
+
+    pub fn uses_focus(&self) -> bool {
+        self.implied.is_some() || self.is_positional()
+    }
+}
+
+impl fmt::Debug for BuiltinFunction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}#{}", self.name, self.signature.parameters.len())
+    }
+}

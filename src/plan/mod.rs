@@ -1,0 +1,112 @@
+//! The plan: what scripts and mappings compile to. It is immutable once optimised, and shared by all threads.
+
+mod clause;
+mod expression;
+mod library;
+mod source_map;
+mod template;
+mod visit;
+
+use std::sync::Arc;
+
+pub use clause::*;
+pub use expression::*;
+pub use library::*;
+pub use source_map::SourceMap;
+pub use template::*;
+pub use visit::Place;
+
+use crate::error::Span;
+use crate::model::types::{ItemType, SequenceType, Signature};
+use crate::model::{QName, StaticContext};
+use crate::serialize::Parameters;
+
+/// A variable's place in the frame of a body. No two variables of a body share one.
+pub type Slot = usize;
+
+#[derive(Debug, Default)]
+pub struct Program {
+    pub main: Body,
+    /// A library module can be checked but not run.
+    pub is_library: bool,
+    pub globals: Vec<Global>,
+    /// Declared and inline functions.
+    pub functions: Vec<UserFunction>,
+    pub context_item: ContextItem,
+    /// The static context of the main module.
+    pub statics: Arc<StaticContext>,
+    pub serialization: Parameters,
+    /// The prefixes that the script declares, for output to abbreviate with.
+    pub prefixes: Vec<(String, String)>,
+    /// How many nodes of the plan keep something between their evaluations.
+    pub states: usize,
+    pub texts: SourceMap,
+}
+
+impl Program {
+    /// The main body, those of the variables and the context item, and last those of the functions.
+    pub fn bodies(&self) -> impl Iterator<Item = &Body> {
+        let variables = self.globals.iter().flat_map(|global| &global.value).chain(&self.context_item.default);
+        [&self.main].into_iter().chain(variables).chain(self.functions.iter().map(|function| &function.body))
+    }
+
+    pub fn bodies_mut(&mut self) -> impl Iterator<Item = &mut Body> {
+        let variables =
+            self.globals.iter_mut().flat_map(|global| &mut global.value).chain(&mut self.context_item.default);
+        [&mut self.main]
+            .into_iter()
+            .chain(variables)
+            .chain(self.functions.iter_mut().map(|function| &mut function.body))
+    }
+
+    /// Visits every expression of every body.
+    pub fn descend<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
+        self.bodies().for_each(|body| body.expression.descend(visit));
+    }
+
+    /// Reserves a place for what one node keeps between its evaluations, on each thread.
+    pub fn new_state(&mut self) -> StateId {
+        self.states += 1;
+        StateId(self.states - 1)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct StateId(pub usize);
+
+/// An expression with a frame of its own.
+#[derive(Clone, Debug, Default)]
+pub struct Body {
+    pub expression: Expr,
+    pub slots: usize,
+}
+
+#[derive(Debug)]
+pub struct Global {
+    pub name: QName,
+    pub declared: SequenceType,
+    pub is_external: bool,
+    pub value: Option<Body>,
+    pub span: Span,
+}
+
+#[derive(Debug, Default)]
+pub struct ContextItem {
+    /// What each module demands of it.
+    pub declared: Vec<ItemType>,
+    pub default: Option<Body>,
+    /// Whether the default stands even if the caller gives an item.
+    pub is_fixed: bool,
+}
+
+/// The parameters take the first slots.
+#[derive(Debug)]
+pub struct UserFunction {
+    pub name: Option<QName>,
+    pub signature: Arc<Signature>,
+    /// Where an inline function keeps the variables that it captured.
+    pub captures: Vec<Slot>,
+    pub body: Body,
+    /// Whether `fn:function-lookup` finds it.
+    pub is_public: bool,
+}

@@ -1,0 +1,77 @@
+//! Templates, flattened: each term is worked out once, and triples refer to terms by index.
+
+use std::sync::Arc;
+
+use oxrdf::Term;
+
+use super::{Expr, Slot};
+use crate::error::Span;
+use crate::model::{StaticContext, Text};
+
+pub type TermId = usize;
+
+#[derive(Clone, Debug)]
+pub struct Template {
+    /// The variables behind `_:b`, which get a fresh blank node each time.
+    pub labels: Vec<Slot>,
+    pub terms: Vec<(TermPlan, Span)>,
+    /// In order. A term is evaluated before the first action that uses it.
+    pub actions: Vec<Action>,
+    pub statics: Arc<StaticContext>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Action {
+    Evaluate(TermId),
+    /// One triple for each combination of the terms' values.
+    Emit {
+        subject: TermId,
+        predicate: TermId,
+        object: TermId,
+        graph: Option<TermId>,
+    },
+    /// Makes a list of the members' values, and gives `head` its first cell.
+    List {
+        head: TermId,
+        members: Vec<TermId>,
+        graph: Option<TermId>,
+    },
+    /// The triples of an expression.
+    Nested(Expr, Option<TermId>),
+}
+
+#[derive(Clone, Debug)]
+pub enum TermPlan {
+    /// Known to be valid.
+    Constant(Term),
+    Value(Expr),
+    Iri(Expr),
+    Prefixed(Namespace, Expr),
+    Tagged {
+        text: Expr,
+        language: Language,
+    },
+    /// The datatype is a term evaluated before it.
+    Typed {
+        text: Expr,
+        datatype: TermId,
+    },
+    /// An IRI that may also be given as a prefixed name.
+    Datatype(Expr),
+    Fresh,
+    Keyed(Text, Expr),
+}
+
+#[derive(Clone, Debug)]
+pub enum Namespace {
+    Fixed(Text),
+    /// A declared prefix, or else a namespace.
+    Computed(Expr),
+}
+
+#[derive(Clone, Debug)]
+pub enum Language {
+    /// Known to be valid, and in lower case.
+    Fixed(Text),
+    Computed(Expr),
+}

@@ -1,0 +1,74 @@
+//! How far a run has come and what it keeps in memory, for another thread to watch.
+
+use std::io::{self, Read};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+
+#[derive(Debug, Default)]
+pub struct Progress {
+    bytes: AtomicU64,
+    total_bytes: AtomicU64,
+    rows: AtomicU64,
+    triples: AtomicU64,
+    holdings: Mutex<Vec<String>>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counts {
+    pub bytes: u64,
+    /// The size of the sources opened so far, as far as they have one.
+    pub total_bytes: u64,
+    pub rows: u64,
+    pub triples: u64,
+}
+
+/// More would not help to tell what fills the memory.
+const MOST_HOLDINGS: usize = 5;
+
+impl Progress {
+    pub fn counts(&self) -> Counts {
+        let [bytes, total_bytes, rows, triples] =
+            [&self.bytes, &self.total_bytes, &self.rows, &self.triples].map(|count| count.load(Relaxed));
+        Counts { bytes, total_bytes, rows, triples }
+    }
+
+    pub fn add_rows(&self, count: usize) {
+        self.rows.fetch_add(count as u64, Relaxed);
+    }
+
+    pub fn add_triples(&self, count: usize) {
+        self.triples.fetch_add(count as u64, Relaxed);
+    }
+
+    /// Counts the bytes that are read through the reader it gives.
+    pub fn watch(self: &Arc<Self>, reader: Box<dyn Read + Send>, size: Option<u64>) -> Box<dyn Read + Send> {
+        self.total_bytes.fetch_add(size.unwrap_or(0), Relaxed);
+        Box::new(Counting { reader, progress: Arc::clone(self) })
+    }
+
+    /// Notes something that grows with the input and cannot go to disk.
+    pub fn hold(&self, what: String) {
+        let mut holdings = self.holdings.lock().unwrap_or_else(PoisonError::into_inner);
+        holdings.retain(|earlier| *earlier != what);
+        holdings.insert(0, what);
+        holdings.truncate(MOST_HOLDINGS);
+    }
+
+    /// The latest first.
+    pub fn holdings(&self) -> Vec<String> {
+        self.holdings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+struct Counting {
+    reader: Box<dyn Read + Send>,
+    progress: Arc<Progress>,
+}
+
+impl Read for Counting {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.reader.read(buffer)?;
+        self.progress.bytes.fetch_add(count as u64, Relaxed);
+        Ok(count)
+    }
+}
