@@ -156,9 +156,9 @@ impl Error {
         self.0.payload.as_ref()?.downcast_ref()
     }
 
-    /// Places the error, unless something nearer to its cause already has.
+    /// Places the error, unless something nearer to its cause already has. A mapping's plan has only default spans.
     pub(crate) fn at(mut self, span: Span) -> Self {
-        self.0.span.get_or_insert(span);
+        self.0.span = self.0.span.filter(|placed| *placed != Span::default()).or(Some(span));
         self
     }
 

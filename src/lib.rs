@@ -28,6 +28,7 @@ mod conformance;
 mod error;
 mod eval;
 mod functions;
+mod mapping;
 mod model;
 mod optimize;
 mod options;

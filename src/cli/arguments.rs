@@ -8,6 +8,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
+use super::database::DatabaseOptions;
+use super::mapping::{DirectArguments, MappingFlags, R2rmlArguments};
 use crate::eval::OnInvalid;
 use crate::output::Format;
 
@@ -27,9 +29,13 @@ pub struct Cli {
 pub enum Command {
     /// Run a script; this is the default command
     Run(RunArguments),
+    /// Publish a database as RDF under an R2RML mapping
+    R2rml(R2rmlArguments),
+    /// Publish a database as RDF under the Direct Mapping
+    Direct(DirectArguments),
     /// Find the static errors in scripts, without reading any data
     Check {
-        /// Scripts, queries or library modules
+        /// Scripts, queries, library modules, or R2RML mappings in .ttl files
         #[arg(required = true, value_name = "FILE")]
         files: Vec<String>,
         #[command(flatten)]
@@ -44,6 +50,8 @@ pub struct RunArguments {
     #[command(flatten)]
     pub sources: SourceOptions,
     #[command(flatten)]
+    pub mapping: MappingFlags,
+    #[command(flatten)]
     pub output: OutputOptions,
     #[command(flatten)]
     pub execution: ExecutionOptions,
@@ -52,13 +60,13 @@ pub struct RunArguments {
 #[derive(Args)]
 pub struct ScriptArguments {
     /// A file, a URL, or - for standard input
-    #[arg(required_unless_present = "expression")]
+    #[arg(required_unless_present = "instead")]
     script: Option<String>,
     /// Values for the script's external variables
     #[arg(value_name = "NAME=VALUE")]
     variables: Vec<String>,
     /// The script itself, in place of a file
-    #[arg(short, long, value_name = "TEXT", allow_hyphen_values = true)]
+    #[arg(short, long, value_name = "TEXT", allow_hyphen_values = true, group = "instead")]
     expression: Option<String>,
 }
 
@@ -108,9 +116,8 @@ pub struct SourceOptions {
     pub named_graph_uri: Vec<String>,
     #[command(flatten)]
     pub maps: Maps,
-    /// An SQLite file, or a sqlite:, postgres: or mysql: URL
-    #[arg(long, env = "DATABASE_URL", hide_env_values = true)]
-    pub db: Option<String>,
+    #[command(flatten)]
+    pub database: DatabaseOptions,
 }
 
 #[derive(Args)]

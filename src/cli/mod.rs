@@ -1,6 +1,8 @@
 //! The command line. It is public only so that the binary can call it.
 
 mod arguments;
+mod database;
+mod mapping;
 mod messages;
 mod monitor;
 mod run;
@@ -21,7 +23,10 @@ const STACK: usize = 64 << 20;
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     stacker::grow(STACK, || match cli.command.unwrap_or(Command::Run(cli.run)) {
+        Command::Run(arguments) if arguments.mapping.are_given() => status(mapping::run_flags(arguments)),
         Command::Run(arguments) => status(run::run(&arguments)),
+        Command::R2rml(arguments) => status(mapping::r2rml(&arguments)),
+        Command::Direct(arguments) => status(mapping::direct(&arguments)),
         Command::Check { files, maps } => check(&files, &Options { maps: maps.maps, ..Options::default() }),
     })
 }
@@ -39,6 +44,9 @@ fn status(outcome: Result<()>) -> ExitCode {
 }
 
 fn check(files: &[String], options: &Options) -> ExitCode {
-    let faults = files.iter().filter_map(|file| Script::load(file, options.resolver(None)).err());
+    let faults = files.iter().filter_map(|file| match file.ends_with(".ttl") {
+        true => mapping::check(file, options).err(),
+        false => Script::load(file, options.resolver(None)).err(),
+    });
     if faults.inspect(messages::error).count() == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

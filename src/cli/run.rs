@@ -38,7 +38,7 @@ pub fn source_options(sources: &SourceOptions) -> Result<Options> {
         maps: sources.maps.maps.clone(),
         ..Options::default()
     };
-    options.database = sources.db.clone().filter(|address| !address.is_empty());
+    options.database = sources.database.address()?;
     options.graphs = sources.graph.clone();
     for source in &sources.named_graph_uri {
         options.graphs.push((

@@ -35,6 +35,8 @@ pub enum Output {
     Column(Path),
     /// The `result` element.
     Row,
+    /// For a mapping: the text of the query's column at this place, with its type, and no term made of them yet.
+    Lexical(usize),
 }
 
 #[derive(Clone, Debug)]
@@ -180,7 +182,7 @@ impl Compiler<'_> {
             let own = self.plan.bound.iter().zip(&self.plan.outputs).find(|(name, _)| *name == variable);
             match own {
                 Some((_, Output::Column(column))) => return Ok(Operand::Column(column.clone())),
-                Some((_, Output::Row)) => {
+                Some(_) => {
                     let fault = error!("XPTY0004", "${variable} is the whole row, which SQL cannot compare");
                     return Err(fault.with_help("name one of its columns").at(path.span));
                 }
@@ -217,6 +219,13 @@ impl Path {
 }
 
 impl SqlPlan {
+    /// The clause that runs a mapping's query and binds its columns.
+    pub fn of_lexical_forms(query: &str, columns: usize) -> Self {
+        let relation = Relation::Query(Name::Fixed(query.into()), Vec::new());
+        let from = vec![Source { span: Span::default(), relation, alias: None }];
+        Self { outputs: (0..columns).map(Output::Lexical).collect(), from, ..Self::default() }
+    }
+
     fn bind(&mut self, variable: Text, output: Output) -> usize {
         self.bound.push(variable);
         self.outputs.push(output);
@@ -244,7 +253,7 @@ impl SqlPlan {
     pub fn describe(&self) -> String {
         let columns = self.outputs.iter().map(|output| match output {
             Output::Column(path) => self.describe_path(path),
-            Output::Row => "*".to_owned(),
+            Output::Row | Output::Lexical(_) => "*".to_owned(),
         });
         let columns = if self.outputs.is_empty() { "1".to_owned() } else { columns.format(", ").to_string() };
         let tables = self.from.iter().map(|source| {

@@ -58,6 +58,10 @@ impl Host for Evaluator<'_> {
         BlankNode::new_unchecked(label)
     }
 
+    fn r2rml(&mut self, mapping: &Sequence, base: Option<&str>, script_base: Option<&str>) -> Result<Sequence> {
+        self.run_r2rml(mapping, base, script_base)
+    }
+
     fn trace(&mut self, line: &str) {
         // A trace that cannot be shown is no reason to stop.
         let _ = self.notify(Notice::Trace(line.to_owned()));

@@ -11,6 +11,7 @@ mod globals;
 mod host;
 mod index;
 mod islands;
+mod mapping;
 mod operators;
 mod parallel;
 mod path;

@@ -46,6 +46,9 @@ pub trait Host {
 
     fn fresh_blank_node(&mut self) -> BlankNode;
 
+    /// The triples that an R2RML mapping makes of the database. Its documents are found from `script_base`.
+    fn r2rml(&mut self, mapping: &Sequence, base: Option<&str>, script_base: Option<&str>) -> Result<Sequence>;
+
     /// Passes on a line from `fn:trace`.
     fn trace(&mut self, line: &str);
 }

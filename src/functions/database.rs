@@ -1,4 +1,4 @@
-//! The database's catalogue as XML, and the columns of a row.
+//! The database's catalogue as XML, its rows' columns, and its triples under a mapping.
 
 use super::{Args, Builtin, Context, builtin};
 use crate::error::Result;
@@ -8,6 +8,9 @@ use crate::sources::database::{element_name, matching};
 pub const FUNCTIONS: &[Builtin] = &[
     builtin("xsparql:getRDBTables() as document-node()", tables),
     builtin("xsparql:getRDBTableAttributes(xs:string) as document-node()", table_attributes),
+    builtin("xsparql:r2rml(item()* [, xs:string?]) as item()*", |context, args| {
+        context.host.r2rml(&args[0], args.optional_string(1), context.statics.base_uri.as_deref())
+    }),
     builtin("xsparql:value(node()?, xs:string) as item()*", value),
 ];
 

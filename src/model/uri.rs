@@ -17,3 +17,28 @@ pub fn resolve(reference: &str, base: &str) -> Option<String> {
     }
     is_absolute(base).then(|| IriRef::parse_unchecked(base).resolve_unchecked(reference).into_inner())
 }
+
+/// `ucschar` of RFC 3987.
+pub fn is_ucschar(character: char) -> bool {
+    match u32::from(character) {
+        0xA0..=0xD7FF | 0xF900..=0xFDCF | 0xFDF0..=0xFFEF => true,
+        code @ (0x1_0000..=0xD_FFFF | 0xE_1000..=0xE_FFFF) => code & 0xFFFF < 0xFFFE,
+        _ => false,
+    }
+}
+
+/// Appends the IRI-safe form of R2RML: all but RFC 3987's `iunreserved` is percent-encoded.
+#[inline]
+pub fn push_iri_safe(iri: &mut String, text: &str) {
+    let is_unreserved = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~');
+    if text.bytes().all(is_unreserved) {
+        return iri.push_str(text);
+    }
+    for character in text.chars() {
+        if u8::try_from(character).is_ok_and(is_unreserved) || is_ucschar(character) {
+            iri.push(character);
+        } else {
+            iri.extend(character.encode_utf8(&mut [0; 4]).bytes().map(percent_encoding::percent_encode_byte));
+        }
+    }
+}

@@ -3,6 +3,7 @@
 mod clause;
 mod expression;
 mod library;
+mod row_term;
 mod source_map;
 mod template;
 mod visit;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 pub use clause::*;
 pub use expression::*;
 pub use library::*;
+pub use row_term::*;
 pub use source_map::SourceMap;
 pub use template::*;
 pub use visit::Place;

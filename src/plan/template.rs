@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use oxrdf::Term;
 
-use super::{Expr, Slot};
+use super::{Expr, RowTerm, Slot};
 use crate::error::Span;
 use crate::model::{StaticContext, Text};
 
@@ -60,6 +60,7 @@ pub enum TermPlan {
     Datatype(Expr),
     Fresh,
     Keyed(Text, Expr),
+    Row(Arc<RowTerm>),
 }
 
 #[derive(Clone, Debug)]

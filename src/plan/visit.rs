@@ -153,7 +153,7 @@ macro_rules! walks {
         impl TermPlan {
             fn $children<'a>(&'a $($mutable)? self, visit: &mut dyn FnMut(&'a $($mutable)? Expr, Place)) {
                 match self {
-                    Self::Constant(_) | Self::Fresh => {}
+                    Self::Constant(_) | Self::Fresh | Self::Row(_) => {}
                     Self::Prefixed(Namespace::Computed(first), second)
                     | Self::Tagged { text: first, language: Language::Computed(second) } => {
                         visit(first, Place::Once);

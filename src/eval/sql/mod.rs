@@ -13,10 +13,11 @@ use std::time::Instant;
 
 use self::resolve::Resolved;
 use self::row::Layout;
-pub use self::row::{RowBatch, SqlRow};
+pub use self::row::{RowBatch, SqlRow, lexical_form};
 use crate::compile::sql::SqlPlan;
-use crate::error::{At, Result, Span};
+use crate::error::{At, Result};
 use crate::model::Sequence;
+use crate::sources::Progress;
 use crate::sources::Sources;
 use crate::sources::database::{Batch, Database, IndexQuery, SharedIndex, Stream};
 
@@ -67,14 +68,14 @@ impl SqlCursor {
         let query = resolved.query(inputs).at(plan.span)?;
         if is_first_run {
             let stream = database.stream(query.sql, query.parameters).at(plan.span)?;
-            return deliver(stream, &resolved.layout, plan.span, row);
+            return deliver(stream, &resolved.layout, sources, row);
         }
         let start = Instant::now();
         let batches = database.fetch(&query.sql, &query.parameters).at(plan.span)?;
         if let Some(index) = &self.index {
             index.charge(database, start.elapsed());
         }
-        deliver(batches, &resolved.layout, plan.span, row)
+        deliver(batches, &resolved.layout, sources, row)
     }
 
     /// An index is of use for as long as nothing but the keys changes from run to run.
@@ -96,11 +97,13 @@ impl SqlCursor {
 fn deliver(
     batches: impl Iterator<Item = Result<Batch>>,
     layout: &Layout,
-    span: Span,
+    sources: &Sources,
     row: EachRow<'_>,
 ) -> Result<ControlFlow<()>> {
     for batch in batches {
-        for values in batch.at(span)?.rows() {
+        let batch = batch.at(layout.span)?;
+        sources.resolver.progress.add_rows(batch.len());
+        for values in batch.rows() {
             if row(SqlRow::new(values, layout))?.is_break() {
                 return Ok(ControlFlow::Break(()));
             }
@@ -113,7 +116,7 @@ fn deliver(
 pub struct Scan {
     stream: Stream,
     layout: Arc<Layout>,
-    span: Span,
+    progress: Arc<Progress>,
 }
 
 impl Scan {
@@ -123,7 +126,7 @@ impl Scan {
             let resolved = Resolved::new(plan, database, inputs)?;
             let query = resolved.query(inputs)?;
             let stream = database.stream(query.sql, query.parameters)?;
-            Ok(Self { stream, layout: Arc::new(resolved.layout), span: plan.span })
+            Ok(Self { stream, layout: Arc::new(resolved.layout), progress: Arc::clone(&sources.resolver.progress) })
         };
         open().at(plan.span)
     }
@@ -133,6 +136,7 @@ impl Iterator for Scan {
     type Item = Result<RowBatch>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        Some(self.stream.next()?.map(|batch| RowBatch::new(batch, Arc::clone(&self.layout))).at(self.span))
+        let batch = self.stream.next()?.at(self.layout.span).inspect(|batch| self.progress.add_rows(batch.len()));
+        Some(batch.map(|batch| RowBatch::new(batch, Arc::clone(&self.layout))))
     }
 }

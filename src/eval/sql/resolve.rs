@@ -182,6 +182,7 @@ impl Resolver<'_> {
         for output in &plan.outputs {
             variables.push(match output {
                 Output::Row => Binding::row(&selected.iter().map(|field| field.column.name.clone()).collect_vec()),
+                Output::Lexical(column) => Binding::Lexical(*column),
                 Output::Column(path) if verbatim => Binding::Column(self.field(path).at(path.span)?.position),
                 Output::Column(path) => {
                     selected.push(self.field(path).at(path.span)?);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result, Span, code, error};
 use crate::model::item::quoted;
-use crate::model::{AtomicType, NodeKind, Origin, QName, Role, Sequence, Text, TreeBuilder, term};
+use crate::model::{Atomic, AtomicType, Item, NodeKind, Origin, QName, Role, Sequence, Text, TreeBuilder, term};
 use crate::sources::database::{Batch, Row, Value, element_name};
 
 /// Where a clause's variables are in the rows of its query.
@@ -17,6 +17,7 @@ pub struct Layout {
 
 pub enum Binding {
     Column(usize),
+    Lexical(usize),
     /// A `result` element, and the names of its children.
     Row(QName, Vec<QName>),
 }
@@ -47,6 +48,7 @@ impl<'a> SqlRow<'a> {
                 Some(value) => Ok(term::natural_literal(value.text, self.xsd_type(column, value)?).into()),
                 None => Ok(Sequence::EMPTY),
             },
+            Some(&Binding::Lexical(column)) => Ok(self.values.get(column).map(hold).into()),
             Some(Binding::Row(result, children)) => self.element(result, children, new_origin()),
             None => Ok(Sequence::EMPTY),
         }
@@ -79,6 +81,19 @@ impl<'a> SqlRow<'a> {
             .with_help("leave such rows out with `where`, or read the column through sqlQuery and a cast")
             .at(self.layout.span)
     }
+}
+
+/// A mapping's variable, which no script can see, is a string labelled with the column's type. Most need no allocation.
+#[inline]
+fn hold(value: Value<'_>) -> Atomic {
+    Atomic::String(value.text.into(), value.datatype.xsd().unwrap_or(AtomicType::Error))
+}
+
+/// The text in a mapping's variable, and its type unless RDF has none for it. Nothing is NULL.
+#[inline]
+pub fn lexical_form(variable: &Sequence) -> Option<(&str, Option<AtomicType>)> {
+    let Item::Atomic(Atomic::String(text, datatype)) = variable.as_single()? else { return None };
+    Some((text, Some(*datatype).filter(|datatype| *datatype != AtomicType::Error)))
 }
 
 pub struct RowBatch {

@@ -51,22 +51,13 @@ pub fn push_prefixed(iri: &mut String, namespace: &str, local: &str) {
             }
             '"' | '<' | '>' | '[' | '\\' | ']' | '^' | '`' | '{' | '|' | '}' => false,
             '!'..='~' => true,
-            _ => is_ucschar(character),
+            _ => uri::is_ucschar(character),
         };
         if is_allowed {
             iri.push(character);
         } else {
             iri.extend(character.encode_utf8(&mut [0; 4]).bytes().map(percent_encoding::percent_encode_byte));
         }
-    }
-}
-
-/// `ucschar` of RFC 3987.
-fn is_ucschar(character: char) -> bool {
-    match u32::from(character) {
-        0xA0..=0xD7FF | 0xF900..=0xFDCF | 0xFDF0..=0xFFEF => true,
-        code @ (0x1_0000..=0xD_FFFF | 0xE_1000..=0xE_FFFF) => code & 0xFFFF < 0xFFFE,
-        _ => false,
     }
 }
 

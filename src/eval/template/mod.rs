@@ -1,6 +1,7 @@
 //! Templates: from the values of terms to valid triples.
 
 mod iri;
+mod rows;
 mod terms;
 mod values;
 
@@ -13,7 +14,7 @@ use super::{EncodedSink, Evaluator, Notice, Sink};
 use crate::error::{At, Result, Span, bail, code, error};
 use crate::model::item::quoted;
 use crate::model::{Item, Node};
-use crate::plan::{Action, Expr, Template, TermId};
+use crate::plan::{Action, DEFAULT_GRAPH, Expr, RowTerm, Template, TermId, TermPlan};
 
 /// What to do with a triple that RDF does not allow.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -99,7 +100,10 @@ impl Evaluator<'_> {
         };
         match graph {
             None => emit(None),
-            Some(graph) => terms.choices(template, graph).try_for_each(|graph| emit(Some(graph))),
+            Some(graph) => terms.choices(template, graph).try_for_each(|graph| {
+                let is_default = row_term(template, graph).is_some() && terms.text_of(template, graph) == DEFAULT_GRAPH;
+                emit(Some(graph).filter(|_| !is_default))
+            }),
         }
     }
 
@@ -168,7 +172,11 @@ impl Evaluator<'_> {
             .as_ref()
             .and_then(Node::source)
             .map(|(file, line)| format!("{file}:{line}"));
-        let (reason, value) = (fault.to_string(), terms.text_of(template, culprit).to_owned());
+        let (reason, place) = match row_term(template, culprit) {
+            Some(mapped) => (format!("{fault}, for {}", mapped.origin), self.row_key(mapped)),
+            None => (fault.to_string(), place),
+        };
+        let value = terms.text_of(template, culprit).to_owned();
         let span = template.terms.get(culprit.0).map(|(_, span)| *span).unwrap_or_default();
         if self.run.inputs.on_invalid == OnInvalid::Error {
             let error = error!(code::INVALID_TRIPLE, "{} is {reason}", quoted(&value)).at(span);
@@ -188,6 +196,11 @@ impl Evaluator<'_> {
             .chain(self.focus.as_ref().map(|focus| &focus.item));
         items.filter_map(Item::as_node).find(|node| node.source().is_some_and(|(_, line)| line > 0)).cloned()
     }
+}
+
+/// The plan of a term, if it is a mapping's.
+fn row_term(template: &Template, (id, _): Choice) -> Option<&RowTerm> {
+    if let (TermPlan::Row(term), _) = template.terms.get(id)? { Some(term) } else { None }
 }
 
 #[inline]

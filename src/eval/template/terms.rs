@@ -24,6 +24,12 @@ impl Evaluator<'_> {
         terms.begin(id);
         match &template.terms[id].0 {
             TermPlan::Constant(_) => Ok(()),
+            TermPlan::Row(plan) => {
+                if let Some(value) = self.row_term(plan, terms) {
+                    terms.add(id, value, 0);
+                }
+                Ok(())
+            }
             TermPlan::Fresh => {
                 let label = terms.write(|text| self.push_fresh_label(text));
                 terms.add(id, Value::Blank(label), 0);

@@ -34,6 +34,7 @@ pub enum Fault {
     LiteralSubject,
     Predicate,
     LiteralGraph,
+    Column,
 }
 
 /// Completes "the value is …".
@@ -47,6 +48,7 @@ impl fmt::Display for Fault {
             Self::UntaggedLangString => f.write_str("an rdf:langString without a language tag"),
             Self::LiteralSubject => f.write_str("a literal, which cannot be a subject"),
             Self::Predicate => f.write_str("not an IRI, which a predicate must be"),
+            Self::Column => f.write_str("not a date, time or text that XML Schema can express"),
             Self::LiteralGraph => f.write_str("a literal, which cannot name a graph"),
         }
     }

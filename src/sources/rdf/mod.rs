@@ -20,6 +20,7 @@ use self::dataset::Member;
 pub use self::dataset::{Dataset, LocalDataset, RemoteDataset};
 pub use self::dictionary::{Dictionary, Id, Key, UNBOUND};
 pub use self::graph::{Matches, MergedGraph};
+pub use self::load::syntax_error;
 use self::store::{Store, StoreBuilder};
 use super::resolver::{Location, Resolver};
 use crate::error::Result;

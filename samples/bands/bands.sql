@@ -1,0 +1,5 @@
+CREATE TABLE band (id INTEGER PRIMARY KEY, name VARCHAR(40), origin VARCHAR(40));
+CREATE TABLE person (ssn INTEGER PRIMARY KEY, name VARCHAR(40), memberOf INTEGER REFERENCES band (id));
+
+INSERT INTO band VALUES (1, 'U2', 'Dublin');
+INSERT INTO person VALUES (123, 'Bono', 1);

@@ -1,0 +1,89 @@
+//! The terms of a mapping: from the columns of a row into the template's buffer.
+
+use itertools::Itertools;
+
+use super::values::{Fault, Terms, Value};
+use super::{OnInvalid, iri};
+use crate::eval::Evaluator;
+use crate::eval::sql::lexical_form;
+use crate::model::atomic::is_valid_lexical;
+use crate::model::item::quoted;
+use crate::model::{AtomicType, Text, namespace, term, uri};
+use crate::plan::{RowColumn, RowPiece, RowTerm, Shape};
+
+impl Evaluator<'_> {
+    #[inline]
+    fn column(&self, column: &RowColumn) -> Option<(&str, Option<AtomicType>)> {
+        lexical_form(self.local(column.slot))
+    }
+
+    /// Gives nothing if a column is NULL.
+    #[inline]
+    pub(super) fn row_term(&self, plan: &RowTerm, terms: &mut Terms) -> Option<Value> {
+        let mut natural = AtomicType::String;
+        for piece in &plan.pieces {
+            if let RowPiece::Column(column) = piece {
+                match self.column(column)? {
+                    (_, Some(datatype)) => natural = datatype,
+                    (text, None) => return Some(Value::Invalid(terms.copy(text), Fault::Column)),
+                }
+            }
+        }
+        let write = |buffer: &mut String, escapes| self.write_pieces(&plan.pieces, escapes, buffer);
+        let text = terms
+            .write(|buffer| write(buffer, matches!(plan.shape, Shape::SafeIri | Shape::Iri { escapes: true, .. })));
+        Some(match &plan.shape {
+            Shape::SafeIri => Value::Iri(text),
+            Shape::Iri { escapes, base } => {
+                let whole = match base {
+                    Some(base) if !uri::is_absolute(terms.text(text)) => terms.write(|buffer| {
+                        buffer.push_str(base);
+                        write(buffer, *escapes);
+                    }),
+                    _ => text,
+                };
+                iri::fault(terms.text(whole)).map_or(Value::Iri(whole), |fault| Value::Invalid(text, fault))
+            }
+            Shape::BlankNode => {
+                let key = Text::from(terms.text(text));
+                Value::Blank(terms.write(|label| term::push_keyed_label(label, "", &key)))
+            }
+            Shape::Natural if natural == AtomicType::String => Value::Plain(text),
+            Shape::Natural => Value::Typed(text, terms.write(|iri| iri.extend([namespace::XSD, natural.local_name()]))),
+            Shape::Tagged(tag) => Value::Tagged(text, terms.copy(tag)),
+            Shape::Typed(_, Some(AtomicType::String)) => Value::Plain(text),
+            Shape::Typed(datatype, checked) => {
+                let is_known_valid = plan.pieces.len() == 1 && *checked == Some(natural);
+                match checked.filter(|_| !is_known_valid && self.run.inputs.on_invalid != OnInvalid::Keep) {
+                    Some(kind) if !is_valid_lexical(terms.text(text), kind) => {
+                        Value::Invalid(text, Fault::Lexical(kind))
+                    }
+                    _ => Value::Typed(text, terms.copy(datatype.as_str())),
+                }
+            }
+        })
+    }
+
+    #[inline]
+    fn write_pieces(&self, pieces: &[RowPiece], escapes: bool, buffer: &mut String) {
+        for piece in pieces {
+            match piece {
+                RowPiece::Text(text) => buffer.push_str(text),
+                RowPiece::Column(column) => {
+                    let text = self.column(column).map_or("", |(text, _)| text);
+                    if escapes { uri::push_iri_safe(buffer, text) } else { buffer.push_str(text) }
+                }
+            }
+        }
+    }
+
+    /// Names the current row, such as `the row with id = 7`.
+    pub(super) fn row_key(&self, plan: &RowTerm) -> Option<String> {
+        let show = |column: &RowColumn| match self.column(column) {
+            Some((text, Some(AtomicType::Integer | AtomicType::Decimal))) => format!("{} = {text}", column.name),
+            Some((text, _)) => format!("{} = {}", column.name, quoted(text)),
+            None => format!("{} NULL", column.name),
+        };
+        (!plan.key.is_empty()).then(|| format!("the row with {}", plan.key.iter().map(show).format(", ")))
+    }
+}

@@ -1,0 +1,329 @@
+//! Turns each triples map into FLWORs of one SQL clause and one template.
+//!
+//! A join to a parent's primary key adds at most one row, so it becomes an outer join in the map's own query.
+//! Any other join gets a query of its own.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use itertools::Itertools;
+use oxrdf::vocab::{rdf, xsd};
+use oxrdf::{NamedNode, Term};
+
+use super::graph::abbreviated;
+use super::model::{
+    Identifier, Mapping, ObjectMap, Piece, PredicateObjectMap, TermMap, TermType, TriplesMap, template_text,
+};
+use super::relation::Relation;
+use crate::compile::sql::SqlPlan;
+use crate::error::{Error, Result, Span, bail, code};
+use crate::model::{AtomicType, Text, term};
+use crate::plan::{
+    Action, Clause, DEFAULT_GRAPH, Expr, ExprKind, Flwor, Program, RowColumn, RowPiece, RowTerm, Shape, Slot, Sql,
+    Template, TermId, TermPlan,
+};
+use crate::sources::database::{Database, Dialect};
+
+/// SQLite and MySQL join about sixty tables at most, and plan worse well before that.
+const MAX_OUTER_JOINS: usize = 16;
+
+pub fn compile(mapping: &Mapping, database: &Database) -> Result<Program> {
+    let in_map = |map: &TriplesMap| {
+        let context = format!("triples map {}", map.name);
+        move |fault: Error| fault.within(context)
+    };
+    // Connecting is not the first map's business.
+    database.table_names()?;
+    let relations = mapping.maps.iter().map(|map| Relation::new(&map.table, database).map_err(in_map(map)));
+    let compiler = Compiler {
+        mapping,
+        relations: relations.collect::<Result<_>>()?,
+        dialect: database.dialect(),
+        slots: Cell::new(0),
+    };
+    // Subjects come first, so that a parent's mistake is not put down to a map that refers to it.
+    let mut scans = Vec::new();
+    for (index, map) in mapping.maps.iter().enumerate() {
+        scans.push(Scan::new(&compiler, index).map_err(in_map(map))?);
+    }
+    let mut program = Program { prefixes: mapping.prefixes.clone(), ..Program::default() };
+    let mut loops = Vec::new();
+    for (scan, map) in scans.into_iter().zip(&mapping.maps) {
+        for scan in scan.with_statements().map_err(in_map(map))? {
+            loops.extend(scan.into_loop(&mut program));
+        }
+    }
+    program.main.slots = compiler.slots.get();
+    program.main.expression = Expr::new(ExprKind::Sequence(loops), Span::default());
+    Ok(program)
+}
+
+struct Compiler<'a> {
+    mapping: &'a Mapping,
+    /// The logical table of each triples map.
+    relations: Vec<Relation>,
+    dialect: Dialect,
+    slots: Cell<usize>,
+}
+
+type Joins = [(Identifier, Identifier)];
+
+/// A logical table as a query reads it.
+#[derive(Clone, Copy)]
+struct Range<'a> {
+    relation: &'a Relation,
+    /// Its place after FROM, which gives its alias.
+    place: usize,
+}
+
+/// One query, and the triples made of each of its rows.
+struct Scan<'a> {
+    compiler: &'a Compiler<'a>,
+    index: usize,
+    map: &'a TriplesMap,
+    child: Range<'a>,
+    from: String,
+    /// The parents joined so far, in the order of their places.
+    parents: Vec<(usize, &'a Joins)>,
+    columns: Vec<(String, Slot)>,
+    key: Vec<RowColumn>,
+    terms: Vec<(TermPlan, Span)>,
+    actions: Vec<Action>,
+    subject: TermId,
+    subject_graphs: Vec<Option<TermId>>,
+}
+
+impl<'a> Scan<'a> {
+    fn new(compiler: &'a Compiler<'a>, index: usize) -> Result<Self> {
+        let (map, relation) = (&compiler.mapping.maps[index], &compiler.relations[index]);
+        let mut scan = Self {
+            compiler,
+            index,
+            map,
+            child: Range { relation, place: 0 },
+            from: format!("{} AS t0", relation.sql),
+            parents: Vec::new(),
+            columns: Vec::new(),
+            key: Vec::new(),
+            terms: Vec::new(),
+            actions: Vec::new(),
+            subject: 0,
+            subject_graphs: Vec::new(),
+        };
+        // A row without a primary key is best known by what names its subject.
+        let key = match relation.primary_key.as_slice() {
+            [] => map
+                .subject
+                .columns()
+                .into_iter()
+                .filter_map(|name| relation.column(name).ok())
+                .map(|c| &c.name)
+                .collect(),
+            key => key.iter().collect_vec(),
+        };
+        scan.key = key.into_iter().map(|name| scan.select(scan.child, name)).collect();
+        let in_subject_map = |fault: Error| fault.within("rr:subjectMap");
+        scan.subject = scan.term(&map.subject, scan.child).map_err(in_subject_map)?;
+        scan.subject_graphs = scan.graphs(&map.graphs).map_err(in_subject_map)?;
+        Ok(scan)
+    }
+
+    /// Adds the map's triples. Gives this scan, and those that its joins need.
+    fn with_statements(mut self) -> Result<Vec<Self>> {
+        let map = self.map;
+        let rdf_type = self.add(TermPlan::Constant(rdf::TYPE.into()));
+        for class in &map.classes {
+            let class = self.add(TermPlan::Constant(class.clone().into()));
+            self.emit(&[rdf_type], &[class], &[]);
+        }
+        let mut joins = Vec::new();
+        for statement in &map.statements {
+            self.statement(statement, &mut joins).map_err(|fault| match statement.predicates.first() {
+                Some(TermMap::Constant(predicate)) => fault.within(format_args!(
+                    "rr:predicateObjectMap for {}",
+                    abbreviated(predicate, &self.compiler.mapping.prefixes)
+                )),
+                _ => fault.within("rr:predicateObjectMap"),
+            })?;
+        }
+        joins.insert(0, self);
+        Ok(joins)
+    }
+
+    fn statement(&mut self, statement: &'a PredicateObjectMap, others: &mut Vec<Self>) -> Result<()> {
+        let mut objects = Vec::new();
+        for object in &statement.objects {
+            match object {
+                ObjectMap::Term(map) => objects.push(self.term(map, self.child)?),
+                ObjectMap::Reference { parent, joins } if joins.is_empty() => objects.push(self.same_row(*parent)?),
+                ObjectMap::Reference { parent, joins } if self.adds_no_rows(*parent, joins) => {
+                    objects.push(self.joined(*parent, joins, "LEFT JOIN")?);
+                }
+                ObjectMap::Reference { parent, joins } => {
+                    let mut own = Self::new(self.compiler, self.index)?;
+                    let object = own.joined(*parent, joins, "JOIN")?;
+                    own.state(statement, &[object])?;
+                    others.push(own);
+                }
+            }
+        }
+        self.state(statement, &objects)
+    }
+
+    fn state(&mut self, statement: &PredicateObjectMap, objects: &[TermId]) -> Result<()> {
+        let predicates: Vec<_> = statement.predicates.iter().map(|map| self.term(map, self.child)).try_collect()?;
+        let graphs = self.graphs(&statement.graphs)?;
+        self.emit(&predicates, objects, &graphs);
+        Ok(())
+    }
+
+    fn emit(&mut self, predicates: &[TermId], objects: &[TermId], graphs: &[Option<TermId>]) {
+        let graphs = self.subject_graphs.iter().chain(graphs).copied().pad_using(1, |_| None).unique().collect_vec();
+        for (&predicate, &object, &graph) in itertools::iproduct!(predicates, objects, &graphs) {
+            self.actions.push(Action::Emit { subject: self.subject, predicate, object, graph });
+        }
+    }
+
+    fn graphs(&mut self, maps: &[TermMap]) -> Result<Vec<Option<TermId>>> {
+        let graph = |map: &TermMap| match map {
+            TermMap::Constant(Term::NamedNode(iri)) if iri.as_str() == DEFAULT_GRAPH => Ok(None),
+            _ => self.term(map, self.child).map(Some).map_err(|fault| fault.within("rr:graphMap")),
+        };
+        maps.iter().map(graph).collect()
+    }
+
+    /// Without a join condition, the parent's subject is made of the child's own row.
+    fn same_row(&mut self, parent: usize) -> Result<TermId> {
+        let map = &self.compiler.mapping.maps[parent];
+        let relation = &self.compiler.relations[parent];
+        if relation.sql != self.child.relation.sql {
+            bail!(
+                code::MAPPING,
+                "rr:parentTriplesMap {} has another logical table, so an rr:joinCondition is needed",
+                map.name
+            );
+        }
+        self.term(&map.subject, Range { relation, place: 0 })
+    }
+
+    /// Whether an outer join finds at most one parent, and gives no subject when it finds none.
+    fn adds_no_rows(&self, parent: usize, joins: &Joins) -> bool {
+        let relation = &self.compiler.relations[parent];
+        let is_joined = |key: &Text| joins.iter().any(|(_, name)| relation.column(name).is_ok_and(|c| c.name == *key));
+        !relation.primary_key.is_empty()
+            && relation.primary_key.iter().all(is_joined)
+            && !self.compiler.mapping.maps[parent].subject.columns().is_empty()
+            && self.parents.len() < MAX_OUTER_JOINS
+    }
+
+    /// The subject of a parent, which is added to the query unless it is there already.
+    fn joined(&mut self, parent: usize, joins: &'a Joins, keyword: &str) -> Result<TermId> {
+        let Compiler { mapping, relations, dialect, .. } = self.compiler;
+        let known = self.parents.iter().position(|joined| *joined == (parent, joins));
+        let range = Range { relation: &relations[parent], place: known.unwrap_or(self.parents.len()) + 1 };
+        if known.is_none() {
+            let mut tests = Vec::new();
+            for (child, parent) in joins {
+                let left = self.child.relation.column(child).map_err(|fault| fault.within("rr:child"))?;
+                let right = range.relation.column(parent).map_err(|fault| fault.within("rr:parent"))?;
+                let (left_sql, right_sql) =
+                    (self.qualified(self.child, &left.name), self.qualified(range, &right.name));
+                tests.push(dialect.compare((&left_sql, left.kind), "=", (&right_sql, right.kind)));
+            }
+            self.from += &format!(" {keyword} {} AS t{} ON {}", range.relation.sql, range.place, tests.join(" AND "));
+            self.parents.push((parent, joins));
+        }
+        self.term(&mapping.maps[parent].subject, range)
+    }
+
+    fn qualified(&self, range: Range<'_>, column: &str) -> String {
+        format!("t{}.{}", range.place, self.compiler.dialect.quote(column))
+    }
+
+    fn select(&mut self, range: Range<'_>, column: &Text) -> RowColumn {
+        let sql = self.qualified(range, column);
+        let known = self.columns.iter().find(|(selected, _)| *selected == sql).map(|(_, slot)| *slot);
+        let slot = known.unwrap_or_else(|| {
+            let slot = self.compiler.slots.replace(self.compiler.slots.get() + 1);
+            self.columns.push((sql, slot));
+            slot
+        });
+        RowColumn { name: column.clone(), slot }
+    }
+
+    fn term(&mut self, map: &TermMap, range: Range<'_>) -> Result<TermId> {
+        let (property, term_type) = match map {
+            TermMap::Constant(term) => return Ok(self.add(TermPlan::Constant(term.clone()))),
+            TermMap::Column(column, term_type) => (format!("rr:column `{column}`"), term_type),
+            TermMap::Template(pieces, term_type) => (format!("rr:template `{}`", template_text(pieces)), term_type),
+        };
+        let mut column = |name: &Identifier| -> Result<_> {
+            let found = range.relation.column(name).map_err(|fault| fault.within(&property))?;
+            Ok(RowPiece::Column(self.select(range, &found.name)))
+        };
+        let pieces = match map {
+            TermMap::Template(pieces, _) => pieces
+                .iter()
+                .map(|piece| match piece {
+                    Piece::Text(text) => Ok(RowPiece::Text(text.clone())),
+                    Piece::Column(name) => column(name),
+                })
+                .collect::<Result<Vec<_>>>()?,
+            _ => map.columns().into_iter().map(column).collect::<Result<_>>()?,
+        };
+        let is_template = matches!(map, TermMap::Template(..));
+        let shape = match term_type {
+            TermType::Iri if is_template && always_makes_iri(&pieces) => Shape::SafeIri,
+            TermType::Iri => Shape::Iri { escapes: is_template, base: self.compiler.mapping.base.clone() },
+            TermType::BlankNode => Shape::BlankNode,
+            TermType::Literal if !is_template => Shape::Natural,
+            TermType::Literal => Shape::Typed(xsd::STRING.into(), Some(AtomicType::String)),
+            TermType::Tagged(tag) => Shape::Tagged(tag.clone()),
+            TermType::Typed(datatype) => Shape::Typed(datatype.clone(), term::atomic_type(datatype.as_str())),
+        };
+        let origin = format!("{property} in triples map {}", self.map.name);
+        Ok(self.add(TermPlan::Row(Arc::new(RowTerm { pieces, shape, origin, key: self.key.clone() }))))
+    }
+
+    fn add(&mut self, term: TermPlan) -> TermId {
+        if !matches!(term, TermPlan::Constant(_)) {
+            self.actions.push(Action::Evaluate(self.terms.len()));
+        }
+        self.terms.push((term, Span::default()));
+        self.terms.len() - 1
+    }
+
+    /// Gives nothing if the rows would make no triples.
+    fn into_loop(self, program: &mut Program) -> Option<Expr> {
+        self.actions.iter().find(|action| matches!(action, Action::Emit { .. }))?;
+        let selected = self.columns.iter().map(|(sql, _)| sql.as_str()).pad_using(1, |_| "1").join(", ");
+        let clause = Clause::Sql(Sql {
+            plan: Arc::new(SqlPlan::of_lexical_forms(
+                &format!("SELECT {selected} FROM {}", self.from),
+                self.columns.len(),
+            )),
+            inputs: Vec::new(),
+            is_scan: false,
+            bound: self.columns.iter().map(|(_, slot)| *slot).collect(),
+            state: program.new_state(),
+        });
+        let statics = Arc::clone(&program.statics);
+        let template = Template { labels: Vec::new(), terms: self.terms, actions: self.actions, statics };
+        let body = Expr::new(ExprKind::Construct(template), Span::default());
+        Some(Expr::new(ExprKind::Flwor(Flwor::new(vec![clause], body)), Span::default()))
+    }
+}
+
+/// Whether the template is a valid, absolute IRI whatever IRI-safe values go into it, and so needs no checking.
+fn always_makes_iri(pieces: &[RowPiece]) -> bool {
+    let Some(RowPiece::Text(start)) = pieces.first() else { return false };
+    let is_past_authority = match start.split_once(':') {
+        Some((_, rest)) => {
+            rest.strip_prefix("//").map_or(!matches!(rest, "" | "/"), |rest| rest.contains(['/', '?', '#']))
+        }
+        None => false,
+    };
+    // A value that is no hexadecimal digit shows up a `%` that relies on one.
+    let sample: String = pieces.iter().map(|piece| if let RowPiece::Text(text) = piece { text } else { "z" }).collect();
+    is_past_authority && NamedNode::new(sample).is_ok()
+}

@@ -1,0 +1,126 @@
+//! The Direct Mapping, as the R2RML mapping that gives the same triples.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+use oxrdf::NamedNode;
+
+use super::model::{
+    Identifier, LogicalTable, Mapping, ObjectMap, Piece, PredicateObjectMap, TermMap, TermType, TriplesMap,
+};
+use crate::error::{Result, code, error};
+use crate::model::{Text, namespace, uri};
+use crate::sources::database::{Database, Dialect, ForeignKey, Table};
+
+pub fn direct_mapping(database: &Database, base: &str) -> Result<Mapping> {
+    let stem = uri::resolve(".", base).filter(|stem| NamedNode::new(stem).is_ok());
+    let stem = stem.ok_or_else(|| error!(code::MAPPING, "the base `{base}` is not an absolute IRI"))?;
+
+    let mut tables = Vec::new();
+    for name in database.published_tables()? {
+        tables.push(database.table(Some(&name.schema), &name.name)?);
+    }
+    let foreign_keys: Vec<_> = tables.iter().map(|table| database.foreign_keys(table)).collect::<Result<_>>()?;
+    // A table in another schema is not published, but its rows have names that others refer to.
+    for key in foreign_keys.iter().flatten() {
+        if !tables.iter().any(|table| table.name == key.target.name) {
+            tables.push(Arc::clone(&key.target));
+        }
+    }
+
+    let schema = Schema { database, stem, tables, foreign_keys };
+    let maps = schema.tables.iter().enumerate().map(|(index, table)| schema.triples_map(index, table));
+    let prefixes = vec![("xsd".to_owned(), namespace::XSD.to_owned())];
+    Ok(Mapping { maps: maps.collect::<Result<_>>()?, base: None, prefixes })
+}
+
+struct Schema<'a> {
+    database: &'a Database,
+    stem: String,
+    tables: Vec<Arc<Table>>,
+    /// Those of each published table.
+    foreign_keys: Vec<Vec<ForeignKey>>,
+}
+
+fn encoded(name: &str) -> String {
+    let mut encoded = String::new();
+    uri::push_iri_safe(&mut encoded, name);
+    encoded
+}
+
+impl Schema<'_> {
+    fn triples_map(&self, index: usize, table: &Table) -> Result<TriplesMap> {
+        let schema = (!table.name.visible).then_some(&table.name.schema);
+        let name = schema.into_iter().chain([&table.name.name]).map(|part| encoded(part)).join(".");
+        let class = format!("{}{name}", self.stem);
+
+        let (logical_table, subject) = if self.has_key(table)? {
+            let parts = table.primary_key.iter().enumerate().flat_map(|(place, column)| {
+                let before = if place == 0 { format!("{class}/") } else { ";".to_owned() };
+                [Piece::Text(format!("{before}{}=", encoded(column))), Piece::Column(Identifier::exact(column))]
+            });
+            let (schema, name) = (schema.map(|name| Identifier::exact(name)), Identifier::exact(&table.name.name));
+            (LogicalTable::Table { schema, name }, TermMap::Template(parts.collect(), TermType::Iri))
+        } else {
+            let (query, number) = self.numbered(index, table);
+            let label = vec![Piece::Text(format!("{name}/")), Piece::Column(Identifier::exact(&number))];
+            (LogicalTable::Query(query), TermMap::Template(label, TermType::BlankNode))
+        };
+
+        let (mut classes, mut statements) = (Vec::new(), Vec::new());
+        if let Some(foreign_keys) = self.foreign_keys.get(index) {
+            let mut state = |property: String, object| {
+                let predicate = TermMap::Constant(NamedNode::new_unchecked(format!("{class}#{property}")).into());
+                statements.push(PredicateObjectMap {
+                    predicates: vec![predicate],
+                    objects: vec![object],
+                    graphs: vec![],
+                });
+            };
+            for column in &table.columns {
+                let value = TermMap::Column(Identifier::exact(&column.name), TermType::Literal);
+                state(encoded(&column.name), ObjectMap::Term(value));
+            }
+            for key in foreign_keys {
+                let parent = self.tables.iter().position(|table| table.name == key.target.name).unwrap_or(index);
+                let pairs = key.columns.iter().zip(&key.target_columns);
+                let joins =
+                    pairs.map(|(child, parent)| (Identifier::exact(child), Identifier::exact(parent))).collect();
+                let property = format!("ref-{}", key.columns.iter().map(|column| encoded(column)).join(";"));
+                state(property, ObjectMap::Reference { parent, joins });
+            }
+            classes.push(NamedNode::new_unchecked(class));
+        }
+        let name = format!("<#{name}>");
+        Ok(TriplesMap { name, table: logical_table, subject, classes, graphs: Vec::new(), statements })
+    }
+
+    /// SQLite lets a primary key be NULL, and such a key cannot name every row.
+    fn has_key(&self, table: &Table) -> Result<bool> {
+        let dialect = self.database.dialect();
+        if table.primary_key.is_empty() || dialect != Dialect::Sqlite {
+            return Ok(!table.primary_key.is_empty());
+        }
+        let missing = table.primary_key.iter().map(|column| format!("{} IS NULL", dialect.quote(column))).join(" OR ");
+        let query = format!("SELECT 1 FROM {} WHERE {missing} LIMIT 1", table.name.sql(dialect));
+        Ok(self.database.fetch(&query, &[])?.next().is_none())
+    }
+
+    /// A query that numbers the rows, so that each has a blank node of its own, and the name of the number's column.
+    ///
+    /// Joins run the query again. Ordered by the columns they use, rows can only swap numbers where no join can tell.
+    fn numbered(&self, index: usize, table: &Table) -> (String, Text) {
+        let dialect = self.database.dialect();
+        let own = self.foreign_keys.get(index).into_iter().flatten().flat_map(|key| &key.columns);
+        let incoming = self.foreign_keys.iter().flatten().filter(|key| key.target.name == table.name);
+        let joined = own.chain(incoming.flat_map(|key| &key.target_columns)).unique();
+        let order = joined.map(|column| dialect.quote(column)).join(", ");
+        let window = if order.is_empty() { order } else { format!("ORDER BY {order}") };
+        let mut number = Text::from("row");
+        while table.columns.iter().any(|column| column.name.eq_ignore_ascii_case(&number)) {
+            number.push('_');
+        }
+        let (alias, table) = (dialect.quote(&number), table.name.sql(dialect));
+        (format!("SELECT t.*, ROW_NUMBER() OVER ({window}) AS {alias} FROM {table} AS t"), number)
+    }
+}

@@ -1,0 +1,191 @@
+//! A mapping, in the terms of the R2RML recommendation.
+
+use std::fmt;
+
+use oxrdf::{NamedNode, Term};
+
+use crate::error::{Result, bail, code};
+use crate::model::Text;
+
+pub const RR: &str = "http://www.w3.org/ns/r2rml#";
+
+#[derive(Debug, Default)]
+pub struct Mapping {
+    pub maps: Vec<TriplesMap>,
+    /// What is put before a generated IRI that is not absolute.
+    pub base: Option<String>,
+    pub prefixes: Vec<(String, String)>,
+}
+
+#[derive(Debug)]
+pub struct TriplesMap {
+    /// As messages give it.
+    pub name: String,
+    pub table: LogicalTable,
+    pub subject: TermMap,
+    pub classes: Vec<NamedNode>,
+    pub graphs: Vec<TermMap>,
+    pub statements: Vec<PredicateObjectMap>,
+}
+
+#[derive(Debug)]
+pub enum LogicalTable {
+    Table { schema: Option<Identifier>, name: Identifier },
+    Query(String),
+}
+
+#[derive(Debug)]
+pub struct PredicateObjectMap {
+    pub predicates: Vec<TermMap>,
+    pub objects: Vec<ObjectMap>,
+    pub graphs: Vec<TermMap>,
+}
+
+#[derive(Debug)]
+pub enum ObjectMap {
+    Term(TermMap),
+    /// The subjects of another triples map, from the rows where each child column equals its parent column.
+    Reference {
+        parent: usize,
+        joins: Vec<(Identifier, Identifier)>,
+    },
+}
+
+#[derive(Debug)]
+pub enum TermMap {
+    Constant(Term),
+    Column(Identifier, TermType),
+    Template(Vec<Piece>, TermType),
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Piece {
+    Text(String),
+    Column(Identifier),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum TermType {
+    Iri,
+    BlankNode,
+    Literal,
+    Tagged(Text),
+    Typed(NamedNode),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Identifier {
+    pub name: Text,
+    pub delimited: bool,
+}
+
+impl Identifier {
+    pub fn exact(name: &str) -> Self {
+        Self { name: name.into(), delimited: true }
+    }
+
+    /// Besides SQL's double quotes, MySQL's backquotes delimit a name.
+    pub fn parse(text: &str) -> Self {
+        let inside =
+            |quote: &str| Some(text.strip_prefix(quote)?.strip_suffix(quote)?.replace(&quote.repeat(2), quote));
+        match inside("\"").or_else(|| inside("`")) {
+            Some(name) => Self::exact(&name),
+            None => Self { name: text.into(), delimited: false },
+        }
+    }
+
+    /// Parses `table`, `schema.table` or `catalogue.schema.table`.
+    pub fn parse_qualified(text: &str) -> (Option<Self>, Self) {
+        let mut open_quote = None;
+        let parts = text.trim().split(|character| {
+            match (open_quote, character) {
+                (None, '"' | '`') => open_quote = Some(character),
+                (Some(quote), _) if quote == character => open_quote = None,
+                _ => {}
+            }
+            open_quote.is_none() && character == '.'
+        });
+        let mut parts: Vec<_> = parts.map(Self::parse).collect();
+        let name = parts.pop().unwrap_or_else(|| Self::parse(text));
+        (parts.pop(), name)
+    }
+}
+
+impl fmt::Display for Identifier {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.delimited { write!(f, "\"{}\"", self.name.replace("\"", "\"\"")) } else { f.write_str(&self.name) }
+    }
+}
+
+impl TermMap {
+    pub fn columns(&self) -> Vec<&Identifier> {
+        match self {
+            Self::Constant(_) => Vec::new(),
+            Self::Column(column, _) => vec![column],
+            Self::Template(pieces, _) => pieces
+                .iter()
+                .filter_map(|piece| if let Piece::Column(name) = piece { Some(name) } else { None })
+                .collect(),
+        }
+    }
+}
+
+/// Parses a string template, in which a backslash escapes a brace or a backslash.
+pub fn parse_template(template: &str) -> Result<Vec<Piece>> {
+    let (mut pieces, mut text, mut in_braces) = (Vec::new(), String::new(), false);
+    let mut characters = template.chars().peekable();
+    while let Some(character) = characters.next() {
+        match (character, in_braces) {
+            ('\\', _) => text.push(characters.next_if(|next| matches!(next, '{' | '}' | '\\')).unwrap_or('\\')),
+            ('{', false) => {
+                pieces.extend(Some(std::mem::take(&mut text)).filter(|text| !text.is_empty()).map(Piece::Text));
+                in_braces = true;
+            }
+            ('}', true) if !text.is_empty() => {
+                pieces.push(Piece::Column(Identifier::parse(&std::mem::take(&mut text))));
+                in_braces = false;
+            }
+            ('{' | '}', _) => {
+                bail!(code::MAPPING, "this `{character}` encloses no column; as text it is `\\\\{character}`")
+            }
+            _ => text.push(character),
+        }
+    }
+    if in_braces {
+        bail!(code::MAPPING, "a `{{` is never closed");
+    }
+    pieces.extend((!text.is_empty()).then_some(Piece::Text(text)));
+    Ok(pieces)
+}
+
+/// The inverse of [`parse_template`].
+pub fn template_text(pieces: &[Piece]) -> String {
+    let escaped = |text: &str| text.replace('\\', "\\\\").replace('{', "\\{").replace('}', "\\}");
+    let written = pieces.iter().map(|piece| match piece {
+        Piece::Text(text) => escaped(text),
+        Piece::Column(column) => format!("{{{}}}", escaped(&column.to_string())),
+    });
+    written.collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn templates_keep_their_escapes() {
+        let template = r#"\{ {"a ""b"" \}"}\\{c}"#;
+        let pieces = parse_template(template).unwrap();
+        assert_eq!(pieces[..2], [Piece::Text("{ ".into()), Piece::Column(Identifier::exact("a \"b\" }"))]);
+        assert_eq!(template_text(&pieces), template);
+        for broken in ["{a", "a}", "{}", "{{a}}"] {
+            assert!(parse_template(broken).is_err(), "{broken}");
+        }
+    }
+
+    #[test]
+    fn dots_in_quotes_do_not_qualify() {
+        let (schema, name) = Identifier::parse_qualified(r#"db.sales."a.""b""#);
+        assert_eq!((schema, name), (Some(Identifier::parse("sales")), Identifier::exact("a.\"b")));
+    }
+}

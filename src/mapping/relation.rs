@@ -1,0 +1,92 @@
+//! Logical tables, checked against the database.
+
+use itertools::Itertools;
+
+use super::model::{Identifier, LogicalTable};
+use crate::error::{Error, Result, bail, code, error};
+use crate::model::Text;
+use crate::sources::database::{Column, Database, Dialect, matching, subquery};
+
+pub struct Relation {
+    /// What stands for it after FROM.
+    pub sql: String,
+    pub primary_key: Vec<Text>,
+    columns: Vec<Column>,
+    /// How messages name it.
+    label: String,
+    dialect: Dialect,
+    /// Whether the mapping spells its names as SQL:2008 has it, which shows in a delimited table name.
+    is_strict: bool,
+}
+
+impl Relation {
+    pub fn new(table: &LogicalTable, database: &Database) -> Result<Self> {
+        match table {
+            LogicalTable::Table { schema, name } => {
+                Self::of_table(schema.as_ref(), name, database).map_err(|fault| in_property(fault, "rr:tableName"))
+            }
+            LogicalTable::Query(query) => Self::of_query(query, database).map_err(|fault| fault.within("rr:sqlQuery")),
+        }
+    }
+
+    fn of_table(schema: Option<&Identifier>, name: &Identifier, database: &Database) -> Result<Self> {
+        let dialect = database.dialect();
+        let table = database.table(schema.map(|schema| schema.name.as_str()), &name.name)?;
+        Ok(Self {
+            sql: table.name.sql(dialect),
+            primary_key: table.primary_key.clone(),
+            columns: table.columns.clone(),
+            label: format!("table `{}`", table.name.name),
+            dialect,
+            is_strict: name.delimited,
+        })
+    }
+
+    fn of_query(query: &str, database: &Database) -> Result<Self> {
+        let dialect = database.dialect();
+        let query = dialect.embeddable(query, false);
+        let columns = database.describe(&query)?;
+        let name = |column: &Column| {
+            if dialect == Dialect::Postgres { column.name.clone() } else { column.name.to_lowercase() }
+        };
+        if let Some(twice) = columns.iter().duplicates_by(|column| name(column)).next() {
+            return Err(error!(code::MAPPING, "the query gives two columns called `{}`", twice.name)
+                .with_help("rename one of them with AS"));
+        }
+        let label = "the query's result".to_owned();
+        Ok(Self { sql: subquery(&query), primary_key: Vec::new(), columns, label, dialect, is_strict: false })
+    }
+
+    pub fn column(&self, identifier: &Identifier) -> Result<&Column> {
+        let written = &identifier.name;
+        let column = match matching(written, self.columns.iter(), |column| &column.name).as_slice() {
+            // Only PostgreSQL tells delimited names apart by their case.
+            [column] if column.name == *written || !identifier.delimited || self.dialect != Dialect::Postgres => {
+                *column
+            }
+            [] | [_] => {
+                return Err(error!(code::MAPPING, "there is no column `{written}` in {}", self.label)
+                    .suggesting(written, self.columns.iter().map(|column| &column.name)));
+            }
+            several => {
+                let names = several.iter().map(|column| format!("`{}`", column.name)).join(" or ");
+                bail!(code::MAPPING, "the column `{written}` could be {names}")
+            }
+        };
+        let has_mixed_case = column.name != column.name.to_lowercase() && column.name != column.name.to_uppercase();
+        if self.is_strict && !identifier.delimited && has_mixed_case {
+            let fix = format!("write \\\"{}\\\", in quotes like the table's name; or write both without", column.name);
+            return Err(error!(
+                code::MAPPING,
+                "without quotes, {written} does not name the column \"{}\"", column.name
+            )
+            .with_help(fix));
+        }
+        Ok(column)
+    }
+}
+
+/// A database that cannot be reached is no fault of the property.
+fn in_property(fault: Error, property: &str) -> Error {
+    if fault.code() == code::CATALOGUE { fault.with_code(code::MAPPING).within(property) } else { fault }
+}
