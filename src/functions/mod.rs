@@ -23,6 +23,8 @@ mod sequences;
 mod serialization;
 mod sorting;
 mod strings;
+#[cfg(test)]
+mod tests;
 mod uris;
 
 pub use context::{Args, Context, Focus, Host, Native, native};

@@ -1,0 +1,162 @@
+//! Sets up what a test case runs in, and runs it.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::catalog::{Element, TestCase, file_uri};
+use crate::compile;
+use crate::error::{Error, Result};
+use crate::eval::{Input, Inputs};
+use crate::model::{Binding, Collation, DecimalFormat, Item, QName, Sequence, SequenceBuilder, StaticContext, uri};
+use crate::script::{Plan, Script};
+use crate::serialize::{Parameters, to_string};
+use crate::sources::Sources;
+use crate::sources::resolver::{Resolver, Timeouts};
+
+/// The catalogue lets a driver put a collation of its own in the place of this one.
+const CASE_BLIND: &str = "http://www.w3.org/2010/09/qt-fots-catalog/collation/caseblind";
+const OUR_CASE_BLIND: &str = "http://www.w3.org/2013/collation/UCA?strength=secondary";
+
+#[derive(Default)]
+pub struct Environment {
+    statics: StaticContext,
+    modules: Vec<(String, String)>,
+    sources: Sources,
+    context: Option<Item>,
+    variables: Vec<(QName, Sequence)>,
+}
+
+pub struct Outcome {
+    pub value: Sequence,
+    parameters: Parameters,
+}
+
+impl Outcome {
+    /// With the query's own output declarations.
+    pub fn serialize(&self) -> Result<String> {
+        to_string(&self.value, &self.parameters)
+    }
+
+    pub fn as_xml(&self) -> Result<String> {
+        to_string(&self.value, &Parameters::default())
+    }
+}
+
+impl Environment {
+    pub fn of(case: &TestCase) -> Result<Self> {
+        let parts = case.environment.as_ref().map_or(&[][..], |environment| &environment.children);
+        let module = |module: &Element| Some((module.attribute("uri")?.to_owned(), file_uri(&module.file()?)));
+        let mut environment =
+            Self { modules: case.element.all("module").filter_map(module).collect(), ..Self::default() };
+        environment.statics.base_uri = match parts.iter().find(|part| part.name == "static-base-uri") {
+            Some(base) => base.attribute("uri").filter(|uri| *uri != "#UNDEFINED").map(Into::into),
+            None => case.element.first("test").map(|test| test.content_uri().into()),
+        };
+        environment.sources.resolver = environment.resolver(parts);
+        // Namespaces come first, because the other parts use their prefixes.
+        let (namespaces, others): (Vec<_>, Vec<_>) = parts.iter().partition(|part| part.name == "namespace");
+        namespaces.into_iter().chain(others).try_for_each(|part| environment.add(part))?;
+        Ok(environment)
+    }
+
+    /// The URI that a source or resource is known by.
+    fn uri_of(&self, part: &Element) -> Option<String> {
+        uri::resolve(part.attribute("uri")?, self.statics.base_uri.as_deref().unwrap_or_default())
+    }
+
+    fn resolver(&self, parts: &[Element]) -> Resolver {
+        let files = parts.iter().chain(parts.iter().flat_map(|part| &part.children));
+        let known = files.filter_map(|part| self.uri_of(part).zip(part.file()));
+        // Any other URL leads to a file that is not there, so that no test reaches the network.
+        let nowhere = PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/no-network"));
+        let unknown = ["http:", "https:"].map(|scheme| (scheme.to_owned(), nowhere.clone()));
+        Resolver::new(known.chain(unknown).collect(), Vec::new(), Timeouts::default())
+    }
+
+    fn add(&mut self, part: &Element) -> Result<()> {
+        let attribute = |name| part.attribute(name).unwrap_or_default();
+        match part.name.as_str() {
+            "namespace" => {
+                self.statics
+                    .namespaces
+                    .push(Binding { prefix: attribute("prefix").into(), uri: attribute("uri").into() });
+            }
+            "collation" if part.is_set("default") => {
+                let uri = attribute("uri").replace(CASE_BLIND, OUR_CASE_BLIND);
+                self.statics.default_collation = Collation::from_uri(&uri, None)?;
+            }
+            "decimal-format" => {
+                let mut format = DecimalFormat::default();
+                let mut properties = part.attributes().filter(|(property, _)| *property != "name");
+                properties.try_for_each(|(property, value)| format.set(property, value))?;
+                let name = part.attribute("name").map(|name| self.name(part, name)).transpose()?;
+                Arc::make_mut(&mut self.statics.decimal_formats).push((name, format));
+            }
+            "source" if attribute("role") == "." => self.context = self.document(part)?.get(0),
+            "source" if attribute("role").starts_with('$') => {
+                self.variables.push((self.name(part, &attribute("role")[1..])?, self.document(part)?));
+            }
+            "param" => self.variables.push((self.name(part, attribute("name"))?, self.run(attribute("select"))?.value)),
+            "context-item" => self.context = self.run(attribute("select"))?.value.get(0),
+            "collection" => self.add_collection(part)?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn add_collection(&mut self, collection: &Element) -> Result<()> {
+        let mut items = SequenceBuilder::default();
+        for member in &collection.children {
+            match member.name.as_str() {
+                "source" => items.append(self.document(member)?),
+                "query" => {
+                    items.append(self.run(&member.content().map_err(|cause| Error::new("FODC0002", cause))?)?.value)
+                }
+                _ => {}
+            }
+        }
+        let is_default = collection.attribute("uri").is_none_or(str::is_empty);
+        let uri = self.uri_of(collection).filter(|_| !is_default).unwrap_or_default();
+        self.sources.collections.insert(uri, items.finish());
+        Ok(())
+    }
+
+    fn name(&self, element: &Element, lexical: &str) -> Result<QName> {
+        let declared = lexical
+            .split_once(':')
+            .and_then(|(prefix, local)| Some(QName::new(prefix, element.namespace(prefix)?, local)));
+        declared.map_or_else(|| self.statics.resolve_eqname(lexical, ""), Ok)
+    }
+
+    fn document(&self, source: &Element) -> Result<Sequence> {
+        Ok(self.sources.document(&self.uri_of(source).unwrap_or_else(|| source.content_uri()), None)?.into())
+    }
+
+    pub fn run(&self, query: &str) -> Result<Outcome> {
+        self.run_with(query, self.context.clone(), self.variables.clone())
+    }
+
+    /// Evaluates the expression of an assertion.
+    pub fn evaluate_with_result(&self, expression: &str, result: &Sequence) -> Result<Sequence> {
+        let variables = vec![(QName::unqualified("result"), result.clone())];
+        Ok(self.run_with(expression, result.as_single().cloned(), variables)?.value)
+    }
+
+    fn run_with(&self, query: &str, context: Option<Item>, variables: Vec<(QName, Sequence)>) -> Result<Outcome> {
+        let environment = compile::Environment {
+            statics: self.statics.clone(),
+            variables: variables.iter().map(|(name, _)| name.clone()).collect(),
+            modules: self.modules.clone(),
+            sources: Sources { resolver: self.sources.resolver.clone(), ..Sources::default() },
+        };
+        let script = Script::new(&query.replace(CASE_BLIND, OUR_CASE_BLIND), "query", &environment)?.optimized();
+        let inputs = Inputs { context: context.map(Input::Item), variables, ..Inputs::default() };
+        let mut items = SequenceBuilder::default();
+        script.evaluate(&self.sources, &inputs, &mut items, &mut |_| Ok(()))?;
+        let parameters = match script.plan {
+            Plan::Program(program) => program.serialization,
+            Plan::Query(..) => Parameters::default(),
+        };
+        Ok(Outcome { value: items.finish(), parameters })
+    }
+}

@@ -1,0 +1,97 @@
+//! Runs the W3C XQuery and XPath test suite, QT3.
+//!
+//! `QT3_SETS` limits the run to the sets that match one of its comma-separated globs, such as `fn-*,op-to`.
+
+mod assertions;
+mod catalog;
+mod dependencies;
+mod environment;
+mod report;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread;
+use std::time::Duration;
+
+use self::catalog::TestCase;
+use self::environment::Environment;
+
+const THREADS: usize = 2;
+const TIME_LIMIT: Duration = Duration::from_secs(120);
+const STACK_SIZE: usize = 64 << 20;
+
+/// Success, or what went wrong.
+type Verdict = Result<(), String>;
+
+#[test]
+fn qt3() {
+    let suite = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/suites/qt3");
+    let Ok(suite) = suite.canonicalize() else {
+        assert!(std::env::var_os("CI").is_none(), "the QT3 suite is missing from {}", suite.display());
+        return report::say(&format!("skipped: the QT3 suite is not in {}", suite.display()));
+    };
+    let selection = std::env::var("QT3_SETS").unwrap_or("*".to_owned());
+    let globs: Vec<_> = selection.split(',').map(|glob| glob::Pattern::new(glob).unwrap()).collect();
+    let cases = catalog::read(&suite, |set| globs.iter().any(|glob| glob.matches(set)));
+    assert!(!cases.is_empty(), "no test set matches {selection}");
+
+    let exclusions: Vec<String> = cases.iter().filter_map(dependencies::exclusion).collect();
+    let applicable: Vec<_> =
+        cases.into_iter().filter(|case| dependencies::exclusion(case).is_none()).map(Arc::new).collect();
+    let outcomes: Vec<_> = applicable.iter().map(Arc::as_ref).zip(run_all(&applicable)).collect();
+    report::say(&report::summary(&outcomes, &exclusions));
+    let surprises = report::surprises(&outcomes, include_str!("known-failures.txt"));
+    assert!(surprises.is_empty(), "{} differences from the known failures:\n{}", surprises.len(), surprises.join("\n"));
+}
+
+fn run_all(cases: &[Arc<TestCase>]) -> Vec<Verdict> {
+    let next = AtomicUsize::new(0);
+    let take_turns = || {
+        let mut worker = Worker::start();
+        let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+        indices.map_while(|index| Some((index, worker.run(cases.get(index)?)))).collect::<Vec<_>>()
+    };
+    let mut verdicts: Vec<_> = thread::scope(|scope| {
+        let threads: Vec<_> = (0..THREADS).map(|_| scope.spawn(take_turns)).collect();
+        threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
+    });
+    verdicts.sort_by_key(|(index, _)| *index);
+    verdicts.into_iter().map(|(_, verdict)| verdict).collect()
+}
+
+/// A thread that runs cases, and is left behind if one of them does not end.
+struct Worker {
+    cases: Sender<Arc<TestCase>>,
+    verdicts: Receiver<Verdict>,
+}
+
+impl Worker {
+    fn start() -> Self {
+        let (cases, inbox) = mpsc::channel::<Arc<TestCase>>();
+        let (outbox, verdicts) = mpsc::channel();
+        let work = move || {
+            let guarded = |case: &TestCase| catch_unwind(AssertUnwindSafe(|| run(case)));
+            inbox.iter().try_for_each(|case| outbox.send(guarded(&case).unwrap_or(Err("panicked".to_owned()))))
+        };
+        thread::Builder::new().stack_size(STACK_SIZE).spawn(work).unwrap();
+        Self { cases, verdicts }
+    }
+
+    fn run(&mut self, case: &Arc<TestCase>) -> Verdict {
+        self.cases.send(Arc::clone(case)).unwrap();
+        self.verdicts.recv_timeout(TIME_LIMIT).unwrap_or_else(|_| {
+            *self = Self::start();
+            Err("timed out".to_owned())
+        })
+    }
+}
+
+fn run(case: &TestCase) -> Verdict {
+    let environment = Environment::of(case).map_err(|error| format!("cannot set up the environment: {error}"))?;
+    let query = case.element.first("test").ok_or("there is no query")?.content()?;
+    let expected = case.element.first("result").and_then(|result| result.children.first()).ok_or("no assertion")?;
+    assertions::check(expected, &environment.run(&query), &environment)
+}
