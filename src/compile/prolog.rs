@@ -51,6 +51,8 @@ pub fn uri_literal(written: &ast::Quoted) -> Text {
 #[derive(Default)]
 struct Seen {
     prefixes: Vec<Text>,
+    /// What the declaration of a library module binds.
+    own: Option<Binding>,
     setters: Vec<Discriminant<Setter>>,
     formats: Vec<Option<QName>>,
 }
@@ -99,10 +101,17 @@ impl Compiler {
             | Declaration::Library(prefix, uri)
             | Declaration::ModuleImport { prefix: Some(prefix), namespace: uri, .. } => {
                 check_binding(prefix, &uri_literal(uri))?;
-                if seen.prefixes.contains(prefix) {
+                let binding = Binding { prefix: prefix.clone(), uri: uri_literal(uri) };
+                // A module may import the rest of its namespace under its own prefix.
+                let imports_own =
+                    matches!(declaration, Declaration::ModuleImport { .. }) && seen.own.as_ref() == Some(&binding);
+                if seen.prefixes.contains(prefix) && !imports_own {
                     bail!("XQST0033", "the prefix `{prefix}` is declared twice");
                 }
                 seen.prefixes.push(prefix.clone());
+                if let Declaration::Library(..) = declaration {
+                    seen.own = Some(binding);
+                }
                 (prefix, uri_literal(uri))
             }
             _ => return Ok(()),

@@ -46,13 +46,18 @@ impl Evaluator<'_> {
             attributes.push((name.clone(), attribute_value(name, value)));
         }
         let tag = OpenTag { name, declared: &element.namespaces, added: Vec::new(), attributes };
-        let mut sink = ContentSink::new(receiver, &element.construction, Some(tag));
+        let construction = &element.construction;
+        let mut sink = ContentSink::new(receiver, construction, Some(tag));
         for piece in &element.content {
             match piece {
                 Content::Text(text) => sink.children()?.text(text)?,
                 Content::Enclosed(inner) => self.push(inner, &mut sink)?,
                 Content::Direct(inner) => match &*inner.kind {
-                    ExprKind::Element(child) => deep(|| self.write_element(child, sink.children()?)).at(inner.span)?,
+                    ExprKind::Element(child)
+                        if construction.inherits_namespaces || !construction.preserves_namespaces =>
+                    {
+                        deep(|| self.write_element(child, sink.children()?)).at(inner.span)?
+                    }
                     _ => sink.items(self.evaluate(inner)?)?,
                 },
             }

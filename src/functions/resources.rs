@@ -31,11 +31,11 @@ pub const FUNCTIONS: &[Builtin] = &[
     builtin("fn:unparsed-text-available(xs:string? [, xs:string]) as xs:boolean", |context, args| {
         Ok(matches!(unparsed_text(context, args), Ok(Some(_))).into())
     }),
-    builtin("fn:environment-variable(xs:string) as xs:string?", |_, args| {
-        Ok(environment().find(|(name, _)| name == args.string(0)).map(|(_, value)| value).into())
+    builtin("fn:environment-variable(xs:string) as xs:string?", |context, args| {
+        Ok(environment(context).find(|(name, _)| name == args.string(0)).map(|(_, value)| value).into())
     }),
-    builtin("fn:available-environment-variables() as xs:string*", |_, _| {
-        Ok(environment().map(|(name, _)| name).sorted().dedup().collect())
+    builtin("fn:available-environment-variables() as xs:string*", |context, _| {
+        Ok(environment(context).map(|(name, _)| name).sorted().dedup().collect())
     }),
     builtin("fn:parse-xml(xs:string?) as document-node(element(*))?", |context, args| {
         Ok(args.optional_string(0).map(|text| parse_xml(context, text)).transpose()?.into())
@@ -82,8 +82,10 @@ fn unparsed_text(context: &Context<'_>, args: Args<'_>) -> Result<Option<String>
 }
 
 /// The environment variables that are valid Unicode.
-fn environment() -> impl Iterator<Item = (String, String)> {
-    std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()))
+fn environment(context: &Context<'_>) -> impl Iterator<Item = (String, String)> {
+    let of_process =
+        || std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+    context.host.sources().environment.clone().unwrap_or_else(|| of_process().collect()).into_iter()
 }
 
 fn new_origin(context: &mut Context<'_>) -> Origin {

@@ -21,6 +21,8 @@ enum Entries {
 
 /// Up to this size, comparing keys one by one beats hashing them.
 const FEW: usize = 16;
+/// Each change copies a path through the trie, and narrow nodes are cheaper to copy.
+const TRIE_DEGREE: u8 = 16;
 
 impl Default for Entries {
     fn default() -> Self {
@@ -89,8 +91,11 @@ impl Map {
                 }
                 if few.len() > FEW {
                     let next_rank = few.len();
-                    let ranked = few.drain(..).enumerate().map(|(rank, (key, value))| (Key(key), (rank, value)));
-                    *entries = Entries::Many { ranked: ranked.collect(), next_rank };
+                    let mut ranked = HashTrieMapSync::new_sync_with_degree(TRIE_DEGREE);
+                    few.drain(..)
+                        .enumerate()
+                        .for_each(|(rank, (key, value))| ranked.insert_mut(Key(key), (rank, value)));
+                    *entries = Entries::Many { ranked, next_rank };
                 }
             }
             Entries::Many { ranked, next_rank } => {

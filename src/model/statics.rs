@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::atomic::collapse_space;
 use super::name::{is_ncname, is_xml_space, split_qname};
 use super::{Binding, Collation, DecimalFormat, QName, Text, namespace};
 use crate::error::{Result, bail, error};
@@ -51,7 +52,7 @@ impl StaticContext {
         let braced = lexical.trim_matches(is_xml_space).strip_prefix("Q{").and_then(|rest| rest.split_once('}'));
         match braced {
             Some((uri, local)) if is_ncname(local) && !uri.contains('{') => {
-                Ok(QName::new("", uri.trim_matches(is_xml_space), local))
+                Ok(QName::new("", collapse_space(uri).as_ref(), local))
             }
             _ => self.resolve_qname(lexical, default_namespace),
         }

@@ -107,6 +107,10 @@ impl SequenceType {
     }
 
     pub fn is_subtype_of(&self, other: &Self) -> bool {
+        // No item is an `xs:error`, so at most the empty sequence matches.
+        if self.item == ItemType::Atomic(AtomicType::Error) {
+            return !self.occurrence.allows(0) || other.occurrence.allows(0);
+        }
         self.occurrence.is_within(other.occurrence)
             && (self.occurrence == Occurrence::Zero || self.item.is_subtype_of(&other.item))
     }

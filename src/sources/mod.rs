@@ -29,6 +29,8 @@ pub struct Sources {
     pub database: Option<Database>,
     /// Collections that the caller supplied, by URI. The default one has the empty URI.
     pub collections: FxHashMap<String, Sequence>,
+    /// Environment variables to show in place of those of the process.
+    pub environment: Option<Vec<(String, String)>>,
 }
 
 pub enum Collection {

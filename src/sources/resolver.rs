@@ -14,6 +14,7 @@ use super::Progress;
 use super::http::Client;
 pub use super::http::Timeouts;
 use crate::error::{Error, Result, bail, error};
+use crate::model::uri;
 
 /// Where a source is. Two locations are equal when their URIs are.
 #[derive(Clone, Debug)]
@@ -115,7 +116,12 @@ impl Resolver {
         if reference == "-" {
             return Ok(Location::new("stdin:", "standard input", Target::Stdin));
         }
-        match absolute_uri(reference, base)? {
+        // Beside a local base a reference is a path, unless a map claims the URI that it stands for.
+        let claimed = || {
+            let uri = uri::resolve(reference, base.filter(|_| !self.maps.is_empty())?)?;
+            self.maps.iter().any(|(prefix, _)| uri.starts_with(prefix)).then_some(uri)
+        };
+        match absolute_uri(reference, base)?.or_else(claimed) {
             Some(uri) => self.locate_uri(&uri, reference),
             None => self.locate_path(reference, base),
         }

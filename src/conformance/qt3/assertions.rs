@@ -135,3 +135,30 @@ fn show(assertion: &Element, outcome: &Result<Outcome>) -> String {
 fn shortened(text: &str) -> String {
     text.trim().chars().take(400).collect()
 }
+
+#[test]
+fn wrong_outcomes_fail() {
+    let environment = Environment::default();
+    let passes = |query, assertion| {
+        let assertion = Element::parse(assertion, "assertion".as_ref());
+        check(&assertion, &environment.run(query), &environment).is_ok()
+    };
+    for (assertion, right, wrong) in [
+        ("<error code='FOAR0001'/>", "1 div 0", "1 + 'a'"),
+        ("<error code='*'/>", "1 div 0", "1"),
+        ("<assert-true/>", "true()", "1"),
+        ("<assert-eq>1</assert-eq>", "1.0", "'1'"),
+        ("<assert-deep-eq>1, 2</assert-deep-eq>", "1, 2", "2, 1"),
+        ("<assert-permutation>1, 2</assert-permutation>", "2, 1", "1, 1"),
+        ("<assert-type>xs:integer</assert-type>", "1", "1.0"),
+        ("<assert-string-value>1 2</assert-string-value>", "1, 2", "'1  2'"),
+        ("<assert-xml>&lt;a b='1'/></assert-xml>", "<a b='1'/>", "<a b='1'><!--c--></a>"),
+        ("<serialization-matches>^1$</serialization-matches>", "1", "11"),
+        ("<assert-serialization-error code='SENR0001'/>", "map {}", "1"),
+        ("<not><assert>$result + 1 = 2</assert></not>", "2", "'a'"),
+        ("<all-of><assert-count>1</assert-count><assert-false/></all-of>", "false()", "true()"),
+        ("<any-of><assert-empty/><assert-eq>1</assert-eq></any-of>", "1", "2"),
+    ] {
+        assert!(passes(right, assertion) && !passes(wrong, assertion), "{assertion}");
+    }
+}

@@ -21,9 +21,12 @@ pub struct Element {
 
 impl Element {
     fn read(path: &Path) -> Self {
-        let text = read_file(path).unwrap();
+        Self::parse(&read_file(path).unwrap(), path)
+    }
+
+    pub fn parse(text: &str, path: &Path) -> Self {
         let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
-        let document = roxmltree::Document::parse_with_options(&text, options)
+        let document = roxmltree::Document::parse_with_options(text, options)
             .unwrap_or_else(|cause| panic!("{}: {cause}", path.display()));
         Self::copy(document.root_element(), &path.into())
     }

@@ -19,9 +19,7 @@ const FEATURES: &[&str] = &[
 
 /// The declared dependency that rules a test out, if there is one.
 pub fn exclusion(case: &TestCase) -> Option<String> {
-    let declared = case.dependencies.iter().find_map(unmet);
-    // An environment with a schema declares that its documents are validated against it.
-    declared.or_else(|| case.environment.as_ref()?.first("schema").map(|_| "environment with a schema".to_owned()))
+    case.dependencies.iter().find_map(unmet)
 }
 
 fn unmet(dependency: &Element) -> Option<String> {

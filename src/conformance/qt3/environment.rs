@@ -11,11 +11,15 @@ use crate::model::{Binding, Collation, DecimalFormat, Item, QName, Sequence, Seq
 use crate::script::{Plan, Script};
 use crate::serialize::{Parameters, to_string};
 use crate::sources::Sources;
+use crate::sources::http::test_server::{TestServer, reply};
 use crate::sources::resolver::{Resolver, Timeouts};
 
 /// The catalogue lets a driver put a collation of its own in the place of this one.
 const CASE_BLIND: &str = "http://www.w3.org/2010/09/qt-fots-catalog/collation/caseblind";
 const OUR_CASE_BLIND: &str = "http://www.w3.org/2013/collation/UCA?strength=secondary";
+
+/// The environment variables that the suite asks a driver to set.
+const VARIABLES: [(&str, &str); 3] = [("QTTEST", "42"), ("QTTEST2", "other"), ("QTTESTEMPTY", "")];
 
 #[derive(Default)]
 pub struct Environment {
@@ -24,6 +28,8 @@ pub struct Environment {
     sources: Sources,
     context: Option<Item>,
     variables: Vec<(QName, Sequence)>,
+    /// They stop when the environment is dropped.
+    servers: Vec<TestServer>,
 }
 
 pub struct Outcome {
@@ -53,6 +59,7 @@ impl Environment {
             None => case.element.first("test").map(|test| test.content_uri().into()),
         };
         environment.sources.resolver = environment.resolver(parts);
+        environment.sources.environment = Some(VARIABLES.map(|(name, value)| (name.into(), value.into())).into());
         // Namespaces come first, because the other parts use their prefixes.
         let (namespaces, others): (Vec<_>, Vec<_>) = parts.iter().partition(|part| part.name == "namespace");
         namespaces.into_iter().chain(others).try_for_each(|part| environment.add(part))?;
@@ -64,13 +71,25 @@ impl Environment {
         uri::resolve(part.attribute("uri")?, self.statics.base_uri.as_deref().unwrap_or_default())
     }
 
-    fn resolver(&self, parts: &[Element]) -> Resolver {
+    fn resolver(&mut self, parts: &[Element]) -> Resolver {
         let files = parts.iter().chain(parts.iter().flat_map(|part| &part.children));
-        let known = files.filter_map(|part| self.uri_of(part).zip(part.file()));
+        let known: Vec<_> = files.filter_map(|part| Some((self.uri_of(part)?, self.place_of(part)?))).collect();
         // Any other URL leads to a file that is not there, so that no test reaches the network.
         let nowhere = PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/no-network"));
         let unknown = ["http:", "https:"].map(|scheme| (scheme.to_owned(), nowhere.clone()));
-        Resolver::new(known.chain(unknown).collect(), Vec::new(), Timeouts::default())
+        Resolver::new(known.into_iter().chain(unknown).collect(), Vec::new(), Timeouts::default())
+    }
+
+    /// A file cannot tell its encoding, so a resource that declares an unusual one is served on loopback.
+    fn place_of(&mut self, part: &Element) -> Option<PathBuf> {
+        let file = part.file()?;
+        let Some(charset) = part.attribute("encoding").filter(|name| !name.to_lowercase().starts_with("utf-")) else {
+            return Some(file);
+        };
+        let content_type = format!("{}; charset={charset}", part.attribute("media-type").unwrap_or("text/plain"));
+        let answer = move |_: &mut _, _: &_| reply(200, ("Content-Type", &content_type), std::fs::read(&file).unwrap());
+        self.servers.push(TestServer::start(answer));
+        self.servers.last().map(|server| server.url.clone().into())
     }
 
     fn add(&mut self, part: &Element) -> Result<()> {
@@ -136,10 +155,10 @@ impl Environment {
         self.run_with(query, self.context.clone(), self.variables.clone())
     }
 
-    /// Evaluates the expression of an assertion.
+    /// Evaluates the expression of an assertion. It is XPath, whose strings hold no references.
     pub fn evaluate_with_result(&self, expression: &str, result: &Sequence) -> Result<Sequence> {
         let variables = vec![(QName::unqualified("result"), result.clone())];
-        Ok(self.run_with(expression, result.as_single().cloned(), variables)?.value)
+        Ok(self.run_with(&expression.replace('&', "&amp;"), result.as_single().cloned(), variables)?.value)
     }
 
     fn run_with(&self, query: &str, context: Option<Item>, variables: Vec<(QName, Sequence)>) -> Result<Outcome> {

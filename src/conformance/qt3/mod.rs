@@ -20,7 +20,8 @@ use self::catalog::TestCase;
 use self::environment::Environment;
 
 const THREADS: usize = 2;
-const TIME_LIMIT: Duration = Duration::from_secs(120);
+/// A few tests make millions of calls, which takes minutes without optimisation.
+const TIME_LIMIT: Duration = Duration::from_secs(if cfg!(debug_assertions) { 600 } else { 60 });
 const STACK_SIZE: usize = 64 << 20;
 
 /// Success, or what went wrong.

@@ -10,20 +10,23 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
-use oxrdf::Term;
 use sparesults::QueryResultsFormat;
 
 use self::manifest::{Evaluation, Expectation, Test, path_of};
 use self::results::Results;
 use crate::compile::sparql::shape::SelectParts;
-use crate::compile::sparql::{QueryForm, QueryPlan, Scope, compile_clause, compile_query, resolve_iri};
+use crate::compile::sparql::{QueryForm, QueryPlan, compile_query};
 use crate::error::Result;
-use crate::eval::sparql::{ClauseCursor, Environment, QueryRun};
+use crate::eval::Inputs;
+use crate::eval::sparql::{Environment, QueryRun};
+use crate::model::{Item, SequenceBuilder, term};
 use crate::output::solutions::{SolutionFormat, SolutionWriter, write_boolean};
+use crate::script::Script;
+use crate::sources::Sources;
 use crate::sources::http::test_server::{TestServer, reply, sparql_query};
-use crate::sources::rdf::{DatasetPart, DatasetSource, RdfSources};
+use crate::sources::rdf::RdfSources;
 use crate::sources::resolver::{Resolver, Timeouts};
-use crate::syntax::sparql::{SkippingHost, ast, parse_for_clause, parse_query};
+use crate::syntax::sparql::{ast, parse_query};
 
 const MANIFESTS: [&str; 5] = [
     "sparql10/manifest-syntax.ttl",
@@ -87,12 +90,12 @@ fn run(test: &Test) -> Vec<(&'static str, Outcome)> {
     let server = endpoints(evaluation.services.clone());
     let resolver = resolver_for(&server.url);
     let graphs = evaluation.graphs.iter().map(|uri| (uri.clone(), uri.clone())).collect();
-    let environment =
-        Environment { resolver: &resolver, sources: &RdfSources::new(evaluation.data.clone(), graphs, 1) };
+    let sources = Sources { resolver, rdf: RdfSources::new(evaluation.data.clone(), graphs, 1), ..Sources::default() };
+    let environment = Environment { resolver: &sources.resolver, sources: &sources.rdf };
     let format = result_format(&evaluation.result);
     let mut outcomes = vec![("evaluation", check(evaluation, &plan, as_query(&plan, environment, format)))];
     if matches!(plan.form, QueryForm::Select) {
-        let results = as_clause(&text, &query, &plan, environment, format);
+        let results = as_script(&text, &test.query, &query, &plan, &sources, format);
         outcomes.push(("evaluation as a for clause", check(evaluation, &plan, results)));
     }
     outcomes
@@ -149,57 +152,27 @@ fn answer(plan: &QueryPlan, environment: Environment, format: SolutionFormat) ->
     writer.finish()
 }
 
-/// The query's prologue, as the declarations around a clause.
-struct Declared<'a>(&'a QueryPlan);
-
-impl Scope for Declared<'_> {
-    fn namespace(&self, prefix: &str) -> Option<&str> {
-        self.0.prefixes.iter().find(|declared| declared.0 == prefix).map(|declared| declared.1.as_str())
-    }
-
-    fn prefixes(&self) -> Vec<&str> {
-        Vec::new()
-    }
-
-    fn base(&self) -> Option<&str> {
-        self.0.clause.program.base.as_deref()
-    }
-
-    fn has_variable(&self, _: &str) -> bool {
-        false
-    }
-}
-
-/// Runs what follows the word SELECT as if it followed `for`.
-fn as_clause(
+/// Runs a script that has `for` in the place of SELECT, and returns each solution as an array.
+fn as_script(
     text: &str,
+    base: &str,
     query: &ast::Query,
     plan: &QueryPlan,
-    environment: Environment,
+    sources: &Sources,
     format: (SolutionFormat, QueryResultsFormat),
 ) -> Result<Results> {
     let start = text[..query.select.projection.span.range().start].to_ascii_lowercase().rfind("select").unwrap();
-    let script = format!("{}\nreturn ()", &text[start + "select".len()..]);
-    let (clause, end) = parse_for_clause(&script, 0, &mut SkippingHost(&script))?;
-    assert_eq!(
-        script[end..].lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#')),
-        Some("return ()")
-    );
-    let sources = clause.dataset.iter().map(|part| match &part.source {
-        ast::Source::Iri(iri) => Ok((part.named, resolve_iri(iri, &Declared(plan))?)),
-        other => panic!("{other:?} is not SPARQL"),
-    });
-    let sources = sources.collect::<Result<Vec<_>>>()?;
-    let parts =
-        sources.iter().map(|(named, iri)| DatasetPart { named: *named, source: DatasetSource::Iri(iri) }).collect_vec();
-    let dataset = match parts.is_empty() {
-        true => environment.sources.default_dataset(environment.resolver)?,
-        false => environment.sources.dataset(environment.resolver, None, &parts)?,
-    };
-    let clause = compile_clause(&clause, &Declared(plan))?;
-    let mut writer = SolutionWriter::new(format.0, Vec::new(), &clause.bound)?;
-    let write = &mut |solution: &mut [Option<Term>]| writer.write(solution).map(ControlFlow::Continue);
-    let _finished = ClauseCursor::default().run(&clause, environment, &dataset, &[] as &[&[Term]], write)?;
+    let (prologue, clause) = (&text[..start], &text[start + "select".len()..]);
+    let variables = plan.variables.iter().map(|name| format!("${name}")).join(", ");
+    let script = Script::compile(&format!("base <{base}>\n{prologue}for {clause}\nreturn [{variables}]"))?;
+    let mut solutions = SequenceBuilder::default();
+    script.evaluate(sources, &Inputs::default(), &mut solutions, &mut |_| Ok(()))?;
+    let mut writer = SolutionWriter::new(format.0, Vec::new(), &plan.variables)?;
+    for solution in solutions.finish() {
+        let Item::Array(values) = solution else { panic!("{solution:?} is no array") };
+        let terms = values.members().iter().map(|value| value.get(0).as_ref().map(term::from_item).transpose());
+        writer.write(&terms.collect::<Result<Vec<_>>>()?)?;
+    }
     Ok(Results::parse(format.1, &writer.finish()?))
 }
 

@@ -154,7 +154,8 @@ impl<'a> Copier<'a> {
         for attribute in node.attributes() {
             let written = &text[attribute.range_qname()];
             let name = self.name(written, attribute.namespace());
-            self.attribute(name, attribute.value(), declarations.iter().find(|declared| declared.name == written));
+            let value = if written == "xml:id" { attribute.value().trim_matches(' ') } else { attribute.value() };
+            self.attribute(name, value, declarations.iter().find(|declared| declared.name == written));
         }
         for declared in declarations {
             self.default_attribute(node, declared);

@@ -1,7 +1,10 @@
 //! What the grammar's rules do, where it takes more than a line.
 
-use super::ast::{Declaration, Expr, ExprKind, KindTest, Module, Name, NodeTest, Operator, SequenceType, Setter};
+use super::ast::{
+    Declaration, Expr, ExprKind, KindTest, Module, Name, NodeTest, Operator, SequenceType, Setter, SingleType,
+};
 use crate::error::{Result, Span, error};
+use crate::model::types::Occurrence;
 use crate::model::{Atomic, Axis, Text};
 
 pub enum Parsed {
@@ -50,6 +53,13 @@ pub fn module(declarations: Vec<(Declaration, Span)>, body: Option<Expr>, end: u
         (None, false) => Err(error!("XPST0003", "the script has no expression to evaluate").at(Span::new(end, end))),
         (Some(body), true) => Err(error!("XPST0003", "a library module holds only declarations").at(body.span)),
         _ => Ok(Module { declarations, body }),
+    }
+}
+
+pub fn single_type(name: Name, occurrence: Option<Occurrence>) -> Result<SingleType> {
+    match occurrence {
+        None | Some(Occurrence::Optional) => Ok(SingleType { name, allows_empty: occurrence.is_some() }),
+        Some(_) => Err(error!("XPST0003", "only `?` can follow this type").at(name.span)),
     }
 }
 

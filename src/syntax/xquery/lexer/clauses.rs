@@ -2,6 +2,7 @@
 
 use super::{Expect, Lexeme, Lexer};
 use crate::error::Result;
+use crate::model::name::is_name_start;
 use crate::syntax::sparql::token::Token as RdfToken;
 use crate::syntax::sparql::{self, starts_graph_pattern, token_at};
 use crate::syntax::sql;
@@ -112,6 +113,7 @@ impl<'a, 'r> Lexer<'a, 'r> {
                     continue;
                 }
                 RdfToken::Symbol("*") if name_is_due => {}
+                RdfToken::Variable(_) if is_braced_name(&text[start..]) => return None,
                 RdfToken::Variable(_) => {}
                 RdfToken::Open if !has_sql_column => at = closing_parenthesis(text, end)?,
                 RdfToken::Word(_) | RdfToken::String(_) | RdfToken::Invalid | RdfToken::Integer(_)
@@ -129,6 +131,12 @@ impl<'a, 'r> Lexer<'a, 'r> {
 
 fn is_word(token: &RdfToken<'_>, wanted: &str) -> bool {
     matches!(token, RdfToken::Word(word) if word.eq_ignore_ascii_case(wanted))
+}
+
+/// Whether a variable is `$Q{uri}name` rather than `$Q` before a pattern.
+fn is_braced_name(variable: &str) -> bool {
+    let after = variable.strip_prefix("$Q{").and_then(|rest| rest.split_once('}'));
+    after.is_some_and(|(_, local)| local.starts_with(is_name_start))
 }
 
 /// SPARQL's tokens know nothing of backticks, and may stop within a character that they cannot read.

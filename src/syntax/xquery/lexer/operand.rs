@@ -34,6 +34,10 @@ impl<'a> Lexer<'a, '_> {
                 self.at = next.start;
                 self.direct_constructor()?
             }
+            "<" if self.previous_is(&["/"]) => {
+                let error = error!("XPST0003", "after `/`, `<` begins an element");
+                return Err(error.with_help("to compare the root, write `(/)`").at(next.span()));
+            }
             _ => return self.anywhere(next),
         };
         self.push_then(next.start, Token::Direct(direct), self.at, Expect::Operator);
