@@ -36,15 +36,15 @@ impl EncodedQuads {
     fn term(&mut self, term: TermRef<'_>) {
         let text = &mut self.text;
         match term {
-            TermRef::NamedNode(iri) => text.extend(["<", iri.as_str(), "> "]),
-            TermRef::BlankNode(node) => text.extend(["_:", node.as_str(), " "]),
+            TermRef::NamedNode(iri) => push_between(text, "<", iri.as_str(), "> "),
+            TermRef::BlankNode(node) => push_between(text, "_:", node.as_str(), " "),
             TermRef::Literal(literal) => {
                 text.push('"');
                 push_escaped(text, literal.value());
                 match literal.language() {
-                    Some(tag) => text.extend(["\"@", tag, " "]),
+                    Some(tag) => push_between(text, "\"@", tag, " "),
                     None if literal.datatype() == xsd::STRING => text.push_str("\" "),
-                    None => text.extend(["\"^^<", literal.datatype().as_str(), "> "]),
+                    None => push_between(text, "\"^^<", literal.datatype().as_str(), "> "),
                 }
             }
         }
@@ -81,6 +81,14 @@ impl EncodedQuads {
             has_named_graph: false,
         }
     }
+}
+
+/// Once inlined, the two marks are copied without a call.
+#[inline(always)]
+fn push_between(text: &mut String, before: &str, value: &str, after: &str) {
+    text.push_str(before);
+    text.push_str(value);
+    text.push_str(after);
 }
 
 #[inline]

@@ -74,8 +74,8 @@ impl Evaluator<'_> {
         graph: Option<TermId>,
         sink: &mut dyn Sink,
     ) -> Result<()> {
-        let [subjects, predicates, objects] = ids.map(|id| terms.choices(template, id));
-        for subject in subjects {
+        let (predicates, objects) = (terms.choices(template, ids[1]), terms.choices(template, ids[2]));
+        for subject in terms.choices(template, ids[0]) {
             for predicate in predicates.clone() {
                 for object in objects.clone() {
                     self.emit_in_graphs(template, terms, [subject, predicate, object], graph, sink)?;

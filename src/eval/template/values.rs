@@ -68,7 +68,7 @@ impl Terms {
         self.text.clear();
         self.values.clear();
         self.terms.clear();
-        self.terms.resize(terms, (0..0, Sequence::EMPTY));
+        self.terms.resize_with(terms, || (0..0, Sequence::EMPTY));
     }
 
     /// Starts the values of a term, which must all be added before the next term is begun.
@@ -123,7 +123,7 @@ impl Terms {
         self.values[self.terms[id].0.start + index].0
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn get<'t>(&'t self, template: &'t Template, choice: Choice) -> Result<TermRef<'t>, Fault> {
         if let Some(term) = constant(template, choice.0) {
             return Ok(term);

@@ -7,8 +7,8 @@ use crate::model::AtomicType;
 use crate::model::atomic::is_valid_lexical;
 
 /// A batch is cut at whichever of these comes first, so the cuts depend on nothing but the data.
-const FULL_ROWS: usize = 2048;
-const FULL_BYTES: usize = 256 * 1024;
+const FULL_ROWS: usize = 512;
+const FULL_BYTES: usize = 128 * 1024;
 
 /// The type of a value's natural RDF literal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -12,7 +12,7 @@ use super::{Batch, Parameter};
 use crate::error::{Error, Result, code, error};
 
 /// How many batches a stream fetches ahead of its reader.
-const READ_AHEAD: usize = 8;
+const READ_AHEAD: usize = 32;
 
 /// How much of a result waits in memory before the rest goes to a file.
 const SPOOL_MEMORY: usize = 16 << 20;
@@ -132,7 +132,9 @@ impl Channel {
         const STARVATION_CHECK: Duration = Duration::from_millis(5);
         let mut state = self.lock();
         state.fault = state.spool.push(batch).err();
-        self.changed.notify_all();
+        if state.spool.queue.len() == 1 {
+            self.changed.notify_all();
+        }
         while state.spool.queue.len() >= READ_AHEAD && !state.abandoned && !*hurried {
             drop(self.changed.wait_timeout(state, STARVATION_CHECK));
             *hurried = pool.is_starved();
@@ -148,7 +150,10 @@ impl Iterator for Stream {
     fn next(&mut self) -> Option<Self::Item> {
         let waiting = |state: &mut Progress| state.spool.queue.is_empty() && !state.finished;
         let mut state = self.0.changed.wait_while(self.0.lock(), waiting).unwrap_or_else(PoisonError::into_inner);
-        self.0.changed.notify_all();
+        // Waking the fetching thread for every batch would cost more than the batch.
+        if state.spool.queue.len() == READ_AHEAD / 2 {
+            self.0.changed.notify_all();
+        }
         state.spool.next().or_else(|| state.fault.take().map(Err))
     }
 }
