@@ -113,22 +113,26 @@ fn number(value: &Atomic) -> Option<Parameter> {
 
 fn moment(text: &str, kind: Kind) -> Option<Coerced> {
     let text = text.trim().replacen(' ', "T", 1);
-    let (text, form) =
-        match Atomic::parse(&text, AtomicType::Date).or_else(|_| Atomic::parse(&text, AtomicType::DateTime)) {
-            Ok(Atomic::DateTime(date, AtomicType::Date)) => {
-                let day = Atomic::DateTime(DateTime { timezone: None, ..date }, AtomicType::Date);
-                (day.to_text(), if kind == Kind::Date { Form::Native } else { Form::Instant })
-            }
-            Ok(Atomic::DateTime(instant, _)) => (in_utc(instant), Form::Instant),
-            _ => return None,
-        };
+    let parsed = Atomic::parse(&text, AtomicType::Date).or_else(|_| Atomic::parse(&text, AtomicType::DateTime));
+    let (text, form) = match parsed {
+        Ok(Atomic::DateTime(date, AtomicType::Date)) => {
+            (spelt(date, AtomicType::Date), if kind == Kind::Date { Form::Native } else { Form::Instant })
+        }
+        Ok(Atomic::DateTime(instant, _)) => (in_utc(instant), Form::Instant),
+        _ => return None,
+    };
     Some(Coerced { parameter: Parameter::Text(text), form })
 }
 
-/// SQL's spelling, without a zone, since every session is in UTC.
+/// Every session is in UTC.
 fn in_utc(instant: DateTime) -> Text {
-    let utc = instant.adjusted_to(Some(Timezone::UTC)).unwrap_or(instant);
-    Atomic::DateTime(DateTime { timezone: None, ..utc }, AtomicType::DateTime).to_text().replace("T", " ")
+    spelt(instant.adjusted_to(Some(Timezone::UTC)).unwrap_or(instant), AtomicType::DateTime)
+}
+
+/// SQL's spelling, without a zone. XML Schema's year 0 is 1 BC.
+fn spelt(moment: DateTime, kind: AtomicType) -> Text {
+    let (year, era) = if moment.year > 0 { (moment.year, "") } else { (1_i32.saturating_sub(moment.year), " BC") };
+    Atomic::DateTime(DateTime { year, timezone: None, ..moment }, kind).to_text().replace("T", " ") + era
 }
 
 fn is_uuid(text: &str) -> bool {

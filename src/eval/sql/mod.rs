@@ -1,4 +1,4 @@
-//! Runs SQL-for clauses: as a stream the first time, and as point queries or index look-ups when they are nested.
+//! Runs SQL-for clauses: as a stream, or when they are nested as point queries and index look-ups.
 
 mod coerce;
 mod render;
@@ -66,7 +66,7 @@ impl SqlCursor {
         }
 
         let query = resolved.query(inputs).at(plan.span)?;
-        if is_first_run {
+        if is_first_run && resolved.lookups.is_empty() {
             let stream = database.stream(query.sql, query.parameters).at(plan.span)?;
             return deliver(stream, &resolved.layout, sources, row);
         }

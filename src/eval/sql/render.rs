@@ -9,7 +9,7 @@ use crate::compile::sql::{Condition, Operator};
 use crate::error::{Result, bail};
 use crate::model::atomic::{Comparer, Comparison, Timezone};
 use crate::model::{Atomic, Collation, Item, Sequence};
-use crate::sources::database::{Dialect, IndexQuery, Key, Kind, Parameter};
+use crate::sources::database::{Dialect, Equality, IndexQuery, Key, Kind, Parameter};
 
 pub struct Query {
     pub sql: String,
@@ -39,14 +39,16 @@ impl Resolved {
         let fields = || self.lookups.iter().map(|(field, _)| field);
         let keys = || fields().map(|field| &field.sql);
         let may_be_text = |kind| matches!(kind, Kind::Text | Kind::Char(_) | Kind::Other | Kind::Any);
-        let ranked = fields().any(|field| field.column.collated && may_be_text(field.column.kind));
-        let rank = ranked.then(|| format!("DENSE_RANK() OVER (ORDER BY {})", keys().format(", ")));
+        let texts = fields().filter(|field| may_be_text(field.column.kind));
+        let equality = texts.map(|field| field.column.equality).max().unwrap_or(Equality::Exact);
+        let rank =
+            (equality != Equality::Exact).then(|| format!("DENSE_RANK() OVER (ORDER BY {})", keys().format(", ")));
         Ok(Some(IndexQuery {
             sql: self.select(self.columns.iter().chain(keys()).chain(&rank), &tests),
             parameters: writer.parameters,
             first_key: self.columns.len(),
             keys: fields().map(|field| field.column.kind).collect(),
-            ranked,
+            equality,
         }))
     }
 
@@ -194,7 +196,9 @@ impl<'a> Writer<'a> {
             (Dialect::Sqlite, Form::Instant, _) | (Dialect::Sqlite, Form::Native, Kind::Time) => {
                 (format!("julianday({column})"), format!("julianday({value})"))
             }
-            (Dialect::Sqlite, _, Kind::Char(_)) if !field.column.collated => (format!("{column} COLLATE RTRIM"), value),
+            (Dialect::Sqlite, _, Kind::Char(_)) if field.column.equality == Equality::Exact => {
+                (format!("{column} COLLATE RTRIM"), value)
+            }
             (Dialect::Postgres | Dialect::MySql, Form::Text, _) => (self.dialect.as_text(column), value),
             _ => (column.clone(), value),
         }

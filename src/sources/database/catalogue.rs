@@ -36,13 +36,23 @@ pub struct Column {
     /// The type, as the database names it.
     pub declared: Text,
     pub kind: Kind,
-    /// Whether text that differs may still be equal, as under a collation that ignores case.
-    pub collated: bool,
+    pub equality: Equality,
+}
+
+/// Which texts a column's collation may hold to be equal, from the fewest to the most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Equality {
+    Exact,
+    /// Also those that differ in the case of ASCII letters, or in trailing spaces.
+    Loose,
+    /// The same among printable ASCII, and any beyond it.
+    LooseInAscii,
+    Unknown,
 }
 
 impl Column {
     pub fn new(name: &str, declared: &str, kind: Kind) -> Self {
-        Self { name: name.into(), declared: declared.into(), kind, collated: true }
+        Self { name: name.into(), declared: declared.into(), kind, equality: Equality::Unknown }
     }
 }
 

@@ -9,36 +9,53 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use super::stream::spill_failed;
-use super::{Batch, Database, Datatype, Kind, Parameter, Row};
+use super::{Batch, Database, Datatype, Equality, Kind, Parameter, Row};
 use crate::error::Result;
+use crate::model::Text;
 
 /// Rows beyond this size go to a temporary file.
 const MAX_BYTES_IN_MEMORY: usize = 32 << 20;
-/// Each row takes up to 60 bytes of memory, wherever its values are.
+/// Each row takes some 40 bytes of memory, wherever its values are.
 const MAX_ROWS: usize = 3_500_000;
 const MAX_INDEXES: usize = 32;
 
 const FIRST_ATTEMPT: Duration = Duration::from_micros(500);
 const ROWS_PER_MILLISECOND: usize = 8_000;
 
-/// The values of a row's key columns, reduced to a hash too wide to collide.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct Key([u64; 2]);
+/// Too wide to collide.
+type Hash = [u64; 2];
+
+fn extended([low, high]: Hash, class: u8, text: &str) -> Hash {
+    let hash = xxh3_128_with_seed(text.as_bytes(), low ^ u64::from(class));
+    [hash as u64, (hash >> 64) as u64 ^ high.rotate_left(1)]
+}
+
+/// The values of a row's key columns, reduced to hashes.
+#[derive(Clone, Copy, Default)]
+pub struct Key {
+    exact: Hash,
+    /// Without regard to case and trailing spaces.
+    loose: Hash,
+    is_beyond_ascii: bool,
+}
 
 impl Key {
     fn and(self, class: u8, text: &str) -> Self {
-        let [low, high] = self.0;
-        let hash = xxh3_128_with_seed(text.as_bytes(), low ^ u64::from(class));
-        Self([hash as u64, (hash >> 64) as u64 ^ high.rotate_left(1)])
+        Self { exact: extended(self.exact, class, text), loose: extended(self.loose, class, text), ..self }
     }
 
     fn and_text(self, text: &str, kind: Kind) -> Self {
-        self.and(b't', if matches!(kind, Kind::Char(_)) { text.trim_end_matches(' ') } else { text })
+        let trimmed = text.trim_end_matches(' ');
+        Self {
+            exact: extended(self.exact, b't', if matches!(kind, Kind::Char(_)) { trimmed } else { text }),
+            loose: extended(self.loose, b't', &Text::from(trimmed).to_ascii_lowercase()),
+            is_beyond_ascii: self.is_beyond_ascii || !text.bytes().all(|byte| matches!(byte, b' '..=b'~')),
+        }
     }
 
     /// Adds the value that a column is compared with. Gives nothing if only the database can tell what it equals.
@@ -50,6 +67,7 @@ impl Key {
             (Parameter::Decimal(digits), Kind::Integer | Kind::Decimal) => Some(self.and(b'n', digits)),
             (Parameter::Boolean(flag), Kind::Boolean) => Some(self.and(b'b', if *flag { "true" } else { "false" })),
             (Parameter::Bytes(bytes), Kind::Binary) => Some(self.and(b'x', &hex::encode_upper(bytes))),
+            (Parameter::Text(date), Kind::Date) if date.ends_with(" BC") => None,
             (Parameter::Text(text), Kind::Text | Kind::Char(_) | Kind::Date | Kind::Other | Kind::Any) => {
                 Some(self.and_text(text, kind))
             }
@@ -75,22 +93,21 @@ impl Key {
 /// The query that fills an index.
 #[derive(Clone, PartialEq)]
 pub struct IndexQuery {
-    /// It gives the wanted columns, then the keys, then if `ranked` a number that equal keys share.
+    /// It gives the wanted columns, then the keys, then unless equality is exact a rank that equal keys share.
     pub sql: String,
     pub parameters: Vec<Parameter>,
     pub first_key: usize,
     pub keys: Vec<Kind>,
-    /// Under a collation, keys that are spelt differently may be equal.
-    pub ranked: bool,
+    pub equality: Equality,
 }
 
 const NONE: u32 = u32::MAX;
 
 #[derive(Default)]
 pub struct Index {
-    /// For each key, the last row that has it, or if ranked its rank.
-    keys: FxHashMap<Key, u32>,
-    last_of_rank: Option<FxHashMap<u32, u32>>,
+    /// For each key, the last row that has it, or under a collation its rank.
+    keys: FxHashMap<Hash, u32>,
+    collated: Option<Collated>,
     /// For each row, the one before it with an equal key.
     earlier: Vec<u32>,
     first_rows: Batch,
@@ -99,10 +116,35 @@ pub struct Index {
     file: Option<Mutex<File>>,
 }
 
+/// Keys that are spelt differently may be equal. The database has ranked those that it holds.
+struct Collated {
+    equality: Equality,
+    last_of_rank: FxHashMap<u32, u32>,
+    loose_keys: FxHashSet<Hash>,
+    is_beyond_ascii: bool,
+}
+
+impl Collated {
+    fn new(equality: Equality) -> Option<Self> {
+        let (last_of_rank, loose_keys) = Default::default();
+        (equality != Equality::Exact).then_some(Self { equality, last_of_rank, loose_keys, is_beyond_ascii: false })
+    }
+
+    /// Whether a key that no row spells this way is sure to equal none.
+    fn rules_out(&self, key: &Key) -> bool {
+        let is_predictable = match self.equality {
+            Equality::Exact | Equality::Loose => true,
+            Equality::LooseInAscii => !self.is_beyond_ascii && !key.is_beyond_ascii,
+            Equality::Unknown => false,
+        };
+        is_predictable && !self.loose_keys.contains(&key.loose)
+    }
+}
+
 impl Index {
     /// Gives nothing if there are more rows than `limit`.
     fn build(database: &Database, query: &IndexQuery, limit: usize) -> Result<Option<Self>> {
-        let mut index = Self { last_of_rank: query.ranked.then(FxHashMap::default), ..Self::default() };
+        let mut index = Self { collated: Collated::new(query.equality), ..Self::default() };
         index.first_rows = Batch::new(query.first_key);
         let (mut overflow, mut fetched) = (None, 0);
         database.each_batch(&format!("{} LIMIT {}", query.sql, limit + 1), &query.parameters, |batch| {
@@ -118,13 +160,15 @@ impl Index {
     fn add(&mut self, row: Row<'_>, query: &IndexQuery, overflow: &mut Overflow) -> std::io::Result<()> {
         let Some(key) = Key::of_row(row, query.first_key, &query.keys) else { return Ok(()) };
         let number = self.earlier.len() as u32;
-        let earlier = match &mut self.last_of_rank {
-            Some(last_of_rank) => {
+        let earlier = match &mut self.collated {
+            Some(collated) => {
                 let rank = row.text(query.first_key + query.keys.len()).parse().unwrap_or(NONE);
-                self.keys.insert(key, rank);
-                last_of_rank.insert(rank, number)
+                self.keys.insert(key.exact, rank);
+                collated.loose_keys.insert(key.loose);
+                collated.is_beyond_ascii |= key.is_beyond_ascii;
+                collated.last_of_rank.insert(rank, number)
             }
-            None => self.keys.insert(key, number),
+            None => self.keys.insert(key.exact, number),
         };
         self.earlier.push(earlier.unwrap_or(NONE));
         if self.first_rows.bytes() < MAX_BYTES_IN_MEMORY {
@@ -147,9 +191,10 @@ impl Index {
     pub fn find(&self, keys: &[Key]) -> Option<SmallVec<[u32; 8]>> {
         let mut rows = SmallVec::new();
         for key in keys {
-            let mut row = match (self.keys.get(key), &self.last_of_rank) {
+            let mut row = match (self.keys.get(&key.exact), &self.collated) {
                 (found, None) => found.copied().unwrap_or(NONE),
-                (found, Some(last_of_rank)) => *last_of_rank.get(found?)?,
+                (None, Some(collated)) if collated.rules_out(key) => NONE,
+                (rank, Some(collated)) => *collated.last_of_rank.get(rank?)?,
             };
             while let Some(&earlier) = self.earlier.get(row as usize) {
                 rows.push(row);

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::catalogue::matching;
-use super::{Batch, Column, Database, Dialect, ForeignKey, Kind, Parameter, Row, Table, TableName};
+use super::{Batch, Column, Database, Dialect, Equality, ForeignKey, Kind, Parameter, Row, Table, TableName};
 use crate::error::Result;
 use crate::model::Text;
 
@@ -11,7 +11,7 @@ use crate::model::Text;
 struct Queries {
     /// Schema, name, visible, published, view.
     tables: &'static str,
-    /// Name, declared type, collated, place in the primary key, name of the base type.
+    /// Name, declared type, equality where a result does not show it, place in the primary key.
     columns: &'static str,
     /// Constraint, column, target's schema, target, target's column.
     foreign_keys: &'static str,
@@ -20,7 +20,7 @@ struct Queries {
 const SQLITE: Queries = Queries {
     tables: "SELECT schema, name, 1, type <> 'shadow' AND substr(name, 1, 7) <> 'sqlite_', type = 'view' \
         FROM pragma_table_list WHERE schema = 'main'",
-    columns: "SELECT c.name, c.type, s.type <> 'table' OR s.sql LIKE '%collate%', c.pk, NULL \
+    columns: "SELECT c.name, c.type, iif(s.type = 'table' AND s.sql NOT LIKE '%collate%', 'exact', NULL), c.pk \
         FROM pragma_table_xinfo(?1, ?2) c LEFT JOIN sqlite_schema s ON s.name = ?1 AND s.type <> 'trigger'",
     foreign_keys: "SELECT id, `from`, ?2, `table`, `to` FROM pragma_foreign_key_list(?1, ?2) ORDER BY id, seq",
 };
@@ -29,11 +29,8 @@ const POSTGRES: Queries = Queries {
     tables: "SELECT n.nspname, c.relname, pg_table_is_visible(c.oid), \
             NOT c.relispartition AND n.nspname NOT IN ('pg_catalog', 'information_schema'), c.relkind IN ('v', 'm') \
         FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.relkind IN ('r', 'p', 'f', 'v', 'm')",
-    columns: "SELECT a.attname, format_type(a.atttypid, a.atttypmod), \
-            NOT coalesce(l.collisdeterministic, true) OR t.typname = 'citext', \
-            array_position(k.conkey, a.attnum), t.typname \
+    columns: "SELECT a.attname, format_type(a.atttypid, a.atttypmod), NULL, array_position(k.conkey, a.attnum) \
         FROM pg_attribute a JOIN pg_class c ON c.oid = a.attrelid JOIN pg_namespace n ON n.oid = c.relnamespace \
-            JOIN pg_type t ON t.oid = a.atttypid LEFT JOIN pg_collation l ON l.oid = a.attcollation \
             LEFT JOIN pg_constraint k ON k.conrelid = c.oid AND k.contype = 'p' \
         WHERE c.relname = $1 AND n.nspname = $2 AND a.attnum > 0 AND NOT a.attisdropped",
     foreign_keys: "SELECT k.conname, a.attname, tn.nspname, t.relname, ta.attname \
@@ -49,7 +46,9 @@ const MYSQL: Queries = Queries {
     tables: "SELECT table_schema, table_name, CAST(table_schema AS BINARY) = CAST(DATABASE() AS BINARY), \
             table_type NOT IN ('SYSTEM VIEW', 'SEQUENCE'), table_type LIKE '%VIEW' \
         FROM information_schema.tables",
-    columns: "SELECT c.column_name, c.column_type, c.collation_name IS NOT NULL, k.ordinal_position, c.data_type \
+    columns: "SELECT c.column_name, c.column_type, CASE WHEN c.collation_name IS NULL THEN 'exact' \
+            WHEN c.collation_name REGEXP '^[^_]+_(bin|general|unicode|swedish|0900|uca1400_a)' THEN 'ascii' END, \
+            k.ordinal_position \
         FROM (SELECT * FROM information_schema.columns WHERE table_name = ? AND table_schema = ?) c \
             LEFT JOIN (SELECT * FROM information_schema.key_column_usage \
                 WHERE table_name = ? AND table_schema = ? AND constraint_name = 'PRIMARY') k \
@@ -139,8 +138,12 @@ impl Database {
 /// Adds what the catalogue knows of a column to what a result shows of it.
 fn refine(column: &mut Column, row: Row<'_>, dialect: Dialect) {
     column.declared = row.text(1).into();
-    column.collated = flag(row, 2);
-    if dialect == Dialect::MySql && row.text(4) == "char" {
+    column.equality = match row.text(2) {
+        "exact" => Equality::Exact,
+        "ascii" => Equality::LooseInAscii,
+        _ => column.equality,
+    };
+    if dialect == Dialect::MySql && column.declared.starts_with("char(") {
         let length = row.text(1).trim_matches(|c: char| !c.is_ascii_digit());
         column.kind = Kind::Char(length.parse().unwrap_or(0));
     }

@@ -20,7 +20,7 @@ use rustc_hash::FxHashMap;
 
 use self::address::Address;
 pub use self::batch::{Batch, Datatype, Row, Value};
-pub use self::catalogue::{Column, ForeignKey, Kind, Table, TableName, element_name, matching};
+pub use self::catalogue::{Column, Equality, ForeignKey, Kind, Table, TableName, element_name, matching};
 pub use self::dialect::{Dialect, Parameter, subquery};
 pub use self::index::{Index, IndexQuery, Key, SharedIndex};
 use self::pool::{Pace, Pool};

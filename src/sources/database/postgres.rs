@@ -17,7 +17,7 @@ use url::Url;
 
 use super::connection::{Connection, Fault, Siblings, Sink, finish, promptly, runtime};
 use super::dialect::{replace_numbered, subquery};
-use super::{Batch, Column, Datatype, Kind, Parameter};
+use super::{Batch, Column, Datatype, Equality, Kind, Parameter};
 
 const MAX_CONNECTIONS: usize = 8;
 const MAX_PREPARED: usize = 64;
@@ -118,12 +118,16 @@ async fn prepare(connection: &mut PgConnection, sql: &str) -> Result<Prepared, F
         format!("(CAST({placeholder} AS {name}))")
     });
 
-    let domains = domain_flags(connection, statement.columns()).await?;
-    let describe = |(column, is_domain): (&PgColumn, bool)| {
+    let origins = origins(connection, statement.columns()).await?;
+    let describe = |(column, (is_domain, is_collated)): (&PgColumn, (bool, bool))| {
         let declared = column.type_info().name().to_ascii_lowercase();
-        Column::new(column.name(), &declared, if is_domain { Kind::Other } else { kind(&declared) })
+        let equality = if is_collated || declared == "citext" { Equality::Unknown } else { Equality::Exact };
+        Column {
+            equality,
+            ..Column::new(column.name(), &declared, if is_domain { Kind::Other } else { kind(&declared) })
+        }
     };
-    let columns: Vec<_> = statement.columns().iter().zip(domains).map(describe).collect();
+    let columns: Vec<_> = statement.columns().iter().zip(origins).map(describe).collect();
     if !columns.iter().all(|column| is_read_in_binary(column.kind)) {
         let cast = |column: &Column| if is_read_in_binary(column.kind) { "" } else { "::text" };
         let selected = columns.iter().enumerate().map(|(index, column)| format!("c{index}{}", cast(column))).join(", ");
@@ -142,14 +146,16 @@ async fn type_names(connection: &mut PgConnection, types: &[PgTypeInfo]) -> sqlx
     sqlx::query_scalar(sql).bind(ids).fetch_all(connection).await
 }
 
-/// A result describes a domain as its base type; only the column's origin tells them apart.
-async fn domain_flags(connection: &mut PgConnection, columns: &[PgColumn]) -> sqlx::Result<Vec<bool>> {
+/// What only a column's origin tells: whether its type is a domain, and whether its collation is not deterministic.
+async fn origins(connection: &mut PgConnection, columns: &[PgColumn]) -> sqlx::Result<Vec<(bool, bool)>> {
     let tables: Vec<_> = columns.iter().map(|column| column.relation_id().map_or(0, |oid| i64::from(oid.0))).collect();
     let numbers: Vec<_> = columns.iter().map(|column| column.relation_attribute_no().unwrap_or(0)).collect();
-    let sql = "SELECT EXISTS (SELECT FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid \
-            WHERE a.attrelid = c.relation::oid AND a.attnum = c.number AND t.typtype = 'd') \
-        FROM unnest($1, $2) WITH ORDINALITY AS c(relation, number, place) ORDER BY place";
-    sqlx::query_scalar(sql).bind(tables).bind(numbers).fetch_all(connection).await
+    let sql = "SELECT t.typtype = 'd' IS TRUE, l.collisdeterministic IS FALSE \
+        FROM unnest($1, $2) WITH ORDINALITY AS c(relation, number, place) \
+            LEFT JOIN pg_attribute a ON a.attrelid = c.relation::oid AND a.attnum = c.number \
+            LEFT JOIN pg_type t ON t.oid = a.atttypid LEFT JOIN pg_collation l ON l.oid = a.attcollation \
+        ORDER BY place";
+    sqlx::query_as(sql).bind(tables).bind(numbers).fetch_all(connection).await
 }
 
 /// Reads the name that sqlx has for a type.

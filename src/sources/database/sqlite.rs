@@ -7,7 +7,7 @@ use rusqlite::types::{ToSqlOutput, ValueRef};
 use rusqlite::{OpenFlags, Statement, ToSql};
 
 use super::connection::{Connection, Fault, Siblings, Sink, finish};
-use super::{Batch, Column, Datatype, Kind, Parameter};
+use super::{Batch, Column, Datatype, Equality, Kind, Parameter};
 
 /// How many connections share a snapshot of a database that has a write-ahead log.
 const WAL_CONNECTIONS: usize = 4;
@@ -74,7 +74,7 @@ impl Connection for Sqlite {
         check_reads(&statement)?;
         let describe = |column: rusqlite::Column<'_>| {
             let declared = column.decl_type().unwrap_or_default();
-            Column::new(column.name(), declared, kind(declared))
+            Column { equality: Equality::Loose, ..Column::new(column.name(), declared, kind(declared)) }
         };
         Ok(statement.columns().map(describe).collect())
     }
