@@ -1,0 +1,122 @@
+//! What the W3C suites leave out: messages, joins, and mappings in scripts.
+
+use super::fixture::{Engine, Fixture, each_engine};
+
+const PEOPLE: &str = "CREATE TABLE people (id integer PRIMARY KEY, surname varchar(20), home varchar(30), boss integer); \
+    INSERT INTO people VALUES (1, 'Ash', 'http://example.org/a', NULL), (2, 'Ash', 'no iri', 1), (3, 'Elm', NULL, 9)";
+
+const HEAD: &str =
+    r#"ex:People rr:logicalTable [ rr:tableName "people" ]; rr:subjectMap [ rr:template "http://example.org/{id}" ];"#;
+
+fn people() -> Fixture {
+    Fixture::new(Engine::Sqlite, PEOPLE).unwrap()
+}
+
+fn with_object(object: &str) -> String {
+    format!("{HEAD} rr:predicateObjectMap [ rr:predicate ex:p; rr:objectMap [ {object} ] ] .")
+}
+
+#[test]
+fn a_mistake_names_the_map_the_property_and_the_nearest_name() {
+    let database = people();
+    let cases: [(String, &[&str]); 8] = [
+        (with_object(r#"rr:colum "id""#), &["rr:objectMap", "ex:p", "did you mean `rr:column`"]),
+        (with_object(r#"rr:column "surnme""#), &["rr:column", "did you mean `surname`"]),
+        (with_object(r#"rr:column "id"; rr:termType rr:Iri"#), &["rr:termType", "did you mean `rr:IRI`"]),
+        (with_object(r#"rr:template "{id""#), &["rr:template", "never closed"]),
+        (with_object("rr:parentTriplesMap ex:Peple"), &["rr:parentTriplesMap", "did you mean `ex:People`"]),
+        (
+            with_object(r#"rr:parentTriplesMap ex:People; rr:joinCondition [ rr:child "bos"; rr:parent "id" ]"#),
+            &["rr:child", "did you mean `boss`"],
+        ),
+        (
+            with_object(r#"rr:column "id""#).replace("\"people\"", "\"peopel\""),
+            &["rr:tableName", "did you mean `people`"],
+        ),
+        (format!("{HEAD} rr:class ex:C ."), &["rr:class", "inside rr:subjectMap"]),
+    ];
+    let sound = with_object(r#"rr:column "id""#).replace("ex:People", "ex:First");
+    for (mapping, parts) in cases {
+        let outcome = database.mapping(&format!("{sound} {mapping}"), &[]);
+        outcome.fails_with(&[&["ex:People"], parts].concat());
+        assert_eq!(outcome.output, "");
+    }
+}
+
+#[test]
+fn a_data_error_names_the_map_the_column_the_value_and_the_row() {
+    let mapping = with_object(r#"rr:column "home"; rr:termType rr:IRI"#);
+    for database in each_engine(PEOPLE) {
+        database.mapping(&mapping, &[]).fails_with(&["ex:People", "home", "no iri", "id = 2"]);
+        let skipping = database.mapping(&mapping, &["--on-invalid", "skip"]);
+        assert_eq!(skipping.quads(), ["<1> <p> <a>"]);
+        assert!(skipping.messages.contains("no iri"), "{}", skipping.messages);
+    }
+}
+
+#[test]
+fn joins_pair_only_rows_that_exist() {
+    let join = |child, parent| {
+        with_object(&format!(
+            r#"rr:parentTriplesMap ex:People; rr:joinCondition [ rr:child "{child}"; rr:parent "{parent}" ]"#
+        ))
+    };
+    for database in each_engine(PEOPLE) {
+        assert_eq!(database.mapping(&join("boss", "id"), &[]).quads(), ["<2> <p> <1>"]);
+        assert_eq!(database.mapping(&join("id", "boss"), &[]).quads(), ["<1> <p> <2>"]);
+        assert_eq!(database.mapping(&join("surname", "surname"), &[]).quads().len(), 5);
+    }
+}
+
+#[test]
+fn a_graph_map_may_compute_the_default_graph() {
+    let sql =
+        "CREATE TABLE t (g text); INSERT INTO t VALUES ('http://www.w3.org/ns/r2rml#defaultGraph'), ('g'), (NULL)";
+    let mapping = r#"[] rr:logicalTable [ rr:tableName "t" ];
+        rr:subjectMap [ rr:constant ex:s; rr:class ex:C; rr:graphMap [ rr:column "g" ] ] ."#;
+    let outcome = Fixture::new(Engine::Sqlite, sql).unwrap().mapping(mapping, &["--base", "http://example.org/"]);
+    assert_eq!(outcome.quads(), ["<s> <type> <C>", "<s> <type> <C> <g>"]);
+}
+
+#[test]
+fn plain_names_may_have_mixed_case_unless_the_table_is_in_quotes() {
+    let mapping = |table| {
+        format!(
+            r#"ex:m rr:logicalTable [ rr:tableName '{table}' ]; rr:subjectMap [ rr:template "urn:{{Name}}"; rr:class ex:C ] ."#
+        )
+    };
+    for database in each_engine(r#"CREATE TABLE "Band" ("Name" varchar(9)); INSERT INTO "Band" VALUES ('U2')"#) {
+        assert_eq!(database.mapping(&mapping("Band"), &[]).quads(), ["<urn:U2> <type> <C>"]);
+        database.mapping(&mapping("\"Band\""), &[]).fails_with(&[r#"write \"Name\""#]);
+    }
+}
+
+#[test]
+fn a_script_can_query_the_triples_of_a_mapping() {
+    let database = people();
+    database.mapping(&with_object(r#"rr:column "surname""#), &[]).text();
+    let script = "let $graph := xsparql:r2rml('mapping.ttl')
+        return (count($graph), for $s from $graph where { $s ex:p 'Elm' } return string($s))";
+    assert_eq!(database.script(script).text(), "3 http://example.org/3");
+}
+
+#[test]
+fn the_sample_processor_agrees_with_the_built_in_one() {
+    let samples = concat!(env!("CARGO_MANIFEST_DIR"), "/samples");
+    let expected = [
+        r#"<http://example.com/band/1> <http://xmlns.com/foaf/0.1/based_near> "Dublin""#,
+        r#"<http://example.com/band/1> <http://xmlns.com/foaf/0.1/name> "U2""#,
+        r#"<http://example.com/person/123> <http://xmlns.com/foaf/0.1/name> "Bono""#,
+        r#"<http://example.com/person/123> <person#memberOf> <http://example.com/band/1>"#,
+    ];
+    let (script, mapping) = (format!("{samples}/r2rml.xsparql"), format!("{samples}/bands/mapping.ttl"));
+    for database in each_engine(include_str!("../../../samples/bands/bands.sql")) {
+        for command in [["run", &script], ["r2rml", &mapping], ["--r2rml", &mapping]] {
+            assert_eq!(
+                database.run(&[&command[..], &["--format", "nquads"]].concat()).quads(),
+                expected,
+                "{command:?}"
+            );
+        }
+    }
+}

@@ -1,0 +1,8 @@
+//! SQL-for, R2RML and the Direct Mapping, on SQLite and on the servers that `scripts/databases` starts.
+
+mod clauses;
+mod connections;
+mod fixture;
+mod mappings;
+mod suites;
+mod types;
