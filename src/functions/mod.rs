@@ -29,6 +29,7 @@ mod uris;
 
 pub use context::{Args, Context, Focus, Host, Native, native};
 pub use diagnostics::Raised;
+#[cfg(test)]
 pub use equality::deep_equal;
 pub use regex::Pattern;
 pub use sorting::sort_by;

@@ -1,12 +1,13 @@
 //! The functions of XSPARQL that test, take apart and make RDF terms.
 
-use oxrdf::{BlankNode, GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Term};
+use oxrdf::{BlankNode, GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Term, TermRef, Triple};
 
 use super::uris::encode_for_uri;
 use super::{Args, Builtin, Context, builtin};
 use crate::error::{Result, bail};
 use crate::model::atomic::trim_space;
-use crate::model::{Atomic, AtomicType, Item, Sequence, StaticContext, TermItem, term, uri};
+use crate::model::{AtomicType, Item, Sequence, SequenceBuilder, StaticContext, TermItem, term, uri};
+use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, Id, UNBOUND};
 
 pub const FUNCTIONS: &[Builtin] = &[
     builtin("xsparql:isIRI(item()?) as xs:boolean", is_iri),
@@ -40,7 +41,7 @@ pub const FUNCTIONS: &[Builtin] = &[
     }),
     builtin("xsparql:skolem(item()?) as item()?", |_, args| Ok(args.item(0).cloned().map(skolemise).into())),
     builtin("xsparql:skolemise(item()*) as item()*", |_, args| Ok(args[0].iter().map(skolemise).collect())),
-    builtin("xsparql:skolemiseGraph(item()*) as item()*", |_, args| Ok(args[0].iter().map(skolemise).collect())),
+    builtin("xsparql:skolemiseGraph(item()*) as item()*", skolemise_graph),
 ];
 
 /// The term that the first argument would be in a template.
@@ -114,6 +115,32 @@ fn create_term(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
 
 fn skolem_iri(name: &str) -> NamedNode {
     NamedNode::new_unchecked(format!("urn:skolem:{name}"))
+}
+
+/// Takes what `from` takes: triples, or IRIs and strings that name sources.
+fn skolemise_graph(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let mut triples = SequenceBuilder::default();
+    for item in &args[0] {
+        match item {
+            Item::Quad(_) => triples.push(item),
+            name => triples.append(read_graph(context, &name.string_value()?)?),
+        }
+    }
+    Ok(triples.finish().into_iter().map(skolemise).collect())
+}
+
+fn read_graph(context: &Context<'_>, name: &str) -> Result<Sequence> {
+    let sources = context.host.sources();
+    let part = DatasetPart { named: false, source: DatasetSource::Iri(name) };
+    let Dataset::Local(dataset) = sources.rdf.dataset(&sources.resolver, context.base_uri(), &[part])? else {
+        return Ok(Sequence::EMPTY);
+    };
+    let quad = |ids: [Id; 3]| {
+        let [subject, predicate, object] = ids.map(|id| dataset.term(id).map(TermRef::into_owned));
+        let triple = Triple::from_terms(subject?, predicate?, object?).ok()?;
+        Some(triple.in_graph(GraphName::DefaultGraph))
+    };
+    Ok(dataset.default_graph().matching([UNBOUND; 3]).triples().filter_map(quad).collect())
 }
 
 /// Puts an IRI in the place of a blank node, or of each one in a triple.

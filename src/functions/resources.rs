@@ -7,9 +7,9 @@ use regex::Regex;
 
 use super::options::Options;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Error, Result, bail};
+use crate::error::{Result, bail};
 use crate::model::name::is_xml_char;
-use crate::model::{Atomic, Item, Node, Origin, Sequence, TreeBuilder, uri};
+use crate::model::{Atomic, Item, Node, Origin, Sequence, TreeBuilder};
 use crate::sources::Collection;
 use crate::sources::csv::{self, Dialect};
 use crate::sources::{text, xml};

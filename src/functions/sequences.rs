@@ -9,8 +9,7 @@ use super::equality::deep_equal;
 use super::numbers::round_half_up;
 use super::{Args, Builtin, Context, builtin};
 use crate::error::{Result, bail};
-use crate::model::atomic::Comparison;
-use crate::model::{Atomic, Sequence};
+use crate::model::{Atomic, Item, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
     builtin("fn:empty(item()*) as xs:boolean", |_, args| Ok(args[0].is_empty().into())),
@@ -70,8 +69,11 @@ fn distinct_values(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence
     let comparer = context.comparer(&collation);
     let mut distinct: Vec<Atomic> = Vec::new();
     let mut seen: HashTable<(u64, usize)> = HashTable::new();
+    // A float equals every decimal that rounds to it, so beside floats all numbers must hash as floats.
+    let has_floats = args[0].iter().any(|item| matches!(item, Item::Atomic(Atomic::Float(_))));
     args[0].try_each_atomic(|value| {
-        let hash = comparer.hash(&value);
+        let as_float = has_floats.then(|| value.to_f32()).flatten().map(Atomic::Float);
+        let hash = comparer.hash(as_float.as_ref().unwrap_or(&value));
         let is_same = |&(known, index): &(u64, usize)| known == hash && comparer.same(&distinct[index], &value);
         if let Entry::Vacant(entry) = seen.entry(hash, is_same, |(hash, _)| *hash) {
             entry.insert((hash, distinct.len()));

@@ -22,3 +22,33 @@ fn examples_give_their_values() {
     });
     assert_eq!(wrong.collect_vec(), [""; 0]);
 }
+
+/// Evaluates an expression in which `$file` names a file with this content.
+fn evaluate_on(name: &str, content: &[u8], expression: &str) -> String {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join(name);
+    std::fs::write(&file, content).unwrap();
+    evaluate(&format!("let $file := '{}' return ({expression})", file.display()))
+}
+
+#[test]
+fn the_encoding_of_a_table_is_detected() {
+    let utf16: Vec<u8> = "name\tid\nZoë\t1".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for content in [b"name;id\r\nZo\xEB;1\r\n", "\u{FEFF}name,id\nZoë,1".as_bytes(), &utf16] {
+        assert_eq!(evaluate_on("table.csv", content, "xsparql:csv-doc($file) ! (?name, ?id + 1)"), "Zoë|2");
+    }
+    assert_eq!(evaluate_on("table.csv", b"", "xsparql:csv-doc($file, map { 'seperator': ';' })"), "FOJS0005");
+}
+
+#[test]
+fn text_is_utf8_unless_it_is_said_otherwise() {
+    assert_eq!(evaluate_on("text", b"\xE9\r\n\rb\n", "unparsed-text-lines($file, 'iso-8859-1')"), "é||b");
+    assert_eq!(evaluate_on("text", b"\xE9", "unparsed-text($file)"), "FOUT1200");
+    assert_eq!(evaluate_on("text", b"\0", "unparsed-text($file)"), "FOUT1190");
+}
+
+#[test]
+fn a_skolemised_graph_keeps_its_shape_without_blank_nodes() {
+    let query = "for $s from { xsparql:skolemiseGraph($file) } where { $s <urn:p> $s } return xsparql:isIRI($s)";
+    assert_eq!(evaluate_on("graph.ttl", b"_:a <urn:p> _:a, _:b .", query), "true");
+}

@@ -229,7 +229,7 @@ fn parse_year(cursor: &mut Cursor<'_>) -> Result<i128, Fault> {
     }
 }
 
-pub fn days_in_month(year: i32, month: u8) -> u8 {
+fn days_in_month(year: i32, month: u8) -> u8 {
     match month {
         2 if year % 4 == 0 && (year % 100 != 0 || year % 400 == 0) => 29,
         2 => 28,

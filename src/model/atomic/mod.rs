@@ -19,7 +19,7 @@ use base64::display::Base64Display;
 
 pub use arithmetic::{Arithmetic, arithmetic, negate, unary_plus};
 pub use compare::{Comparer, Comparison, key_hash, same_key};
-pub use datetime::{DateTime, Timezone, days_in_month};
+pub use datetime::{DateTime, Timezone};
 pub use decimal::{Decimal, Rounding};
 pub use duration::{Duration, NANOS_PER_DAY, NANOS_PER_HOUR, NANOS_PER_MINUTE, NANOS_PER_SECOND};
 pub use integer::Integer;
