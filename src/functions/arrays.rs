@@ -31,8 +31,8 @@ pub const FUNCTIONS: &[Builtin] = &[
         let (before, after) = members.split_at(index(args.one(1)?, members.len(), 1)?);
         array([before, &args[2..], after].concat())
     }),
-    builtin("array:head(array(*)) as item()*", |_, args| Ok(split_first(args)?.0.clone())),
-    builtin("array:tail(array(*)) as array(*)", |_, args| array(split_first(args)?.1.to_vec())),
+    builtin("array:head(array(*)) as item()*", |_, args| first(args).cloned()),
+    builtin("array:tail(array(*)) as array(*)", |_, args| first(args).and_then(|_| Ok(args.array(0)?.skip(1).into()))),
     builtin("array:reverse(array(*)) as array(*)", |_, args| array(members(args)?.iter().rev().cloned())),
     builtin("array:join(array(*)*) as array(*)", |_, args| {
         let arrays = args[0].as_slice().unwrap_or_default().iter();
@@ -80,14 +80,14 @@ fn index(position: &Item, size: usize, beyond: usize) -> Result<usize> {
     }
 }
 
-fn split_first(args: Args<'_>) -> Result<(&Sequence, &[Sequence])> {
-    members(args)?.split_first().ok_or_else(|| error!("FOAY0001", "the array is empty"))
+fn first(args: Args<'_>) -> Result<&Sequence> {
+    members(args)?.first().ok_or_else(|| error!("FOAY0001", "the array is empty"))
 }
 
 fn subarray(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
-    let members = members(args)?;
-    let rest = &members[index(args.one(1)?, members.len(), 1)?..];
-    let Some(length) = args.integer(2) else { return array(rest.to_vec()) };
+    let rest = args.array(0)?.skip(index(args.one(1)?, members(args)?.len(), 1)?);
+    let Some(length) = args.integer(2) else { return Ok(rest.into()) };
+    let rest = rest.members();
     match usize::try_from(length).map(|length| rest.get(..length)) {
         Ok(Some(part)) => array(part.to_vec()),
         Ok(None) => bail!("FOAY0001", "{length} members are wanted, and only {} follow", rest.len()),

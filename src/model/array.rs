@@ -6,7 +6,11 @@ use super::{Atomic, Sequence};
 use crate::error::{Result, error};
 
 #[derive(Clone, Debug, Default)]
-pub struct Array(Arc<Members>);
+pub struct Array {
+    shared: Arc<Members>,
+    /// How many of them this array leaves out at the start, so that a walk by head and tail copies nothing.
+    skipped: usize,
+}
 
 #[derive(Debug, Default)]
 struct Members(Vec<Sequence>);
@@ -20,7 +24,12 @@ impl Drop for Members {
 
 impl Array {
     pub fn members(&self) -> &[Sequence] {
-        &self.0.0
+        &self.shared.0[self.skipped..]
+    }
+
+    /// The array without its first `count` members.
+    pub fn skip(&self, count: usize) -> Self {
+        Self { shared: Arc::clone(&self.shared), skipped: self.skipped + count.min(self.members().len()) }
     }
 
     /// The member at an integer position counted from 1.
@@ -34,7 +43,7 @@ impl Array {
 
 impl From<Vec<Sequence>> for Array {
     fn from(members: Vec<Sequence>) -> Self {
-        Self(Arc::new(Members(members)))
+        Self { shared: Arc::new(Members(members)), skipped: 0 }
     }
 }
 
