@@ -14,7 +14,7 @@ lalrpop_util::lalrpop_mod!(
 use itertools::Itertools;
 use lalrpop_util::ParseError;
 
-use self::ast::Clause;
+use self::ast::{Clause, Operator};
 use self::lexer::{Lexer, Piece, Token};
 use crate::error::{Error, Result, Span, error};
 
@@ -64,7 +64,7 @@ pub fn parse_for_clause(text: &str, start: usize, host: &mut dyn Host) -> Result
     let follower = bare.peek();
     let ends_here = follower.starts_xquery_clause() || follower.text.is_empty();
     match parse(&bare) {
-        Ok(parsed) if ends_here && !is_xquery_negation(condition) => Ok(parsed),
+        Ok(parsed) if ends_here && !is_for_xquery(condition, text) => Ok(parsed),
         _ if !names_column(condition) => Ok(unconditional),
         Ok(_) => Err(unexpected(follower, "the end of the condition").with_help(MIXED_CONDITION)),
         Err(fault) => Err(fault.with_help(MIXED_CONDITION)),
@@ -78,14 +78,26 @@ fn names_column(condition: &[lexer::Spanned]) -> bool {
     condition.iter().any(|(_, token, _)| matches!(token, Token::Name(_) | Token::Dot))
 }
 
-/// Whether it reads as XQuery too and has a `not`, which there is true of a comparison with nothing.
-fn is_xquery_negation(condition: &[lexer::Spanned]) -> bool {
-    let tokens = || condition.iter().map(|(_, token, _)| token);
-    let only_sql = |token: &Token| match token {
-        Token::Variable(name) => name.contains('.'),
-        other => matches!(other, Token::Name(_) | Token::Dot | Token::Is | Token::Like | Token::In | Token::Between),
+/// Whether a condition on variables alone is better read as the XQuery that it also is.
+///
+/// Only a join gains much from going to the database, and with a `not` the two disagree about NULL.
+fn is_for_xquery(condition: &[lexer::Spanned], text: &str) -> bool {
+    let is_xquery_too = |(start, token, end): &lexer::Spanned| match (token, &text[*start..*end]) {
+        (Token::Variable(name), _) => !name.contains('.'),
+        (Token::Constant(_), written) => !written.starts_with(char::is_alphabetic) || written.ends_with(')'),
+        (Token::Operator(_), written) => written != "<>",
+        (Token::Expression(_), _) => true,
+        (_, written) => matches!(written, "(" | ")" | "and" | "or" | "not"),
     };
-    !tokens().any(only_sql) && tokens().tuple_windows().any(|pair| matches!(pair, (Token::Not, Token::Open)))
+    let tokens = || condition.iter().map(|(_, token, _)| token);
+    let is_value = |token: &Token| matches!(token, Token::Variable(_) | Token::Expression(_));
+    let joins = tokens().tuple_windows().any(|(left, operator, right)| {
+        is_value(left) && matches!(operator, Token::Operator(Operator::Equal)) && is_value(right)
+    });
+    let negated = || tokens().tuple_windows().filter(|(not, _)| matches!(not, Token::Not)).map(|(_, next)| next);
+    condition.iter().all(is_xquery_too)
+        && negated().all(|next| matches!(next, Token::Open))
+        && (!joins || negated().next().is_some())
 }
 
 fn parse(lexer: &Lexer<'_>) -> Result<(Clause, usize)> {

@@ -84,7 +84,8 @@ fn an_xquery_condition_is_left_alone() {
         "where $a",
         "where $a = 1 + 1",
         "where $a = $x/b",
-        "where not($a = 1)",
+        "where not($a = $x)",
+        "where $a > 1 or $a = 'b'",
         "where some $b in $x satisfies $b",
         "where $a > 1 and fn:true()",
     ] {
@@ -94,7 +95,8 @@ fn an_xquery_condition_is_left_alone() {
 
 #[test]
 fn variables_are_told_from_columns() {
-    check("for b as $n from t where $n = 1", "SELECT b FROM t WHERE b = 1", "");
+    check("for b as $n from t where $n = $x", "SELECT b FROM t WHERE b = $x", "");
+    check("for b as $n from t where $n <> 1", "SELECT b FROM t WHERE b <> 1", "");
     check("for id from t where id = $id", "SELECT id FROM t WHERE id = $id", "");
     check("for * from u where $u.c = $a.b", "SELECT 1 FROM u WHERE u.c = $a.b", "");
     check("for $t.$x as $v from s.$t where $t.c = 1", "SELECT $t.$x FROM s.$t WHERE $t.c = 1", "");
