@@ -11,7 +11,8 @@ use crate::error::{Result, bail, code, error};
 #[command(next_help_heading = "Database")]
 pub struct DatabaseOptions {
     /// A SQLite file, or a sqlite:, postgres: or mysql: URL [default: $DATABASE_URL]
-    #[arg(long, value_name = "DB", conflicts_with_all = ["psql", "mysql", "config", "server", "port", "name", "user", "ask_password"])]
+    #[arg(long, value_name = "DB")]
+    #[arg(conflicts_with_all = ["psql", "mysql", "config", "server", "port", "name", "user", "ask_password"])]
     db: Option<String>,
 
     /// Read from PostgreSQL, at the place that the flags below give

@@ -139,7 +139,7 @@ impl Compiler<'_> {
 
     fn selection(&mut self, selection: &ast::Selection) -> Result<()> {
         match selection {
-            ast::Selection::Star(_) => {
+            ast::Selection::Star => {
                 self.plan.star = true;
                 if let Some(unnamed) = self.plan.from.iter().find(|source| source.label().is_none()) {
                     let fault =

@@ -1,6 +1,6 @@
 //! Looks up the names of a clause in the catalogue. Only what is found there gets into the SQL.
 
-use itertools::Itertools;
+use itertools::{Either, Itertools};
 
 use super::row::{Binding, Layout};
 use crate::compile::sql::{Condition, Name, Operand, Operator, Output, Path, Relation, Source, SqlPlan};
@@ -61,7 +61,7 @@ impl Resolved {
         }
         let condition = plan.condition.as_ref().map(|tests| tests.try_map(&mut |operand| resolver.term(operand)));
         let (lookups, filters): (Vec<_>, Vec<_>) =
-            condition.transpose()?.into_iter().flat_map(Condition::into_conjuncts).map(as_lookup).partition_result();
+            condition.transpose()?.into_iter().flat_map(Condition::into_conjuncts).partition_map(as_lookup);
 
         let verbatim = resolver.ranges.first().and_then(|range| range.query.clone());
         let verbatim = verbatim.filter(|_| plan.condition.is_none() && !plan.distinct);
@@ -99,11 +99,11 @@ fn parameters(source: &Source) -> &[usize] {
     if let Relation::Query(_, parameters) = &source.relation { parameters } else { &[] }
 }
 
-fn as_lookup(condition: Condition<Term>) -> Result<(Field, usize), Condition<Term>> {
+fn as_lookup(condition: Condition<Term>) -> Either<(Field, usize), Condition<Term>> {
     match condition {
         Condition::Compare(Term::Field(field), Operator::Equal, Term::Input(input))
-        | Condition::Compare(Term::Input(input), Operator::Equal, Term::Field(field)) => Ok((field, input)),
-        other => Err(other),
+        | Condition::Compare(Term::Input(input), Operator::Equal, Term::Field(field)) => Either::Left((field, input)),
+        other => Either::Right(other),
     }
 }
 

@@ -83,7 +83,8 @@ fn names_come_from_the_catalogue() {
 fn an_index_answers_as_the_database_does() {
     let mixed = fixture(
         "create table exact (n integer, t text, c char(4), d decimal, anything);
-        insert into exact values (7, '7', 'a', 1.5, 7), (7, 'a', 'a ', 7, '7'), ('a', 'A', 'A', null, 7.0), (1.5, '', '', 7, 'a');
+        insert into exact values (7, '7', 'a', 1.5, 7), (7, 'a', 'a ', 7, '7'),
+            ('a', 'A', 'A', null, 7.0), (1.5, '', '', 7, 'a');
         create table caseless (n integer, t text collate nocase);
         insert into caseless values (1, 'a'), (2, 'A'), (3, 'b');",
     );

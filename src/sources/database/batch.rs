@@ -109,10 +109,6 @@ impl Batch {
         Self { width, ..Self::default() }
     }
 
-    pub fn width(&self) -> usize {
-        self.width
-    }
-
     pub fn len(&self) -> usize {
         self.cells.len().checked_div(self.width).unwrap_or(0)
     }

@@ -14,7 +14,7 @@ pub struct Clause {
 
 #[derive(Clone, Debug)]
 pub enum Selection {
-    Star(Span),
+    Star,
     Row(Text),
     Columns(Vec<Selected>),
 }

@@ -6,7 +6,7 @@ mod lexer;
 pub(crate) mod tests;
 
 lalrpop_util::lalrpop_mod!(
-    #[allow(clippy::all, clippy::pedantic)]
+    #[allow(clippy::all, unused)]
     grammar,
     "/sql.rs"
 );

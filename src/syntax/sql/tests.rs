@@ -69,7 +69,8 @@ fn no_word_is_reserved() {
 fn conditions_have_sql_precedence() {
     check(
         "for a from t where not a = -1.5 or b is not null and (c like 'x''&amp;&' or d in (1, $x)) and e",
-        "SELECT a FROM t WHERE (NOT (a = -1.5) OR NOT (b IS NULL) AND (c LIKE 'x''&&' OR (d = 1 OR d = $x)) AND e = true)",
+        "SELECT a FROM t WHERE (NOT (a = -1.5) OR NOT (b IS NULL) \
+         AND (c LIKE 'x''&&' OR (d = 1 OR d = $x)) AND e = true)",
         "",
     );
     check("for a from t where {$x + 1} < a", "SELECT a FROM t WHERE {…} < a", "");

@@ -39,7 +39,8 @@ fn conditions_mean_the_same_everywhere() {
 
 #[test]
 fn queries_take_parameters() {
-    let script = "(for name from sqlQuery('select name from pupil where id > ? and name <> ? order by id desc;', 0, 'Ben') return $name),
+    let script = "(for name from sqlQuery('select name from pupil where id > ? and name <> ? order by id desc;',
+            0, 'Ben') return $name),
         (for * from sqlQuery('select id, name from pupil where id < ? -- few', 3) q where name = {'Ann'} return $q.id),
         (for distinct mate from pupil where mate is not null return $mate)";
     for database in each_engine(SCHOOL) {
@@ -83,7 +84,8 @@ fn joins_keep_to_the_collation() {
     // The first round asks the database, and the last an index.
     let script = "let $rounds := for $round in 1 to 300 return string-join(
             for $key in ('ab', 'aB', 'C', 'c  ', 'ç', 'E', 'é', 'a', 'none') ! (. || substring('', $round))
-            return ('|', (for id from t where plain = $key return $id), (for id from t where accented = $key return $id),
+            return ('|', (for id from t where plain = $key return $id),
+                (for id from t where accented = $key return $id),
                 (for id from t where padded = $key return $id)))
         return (count(distinct-values($rounds)), $rounds[1])";
     for database in each_engine(sql) {
@@ -95,7 +97,8 @@ fn joins_keep_to_the_collation() {
 
 #[test]
 fn rows_beyond_the_memory_of_an_index_are_found() {
-    let sql = "CREATE TABLE t (id integer, body text); WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < 4000) \
+    let sql = "CREATE TABLE t (id integer, body text); \
+        WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < 4000) \
         INSERT INTO t SELECT n, n || ':' || hex(zeroblob(5000)) FROM c";
     let script =
         "count(for $n in 1 to 4000 for body from t where id = $n where starts-with($body, $n || ':') return 1)";

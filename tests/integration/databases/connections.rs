@@ -123,7 +123,8 @@ fn tls_can_be_required_and_verified() {
             _ => (
                 "required",
                 "verify_identity",
-                "select variable_value as cipher from information_schema.session_status where variable_name = ''SSL_CIPHER''",
+                "select variable_value as cipher from information_schema.session_status \
+                 where variable_name = ''SSL_CIPHER''",
             ),
         };
         database.address = format!("{plain}?sslmode={required}");

@@ -25,7 +25,7 @@ pub const ENGINES: [Engine; 3] = [Engine::Sqlite, Engine::Postgres, Engine::MySq
 pub fn skip(reason: &str) {
     assert!(std::env::var_os("CI").is_none(), "{reason}");
     let test = std::thread::current().name().unwrap_or_default().to_owned();
-    writeln!(std::io::stderr(), "skipped in {test}: {reason}").unwrap();
+    std::io::stderr().write_all(format!("skipped in {test}: {reason}\n").as_bytes()).unwrap();
 }
 
 pub struct Fixture {

@@ -1,8 +1,9 @@
 //! What the W3C suites leave out: messages, joins, and mappings in scripts.
 
-use super::fixture::{Engine, Fixture, each_engine};
+use super::fixture::{Engine, Fixture, Outcome, each_engine};
 
-const PEOPLE: &str = "CREATE TABLE people (id integer PRIMARY KEY, surname varchar(20), home varchar(30), boss integer); \
+const PEOPLE: &str = "CREATE TABLE people \
+    (id integer PRIMARY KEY, surname varchar(20), home varchar(30), boss integer); \
     INSERT INTO people VALUES (1, 'Ash', 'http://example.org/a', NULL), (2, 'Ash', 'no iri', 1), (3, 'Elm', NULL, 9)";
 
 const HEAD: &str =
@@ -82,13 +83,41 @@ fn a_graph_map_may_compute_the_default_graph() {
 fn plain_names_may_have_mixed_case_unless_the_table_is_in_quotes() {
     let mapping = |table| {
         format!(
-            r#"ex:m rr:logicalTable [ rr:tableName '{table}' ]; rr:subjectMap [ rr:template "urn:{{Name}}"; rr:class ex:C ] ."#
+            r#"ex:m rr:logicalTable [ rr:tableName '{table}' ];
+                rr:subjectMap [ rr:template "urn:{{Name}}"; rr:class ex:C ] ."#
         )
     };
     for database in each_engine(r#"CREATE TABLE "Band" ("Name" varchar(9)); INSERT INTO "Band" VALUES ('U2')"#) {
         assert_eq!(database.mapping(&mapping("Band"), &[]).quads(), ["<urn:U2> <type> <C>"]);
         database.mapping(&mapping("\"Band\""), &[]).fails_with(&[r#"write \"Name\""#]);
     }
+}
+
+#[test]
+fn the_direct_mapping_follows_the_search_path() {
+    let sql = "CREATE SCHEMA sales; CREATE TABLE city (id integer PRIMARY KEY); INSERT INTO city VALUES (7); \
+        CREATE TABLE sales.shop (id integer PRIMARY KEY, city integer REFERENCES city) PARTITION BY RANGE (id); \
+        CREATE TABLE sales.low PARTITION OF sales.shop FOR VALUES FROM (0) TO (9); \
+        INSERT INTO sales.shop VALUES (1, 7)";
+    let Some(mut database) = Fixture::new(Engine::Postgres, sql) else { return };
+    assert_eq!(database.direct(&[]).quads().len(), 2);
+    database.address.push_str("?options=-c%20search_path%3Dsales");
+    let quads = database.direct(&[]).quads();
+    assert_eq!((quads.len(), quads[2].as_str()), (4, "<shop/id=1> <shop#ref-city> <public.city/id=7>"));
+}
+
+#[test]
+fn rows_without_a_usable_key_are_kept_apart() {
+    let sql = "CREATE TABLE t (k text PRIMARY KEY, row integer); INSERT INTO t VALUES (NULL, 1), (NULL, 1)";
+    assert_eq!(Fixture::new(Engine::Sqlite, sql).unwrap().direct(&[]).quads().len(), 4);
+}
+
+#[test]
+fn check_needs_no_database() {
+    let database = people();
+    database.mapping(&with_object(r#"rr:colum "id""#), &[]);
+    let outcome = Outcome::of(database.program().args(["check", "mapping.ttl"]).output().unwrap());
+    outcome.fails_with(&["mapping.ttl", "did you mean `rr:column`"]);
 }
 
 #[test]

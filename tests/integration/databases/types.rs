@@ -70,7 +70,8 @@ fn sqlite_keeps_what_does_not_fit_the_declared_type() {
 
 #[test]
 fn postgres_types_do_not_depend_on_the_session() {
-    let setup = "ALTER DATABASE {database} SET TimeZone = 'Asia/Tokyo'; ALTER DATABASE {database} SET DateStyle = 'German'; \
+    let setup = "ALTER DATABASE {database} SET TimeZone = 'Asia/Tokyo'; \
+        ALTER DATABASE {database} SET DateStyle = 'German'; \
         ALTER DATABASE {database} SET IntervalStyle = 'sql_standard'; \
         CREATE TYPE mood AS ENUM ('sad', 'ok'); CREATE DOMAIN age AS integer CHECK (VALUE >= 0); ";
     let wide = "123456789012345678901234567890123456789012.000000000000000000000000000001";
@@ -141,7 +142,8 @@ fn dates_that_xsd_lacks_are_data_errors() {
 
 #[test]
 fn awkward_names_and_views_work() {
-    let sql = r#"CREATE TABLE "Order" ("select" integer PRIMARY KEY, "Größe ""x""" varchar(9)); INSERT INTO "Order" VALUES (1, 'a');
+    let sql = r#"CREATE TABLE "Order" ("select" integer PRIMARY KEY, "Größe ""x""" varchar(9));
+        INSERT INTO "Order" VALUES (1, 'a');
         CREATE VIEW "big ones" AS SELECT "select" FROM "Order""#;
     for database in each_engine(sql) {
         let schema = match database.engine {
