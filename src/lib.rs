@@ -38,6 +38,7 @@ mod script;
 mod serialize;
 mod sources;
 mod syntax;
+mod threads;
 
 pub use error::{Error, Result};
 pub use eval::OnInvalid;

@@ -8,6 +8,7 @@ use crate::eval::OnInvalid;
 use crate::output::{Format, Wish};
 use crate::sources::Sources;
 use crate::sources::database::Database;
+use crate::sources::documents::Documents;
 use crate::sources::rdf::RdfSources;
 use crate::sources::resolver::{Resolver, Timeouts};
 
@@ -96,6 +97,7 @@ impl Options {
         let graphs = self.graphs.iter().map(|(iri, source)| (iri.clone(), from_here(source))).collect();
         Ok(Sources {
             resolver: self.resolver(folder),
+            documents: Documents::new(self.thread_count()),
             rdf: RdfSources::new(self.data.iter().map(from_here).collect(), graphs, self.thread_count()),
             database: self.database.as_deref().map(Database::open).transpose()?,
             ..Sources::default()

@@ -70,7 +70,7 @@ impl Compiler {
         };
         let bound = plan.bound.iter().map(|name| self.bind(QName::unqualified(name.clone()))).collect();
         let (base_uri, state) = (self.settings.statics.base_uri.clone(), self.program.new_state());
-        Ok(Sparql { plan: Arc::new(plan), dataset, dataset_slot, outer, bound, base_uri, span, state })
+        Ok(Sparql { plan: Arc::new(plan), dataset, dataset_slot, outer, bound, base_uri, is_scan: false, span, state })
     }
 
     /// Leaves the clause's plan in the frame, and gives its inputs.

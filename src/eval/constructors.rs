@@ -1,5 +1,7 @@
 //! Node constructors.
 
+use std::borrow::Cow;
+
 use smallvec::SmallVec;
 
 use super::content::{ContentSink, OpenTag};
@@ -68,7 +70,7 @@ impl Evaluator<'_> {
 
     pub(super) fn build_leaf(&mut self, kind: NodeKind, name: Option<&NodeName>, value: &Expr) -> Result<Option<Node>> {
         let name = match name {
-            Some(name) if kind == NodeKind::Attribute => Some(self.qualified_name(name, kind)?),
+            Some(name) if kind == NodeKind::Attribute => Some(self.qualified_name(name, kind)?.into_owned()),
             Some(name) => self.plain_name(name, kind)?,
             None => None,
         };
@@ -85,9 +87,11 @@ impl Evaluator<'_> {
     }
 
     /// The name of an element or an attribute.
-    fn qualified_name(&mut self, name: &NodeName, kind: NodeKind) -> Result<QName> {
+    fn qualified_name<'n>(&mut self, name: &'n NodeName, kind: NodeKind) -> Result<Cow<'n, QName>> {
         let name = match name {
-            NodeName::Fixed(name) if name.namespace().is_empty() && name.local() != "xmlns" => return Ok(name.clone()),
+            NodeName::Fixed(name) if name.namespace().is_empty() && name.local() != "xmlns" => {
+                return Ok(Cow::Borrowed(name));
+            }
             NodeName::Fixed(name) => name.clone(),
             NodeName::Computed(operand, statics) => {
                 computed_name(self.evaluate(operand)?, kind, statics).at(operand.span)?
@@ -110,7 +114,11 @@ impl Evaluator<'_> {
                 "XML reserves the name `{name}` or its namespace"
             );
         }
-        Ok(if name.prefix() == prefix { name.clone() } else { QName::new(prefix, uri, name.local().clone()) })
+        Ok(Cow::Owned(if name.prefix() == prefix {
+            name.clone()
+        } else {
+            QName::new(prefix, uri, name.local().clone())
+        }))
     }
 
     /// The target of a processing instruction, or the prefix of a namespace.

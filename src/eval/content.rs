@@ -1,15 +1,17 @@
 //! The content of a constructed element or document: turns items into events.
 
+use std::borrow::Cow;
+
 use smallvec::SmallVec;
 
-use super::Sink;
+use super::{Abilities, Sink};
 use crate::error::{Result, bail, code};
 use crate::model::{Binding, Item, Node, NodeKind, QName, Receiver, StartTag, Text};
 use crate::plan::Construction;
 
 /// A start tag that can still gain attributes and namespaces.
 pub struct OpenTag<'t> {
-    pub name: QName,
+    pub name: Cow<'t, QName>,
     /// What the direct constructors declare.
     pub declared: &'t [Binding],
     pub added: Vec<Binding>,
@@ -103,6 +105,10 @@ impl Sink for ContentSink<'_> {
     fn receiver(&mut self) -> Result<Option<&mut dyn Receiver>> {
         if self.copies_unchanged() { self.children().map(Some) } else { Ok(None) }
     }
+
+    fn abilities(&self) -> Abilities {
+        Abilities { takes_encoded_quads: false, takes_markup: self.copies_unchanged() }
+    }
 }
 
 impl OpenTag<'_> {
@@ -147,7 +153,7 @@ impl OpenTag<'_> {
     /// Gathers all bindings in `added`, and renames what clashes with them.
     fn settle_prefixes(&mut self) {
         let bindings = &mut self.added;
-        claim_prefix(&mut self.name, bindings, true);
+        claim_prefix(self.name.to_mut(), bindings, true);
         let declared = self.declared.iter().filter(|outer| bindings.iter().all(|own| own.prefix != outer.prefix));
         bindings.splice(..0, declared.cloned().collect::<Vec<_>>());
         for (name, _) in self.attributes.iter_mut().filter(|(name, _)| !name.namespace().is_empty()) {

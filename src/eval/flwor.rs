@@ -73,7 +73,7 @@ impl<'a> Evaluator<'a> {
             }
             Clause::Stream(binding, stream) => self.stream(binding, stream, rest, then),
             Clause::Window(window) => self.windows(window, &mut |this| this.clauses(rest, then)),
-            Clause::Sparql(sparql) => self.sparql(sparql, &mut |this| this.clauses(rest, then)).at(sparql.span),
+            Clause::Sparql(sparql) => self.sparql(sparql, rest, then).at(sparql.span),
             Clause::Sql(sql) => self.sql(sql, rest, then).at(sql.plan.span),
             _ => self.clauses(rest, then),
         }

@@ -7,14 +7,17 @@ use oxrdf::{Quad, Term};
 use smallvec::SmallVec;
 
 use super::Evaluator;
-use super::flwor::{Rest, Then};
-use super::sparql::{ClauseCursor, Environment};
+use super::flwor::Then;
+use super::sparql::{ClauseCursor, Environment, SolutionSink};
 use super::sql::{RowBatch, Scan, SqlCursor, SqlRow};
 use crate::error::{At, Result, bail};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Function, Item, Sequence, Text, term};
 use crate::plan::{self, Clause, Expr, Sparql, Sql};
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource};
+use crate::threads::Give;
+
+const SOLUTIONS_IN_A_BATCH: usize = 1024;
 
 #[derive(Default)]
 struct SparqlState {
@@ -34,7 +37,7 @@ fn from_item(item: Item) -> Option<Dataset> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn sparql(&mut self, clause: &Sparql, rest: Rest<'_, 'a>) -> Result<()> {
+    pub(super) fn sparql(&mut self, clause: &Sparql, rest: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
         let mut outer: SmallVec<[SmallVec<[Term; 1]>; 2]> = SmallVec::new();
         for variable in &clause.outer {
             let items = self.evaluate(variable)?.flatten()?;
@@ -43,12 +46,36 @@ impl<'a> Evaluator<'a> {
         let environment = Environment { resolver: &self.run.sources.resolver, sources: &self.run.sources.rdf };
         self.with_state(clause.state, |this, state: &mut SparqlState| {
             let dataset = this.dataset(clause, state)?;
-            let mut bind = |row: &mut [Option<Term>]| {
-                clause.bound.iter().zip(row).for_each(|(slot, value)| this.set(*slot, value.take()));
-                rest(this).map(ControlFlow::Continue)
+            let mut solve = |sink: &mut SolutionSink<'_>| {
+                state.cursor.run(&clause.plan, environment, &dataset, &outer, sink).map(drop)
             };
-            state.cursor.run(&clause.plan, environment, &dataset, &outer, &mut bind).map(drop)
+            if !clause.is_scan || clause.bound.is_empty() {
+                return solve(&mut |row| this.with_solution(clause, row, rest, then).map(ControlFlow::Continue));
+            }
+            let source = |give: Give<'_, Vec<Option<Term>>>| {
+                let mut batch = Vec::new();
+                solve(&mut |row| {
+                    batch.extend(row.iter_mut().map(Option::take));
+                    let is_full = batch.len() == SOLUTIONS_IN_A_BATCH * row.len();
+                    if is_full { give(std::mem::take(&mut batch)) } else { Ok(()) }.map(ControlFlow::Continue)
+                })?;
+                give(batch)
+            };
+            this.in_batches(source, then, |this, mut batch: Vec<Option<Term>>, _, then| {
+                batch.chunks_mut(clause.bound.len()).try_for_each(|row| this.with_solution(clause, row, rest, then))
+            })
         })
+    }
+
+    fn with_solution(
+        &mut self,
+        clause: &Sparql,
+        row: &mut [Option<Term>],
+        rest: &[Clause],
+        then: &mut Then<'_, 'a>,
+    ) -> Result<()> {
+        clause.bound.iter().zip(row).for_each(|(slot, value)| self.set(*slot, value.take()));
+        self.clauses(rest, then)
     }
 
     fn dataset(&mut self, clause: &Sparql, state: &mut SparqlState) -> Result<Dataset> {
@@ -98,7 +125,9 @@ impl<'a> Evaluator<'a> {
         let sources = self.run.sources;
         if clause.is_scan {
             return self.in_batches(
-                Scan::open(&clause.plan, sources, &inputs)?,
+                |give: Give<'_, RowBatch>| {
+                    Scan::open(&clause.plan, sources, &inputs)?.try_for_each(|batch| give(batch?))
+                },
                 then,
                 |this, batch: RowBatch, _, then| {
                     batch.rows().try_for_each(|row| this.with_row(clause, &row, rest, then))

@@ -15,6 +15,7 @@ mod mapping;
 mod operators;
 mod parallel;
 mod path;
+mod recording;
 mod sink;
 mod sorting;
 pub mod sparql;
@@ -28,7 +29,7 @@ use std::sync::{Mutex, OnceLock};
 
 use chrono::{DateTime, FixedOffset};
 
-pub use self::sink::{EncodedSink, Sink};
+pub use self::sink::{Abilities, Sink};
 pub use self::template::{OnInvalid, Reject};
 use crate::error::Result;
 use crate::functions::Focus;

@@ -2,7 +2,7 @@
 
 use oxrdf::QuadRef;
 
-use crate::error::Result;
+use crate::error::{Result, bail, code};
 use crate::model::{Item, Receiver, Sequence, SequenceBuilder};
 use crate::serialize::EncodedQuads;
 
@@ -26,14 +26,22 @@ pub trait Sink {
         Ok(None)
     }
 
-    /// Where to send triples that another thread has already written out.
-    fn encoded(&mut self) -> Option<&mut dyn EncodedSink> {
-        None
+    /// Takes triples that another thread has already written out, if its abilities say so.
+    fn encoded(&mut self, _quads: &EncodedQuads) -> Result<()> {
+        bail!(code::WRONG_RESULT, "triples cannot go here")
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities::default()
     }
 }
 
-pub trait EncodedSink {
-    fn quads(&mut self, quads: &EncodedQuads) -> Result<()>;
+/// What a sink can take unbuilt. Other threads work accordingly.
+#[derive(Clone, Copy, Default)]
+pub struct Abilities {
+    pub takes_encoded_quads: bool,
+    /// Whether it gives a receiver.
+    pub takes_markup: bool,
 }
 
 impl Sink for SequenceBuilder {

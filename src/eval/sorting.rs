@@ -15,6 +15,9 @@ use crate::model::atomic::{Comparer, Timezone};
 use crate::model::{Atomic, Collation, Item, Sequence, SequenceBuilder};
 use crate::plan::{Clause, OrderKey, Slot};
 
+/// A clause that gathers this many tuples is named if memory runs out.
+const MANY: usize = 10_000;
+
 struct Group {
     hash: u64,
     keys: Vec<Option<Atomic>>,
@@ -28,6 +31,13 @@ fn untyped_as_string(value: Atomic) -> Atomic {
 }
 
 impl<'a> Evaluator<'a> {
+    #[inline]
+    fn note_if_many(&self, count: usize, clause: &str) {
+        if count == MANY {
+            self.run.sources.resolver.progress.hold(format!("all the tuples that reach `{clause}`"));
+        }
+    }
+
     pub(super) fn order_by(
         &mut self,
         before: &[Clause],
@@ -37,6 +47,7 @@ impl<'a> Evaluator<'a> {
     ) -> Result<()> {
         let (mut values, mut tuples) = (Vec::new(), Vec::new());
         let mut gather = |this: &mut Self| {
+            this.note_if_many(values.len() / keys.len().max(1), "order by");
             for key in keys {
                 values.push(this.optional_atomic(&key.key)?.map(untyped_as_string));
             }
@@ -69,8 +80,10 @@ impl<'a> Evaluator<'a> {
         let timezone = self.run.timezone;
         let comparers = || keys.iter().map(|(_, collation)| Comparer { collation, timezone });
         let (mut groups, mut table) = (Vec::<Group>::new(), HashTable::<usize>::new());
-        let mut values = Vec::new();
+        let (mut values, mut count) = (Vec::new(), 0);
         let mut gather = |this: &mut Self| {
+            count += 1;
+            this.note_if_many(count, "group by");
             let mut hasher = FxHasher::default();
             values.clear();
             for ((slot, _), comparer) in keys.iter().zip(comparers()) {

@@ -13,6 +13,7 @@ use crate::plan::{Clause, Documents, Expr, For, Stream};
 use crate::sources::resolver::Location;
 use crate::sources::xml::{Batch, to_tree};
 use crate::sources::{Collection, Sources, documents};
+use crate::threads::Give;
 
 /// The documents that a clause has read so far.
 #[derive(Default)]
@@ -43,7 +44,8 @@ impl<'a> Evaluator<'a> {
                 Either::Right(files.into_iter().flat_map(move |file| parts_of(sources, &file, stream, is_new)))
             }
         };
-        self.in_batches(parts.map(|part| part.at(stream.span)), then, |this, part, ticket, then| {
+        let source = |give: Give<'_, Part>| parts.into_iter().try_for_each(|part| give(part.at(stream.span)?));
+        self.in_batches(source, then, |this, part, ticket, then| {
             let roots = match part {
                 Part::Loaded(items) => items,
                 Part::Unparsed(batches, origin) => to_tree(batches, origin).at(stream.span)?.into(),

@@ -7,7 +7,7 @@ use oxrdf::QuadRef;
 use super::Wish;
 use super::rdf::{RdfSettings, RdfWriter};
 use crate::error::{Error, Result, code, error};
-use crate::eval::{EncodedSink, Sink};
+use crate::eval::{Abilities, Sink};
 use crate::model::{Item, Receiver};
 use crate::serialize::{EncodedQuads, Method, Parameters, Serializer};
 
@@ -98,20 +98,22 @@ impl<W: Write> Sink for Output<'_, W> {
     }
 
     fn receiver(&mut self) -> Result<Option<&mut dyn Receiver>> {
-        if matches!(self.wish.for_items(self.parameters.method), Ok(Method::Json | Method::Adaptive) | Err(_)) {
+        if !self.abilities().takes_markup {
             return Ok(None);
         }
         self.items += 1;
         Ok(self.serializer()?.map(|serializer| serializer as &mut dyn Receiver))
     }
 
-    fn encoded(&mut self) -> Option<&mut dyn EncodedSink> {
-        Some(self)
-    }
-}
-
-impl<W: Write> EncodedSink for Output<'_, W> {
-    fn quads(&mut self, quads: &EncodedQuads) -> Result<()> {
+    fn encoded(&mut self, quads: &EncodedQuads) -> Result<()> {
         self.triples()?.encoded(quads)
+    }
+
+    fn abilities(&self) -> Abilities {
+        let method = self.wish.for_items(self.parameters.method);
+        Abilities {
+            takes_encoded_quads: true,
+            takes_markup: !matches!(method, Ok(Method::Json | Method::Adaptive) | Err(_)),
+        }
     }
 }

@@ -149,6 +149,8 @@ pub struct Sparql {
     pub outer: Vec<Expr>,
     pub bound: Vec<Slot>,
     pub base_uri: Option<Text>,
+    /// Whether it runs once, so that its solutions are handed on in batches.
+    pub is_scan: bool,
     pub span: Span,
     pub state: StateId,
 }

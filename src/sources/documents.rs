@@ -14,16 +14,22 @@ const ACCEPT: &str = "application/xml, text/xml, */*;q=0.5";
 
 #[derive(Default)]
 pub struct Documents {
+    threads: usize,
     by_uri: Mutex<FxHashMap<String, Arc<OnceLock<Result<Node>>>>>,
 }
 
 impl Documents {
+    pub fn new(threads: usize) -> Self {
+        Self { threads, ..Self::default() }
+    }
+
     pub fn get(&self, resolver: &Resolver, location: &Location) -> Result<Node> {
         // The lock is not held while parsing: other threads may want other documents.
         let cell = Arc::clone(self.lock().entry(location.uri().to_owned()).or_default());
         let load = || {
             resolver.progress.hold(format!("the whole of {location}"));
-            open(resolver, location, Records::None).and_then(|(batches, origin)| xml::parse(batches, origin))
+            open(resolver, location, Records::None)
+                .and_then(|(batches, origin)| xml::parse(batches, origin, self.threads))
         };
         cell.get_or_init(load).clone()
     }
@@ -46,7 +52,8 @@ pub fn open(
 ) -> Result<(Splitter<Box<dyn Read + Send>>, Origin)> {
     let opened = resolver.open(location, ACCEPT)?;
     let name = location.to_string();
-    let splitter = Splitter::new(opened.reader, opened.charset.as_deref(), &name, records);
+    let mut splitter = Splitter::new(opened.reader, opened.charset.as_deref(), &name, records);
+    splitter.size = opened.size;
     let origin = Origin {
         document_uri: Some(location.uri().into()),
         number: 0,

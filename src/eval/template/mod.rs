@@ -10,11 +10,12 @@ use oxrdf::{BlankNode, GraphNameRef, NamedOrBlankNodeRef, QuadRef, Term, TermRef
 
 pub use self::values::Terms;
 use self::values::{Fault, Value};
-use super::{EncodedSink, Evaluator, Notice, Sink};
+use super::{Abilities, Evaluator, Notice, Sink};
 use crate::error::{At, Result, Span, bail, code, error};
 use crate::model::item::quoted;
 use crate::model::{Item, Node};
 use crate::plan::{Action, DEFAULT_GRAPH, Expr, RowTerm, Template, TermId, TermPlan};
+use crate::serialize::EncodedQuads;
 
 /// What to do with a triple that RDF does not allow.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -261,7 +262,12 @@ impl Sink for TriplesOnly<'_> {
         })
     }
 
-    fn encoded(&mut self) -> Option<&mut dyn EncodedSink> {
-        self.sink.encoded().filter(|_| self.graph.is_default_graph())
+    fn encoded(&mut self, quads: &EncodedQuads) -> Result<()> {
+        self.sink.encoded(quads)
+    }
+
+    fn abilities(&self) -> Abilities {
+        let takes_encoded_quads = self.graph.is_default_graph() && self.sink.abilities().takes_encoded_quads;
+        Abilities { takes_encoded_quads, takes_markup: false }
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Entry, NONE, NamespaceStack, Node, NodeKind, Origin, Receiver, Role, StartTag, Tree};
+use super::{Axis, Entry, NONE, NamespaceStack, Node, NodeKind, Origin, Receiver, Role, StartTag, Tree};
 use crate::error::{Result, bail, code};
 use crate::model::name::Fingerprint;
 use crate::model::{QName, Text};
@@ -53,6 +53,56 @@ impl TreeBuilder {
     pub fn reserve(&mut self, nodes: usize, text: usize) {
         self.tree.entries.reserve(nodes);
         self.tree.text.reserve(text);
+    }
+
+    /// Makes room for what so many bytes of XML usually hold. Growing in steps would touch twice the memory.
+    pub fn expect_text_of(&mut self, bytes: u64) {
+        let bytes = bytes.min(NONE.into()) as usize;
+        // It is only a guess, so it may fail.
+        let _ = self.tree.entries.try_reserve(bytes / 12);
+        let _ = self.tree.text.try_reserve(bytes);
+        let _ = self.tree.values.try_reserve(bytes / 4);
+    }
+
+    /// Appends the content of a document that continues this one. Its first `reopened` elements stand for those that
+    /// are open here, and the outermost `left_open` of those that end last are to stay open.
+    pub fn graft(&mut self, document: &Node, reopened: usize, left_open: usize) {
+        let part = &*document.tree;
+        let names: Vec<u32> = part.names.iter().map(|name| self.intern(name).0).collect();
+        let mut open_here: Vec<u32> =
+            std::iter::successors(Some(self.open), |&index| self.tree.parent(index)).collect();
+        open_here.reverse();
+        // The document and the reopened elements, and the index after the last one's attributes.
+        let copies: Vec<u32> = part.walk(0, Axis::DescendantOrSelf).take(reopened + 1).collect();
+        let first = copies.last().map_or(1, |&last| part.attached(last).end);
+        let shift = (self.tree.entries.len() as u32).wrapping_sub(first);
+        let (text_shift, values_shift) = (self.tree.text.len() as u32, self.tree.values.len() as u32);
+        let moved = |index: u32| {
+            copies
+                .binary_search(&index)
+                .ok()
+                .and_then(|depth| open_here.get(depth).copied())
+                .unwrap_or(index.wrapping_add(shift))
+        };
+        for (&copy, &own) in copies.iter().zip(&open_here) {
+            let (copy, own) = (part.entry(copy), &mut self.tree.entries[own as usize]);
+            (own.end, own.value_end) = (copy.end.wrapping_add(shift), copy.value_end.wrapping_add(text_shift));
+        }
+        self.tree.entries.extend(part.entries[first as usize..].iter().map(|entry| {
+            let value_shift = if entry.kind.has_text_in_common() { text_shift } else { values_shift };
+            Entry {
+                name: names.get(entry.name as usize).copied().unwrap_or(NONE),
+                parent: if entry.parent < first { moved(entry.parent) } else { entry.parent.wrapping_add(shift) },
+                end: entry.end.wrapping_add(shift),
+                value_start: entry.value_start.wrapping_add(value_shift),
+                value_end: entry.value_end.wrapping_add(value_shift),
+                ..*entry
+            }
+        }));
+        self.tree.text.push_str(&part.text);
+        self.tree.values.push_str(&part.values);
+        let last_children = std::iter::successors(Some(0), |&index| part.walk(index, Axis::Child).last());
+        self.open = last_children.take(left_open + 1).last().map_or(self.open, moved);
     }
 
     /// Sets the source line of the nodes that follow.

@@ -45,6 +45,11 @@ impl NodeKind {
         }
     }
 
+    /// Whether its string value lies in the buffer that text nodes share.
+    fn has_text_in_common(self) -> bool {
+        matches!(self, Self::Document | Self::Element | Self::Text)
+    }
+
     /// Whether such a node belongs to an element without being its child.
     fn is_attached(self) -> bool {
         matches!(self, Self::Attribute | Self::Namespace)
@@ -116,10 +121,7 @@ impl Tree {
     #[inline]
     fn value(&self, index: u32) -> &str {
         let entry = self.entry(index);
-        let buffer = match entry.kind {
-            NodeKind::Document | NodeKind::Element | NodeKind::Text => &self.text,
-            _ => &self.values,
-        };
+        let buffer = if entry.kind.has_text_in_common() { &self.text } else { &self.values };
         &buffer[entry.value_start as usize..entry.value_end as usize]
     }
 

@@ -14,13 +14,25 @@ pub use split::{Records, Splitter};
 
 use crate::error::Result;
 use crate::model::{Node, Origin, TreeBuilder};
+use crate::threads::{Give, in_order};
 
 /// Parses a whole document into one tree.
-pub fn parse(splitter: Splitter<impl Read>, origin: Origin) -> Result<Node> {
+pub fn parse(mut splitter: Splitter<impl Read>, origin: Origin, threads: usize) -> Result<Node> {
     let mut builder = TreeBuilder::document(origin);
-    for batch in splitter {
-        batch?.copy(&mut builder, true)?;
+    builder.expect_text_of(splitter.size.unwrap_or(0));
+    if threads < 2 {
+        splitter.try_for_each(|batch| batch?.copy(&mut builder, true))?;
+        return builder.finish();
     }
+    let parse_alone = |batch: Batch, give: Give<'_, _>| {
+        let edges = (batch.reopened_lines.len(), batch.left_open);
+        let _ = give(to_tree(vec![batch], Origin::default()).map(|tree| (tree, edges)));
+    };
+    let graft = |parsed: Result<(Node, _)>| {
+        parsed.map(|(tree, (reopened, left_open))| builder.graft(&tree, reopened, left_open))
+    };
+    let only = in_order(threads, |give| splitter.try_for_each(|batch| give(batch?)), || parse_alone, graft)?;
+    only.into_iter().try_for_each(|batch| batch.copy(&mut builder, true))?;
     builder.finish()
 }
 
@@ -36,7 +48,7 @@ pub fn to_tree(batches: Vec<Batch>, origin: Origin) -> Result<Node> {
 
 /// Parses a document held in a string, whatever encoding it declares. `name` is for messages.
 pub fn parse_text(text: &str, name: &str, origin: Origin) -> Result<Node> {
-    parse(Splitter::new(text.as_bytes(), Some("utf-8"), name, Records::None), origin)
+    parse(Splitter::new(text.as_bytes(), Some("utf-8"), name, Records::None), origin, 1)
 }
 
 #[cfg(test)]

@@ -45,6 +45,8 @@ pub(super) fn tag_name(tag: &str) -> &str {
 
 pub struct Splitter<R> {
     decoder: Decoder<R>,
+    /// The size of the whole document, if known.
+    pub size: Option<u64>,
     records: Records,
     batch_size: usize,
     shared: Arc<Shared>,
@@ -69,6 +71,7 @@ impl<R: Read> Splitter<R> {
     pub fn new(reader: R, charset: Option<&str>, name: &str, records: Records) -> Self {
         Self {
             decoder: Decoder::new(reader, charset),
+            size: None,
             records,
             batch_size: BATCH_SIZE,
             shared: Arc::new(Shared { name: name.into(), doctype: None, attribute_lists: AttributeLists::default() }),

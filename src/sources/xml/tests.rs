@@ -5,7 +5,7 @@ use crate::model::{Axis, NodeKind};
 
 fn parse_in_batches(bytes: &[u8], size: usize) -> Result<Node> {
     let origin = Origin { file: Some("in.xml".into()), ..Origin::default() };
-    parse(Splitter::new(bytes, None, "in.xml", Records::None).with_batch_size(size), origin)
+    parse(Splitter::new(bytes, None, "in.xml", Records::None).with_batch_size(size), origin, 1 + size % 3)
 }
 
 /// Everything that can be seen of a tree, a line per node.

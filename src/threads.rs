@@ -1,0 +1,75 @@
+//! Work on several threads, with the results in the order of the jobs.
+
+use std::collections::VecDeque;
+use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
+use std::sync::{Mutex, PoisonError};
+use std::thread;
+
+use crate::error::{Result, code, error};
+
+/// Enough to keep the workers busy while the oldest job is waited for.
+const JOBS_PER_THREAD: usize = 3;
+
+/// How many results of one job may wait before its worker does.
+const RESULTS_PER_JOB: usize = 2;
+
+const STACK: usize = 16 << 20;
+
+/// Takes jobs or results, and fails once no more are wanted.
+pub type Give<'g, T> = &'g mut dyn FnMut(T) -> Result<()>;
+
+/// Has `threads` workers do the jobs that `produce` gives, and `consume` take their results.
+///
+/// Producing and consuming happen on the calling thread. If there is only one job, no thread is started and the
+/// job is given back.
+pub fn in_order<J: Send, R: Send, W: FnMut(J, Give<'_, R>)>(
+    threads: usize,
+    produce: impl FnOnce(Give<'_, J>) -> Result<()>,
+    new_worker: impl Fn() -> W + Sync,
+    mut consume: impl FnMut(R) -> Result<()>,
+) -> Result<Option<J>> {
+    let (jobs, queue) = channel::<(J, SyncSender<R>)>();
+    let queue = Mutex::new(queue);
+    let serve = || {
+        let mut work = new_worker();
+        let next_job = || queue.lock().unwrap_or_else(PoisonError::into_inner).recv();
+        while let Ok((job, results)) = next_job() {
+            work(job, &mut |result| {
+                results.send(result).map_err(|_| error!(code::OUTPUT, "the run has ended").uncatchable())
+            });
+        }
+    };
+    thread::scope(|scope| {
+        // Dropping these, on any way out, ends the workers.
+        let (jobs, mut waiting) = (jobs, VecDeque::<Receiver<R>>::new());
+        let (mut first, mut started, mut has_failed) = (None, 0, false);
+        let mut submit = |job| {
+            if started < threads {
+                let builder = thread::Builder::new().stack_size(STACK);
+                builder
+                    .spawn_scoped(scope, serve)
+                    .map_err(|cause| error!(code::LIMIT, "cannot start a thread: {cause}"))?;
+                started += 1;
+            }
+            let (results, received) = sync_channel(RESULTS_PER_JOB);
+            let _ = jobs.send((job, results));
+            waiting.push_back(received);
+            let is_full = waiting.len() >= threads.saturating_mul(JOBS_PER_THREAD);
+            waiting.pop_front_if(|_| is_full).into_iter().flatten().try_for_each(&mut consume)
+        };
+        let mut is_first = true;
+        let produced = produce(&mut |job| {
+            if std::mem::take(&mut is_first) {
+                first = Some(job);
+                return Ok(());
+            }
+            first.take().into_iter().chain([job]).try_for_each(&mut submit).inspect_err(|_| has_failed = true)
+        });
+        if !has_failed {
+            // What was produced before a failure comes before it.
+            first.take_if(|_| produced.is_err()).into_iter().try_for_each(&mut submit)?;
+            waiting.into_iter().flatten().try_for_each(&mut consume)?;
+        }
+        produced.map(|()| first)
+    })
+}
