@@ -27,6 +27,7 @@ mod compile;
 mod conformance;
 mod error;
 mod eval;
+mod explain;
 mod functions;
 mod mapping;
 mod model;

@@ -41,6 +41,21 @@ pub enum Command {
         #[command(flatten)]
         maps: Maps,
     },
+    /// Show how a script will run: what streams, which joins are used, and the SQL that is sent
+    Explain(ExplainArguments),
+}
+
+#[derive(Args)]
+pub struct ExplainArguments {
+    #[command(flatten)]
+    pub script: ScriptArguments,
+    /// What to show
+    #[arg(long = "as", value_name = "FORM", value_parser = ["plan"], default_value = "plan")]
+    form: String,
+    #[command(flatten)]
+    pub sources: SourceOptions,
+    #[command(flatten)]
+    pub execution: ExecutionOptions,
 }
 
 #[derive(Args)]

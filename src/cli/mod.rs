@@ -7,13 +7,15 @@ mod messages;
 mod monitor;
 mod run;
 
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
 
-use self::arguments::{Cli, Command};
+use self::arguments::{Cli, Command, ExplainArguments};
 use crate::error::Result;
 use crate::options::Options;
+use crate::output::unwritable;
 use crate::script::Script;
 
 /// Deep scripts then rarely need the stack to grow. Pages that are never touched cost nothing.
@@ -27,6 +29,7 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => status(run::run(&arguments)),
         Command::R2rml(arguments) => status(mapping::r2rml(&arguments)),
         Command::Direct(arguments) => status(mapping::direct(&arguments)),
+        Command::Explain(arguments) => status(explain(&arguments)),
         Command::Check { files, maps } => check(&files, &Options { maps: maps.maps, ..Options::default() }),
     })
 }
@@ -41,6 +44,13 @@ fn status(outcome: Result<()>) -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+fn explain(arguments: &ExplainArguments) -> Result<()> {
+    let options = Options { maps: arguments.sources.maps.maps.clone(), ..Options::default() };
+    let script = run::load(&arguments.script, &options)?;
+    let script = if arguments.execution.no_optimize { script } else { script.optimized() };
+    std::io::stdout().write_all(crate::explain::explain(&script).as_bytes()).map_err(unwritable)
 }
 
 fn check(files: &[String], options: &Options) -> ExitCode {

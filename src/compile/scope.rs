@@ -15,6 +15,7 @@ pub struct Frame {
     /// Later variables hide earlier ones.
     pub scope: Vec<(QName, Slot)>,
     pub slots: usize,
+    pub names: Vec<(Slot, QName)>,
     /// Pairs of a slot in the enclosing frame and its copy in this one.
     pub captures: Vec<(Slot, Slot)>,
     /// The SQL clauses in scope. One with `*` gains a variable whenever another column is used.
@@ -85,7 +86,7 @@ impl Compiler {
         self.frames.push(Frame { has_initial_focus, ..Frame::default() });
         let expression = compile(self)?;
         let frame = self.frames.pop().unwrap_or_default();
-        Ok((Body { expression, slots: frame.slots }, frame.captures))
+        Ok((Body { expression, slots: frame.slots, names: frame.names }, frame.captures))
     }
 
     /// Compiles something whose variables go out of scope after it.
@@ -110,6 +111,9 @@ impl Compiler {
 
     pub(super) fn bind(&mut self, name: QName) -> Slot {
         let slot = self.frame().new_slot();
+        if name.namespace() != HIDDEN {
+            self.frame().names.push((slot, name.clone()));
+        }
         self.frame().scope.push((name, slot));
         slot
     }

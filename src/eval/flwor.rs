@@ -88,7 +88,7 @@ impl<'a> Evaluator<'a> {
         rest: &[Clause],
         then: &mut Then<'_, 'a>,
     ) -> Result<()> {
-        let mut run = |this: &mut Self, value, position: usize| {
+        let run = |this: &mut Self, value, position: usize, then: &mut Then<'_, 'a>| {
             this.bind(binding.slot, value, binding.declared.as_ref())?;
             if let Some(slot) = binding.position {
                 this.set(slot, position);
@@ -96,9 +96,11 @@ impl<'a> Evaluator<'a> {
             this.clauses(rest, then)
         };
         if items.is_empty() && binding.allowing_empty {
-            return run(self, Sequence::EMPTY, 0);
+            return run(self, Sequence::EMPTY, 0, then);
         }
-        (offset + 1..).zip(items).try_for_each(|(position, item)| run(self, item.into(), position))
+        self.turns((offset + 1..).zip(items), then, |this, (position, item), then| {
+            run(this, item.into(), position, then)
+        })
     }
 }
 

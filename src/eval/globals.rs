@@ -45,11 +45,13 @@ impl Evaluator<'_> {
                 std::mem::replace(&mut self.numbering, Numbering::new(index as u64)),
                 std::mem::take(&mut self.may_batch),
             );
+            let is_rehearsing = std::mem::take(&mut self.is_rehearsing);
             let value = match global {
                 Some(global) => self.global_value(global).at(global.span),
                 None => self.context_value(),
             };
             (self.numbering, self.may_batch) = outer;
+            self.is_rehearsing = is_rehearsing;
             self.initializing.pop();
             // It is no part of the expression that happened to need it first.
             value.map_err(Error::uncatchable)

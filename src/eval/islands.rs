@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::Evaluator;
 use super::flwor::Then;
+use super::lookahead::postponed;
 use super::sparql::{ClauseCursor, Environment, SolutionSink};
 use super::sql::{RowBatch, Scan, SqlCursor, SqlRow};
 use crate::error::{At, Result, bail};
@@ -46,11 +47,20 @@ impl<'a> Evaluator<'a> {
         let environment = Environment { resolver: &self.run.sources.resolver, sources: &self.run.sources.rdf };
         self.with_state(clause.state, |this, state: &mut SparqlState| {
             let dataset = this.dataset(clause, state)?;
+            if let Dataset::Remote(remote) = &dataset {
+                let solutions =
+                    this.endpoints.solutions(&clause.plan, environment.resolver, remote, &outer, this.is_rehearsing)?;
+                return this.turns(solutions.ok_or_else(postponed)?.iter(), then, |this, solution, then| {
+                    this.with_solution(clause, solution.iter().cloned(), rest, then)
+                });
+            }
             let mut solve = |sink: &mut SolutionSink<'_>| {
                 state.cursor.run(&clause.plan, environment, &dataset, &outer, sink).map(drop)
             };
             if !clause.is_scan || clause.bound.is_empty() {
-                return solve(&mut |row| this.with_solution(clause, row, rest, then).map(ControlFlow::Continue));
+                return solve(&mut |row| {
+                    this.with_solution(clause, row.iter_mut().map(Option::take), rest, then).map(ControlFlow::Continue)
+                });
             }
             let source = |give: Give<'_, Vec<Option<Term>>>| {
                 let mut batch = Vec::new();
@@ -61,8 +71,11 @@ impl<'a> Evaluator<'a> {
                 })?;
                 give(batch)
             };
-            this.in_batches(source, then, |this, mut batch: Vec<Option<Term>>, _, then| {
-                batch.chunks_mut(clause.bound.len()).try_for_each(|row| this.with_solution(clause, row, rest, then))
+            this.in_batches(source, then, |this, batch: Vec<Option<Term>>, _, then| {
+                let batch: Vec<Option<Item>> = batch.into_iter().map(|term| term.map(Item::from)).collect();
+                this.turns(batch.chunks(clause.bound.len()), then, |this, row, then| {
+                    this.with_solution(clause, row.iter().cloned(), rest, then)
+                })
             })
         })
     }
@@ -70,11 +83,11 @@ impl<'a> Evaluator<'a> {
     fn with_solution(
         &mut self,
         clause: &Sparql,
-        row: &mut [Option<Term>],
+        row: impl Iterator<Item = Option<impl Into<Item>>>,
         rest: &[Clause],
         then: &mut Then<'_, 'a>,
     ) -> Result<()> {
-        clause.bound.iter().zip(row).for_each(|(slot, value)| self.set(*slot, value.take()));
+        clause.bound.iter().zip(row).for_each(|(slot, value)| self.set(*slot, value));
         self.clauses(rest, then)
     }
 
@@ -130,7 +143,7 @@ impl<'a> Evaluator<'a> {
                 },
                 then,
                 |this, batch: RowBatch, _, then| {
-                    batch.rows().try_for_each(|row| this.with_row(clause, &row, rest, then))
+                    this.turns(batch.rows(), then, |this, row, then| this.with_row(clause, &row, rest, then))
                 },
             );
         }

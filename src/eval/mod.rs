@@ -11,6 +11,7 @@ mod globals;
 mod host;
 mod index;
 mod islands;
+mod lookahead;
 mod mapping;
 mod operators;
 mod parallel;
@@ -132,6 +133,9 @@ struct Evaluator<'a> {
     initializing: Vec<usize>,
     /// Whether a loop may split into batches here. It may not within a batch or a global variable.
     may_batch: bool,
+    endpoints: sparql::EndpointAnswers,
+    /// Whether this evaluation only finds out what endpoints will be asked.
+    is_rehearsing: bool,
     /// A worker has none, and keeps its notices for the thread that has.
     observer: Option<&'a mut Observer<'a>>,
     notices: Vec<Notice>,
@@ -150,6 +154,8 @@ impl<'a> Evaluator<'a> {
             spare_terms: Vec::new(),
             initializing: Vec::new(),
             may_batch: false,
+            endpoints: sparql::EndpointAnswers::default(),
+            is_rehearsing: false,
             observer: None,
             notices: Vec::new(),
         }
@@ -211,6 +217,7 @@ impl<'a> Evaluator<'a> {
 
     fn notify(&mut self, notice: Notice) -> Result<()> {
         match &mut self.observer {
+            _ if self.is_rehearsing => Ok(()),
             Some(observer) => observer(notice),
             None => {
                 self.notices.push(notice);

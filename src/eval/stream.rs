@@ -5,6 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::conversion::convert;
 use super::flwor::Then;
+use super::lookahead::postponed;
 use super::{Evaluator, Input};
 use crate::error::{At, Result};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
@@ -12,7 +13,7 @@ use crate::model::{AtomicType, Item, Origin, Sequence, Text};
 use crate::plan::{Clause, Documents, Expr, For, Stream};
 use crate::sources::resolver::Location;
 use crate::sources::xml::{Batch, to_tree};
-use crate::sources::{Collection, Sources, documents};
+use crate::sources::{Collection, Sources};
 use crate::threads::Give;
 
 /// The documents that a clause has read so far.
@@ -33,6 +34,9 @@ impl<'a> Evaluator<'a> {
         rest: &[Clause],
         then: &mut Then<'_, 'a>,
     ) -> Result<()> {
+        if self.is_rehearsing {
+            return Err(postponed());
+        }
         let sources = self.run.sources;
         let parts = match self.documents(&stream.documents).at(stream.span)? {
             Collection::Supplied(items) => Either::Left(std::iter::once(Ok(Part::Loaded(items)))),
@@ -91,10 +95,10 @@ fn parts_of(
 ) -> impl Iterator<Item = Result<Part>> + use<> {
     let can_be_read_again = file.path().is_some_and(|path| path.is_file());
     let only = |part| Either::Left(std::iter::once(part));
-    if !is_new || !(stream.is_only_reader || can_be_read_again) || sources.documents.loaded(file).is_some() {
+    if !is_new || !(stream.is_only_reader || can_be_read_again) || sources.documents.is_loaded(file) {
         return only(sources.documents.get(&sources.resolver, file).map(|document| Part::Loaded(document.into())));
     }
-    match documents::open(&sources.resolver, file, stream.records.clone()) {
+    match sources.documents.open(&sources.resolver, file, stream.records.clone()) {
         Ok((splitter, origin)) => {
             Either::Right(splitter.between_records().map(move |batches| Ok(Part::Unparsed(batches?, origin.clone()))))
         }

@@ -14,7 +14,7 @@ pub enum Effect {
     None,
     /// It makes new nodes, reports something or streams, so one evaluation cannot stand for two.
     Creates,
-    /// It draws on a counter that all threads share.
+    /// It draws on a counter that all threads share, or asks an endpoint, which one thread does in fewer requests.
     Volatile,
 }
 
@@ -144,7 +144,7 @@ impl Functions {
 
 fn effect_of_clause(clause: &Clause) -> Effect {
     match clause {
-        Clause::Sparql(sparql) if sparql.plan.volatile => Effect::Volatile,
+        Clause::Sparql(sparql) if sparql.plan.volatile || sparql.plan.endpoint.is_some() => Effect::Volatile,
         Clause::Sql(sql) if sql.plan.outputs.iter().any(|output| matches!(output, Output::Row { .. })) => {
             Effect::Creates
         }

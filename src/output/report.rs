@@ -13,12 +13,6 @@ use crate::plan::SourceMap;
 #[derive(Default)]
 pub struct Report(IndexMap<(Span, String), (Reject, u64)>);
 
-fn script_place(reject: &Reject, texts: &SourceMap) -> Option<String> {
-    let excerpt = texts.excerpt(reject.span)?;
-    let (line, column) = excerpt.position();
-    Some(format!("{}:{line}:{column}", excerpt.file))
-}
-
 impl Report {
     pub fn add(&mut self, reject: Reject) {
         self.0.entry((reject.span, reject.reason.clone())).or_insert((reject, 0)).1 += 1;
@@ -30,7 +24,7 @@ impl Report {
 
     pub fn warnings(&self, texts: &SourceMap) -> Vec<String> {
         let warning = |(first, count): &(Reject, u64)| {
-            let position = script_place(first, texts).map(|place| format!("{place}: ")).unwrap_or_default();
+            let position = texts.place(first.span).map(|place| format!("{place}: ")).unwrap_or_default();
             let from = first.place.as_ref().map(|place| format!(" ({place})")).unwrap_or_default();
             let (value, reason) = (quoted(&first.value), &first.reason);
             match count {
@@ -47,7 +41,7 @@ pub fn write_reject(mut writer: impl Write, reject: &Reject, texts: &SourceMap) 
     let mut line = serde_json::json!({
         "reason": reject.reason,
         "value": reject.value,
-        "template": script_place(reject, texts),
+        "template": texts.place(reject.span),
         "input": reject.place,
     });
     for (position, term) in ["subject", "predicate", "object", "graph"].into_iter().zip(&reject.terms) {

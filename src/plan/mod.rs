@@ -81,6 +81,8 @@ pub struct StateId(pub usize);
 pub struct Body {
     pub expression: Expr,
     pub slots: usize,
+    /// The variables that the script has names for.
+    pub names: Vec<(Slot, QName)>,
 }
 
 #[derive(Debug)]

@@ -31,6 +31,13 @@ impl SourceMap {
         Some(Excerpt { file: file.clone(), text: Arc::clone(text), range: within(range.start)..within(range.end) })
     }
 
+    /// The file, line and column.
+    pub fn place(&self, span: Span) -> Option<String> {
+        let excerpt = self.excerpt(span)?;
+        let (line, column) = excerpt.position();
+        Some(format!("{}:{line}:{column}", excerpt.file))
+    }
+
     /// Gives an error the lines that it points at.
     pub fn locate(&self, error: Error) -> Error {
         match error.span().and_then(|span| self.excerpt(span)) {

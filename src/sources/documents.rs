@@ -1,26 +1,35 @@
 //! The XML documents of a run. Each is read once, so that naming it twice gives the same nodes.
 
 use std::io::Read;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
 use super::resolver::{Location, Resolver};
-use super::xml::{self, Records, Splitter};
+use super::xml::{self, BATCH_SIZE, Records, Splitter};
 use crate::error::Result;
 use crate::model::{Node, Origin};
 
 const ACCEPT: &str = "application/xml, text/xml, */*;q=0.5";
 
-#[derive(Default)]
+type ByUri = FxHashMap<String, Arc<OnceLock<Result<Node>>>>;
+
 pub struct Documents {
     threads: usize,
-    by_uri: Mutex<FxHashMap<String, Arc<OnceLock<Result<Node>>>>>,
+    /// Bytes of XML that are parsed at a time.
+    pub batch_size: usize,
+    by_uri: Mutex<ByUri>,
+}
+
+impl Default for Documents {
+    fn default() -> Self {
+        Self::new(1)
+    }
 }
 
 impl Documents {
     pub fn new(threads: usize) -> Self {
-        Self { threads, ..Self::default() }
+        Self { threads, batch_size: BATCH_SIZE, by_uri: Mutex::default() }
     }
 
     pub fn get(&self, resolver: &Resolver, location: &Location) -> Result<Node> {
@@ -28,37 +37,38 @@ impl Documents {
         let cell = Arc::clone(self.lock().entry(location.uri().to_owned()).or_default());
         let load = || {
             resolver.progress.hold(format!("the whole of {location}"));
-            open(resolver, location, Records::None)
-                .and_then(|(batches, origin)| xml::parse(batches, origin, self.threads))
+            let (batches, origin) = self.open(resolver, location, Records::None)?;
+            xml::parse(batches, origin, self.threads)
         };
         cell.get_or_init(load).clone()
     }
 
-    /// The document, if it is in memory already.
-    pub fn loaded(&self, location: &Location) -> Option<Node> {
-        self.lock().get(location.uri())?.get()?.clone().ok()
+    pub fn is_loaded(&self, location: &Location) -> bool {
+        self.lock().contains_key(location.uri())
     }
 
-    fn lock(&self) -> std::sync::MutexGuard<'_, FxHashMap<String, Arc<OnceLock<Result<Node>>>>> {
+    /// Opens a document to be read batch by batch.
+    pub fn open(
+        &self,
+        resolver: &Resolver,
+        location: &Location,
+        records: Records,
+    ) -> Result<(Splitter<Box<dyn Read + Send>>, Origin)> {
+        let opened = resolver.open(location, ACCEPT)?;
+        let name = location.to_string();
+        let mut splitter =
+            Splitter::new(opened.reader, opened.charset.as_deref(), &name, records).with_batch_size(self.batch_size);
+        splitter.size = opened.size;
+        let origin = Origin {
+            document_uri: Some(location.uri().into()),
+            number: 0,
+            base_uri: Some(opened.uri.into()),
+            file: Some(name.into()),
+        };
+        Ok((splitter, origin))
+    }
+
+    fn lock(&self) -> MutexGuard<'_, ByUri> {
         self.by_uri.lock().unwrap_or_else(PoisonError::into_inner)
     }
-}
-
-/// Opens a document to be read batch by batch.
-pub fn open(
-    resolver: &Resolver,
-    location: &Location,
-    records: Records,
-) -> Result<(Splitter<Box<dyn Read + Send>>, Origin)> {
-    let opened = resolver.open(location, ACCEPT)?;
-    let name = location.to_string();
-    let mut splitter = Splitter::new(opened.reader, opened.charset.as_deref(), &name, records);
-    splitter.size = opened.size;
-    let origin = Origin {
-        document_uri: Some(location.uri().into()),
-        number: 0,
-        base_uri: Some(opened.uri.into()),
-        file: Some(name.into()),
-    };
-    Ok((splitter, origin))
 }

@@ -1,5 +1,6 @@
 //! Evaluates SPARQL clauses and queries, on the numbers that a dataset gives its terms.
 
+mod endpoint;
 mod expression;
 mod functions;
 mod group;
@@ -18,11 +19,11 @@ use std::sync::Arc;
 use oxrdf::Term;
 use smallvec::SmallVec;
 
+pub use self::endpoint::EndpointAnswers;
 use self::machine::{Machine, Session, Stop};
 pub use self::query::QueryRun;
 #[cfg(test)]
 pub use self::query_text::QueryWriter;
-use self::remote::EndpointAnswers;
 use crate::compile::sparql::ClausePlan;
 use crate::error::Result;
 use crate::sources::rdf::{Dataset, LocalDataset, RdfSources};
@@ -60,7 +61,10 @@ impl ClauseCursor {
         let outer: SmallVec<[&[Term]; 4]> = outer.iter().map(AsRef::as_ref).collect();
         match dataset {
             Dataset::Local(dataset) => self.run_locally(plan, environment, dataset, &outer, sink),
-            Dataset::Remote(dataset) => self.answers.run(plan, environment.resolver, dataset, &outer, sink),
+            Dataset::Remote(dataset) => {
+                let solutions = self.answers.solutions(plan, environment.resolver, dataset, &outer, false)?;
+                replay(&solutions.unwrap_or_default(), sink)
+            }
         }
     }
 
@@ -96,6 +100,12 @@ impl ClauseCursor {
             Err(Stop::Failed(error)) => Err(error),
         }
     }
+}
+
+/// Gives a sink solutions that are kept for later too.
+pub fn replay(solutions: &[Vec<Option<Term>>], sink: &mut SolutionSink) -> Result<ControlFlow<()>> {
+    let mut outcomes = solutions.iter().map(|solution| sink(&mut solution.clone()));
+    outcomes.find(|outcome| !matches!(outcome, Ok(ControlFlow::Continue(())))).unwrap_or(Ok(ControlFlow::Continue(())))
 }
 
 #[cfg(test)]

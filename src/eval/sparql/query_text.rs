@@ -14,6 +14,42 @@ use crate::model::deep;
 
 const NO_SOLUTION: &str = "{ FILTER(false) }";
 
+/// The column that tells which branch of a batch a solution is for. No script's variable starts with a dot.
+pub const BRANCH: &str = ".branch";
+
+/// What goes around several evaluations of a clause to make one query of them.
+#[derive(PartialEq, Eq, Hash)]
+pub struct BatchFrame {
+    dataset: String,
+    /// The order within a subquery is lost outside it, so it is asked for again.
+    order: String,
+}
+
+impl BatchFrame {
+    pub fn around<'b>(&self, branches: impl Iterator<Item = &'b str>) -> String {
+        format!("SELECT *{} WHERE {}{}", self.dataset, union(branches), self.order)
+    }
+
+    pub fn counting<'b>(&self, branches: impl Iterator<Item = &'b str>) -> String {
+        format!("SELECT (COUNT(*) AS ?count){} WHERE {}", self.dataset, union(branches))
+    }
+}
+
+fn union<'b>(branches: impl Iterator<Item = &'b str>) -> String {
+    let numbered = |(number, branch)| format!("{{ {{ {branch} }} BIND({number} AS {}) }}", variable(BRANCH));
+    format!("{{ {} }}", branches.enumerate().map(numbered).join(" UNION "))
+}
+
+fn dataset_clauses(graphs: &[(bool, String)]) -> String {
+    graphs.iter().map(|(named, iri)| format!(" FROM {}<{iri}>", if *named { "NAMED " } else { "" })).collect()
+}
+
+fn order_by(keys: impl Iterator<Item = (String, bool)>) -> String {
+    let keys: String =
+        keys.map(|(key, descends)| format!(" {}({key})", if descends { "DESC" } else { "ASC" })).collect();
+    if keys.is_empty() { keys } else { format!(" ORDER BY{keys}") }
+}
+
 /// The outer variables, each with its distinct values.
 #[derive(Clone, Default)]
 pub struct QueryWriter<'a> {
@@ -39,8 +75,21 @@ impl<'a> QueryWriter<'a> {
 
     /// A clause, with the graphs that it reads.
     pub fn clause(&self, algebra: &GraphPattern, graphs: &[(bool, String)]) -> String {
-        let from = graphs.iter().map(|(named, iri)| format!(" FROM {}<{iri}>", if *named { "NAMED " } else { "" }));
-        self.select(&SelectParts::of(algebra), &from.collect::<String>())
+        self.select(&SelectParts::of(algebra), &dataset_clauses(graphs))
+    }
+
+    /// A clause as a subquery of a batch, unless projecting its sort keys would change what is distinct.
+    pub fn branch(&self, algebra: &GraphPattern, graphs: &[(bool, String)]) -> Option<(BatchFrame, String)> {
+        let parts = SelectParts::of(algebra);
+        let is_projected =
+            |key: &Expression| matches!(key, Expression::Variable(name) if parts.variables.contains(name));
+        if parts.distinct && !parts.order.iter().all(|(key, _)| is_projected(key)) {
+            return None;
+        }
+        let keys = || parts.order.iter().enumerate().map(|(index, key)| (variable(&format!(".key{index}")), key));
+        let columns: String = keys().map(|(name, (key, _))| format!(" ({} AS {name})", self.expression(key))).collect();
+        let order = order_by(keys().map(|(name, (_, descends))| (name, *descends)));
+        Some((BatchFrame { dataset: dataset_clauses(graphs), order }, self.select(&parts, &columns)))
     }
 
     /// The solutions of a pattern that agree with one of `rows`, which hold values of `keys`.
@@ -51,16 +100,12 @@ impl<'a> QueryWriter<'a> {
         format!("SELECT {columns} WHERE {{ {restriction} {} }}", self.group(pattern))
     }
 
-    fn select(&self, parts: &SelectParts, dataset: &str) -> String {
+    fn select(&self, parts: &SelectParts, after_columns: &str) -> String {
         let distinct = if parts.distinct { "DISTINCT " } else { "" };
         let columns = projection(parts.variables.iter().map(|name| variable(name.as_str())));
         let body = if shape::is_grouped(parts.body) { self.group(parts.body) } else { self.for_each_outer(parts.body) };
-        let mut text = format!("SELECT {distinct}{columns}{dataset} WHERE {body}");
-        for (index, (key, descends)) in parts.order.iter().enumerate() {
-            let (start, direction) =
-                (if index == 0 { " ORDER BY" } else { "" }, if *descends { "DESC" } else { "ASC" });
-            text += &format!("{start} {direction}({})", self.expression(key));
-        }
+        let mut text = format!("SELECT {distinct}{columns}{after_columns} WHERE {body}");
+        text += &order_by(parts.order.iter().map(|(key, descends)| (self.expression(key), *descends)));
         text.extend(parts.limit.map(|limit| format!(" LIMIT {limit}")));
         text.extend((parts.offset > 0).then(|| format!(" OFFSET {}", parts.offset)));
         text

@@ -1,4 +1,4 @@
-//! SPARQL endpoints: whole clauses that are sent to one, and SERVICE within a local pattern.
+//! Requests to SPARQL endpoints, and SERVICE within a local pattern.
 
 use std::io::{BufRead, BufReader};
 use std::ops::ControlFlow;
@@ -25,49 +25,11 @@ use crate::sources::resolver::{Location, Resolver};
 const ACCEPT: &str = "application/sparql-results+json, application/sparql-results+xml;q=0.9";
 /// How many rows a service is asked about in one request.
 const BATCH_SIZE: usize = 200;
-/// How many solutions of earlier requests a clause remembers.
-const REMEMBERED_SOLUTIONS: usize = 100_000;
 
-type Solution = Vec<Option<Term>>;
-
-/// What an `endpoint` clause has been answered, so that outer rows with the same values cost one request.
-#[derive(Default)]
-pub struct EndpointAnswers {
-    by_query: FxHashMap<(Location, String), Vec<Solution>>,
-    size: usize,
-}
-
-impl EndpointAnswers {
-    pub fn run(
-        &mut self,
-        plan: &ClausePlan,
-        resolver: &Resolver,
-        dataset: &RemoteDataset,
-        outer: &[&[Term]],
-        sink: &mut SolutionSink,
-    ) -> Result<ControlFlow<()>> {
-        let writer = QueryWriter::new(plan.outer.iter().map(Text::as_str).zip(outer.iter().copied()))?;
-        let base: String = plan.program.base.iter().map(|base| format!("BASE <{base}> ")).collect();
-        let request = (dataset.endpoint.clone(), base + &writer.clause(&plan.algebra, &dataset.graphs));
-        if plan.volatile || !self.by_query.contains_key(&request) {
-            let solutions = ask(resolver, &request.0, &request.1, &plan.bound.iter().map(Text::as_str).collect_vec())?;
-            if self.size > REMEMBERED_SOLUTIONS {
-                *self = Self::default();
-            }
-            self.size += solutions.len() + 1;
-            self.by_query.insert(request.clone(), solutions);
-        }
-        for solution in self.by_query.get(&request).into_iter().flatten() {
-            if sink(&mut solution.clone())?.is_break() {
-                return Ok(ControlFlow::Break(()));
-            }
-        }
-        Ok(ControlFlow::Continue(()))
-    }
-}
+pub type Solution = Vec<Option<Term>>;
 
 /// The answer is read to its end at once, so that the server does not wait on what is done with it.
-fn ask(resolver: &Resolver, endpoint: &Location, query: &str, columns: &[&str]) -> Result<Vec<Solution>> {
+pub fn ask(resolver: &Resolver, endpoint: &Location, query: &str, columns: &[&str]) -> Result<Vec<Solution>> {
     let unusable =
         |cause: &dyn std::fmt::Display| error!(code::SPARQL, "{endpoint} did not answer with SPARQL results: {cause}");
     let opened = resolver.query(endpoint, query, ACCEPT)?;

@@ -106,7 +106,7 @@ impl RowBatch {
         Self { batch, layout }
     }
 
-    pub fn rows(&self) -> impl ExactSizeIterator<Item = SqlRow<'_>> {
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = SqlRow<'_>> + Clone {
         self.batch.rows().map(|values| SqlRow::new(values, &self.layout))
     }
 }

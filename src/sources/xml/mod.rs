@@ -10,7 +10,7 @@ use std::io::Read;
 
 pub use batch::Batch;
 pub use decode::declared_encoding;
-pub use split::{Records, Splitter};
+pub use split::{BATCH_SIZE, Records, Splitter};
 
 use crate::error::Result;
 use crate::model::{Node, Origin, TreeBuilder};

@@ -13,7 +13,7 @@ use crate::error::{Result, error};
 use crate::model::Text;
 
 /// Small enough for a batch and its tree to stay in the processor's cache.
-const BATCH_SIZE: usize = 128 * 1024;
+pub const BATCH_SIZE: usize = 128 * 1024;
 
 /// A record larger than this many batches is parsed in pieces too, since the parser's own tree is large.
 const BATCHES_IN_A_RECORD: usize = 8;
@@ -88,7 +88,6 @@ impl<R: Read> Splitter<R> {
         }
     }
 
-    #[cfg(test)]
     pub fn with_batch_size(self, batch_size: usize) -> Self {
         Self { batch_size, ..self }
     }

@@ -1,0 +1,201 @@
+//! A plan in words: what streams, which joins were chosen, and the SQL that is sent.
+
+use std::fmt::Write;
+
+use itertools::Itertools;
+
+use crate::error::Span;
+use crate::model::deep;
+use crate::optimize::Refusal;
+use crate::plan::{Body, Clause, Dataset, Expr, ExprKind, Flwor, Program, Slot, Sparql, Stream};
+use crate::script::{Plan, Script};
+use crate::sources::xml::Records;
+
+const LONGEST_QUOTE: usize = 70;
+
+pub fn explain(script: &Script) -> String {
+    let program = match &script.plan {
+        Plan::Program(program) => program,
+        Plan::Query(query, _) => {
+            return format!("SPARQL query, by index probes over the loaded graphs\n  {}\n", query.clause.algebra);
+        }
+    };
+    let mut outline =
+        Outline { program, body: &program.main, refusals: &script.refusals, text: String::new(), depth: 0 };
+    for global in &program.globals {
+        global.value.iter().for_each(|value| outline.body(&format!("variable ${}", global.name), value));
+    }
+    for function in &program.functions {
+        let name = function.name.as_ref().map_or("(inline)".to_owned(), ToString::to_string);
+        outline.body(&format!("function {name}#{}", function.signature.parameters.len()), &function.body);
+    }
+    outline.body("main", &program.main);
+    outline.text
+}
+
+struct Outline<'o> {
+    program: &'o Program,
+    body: &'o Body,
+    refusals: &'o [Refusal],
+    text: String,
+    depth: usize,
+}
+
+impl<'o> Outline<'o> {
+    fn body(&mut self, title: &str, body: &'o Body) {
+        self.body = body;
+        self.under(title, |outline| outline.result(&body.expression));
+    }
+
+    fn line(&mut self, text: &str) {
+        let _ = writeln!(self.text, "{}{text}", "  ".repeat(self.depth));
+    }
+
+    fn under(&mut self, title: &str, details: impl FnOnce(&mut Self)) {
+        self.line(title);
+        self.depth += 1;
+        deep(|| details(self));
+        self.depth -= 1;
+    }
+
+    /// The script's own words, on one line.
+    fn quote(&self, span: Span) -> String {
+        let Some(excerpt) = self.program.texts.excerpt(span) else { return "…".to_owned() };
+        let mut words = excerpt.text[excerpt.range].split_whitespace().take(LONGEST_QUOTE).join(" ");
+        if let Some((cut, _)) = words.char_indices().nth(LONGEST_QUOTE) {
+            words.replace_range(cut.., "…");
+        }
+        words
+    }
+
+    fn variables(&self, slots: impl IntoIterator<Item = Slot>) -> String {
+        let name = |slot| self.body.names.iter().find(|(named, _)| *named == slot).map(|(_, name)| format!("${name}"));
+        slots.into_iter().filter_map(name).join(" ")
+    }
+
+    fn result(&mut self, expression: &Expr) {
+        match &*expression.kind {
+            ExprKind::Flwor(_) | ExprKind::Let(..) => self.details(expression),
+            ExprKind::Sequence(items) => items.iter().for_each(|item| deep(|| self.result(item))),
+            _ => self.under(&self.quote(expression.span), |outline| outline.details(expression)),
+        }
+    }
+
+    /// Shows what is noteworthy in an expression.
+    fn details(&mut self, expression: &Expr) {
+        match &*expression.kind {
+            ExprKind::Flwor(flwor) => return self.flwor(flwor),
+            ExprKind::Let(slot, value, body) if !self.variables([*slot]).is_empty() => {
+                self.binding("let", *slot, ":=", value);
+                return deep(|| self.result(body));
+            }
+            ExprKind::Candidates(join) => {
+                let (key, probe) = (self.quote(join.key.span), self.quote(join.probe.span));
+                self.line(&format!("- join: an index on `{key}`, probed with `{probe}`"));
+                return self.details(&join.source);
+            }
+            ExprKind::Memo { depends_on, .. } => {
+                let how_often = match self.variables(depends_on.iter().copied()) {
+                    _ if depends_on.is_empty() => "once".to_owned(),
+                    names if names.is_empty() => "once for each node that it starts from".to_owned(),
+                    names => format!("again only when {names} changes"),
+                };
+                self.line(&format!("- hoisted: `{}` is evaluated {how_often}", self.quote(expression.span)));
+            }
+            ExprKind::InitialItem => self.line("- loads the input document whole"),
+            _ if matches!(expression.as_standard_call(), Some(("doc" | "collection", _))) => {
+                self.line(&format!("- loads `{}` whole", self.quote(expression.span)));
+            }
+            _ => {}
+        }
+        deep(|| expression.children(&mut |child, _| self.details(child)));
+    }
+
+    fn binding(&mut self, keyword: &str, slot: Slot, connective: &str, value: &Expr) {
+        let title = format!("{keyword} {} {connective} {}", self.variables([slot]), self.quote(value.span));
+        self.under(&title, |outline| {
+            outline.details(value);
+            for refusal in outline.refusals.iter().filter(|refusal| refusal.path == value.span) {
+                let place = outline.program.texts.place(refusal.culprit).unwrap_or_default();
+                outline.line(&format!(
+                    "- cannot stream because of `{}` at {place}: {}",
+                    outline.quote(refusal.culprit),
+                    refusal.reason
+                ));
+            }
+        });
+    }
+
+    fn flwor(&mut self, flwor: &Flwor) {
+        for (index, clause) in flwor.clauses.iter().enumerate() {
+            let is_parallel = flwor.is_parallel && !flwor.clauses[index..].iter().any(Clause::is_blocking);
+            let threads = if is_parallel { "on all threads" } else { "on one thread" };
+            let bound = self.variables(clause.bound());
+            let (title, note) = match clause {
+                Clause::For(binding, source) => {
+                    self.binding("for", binding.slot, "in", source);
+                    continue;
+                }
+                Clause::Let(slot, value) => {
+                    self.binding("let", *slot, ":=", value);
+                    continue;
+                }
+                Clause::Stream(_, stream) => (
+                    format!("for {bound} in {}", self.quote(stream.span)),
+                    format!("streams {}, {threads}", records(stream)),
+                ),
+                Clause::Window(window) => {
+                    (format!("window {bound} in {}", self.quote(window.source.span)), String::new())
+                }
+                Clause::Where(condition) => (format!("where {}", self.quote(condition.span)), String::new()),
+                Clause::Count(_) => (format!("count {bound}"), String::new()),
+                Clause::OrderBy { keys, .. } => (
+                    format!("order by {}", keys.iter().map(|key| self.quote(key.key.span)).join(", ")),
+                    "holds all tuples in memory".to_owned(),
+                ),
+                Clause::GroupBy { keys, .. } => (
+                    format!("group by {}", self.variables(keys.iter().map(|(slot, _)| *slot))),
+                    "holds all groups in memory".to_owned(),
+                ),
+                Clause::Sparql(sparql) => {
+                    (format!("SPARQL for {}", self.quote(sparql.span)), sparql_method(sparql, threads))
+                }
+                Clause::Sql(sql) => (
+                    format!("SQL {}", sql.plan.describe()),
+                    match sql.is_scan {
+                        true => format!("streams its rows, {threads}"),
+                        false => "join: point queries at first, then one fetch into a hash index".to_owned(),
+                    },
+                ),
+            };
+            self.under(&title, |outline| {
+                if !note.is_empty() {
+                    outline.line(&format!("- {note}"));
+                }
+                clause.children(&mut |child, _| outline.details(child));
+            });
+        }
+        self.under("return", |outline| outline.result(&flwor.body));
+    }
+}
+
+fn records(stream: &Stream) -> String {
+    match &stream.records {
+        Records::Matching { local_name: Some(name), .. } => format!("<{name}> records"),
+        Records::Matching { depth: Some(depth @ 2..), .. } => format!("the elements at depth {depth}"),
+        _ => "a file at a time".to_owned(),
+    }
+}
+
+fn sparql_method(clause: &Sparql, threads: &str) -> String {
+    let outer = clause.plan.outer.iter().map(|name| format!("${name}")).join(" ");
+    let dataset =
+        if matches!(clause.dataset, Dataset::Inherited(_)) { "the enclosing clause's dataset" } else { "its dataset" };
+    match &clause.plan.endpoint {
+        Some(endpoint) if outer.is_empty() => format!("sent to {endpoint}"),
+        Some(endpoint) => format!("join: sent to {endpoint} in batches of values of {outer}"),
+        None if clause.is_scan => format!("streams the solutions from {dataset}, {threads}"),
+        None if outer.is_empty() => format!("index probes in {dataset}"),
+        None => format!("join: index probes in {dataset}, with {outer}"),
+    }
+}

@@ -1,0 +1,60 @@
+//! Small sources whose keys overlap, repeat, are missing, and are spelt in several ways.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use fastrand::Rng;
+
+pub fn write(folder: &Path, random: &mut Rng) {
+    std::fs::create_dir(folder.join("parts")).unwrap();
+    for name in ["shop.xml", "other.xml", "parts/a.xml", "parts/b.xml"] {
+        std::fs::write(folder.join(name), document(random)).unwrap();
+    }
+    let mut turtle = "@prefix ex: <http://example.org/> .\n".to_owned();
+    let database = rusqlite::Connection::open(folder.join("shop.db")).unwrap();
+    database
+        .execute_batch("pragma synchronous = off; create table t (id integer primary key, k integer, s text)")
+        .unwrap();
+    for id in 0..30 {
+        let (key, other) = (random.u8(..8), random.u8(..8));
+        let subject = if id % 5 == 0 { format!("_:n{id}") } else { format!("ex:n{id}") };
+        writeln!(turtle, "{subject} ex:k {key} ; ex:s \"{other}\" ; ex:to ex:n{} .", random.u8(..30)).unwrap();
+        let row = (id, (id % 7 != 0).then_some(key), other.to_string());
+        database.execute("insert into t values (?, ?, ?)", row).unwrap();
+    }
+    std::fs::write(folder.join("graph.ttl"), turtle).unwrap();
+}
+
+fn key(random: &mut Rng) -> String {
+    let digit = random.u8(..8);
+    match random.u8(..12) {
+        0 => format!("0{digit}"),
+        1 => format!(" {digit}"),
+        2 => format!("{digit}.0"),
+        _ => digit.to_string(),
+    }
+}
+
+fn document(random: &mut Rng) -> String {
+    let mut text = "<!-- start --><shop k='1' xmlns:x='urn:x'><v>3</v>".to_owned();
+    for _ in 0..random.u8(2..4) {
+        write!(text, "\n<group k='{}'><v>{}</v>", key(random), key(random)).unwrap();
+        (0..random.u8(3..7)).for_each(|_| item(&mut text, random, 0));
+        text += "</group>";
+    }
+    text + "</shop>"
+}
+
+fn item(text: &mut String, random: &mut Rng, depth: u8) {
+    let attribute = if random.u8(..6) == 0 { String::new() } else { format!(" k='{}'", key(random)) };
+    write!(text, "\n<item{attribute}>").unwrap();
+    for _ in 0..random.u8(..3) {
+        write!(text, "<v k='{}'>{}</v>", key(random), key(random)).unwrap();
+    }
+    match random.u8(..8) {
+        0 | 1 if depth < 2 => item(text, random, depth + 1),
+        2 => text.push_str("<!-- <item> -->"),
+        _ => {}
+    }
+    text.push_str("</item>");
+}
