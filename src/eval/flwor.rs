@@ -98,9 +98,12 @@ impl<'a> Evaluator<'a> {
         if items.is_empty() && binding.allowing_empty {
             return run(self, Sequence::EMPTY, 0, then);
         }
-        self.turns((offset + 1..).zip(items), then, |this, (position, item), then| {
+        self.loop_variables.push(self.base + binding.slot);
+        let outcome = self.turns((offset + 1..).zip(items), then, |this, (position, item), then| {
             run(this, item.into(), position, then)
-        })
+        });
+        self.loop_variables.pop();
+        outcome
     }
 }
 

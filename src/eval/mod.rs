@@ -123,6 +123,8 @@ struct Evaluator<'a> {
     /// The frames of the bodies being evaluated. The innermost starts at `base`.
     stack: Vec<Sequence>,
     base: usize,
+    /// Where in the stack the variables of the running `for` clauses are, the innermost last.
+    loop_variables: Vec<usize>,
     focus: Option<Focus>,
     call_depth: usize,
     numbering: Numbering,
@@ -147,6 +149,7 @@ impl<'a> Evaluator<'a> {
             run,
             stack: Vec::new(),
             base: 0,
+            loop_variables: Vec::new(),
             focus: None,
             call_depth: 0,
             numbering: Numbering::new(run.globals.len() as u64),

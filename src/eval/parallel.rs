@@ -83,12 +83,12 @@ impl<'a> Evaluator<'a> {
         sink: &mut dyn Sink,
         work: &impl Work<B>,
     ) -> Result<Option<Job<B>>> {
-        let (run, frame, focus, call_depth) =
-            (self.run, self.stack[self.base..].to_vec(), self.focus.clone(), self.call_depth);
+        let (run, base, call_depth) = (self.run, self.base, self.call_depth);
+        let surroundings = (self.stack.clone(), self.loop_variables.clone(), self.focus.clone());
         let abilities = sink.abilities();
         let new_worker = || {
-            let mut worker =
-                Evaluator { stack: frame.clone(), focus: focus.clone(), call_depth, ..Evaluator::new(run) };
+            let (stack, loop_variables, focus) = surroundings.clone();
+            let mut worker = Evaluator { stack, base, loop_variables, focus, call_depth, ..Evaluator::new(run) };
             let mut spare = Piece::default();
             move |job: Job<B>, give: Give<'_, Piece>| {
                 worker.numbering = Numbering::new(job.scope);

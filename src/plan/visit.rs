@@ -151,7 +151,7 @@ macro_rules! walks {
         }
 
         impl TermPlan {
-            fn $children<'a>(&'a $($mutable)? self, visit: &mut dyn FnMut(&'a $($mutable)? Expr, Place)) {
+            pub fn $children<'a>(&'a $($mutable)? self, visit: &mut dyn FnMut(&'a $($mutable)? Expr, Place)) {
                 match self {
                     Self::Constant(_) | Self::Fresh | Self::Row(_) => {}
                     Self::Prefixed(Namespace::Computed(first), second)
@@ -183,6 +183,17 @@ impl Expr {
     pub fn rewrite(&mut self, change: &mut dyn FnMut(&mut Expr)) {
         crate::model::deep(|| self.children_mut(&mut |child, _| child.rewrite(change)));
         change(self);
+    }
+
+    /// The variables that it uses and does not bind itself.
+    pub fn free_variables(&self) -> Vec<Slot> {
+        let (mut used, mut bound) = (Vec::new(), Vec::new());
+        self.descend(&mut |inner| match *inner.kind {
+            ExprKind::Local(slot) => used.push(slot),
+            _ => bound.extend(inner.bound()),
+        });
+        used.retain(|slot| !bound.contains(slot));
+        used
     }
 
     /// The variables that this expression itself introduces.

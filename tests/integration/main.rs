@@ -1,3 +1,9 @@
 //! Tests that run the program as a user would.
 
+mod cases;
+mod command_line;
 mod databases;
+mod endpoints;
+mod formats;
+mod manual;
+mod support;

@@ -69,7 +69,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn any_local_part_makes_a_valid_iri(local in "(\\PC|[ -~]|\\p{Cc})*", namespace in "http://example.org/(a#|a\\?b=)?") {
+        fn any_local_part_makes_a_valid_iri(local in "(\\PC|[ -~]|\\p{Cc})*", namespace in "http://example\\.org/(a#|a\\?b=)?") {
             let mut iri = String::new();
             push_prefixed(&mut iri, &namespace, &local);
             prop_assert!(Iri::parse(iri.as_str()).is_ok(), "{iri}");

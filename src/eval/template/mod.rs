@@ -12,8 +12,8 @@ pub use self::values::Terms;
 use self::values::{Fault, Value};
 use super::{Abilities, Evaluator, Notice, Sink};
 use crate::error::{At, Result, Span, bail, code, error};
+use crate::model::Item;
 use crate::model::item::quoted;
-use crate::model::{Item, Node};
 use crate::plan::{Action, DEFAULT_GRAPH, Expr, RowTerm, Template, TermId, TermPlan};
 use crate::serialize::EncodedQuads;
 
@@ -167,12 +167,7 @@ impl Evaluator<'_> {
         culprit: Choice,
         fault: Fault,
     ) -> Result<()> {
-        let node = terms.input(culprit).and_then(|item| item.as_node().cloned()).filter(|node| node.source().is_some());
-        let place = node
-            .or_else(|| self.nearest_input_node())
-            .as_ref()
-            .and_then(Node::source)
-            .map(|(file, line)| format!("{file}:{line}"));
+        let place = self.place_in_input(template, terms, culprit);
         let (reason, place) = match row_term(template, culprit) {
             Some(mapped) => (format!("{fault}, for {}", mapped.origin), self.row_key(mapped)),
             None => (fault.to_string(), place),
@@ -187,15 +182,20 @@ impl Evaluator<'_> {
         self.notify(Notice::Reject(Box::new(Reject { span, reason, value, place, terms })))
     }
 
-    /// The node of the input that was bound last, which is most likely the one that a computed value came from.
-    fn nearest_input_node(&self) -> Option<Node> {
-        let items = self
-            .stack
-            .iter()
-            .rev()
-            .filter_map(|value| value.as_single())
-            .chain(self.focus.as_ref().map(|focus| &focus.item));
-        items.filter_map(Item::as_node).find(|node| node.source().is_some_and(|(_, line)| line > 0)).cloned()
+    /// The place of the node that a value is, or else of one that its expression names, or else of the current record.
+    fn place_in_input(&self, template: &Template, terms: &Terms, culprit: Choice) -> Option<String> {
+        let mut named = Vec::new();
+        if let Some((term, _)) = template.terms.get(culprit.0) {
+            term.children(&mut |operand, _| named.extend(operand.free_variables()));
+        }
+        let variables =
+            named.into_iter().rev().map(|slot| self.base + slot).chain(self.loop_variables.iter().rev().copied());
+        let focus = self.focus.iter().map(|focus| focus.item.clone());
+        let mut items =
+            terms.input(culprit).into_iter().chain(variables.filter_map(|at| self.stack[at].get(0))).chain(focus);
+        items.find_map(|item| {
+            item.as_node()?.source().filter(|(_, line)| *line > 0).map(|(file, line)| format!("{file}:{line}"))
+        })
     }
 }
 

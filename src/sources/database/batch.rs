@@ -126,7 +126,7 @@ impl Batch {
         Row { batch: self, first: index * self.width }
     }
 
-    pub fn rows(&self) -> impl ExactSizeIterator<Item = Row<'_>> {
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = Row<'_>> + Clone {
         (0..self.len()).map(|index| self.row(index))
     }
 

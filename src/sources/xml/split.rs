@@ -58,6 +58,7 @@ pub struct Splitter<R> {
     reopened_lines: Vec<usize>,
     /// The depth of the outermost open record.
     record_depth: Option<usize>,
+    starts_in_record: bool,
     doctype: String,
     /// Where the batch's own text starts, after the tags that it repeats, and the line of that place.
     body_start: usize,
@@ -80,6 +81,7 @@ impl<R: Read> Splitter<R> {
             open: Vec::new(),
             reopened_lines: Vec::new(),
             record_depth: None,
+            starts_in_record: false,
             doctype: String::new(),
             body_start: 0,
             line: 1,
@@ -125,7 +127,11 @@ impl<R: Read> Splitter<R> {
     }
 
     fn can_cut_at(&self, offset: usize) -> bool {
-        let size = self.batch_size.saturating_mul(if self.record_depth.is_some() { BATCHES_IN_A_RECORD } else { 1 });
+        let size = match self.record_depth {
+            Some(_) => self.batch_size.saturating_mul(BATCHES_IN_A_RECORD),
+            None if self.starts_in_record => return !self.open.is_empty(),
+            None => self.batch_size,
+        };
         // A batch is never mostly repeated tags, however deep the document.
         offset - self.body_start >= size.max(self.body_start) && !self.open.is_empty()
     }
@@ -195,7 +201,7 @@ impl<R: Read> Splitter<R> {
         self.text.extend(closing.into_iter().rev());
         let batch = self.take_batch(self.open.len());
         (self.text, self.scanned, self.body_start) = (next, body_start, body_start);
-        (self.line, self.reopened_lines) = (line, lines);
+        (self.line, self.reopened_lines, self.starts_in_record) = (line, lines, self.record_depth.is_some());
         batch
     }
 

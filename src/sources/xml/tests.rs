@@ -78,7 +78,7 @@ fn records_are_never_cut() {
     let records = Records::Matching { depth: None, local_name: Some("rec".into()) };
     let batches: Vec<_> =
         Splitter::new(text.as_bytes(), None, "in.xml", records).with_batch_size(1).between_records().collect();
-    assert!(batches.len() >= 10);
+    assert!(batches.len() >= 20);
     for batch in batches {
         let tree = to_tree(batch.unwrap(), Origin::default()).unwrap();
         for record in tree.axis(Axis::Descendant).filter(|node| node.name().unwrap().is("urn:x", "rec")) {

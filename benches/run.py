@@ -1,0 +1,193 @@
+#!/usr/bin/env python3
+"""Runs xsparql beside its peers, checks that the results are equal, and prints ratios and peak memory.
+
+The jobs on PostgreSQL need a server, which `scripts/databases benches/run.py` starts.
+On Debian: apt-get install libsaxonhe-java default-jre-headless python3-venv time
+"""
+
+import argparse
+import csv
+import filecmp
+import io
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import xmark
+from measure import Command, Cost, check_triples, check_xml, once, side_by_side
+
+HERE = Path(__file__).resolve().parent
+PROJECT = HERE.parent
+SAXON = ["java", "-cp", "/usr/share/java/Saxon-HE.jar", "net.sf.saxon.Query"]
+JOBS = {
+    "lift": ["run", "lift.xsparql", "-o", "lift.nt"],
+    "r2rml": ["r2rml", "shop.r2rml.ttl", "--db", "shop.db", "-o", "r2rml.nt"],
+    "lower": ["run", "lower.xsparql", "-o", "lower.xml"],
+    "report": ["run", "report.xq", "-o", "report.xml"],
+    "join": ["run", "join.xsparql", "--db", "shop.db", "-o", "join.nt"],
+}
+# Morph-KGC pins an old pyoxigraph, so it has an environment of its own.
+PACKAGES = {"lower": ["pyoxigraph"], "r2rml": ["morph-kgc", "sqlalchemy", "psycopg[binary]"]}
+
+
+def heading(*columns: str) -> None:
+    print(f"\n| {' | '.join(columns)} |\n|---|{'--:|' * (len(columns) - 1)}")
+
+
+def row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def shown(cost: Cost) -> tuple[str, str]:
+    return f"{cost.seconds:.2f} s", f"{cost.megabytes:.0f} MB"
+
+
+@dataclass
+class Bench:
+    binary: Path
+    work: Path
+    runs: int
+    costs: dict[str, Cost] = field(default_factory=dict)
+
+    def data(self, scale: int) -> Path:
+        folder = self.work / f"scale-{scale}"
+        if not (folder / "complete").exists():
+            subprocess.run([sys.executable, HERE / "generate.py", folder, str(scale)], check=True)
+            (folder / "complete").touch()
+        shutil.copytree(HERE / "jobs", folder, dirs_exist_ok=True)
+        return folder
+
+    def python_for(self, job: str) -> Path:
+        if job not in PACKAGES:
+            return Path(sys.executable)
+        environment = self.work / f"python-{job}"
+        if not (environment / "complete").exists():
+            subprocess.run([sys.executable, "-m", "venv", environment], check=True)
+            subprocess.run([environment / "bin/pip", "install", "-q", *PACKAGES[job]], check=True)
+            (environment / "complete").touch()
+        return environment / "bin/python"
+
+    def against_peer(self, job: str, title: str, url: str = "") -> None:
+        folder = self.data(1)
+        ours, theirs = folder / JOBS[job][-1], folder / f"peer-{JOBS[job][-1]}"
+        peer_url = [url.replace("postgres:", "postgresql+psycopg:")] if url else []
+        peer: Command = [self.python_for(job), HERE / "peers/run.py", job, folder, theirs, *peer_url]
+        cost, peer_cost = side_by_side([self.command(job, url), peer], folder, self.runs)
+        if ours.suffix == ".nt":
+            title += f", {check_triples(ours, theirs):,} triples"
+        else:
+            check_xml(ours, theirs)
+        self.costs.setdefault(job, cost)
+        row(title, *shown(cost), *shown(peer_cost), f"{peer_cost.seconds / cost.seconds:.1f}×")
+
+    def command(self, job: str, url: str = "") -> Command:
+        return [self.binary, *(url if url and word == "shop.db" else word for word in JOBS[job])]
+
+    def jobs(self) -> None:
+        folder, url = self.data(1), load_postgres(self.data(1) / "shop.db")
+        heading("Job", "Time", "Memory", "Peer's time", "Peer's memory", "Speed-up")
+        for job in ("lift", "r2rml", "lower", "report"):
+            self.against_peer(job, job)
+        if url:
+            self.against_peer("r2rml", "r2rml on PostgreSQL", url)
+        heading("Job", "Time", "Memory", "Share of lift plus lower")
+        for title, address in [("join on SQLite", "")] + [("join on PostgreSQL", url)] * bool(url):
+            [cost] = side_by_side([self.command("join", address)], folder, self.runs)
+            if not address:
+                shutil.copy(folder / "join.nt", folder / "join-sqlite.nt")
+            count = check_triples(folder / "join.nt", folder / "join-sqlite.nt")
+            share = cost.seconds / (self.costs["lift"].seconds + self.costs["lower"].seconds)
+            row(f"{title}, {count:,} triples", *shown(cost), f"{share:.2f}")
+
+    def scale(self) -> None:
+        small, large = self.data(1), self.data(10)
+        heading("Job", "Time at scale 10", "Memory", "Times scale 1", "Time under `--memory-limit 128MB`", "Memory")
+        for job, arguments in JOBS.items():
+            [base] = side_by_side([self.command(job)], small, self.runs)
+            [cost] = side_by_side([self.command(job)], large, min(self.runs, 2))
+            limited, output, other = ("", ""), large / arguments[-1], large / "limited.nt"
+            if job in ("lift", "r2rml"):
+                limited = shown(once([*self.command(job)[:-1], other, "--memory-limit", "128MB"], large))
+                if not filecmp.cmp(output, other, shallow=False):
+                    sys.exit(f"{output} and {other} differ")
+                other.unlink()
+            output.unlink()
+            row(job, *shown(cost), f"{cost.seconds / base.seconds:.1f}", *limited)
+
+    def xmark(self, suite: Path, copies: int) -> None:
+        if not suite.exists():
+            print(f"\nXMark was skipped: there is no {suite}")
+            return
+        xmark.write_data(suite, self.work / "auction.xml", copies)
+        size = (self.work / "auction.xml").stat().st_size / 1e6
+        heading(f"XMark, {size:.0f} MB", "Time", "Memory", "Saxon's time", "Saxon's memory", "Speed-up")
+        for name, query in xmark.queries(suite).items():
+            (self.work / "query.xq").write_text(query, encoding="utf-8")
+            ours: Command = [self.binary, "query.xq", "-i", "auction.xml", "-o", "ours.xml"]
+            theirs = [*SAXON, "-q:query.xq", "-s:auction.xml", "-strip:none", "-o:theirs.xml"]
+            cost, peer_cost = side_by_side([ours, theirs], self.work, min(self.runs, 2))
+            check_xml(self.work / "ours.xml", self.work / "theirs.xml")
+            row(name, *shown(cost), *shown(peer_cost), f"{peer_cost.seconds / cost.seconds:.1f}×")
+
+    def start(self) -> None:
+        def seconds() -> float:
+            start = time.perf_counter()
+            subprocess.run([self.binary, "-e", "1 + 1"], stdout=subprocess.DEVNULL, check=True)
+            return time.perf_counter() - start
+
+        times = sorted(seconds() for _ in range(101))
+        print(f"\nFrom start to exit of `1 + 1`, median of {len(times)}: {times[50] * 1000:.1f} ms")
+
+
+def load_postgres(source: Path) -> str:
+    """Copies the shop to the server, if there is one, and gives its URL."""
+    server = os.environ.get("XSPARQL_TEST_POSTGRES")
+    if not server:
+        print("PostgreSQL was skipped: XSPARQL_TEST_POSTGRES is not set")
+        return ""
+
+    def psql(url: str, statement: str, rows: str = "") -> None:
+        subprocess.run(["psql", "-q", "-v", "ON_ERROR_STOP=1", url, "-c", statement], input=rows, text=True, check=True)
+
+    psql(server, "CREATE DATABASE shop")
+    url = server.rsplit("/", 1)[0] + "/shop"
+    psql(url, (HERE / "jobs/shop.sql").read_text())
+    for table in ("customer", "purchase", "item"):
+        rows = io.StringIO()
+        csv.writer(rows).writerows(sqlite3.connect(source).execute(f"SELECT * FROM {table}"))
+        psql(url, f"COPY {table} FROM STDIN (FORMAT csv)", rows.getvalue())
+    psql(url, "VACUUM ANALYZE")
+    return url
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--only", action="append", choices=["jobs", "scale", "xmark", "start"], help="repeatable")
+    parser.add_argument("--binary", type=Path, help="default: a release build, which is made")
+    parser.add_argument("--work", type=Path, default=PROJECT / "target/bench", help="for data; needs 10 GB")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--xmark", type=Path, default=PROJECT.parent / "shared/suites/qt3/app/XMark")
+    parser.add_argument("--xmark-copies", type=int, default=10)
+    options = parser.parse_args()
+    if not options.binary:
+        subprocess.run(["cargo", "build", "--release", "--locked"], cwd=PROJECT, check=True)
+    options.work.mkdir(parents=True, exist_ok=True)
+    binary = options.binary or PROJECT / "target/release/xsparql"
+    bench = Bench(binary.resolve(), options.work.resolve(), options.runs)
+    parts = {
+        "jobs": bench.jobs,
+        "scale": bench.scale,
+        "xmark": lambda: bench.xmark(options.xmark, options.xmark_copies),
+        "start": bench.start,
+    }
+    for name in options.only or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

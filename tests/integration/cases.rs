@@ -1,0 +1,140 @@
+//! The cases in `tests/cases`: a script, its inputs, and what must come out.
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+use oxrdfio::RdfFormat;
+use regex::{Captures, Regex};
+use serde::Deserialize;
+
+use crate::support::{Folder, PREFIXES, dataset, project};
+
+#[derive(Deserialize)]
+struct Cases {
+    case: Vec<Case>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Case {
+    name: String,
+    /// Saved as `main.xsparql`.
+    script: Option<String>,
+    /// In place of `run main.xsparql`.
+    command: Option<Vec<String>>,
+    args: Vec<String>,
+    files: BTreeMap<String, String>,
+    /// Builds the database.
+    sql: Option<String>,
+    /// Quads, once each. They may use `ex:`, `foaf:`, `rdf:`, `rdfs:`, `xsd:`, `a`, and bare integers and booleans.
+    rdf: Option<String>,
+    xml: Option<String>,
+    text: Option<String>,
+    /// Rows of TSV, in any order.
+    rows: Option<Vec<String>>,
+    /// Status 1, and these words on standard error.
+    error: Option<Vec<String>>,
+    /// Without it, a run that succeeds must leave standard error empty.
+    warns: Vec<String>,
+    /// On standard output.
+    contains: Vec<String>,
+    /// On neither stream.
+    never: Vec<String>,
+    /// A case that fails must succeed with this text replaced by that.
+    mended: Option<(String, String)>,
+}
+
+impl Case {
+    fn check(&self) {
+        if let Some((old, new)) = &self.mended {
+            let files = self.files.iter().map(|(name, text)| (name.clone(), text.replace(old, new))).collect();
+            let script = self.script.as_ref().map(|script| script.replace(old, new));
+            Self { script, files, error: None, mended: None, ..self.clone() }.check();
+        }
+        let folder = Folder::new();
+        let outcome = folder.run(&self.prepare(&folder));
+        let (stdout, stderr) = (outcome.stdout.as_str(), outcome.stderr.as_str());
+        assert_eq!(outcome.status, Some(self.error.is_some().into()), "{stderr}");
+        let wanted = self.error.iter().flatten().chain(&self.warns).collect_vec();
+        assert!(wanted.iter().all(|words| stderr.contains(*words)), "{wanted:?} not in {stderr}");
+        assert!(self.error.is_some() || !wanted.is_empty() || stderr.is_empty(), "{stderr}");
+        assert!(self.contains.iter().all(|words| stdout.contains(words)), "{:?} not in {stdout}", self.contains);
+        assert!(!self.never.iter().any(|words| stdout.contains(words) || stderr.contains(words)), "{stdout}{stderr}");
+        if let Some(quads) = &self.rdf {
+            let expected: String = quads.lines().map(|line| expand(line) + " .\n").collect();
+            assert!(dataset(stdout, RdfFormat::NQuads) == dataset(&expected, RdfFormat::NQuads), "got\n{stdout}");
+        }
+        if let Some(expected) = self.xml.as_ref().or(self.text.as_ref()) {
+            assert_eq!(stdout.trim(), expected.trim());
+        }
+        if let Some(rows) = &self.rows {
+            assert_eq!(stdout.lines().skip(1).sorted().collect_vec(), rows.iter().sorted().collect_vec());
+        }
+    }
+
+    /// Writes the inputs, and gives the arguments.
+    fn prepare(&self, folder: &Folder) -> Vec<String> {
+        let script = self.script.iter().map(|script| ("main.xsparql", script));
+        for (name, text) in self.files.iter().map(|(name, text)| (name.as_str(), text)).chain(script) {
+            let takes_prefixes = [".xsparql", ".ttl", ".rq"].iter().any(|extension| name.ends_with(extension));
+            folder.write(name, format!("{}{text}", if takes_prefixes { PREFIXES } else { "" }));
+        }
+        let mut arguments = self.command.clone().unwrap_or_else(|| vec!["run".into(), "main.xsparql".into()]);
+        arguments.extend(self.args.iter().cloned());
+        if let Some(sql) = &self.sql {
+            rusqlite::Connection::open(folder.path("test.db")).unwrap().execute_batch(sql).unwrap();
+            arguments.push("--db=test.db".into());
+        }
+        let formats = [(self.rdf.is_some(), "nquads"), (self.text.is_some(), "text"), (self.rows.is_some(), "tsv")];
+        arguments
+            .extend(formats.iter().filter(|(is_wanted, _)| *is_wanted).map(|(_, format)| format!("--format={format}")));
+        arguments
+    }
+}
+
+/// Writes out the abbreviations in a line of expected quads.
+fn expand(line: &str) -> String {
+    let term = Regex::new(r#"("(?:[^"\\]|\\.)*"(?:\^\^)?)?(\S*)"#).unwrap();
+    let namespace = |prefix: &str| match prefix {
+        "ex" => Some("http://example.org/"),
+        "foaf" => Some("http://xmlns.com/foaf/0.1/"),
+        "rdf" => Some("http://www.w3.org/1999/02/22-rdf-syntax-ns#"),
+        "rdfs" => Some("http://www.w3.org/2000/01/rdf-schema#"),
+        "xsd" => Some("http://www.w3.org/2001/XMLSchema#"),
+        _ => None,
+    };
+    let written_out = |parts: &Captures| {
+        let (text, name) = match (parts.get(1).map_or("", |text| text.as_str()), &parts[2]) {
+            ("", "a") => (String::new(), "rdf:type"),
+            ("", word @ ("true" | "false")) => (format!("\"{word}\"^^"), "xsd:boolean"),
+            ("", digits) if digits.parse::<i64>().is_ok() => (format!("\"{digits}\"^^"), "xsd:integer"),
+            (text, name) => (text.to_owned(), name),
+        };
+        match name.split_once(':').and_then(|(prefix, local)| Some((namespace(prefix)?, local))) {
+            Some((namespace, local)) => format!("{text}<{namespace}{local}>"),
+            None => text + name,
+        }
+    };
+    term.replace_all(line, written_out).into_owned()
+}
+
+fn run_file(name: &str) {
+    let text = std::fs::read_to_string(project().join(format!("tests/cases/{name}.toml"))).unwrap();
+    let cases = toml::from_str::<Cases>(&text).unwrap().case;
+    let fails = |case: &&Case| {
+        std::panic::catch_unwind(|| case.check()).inspect_err(|_| eprintln!("in: {}", case.name)).is_err()
+    };
+    let failed = cases.iter().filter(fails).map(|case| &case.name).collect_vec();
+    assert!(failed.is_empty(), "{} of {} failed: {failed:#?}", failed.len(), cases.len());
+}
+
+macro_rules! files {
+    ($($name:ident),+) => {$(
+        #[test]
+        fn $name() {
+            run_file(stringify!($name));
+        }
+    )+};
+}
+
+files!(core, databases, syntax, templates, terms, plans, messages);

@@ -1,0 +1,132 @@
+//! Arguments, files, exit status and limits.
+
+use std::fmt::Write;
+use std::io::Read;
+
+use crate::support::Folder;
+
+const LIFT: &str = "for $r at $n in /all/r construct { ex:{$r/@id} ex:n $n ; ex:text {$r} ; ex:part [ ex:of ex:{$r/@kind} ] . ex:{$r/@kind} a ex:Kind }";
+
+/// Several batches' worth.
+fn records(count: usize) -> String {
+    let mut text = "<all>\n".to_owned();
+    for id in 0..count {
+        writeln!(text, "<r id='{id}' kind='k{}'>some text that fills the line up, number {id}</r>", id % 1000).unwrap();
+    }
+    text + "</all>"
+}
+
+#[test]
+fn a_script_comes_from_a_file_an_argument_or_standard_input() {
+    let folder = Folder::new();
+    let script = "declare variable $n as xs:integer external; -$n";
+    folder.write("my script.txt", script);
+    assert_eq!(folder.run(&["my script.txt", "n=1"]).output(), "-1");
+    assert_eq!(folder.run(&["run", "-e", script, "n=2"]).output(), "-2");
+    assert_eq!(folder.run_with_input(&["run", "-", "n=3"], script).output(), "-3");
+    assert_eq!(folder.run_with_input(&["-e", "count(//b)", "-i", "-"], "<a><b/><b/></a>").output(), "2");
+}
+
+#[test]
+fn wrong_usage_has_status_2() {
+    let folder = Folder::new();
+    folder.run(&["run"]).assert_fails(2, &["SCRIPT"]);
+    folder.run(&["-e", "1", "--format", "turtel"]).assert_fails(2, &["turtle"]);
+    folder.run(&["-e", "1", "value"]).assert_fails(2, &["NAME=VALUE"]);
+    folder.run(&["-e", "1", "--threads", "0"]).assert_fails(2, &["--threads"]);
+    folder.run(&["absent.xsparql"]).assert_fails(1, &["absent.xsparql"]);
+}
+
+#[test]
+fn a_failed_run_leaves_the_target_as_it_was_and_nothing_else() {
+    let folder = Folder::new();
+    folder.write("out.nt", "earlier").write("in.xml", records(9000).replace("</all>", "</oops>"));
+    folder.evaluate(LIFT, &["-i", "in.xml", "-o", "out.nt"]).assert_fails(1, &["in.xml:9002"]);
+    assert_eq!(folder.read("out.nt"), "earlier");
+    assert_eq!(folder.names(), ["in.xml", "out.nt"]);
+}
+
+#[test]
+fn the_extension_gives_format_and_compression() {
+    let folder = Folder::new();
+    let triple = "<http://example.org/s> <http://example.org/p> \"o\" .\n";
+    for name in ["a.nt", "a.nt.gz", "a.nt.zst", "a.rdf", "a.jsonld"] {
+        assert_eq!(folder.evaluate("construct { ex:s ex:p 'o' }", &["-o", name]).output(), "");
+    }
+    assert_eq!(folder.read("a.nt"), triple);
+    let open = |name| std::fs::File::open(folder.path(name)).unwrap();
+    assert_eq!(std::io::read_to_string(flate2::read::GzDecoder::new(open("a.nt.gz"))).unwrap(), triple);
+    assert_eq!(zstd::decode_all(open("a.nt.zst")).unwrap(), triple.as_bytes());
+    assert!(folder.read("a.rdf").contains("<rdf:RDF") && folder.read("a.jsonld").contains("\"@id\""));
+    folder.evaluate("SELECT ?x { BIND('a,b' AS ?x) }", &["-f", "a.csv"]).output();
+    assert_eq!(folder.read("a.csv"), "x\r\n\"a,b\"\r\n");
+    folder.evaluate("<br/>", &["-o", "a.html"]).output();
+    assert_eq!(folder.read("a.html"), "<br>");
+}
+
+#[test]
+fn rejects_are_listed_as_json_lines() {
+    let folder = Folder::new();
+    folder.write("in.xml", "<r><n>1</n>\n<n>\"two\"</n>\n<n>3.0</n></r>");
+    let script = "for $n in //n construct { ex:s ex:p {$n}^^xsd:integer }";
+    folder.evaluate(script, &["-i", "in.xml", "--rejects", "bad.jsonl", "--quiet"]).output();
+    let rejects: Vec<serde_json::Value> = folder.read("bad.jsonl").lines().map(|line| line.parse().unwrap()).collect();
+    let field = |name: &str| rejects.iter().map(|reject| reject[name].as_str().unwrap()).collect::<Vec<_>>();
+    assert_eq!(field("value"), ["\"two\"", "3.0"]);
+    assert_eq!(field("input"), ["in.xml:2", "in.xml:3"]);
+    assert_eq!(field("subject"), ["<http://example.org/s>"; 2]);
+}
+
+#[test]
+fn output_is_the_same_for_any_number_of_threads_and_from_a_pipe() {
+    let folder = Folder::new();
+    let input = records(9000);
+    folder.write("in.xml", &input).write("lift.xq", format!("{}{LIFT}", crate::support::PREFIXES));
+    let on_one = folder.run(&["lift.xq", "-i", "in.xml", "--threads", "1"]).output();
+    assert!(on_one.contains("ex:8999 ex:n 9000 ;"));
+    assert!(on_one == folder.run(&["lift.xq", "-i", "in.xml", "--threads", "5"]).output());
+    assert!(on_one == folder.run_with_input(&["lift.xq", "-i", "-", "--threads", "2"], &input).output());
+}
+
+#[test]
+fn statistics_count_duplicates_unless_they_are_kept() {
+    let folder = Folder::new();
+    let script = "for $i in 1 to 10 construct { ex:s ex:p {$i mod 3} }";
+    let outcome = folder.evaluate(script, &["--stats", "--format", "ntriples"]);
+    let statistics = outcome.stderr.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(statistics.starts_with("triples 3 duplicates 7 time"), "{statistics}");
+    assert_eq!(folder.evaluate(script, &["--keep-duplicates", "--format", "ntriples"]).output().lines().count(), 10);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn what_cannot_spill_stops_at_the_memory_limit_and_is_named() {
+    let folder = Folder::new();
+    let script = "for $i in 1 to 100000000 order by -$i return $i";
+    folder.evaluate(script, &["--memory-limit", "40MB", "-o", "out.txt"]).assert_fails(1, &["40.0 MB", "order by"]);
+    assert!(folder.names().is_empty());
+    folder.write("big.xml", format!("<all>{}</all>", "<r/>".repeat(3_000_000)));
+    folder.evaluate("count(doc('big.xml')//r)", &["--memory-limit", "40MB"]).assert_fails(1, &["the whole of big.xml"]);
+}
+
+#[test]
+fn a_closed_pipe_ends_the_run_quietly() {
+    let folder = Folder::new();
+    let mut child = folder.command(&["-e", "1 to 100000000"]).spawn().unwrap();
+    child.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
+}
+
+#[test]
+fn deep_nesting_is_refused_and_never_overflows_the_stack() {
+    let folder = Folder::new();
+    for (open, close) in
+        [("(", ")"), ("<a>", "</a>"), ("[", "]"), ("-", ""), ("1 + ", ""), ("<a>{", "}</a>"), ("a/(", ")")]
+    {
+        folder.write("deep.xq", format!("{}1{}", open.repeat(50_000), close.repeat(50_000)));
+        folder.run(&["deep.xq"]).assert_fails(1, &["XSPL0001"]);
+    }
+    folder.write("deep.xml", format!("{}x{}", "<a>".repeat(50_000), "</a>".repeat(50_000)));
+    assert_eq!(folder.evaluate("string-length(serialize(<r>{/}</r>))", &["-i", "deep.xml"]).output(), "350008");
+}

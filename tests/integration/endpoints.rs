@@ -1,0 +1,104 @@
+//! Joins with a SPARQL endpoint on loopback, which is another SPARQL engine.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use oxrdf::Dataset;
+use oxrdfio::{RdfFormat, RdfParser};
+use sparesults::{QueryResultsFormat, QueryResultsSerializer};
+use spareval::{QueryEvaluator, QueryResults};
+use spargebra::SparqlParser;
+use tiny_http::{Request, Response, Server};
+
+use crate::support::{Folder, PREFIXES};
+
+struct Endpoint {
+    url: String,
+    requests: Arc<AtomicUsize>,
+}
+
+fn graph() -> String {
+    let person = |n: usize| {
+        format!("ex:{n} foaf:name 'n{n}' ; ex:score {}, {} ; foaf:knows ex:{} .\n", n % 7, n % 11 + 10, n * 3 % 400)
+    };
+    PREFIXES.to_owned() + &(0..300).map(person).collect::<String>()
+}
+
+fn query_of(request: &mut Request) -> String {
+    let body = std::io::read_to_string(request.as_reader()).unwrap();
+    let form = request.url().split_once('?').map_or(body.as_str(), |(_, form)| form);
+    url::form_urlencoded::parse(form.as_bytes())
+        .find(|(name, _)| name == "query")
+        .map_or(body.clone(), |(_, query)| query.into_owned())
+}
+
+/// Refuses queries longer than `longest_query`, and cuts answers at `most_solutions` without saying so.
+fn start(longest_query: usize, most_solutions: usize) -> Endpoint {
+    let server = Server::http("127.0.0.1:0").unwrap();
+    let endpoint = Endpoint { url: format!("http://{}/sparql", server.server_addr()), requests: Arc::default() };
+    let requests = Arc::clone(&endpoint.requests);
+    let data: Dataset = RdfParser::from_format(RdfFormat::Turtle).for_slice(&graph()).map(Result::unwrap).collect();
+    let serve = move || {
+        for mut request in server.incoming_requests() {
+            requests.fetch_add(1, Ordering::Relaxed);
+            let query = query_of(&mut request);
+            if query.len() > longest_query {
+                request.respond(Response::empty(400)).unwrap();
+                continue;
+            }
+            let (query, evaluator) = (SparqlParser::new().parse_query(&query).unwrap(), QueryEvaluator::new());
+            let Ok(QueryResults::Solutions(solutions)) = evaluator.prepare(&query).execute(&data) else {
+                panic!("no solutions")
+            };
+            let serializer = QueryResultsSerializer::from_format(QueryResultsFormat::Json);
+            let mut writer =
+                serializer.serialize_solutions_to_writer(Vec::new(), solutions.variables().to_vec()).unwrap();
+            solutions.take(most_solutions).for_each(|solution| writer.serialize(&solution.unwrap()).unwrap());
+            request.respond(Response::from_data(writer.finish().unwrap())).unwrap();
+        }
+    };
+    std::thread::Builder::new().stack_size(64 << 20).spawn(serve).unwrap();
+    endpoint
+}
+
+/// Checks that a script gives the same from the endpoint as from a file, and tells how many requests it took.
+fn requests_for(script: &str, endpoint: &Endpoint) -> usize {
+    let folder = Folder::new();
+    folder.write("g.ttl", graph());
+    let expected = folder.evaluate(&script.replace("SOURCE", "from <g.ttl>"), &[]).output();
+    assert!(expected.len() > 500);
+    assert_eq!(
+        folder.evaluate(&script.replace("SOURCE", &format!("endpoint <{}>", endpoint.url)), &[]).output(),
+        expected
+    );
+    endpoint.requests.swap(0, Ordering::Relaxed)
+}
+
+const NESTED: &str = "for $i in 0 to 349 let $p := xsparql:expand('ex:' || $i) return <p>{
+    for $s SOURCE where { $p ex:score $s } order by desc($s + 1) limit 1 return $s,
+    for (count(?o) as $n) SOURCE where { $p ex:score ?o } return $n
+}</p>";
+
+#[test]
+fn nested_clauses_go_in_batches_with_their_own_limits_and_aggregates() {
+    let endpoint = start(usize::MAX, usize::MAX);
+    assert!(requests_for(NESTED, &endpoint) <= 10);
+    let chained = "for $p SOURCE where { $p foaf:name ?name } order by ?name
+        for $friend where { $p foaf:knows $friend }
+        for $name where { optional { $friend foaf:name $name } }
+        count $n
+        construct { $p ex:friend [ foaf:name $name ] ; ex:rank $n }";
+    assert!(requests_for(chained, &endpoint) <= 10);
+}
+
+#[test]
+fn an_endpoint_that_refuses_batches_is_asked_row_by_row() {
+    assert!(requests_for(NESTED, &start(1000, usize::MAX)) >= 700);
+}
+
+#[test]
+fn a_batch_that_was_cut_short_is_not_used() {
+    let script =
+        "for $i in 0 to 10 for $p SOURCE where { $p ex:score ?s filter(?s < 10 && $i >= 0) } order by $p return $p";
+    assert!(requests_for(script, &start(usize::MAX, 1000)) > 11);
+}
