@@ -7,7 +7,7 @@ use itertools::Itertools;
 use crate::error::Span;
 use crate::model::deep;
 use crate::optimize::Refusal;
-use crate::plan::{Body, Clause, Dataset, Expr, ExprKind, Flwor, Program, Slot, Sparql, Stream};
+use crate::plan::{Body, Callee, Clause, Dataset, Expr, ExprKind, Flwor, Program, Slot, Sparql, Stream};
 use crate::script::{Plan, Script};
 use crate::sources::xml::Records;
 
@@ -25,7 +25,14 @@ pub fn explain(script: &Script) -> String {
     for global in &program.globals {
         global.value.iter().for_each(|value| outline.body(&format!("variable ${}", global.name), value));
     }
-    for function in &program.functions {
+    let mut called = Vec::new();
+    program.descend(&mut |expression| match *expression.kind {
+        ExprKind::Call(Callee::User(index), _)
+        | ExprKind::FunctionReference(Callee::User(index))
+        | ExprKind::Closure(index, _) => called.push(index),
+        _ => {}
+    });
+    for function in called.into_iter().sorted().dedup().map(|index| &program.functions[index]) {
         let name = function.name.as_ref().map_or("(inline)".to_owned(), ToString::to_string);
         outline.body(&format!("function {name}#{}", function.signature.parameters.len()), &function.body);
     }

@@ -18,7 +18,6 @@
 //! # Ok::<(), xsparql::Error>(())
 //! ```
 #![warn(missing_docs)]
-#![allow(dead_code, unused_imports, unused_macros)]
 
 #[doc(hidden)]
 pub mod cli;

@@ -77,7 +77,7 @@ impl Evaluator<'_> {
         let items = self.evaluate(value)?.flatten()?;
         if kind == NodeKind::Text && items.is_empty() {
             return Ok(None);
-        } else if kind == NodeKind::Namespace && !items.as_single().is_none_or(|item| item.as_str().is_some()) {
+        } else if kind == NodeKind::Namespace && items.as_single().is_some_and(|item| item.as_str().is_none()) {
             bail!("XPTY0004", "a namespace is a string or a URI, not {}", items.describe());
         }
         let mut text = Text::new();

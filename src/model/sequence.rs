@@ -6,6 +6,8 @@ use std::sync::Arc;
 use super::{Atomic, Item, term};
 use crate::error::{Result, bail};
 
+const MOST_RESERVED: usize = 1 << 24;
+
 #[derive(Clone, Debug, Default)]
 pub struct Sequence(Items);
 
@@ -253,7 +255,8 @@ impl<S: std::borrow::Borrow<Sequence>> Iterator for Iter<S> {
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        self.range.size_hint()
+        // A range of integers can be longer than any vector, which must not try to reserve room for it.
+        (self.range.len().min(MOST_RESERVED), Some(self.range.len()))
     }
 }
 
@@ -262,8 +265,6 @@ impl<S: std::borrow::Borrow<Sequence>> DoubleEndedIterator for Iter<S> {
         self.sequence.borrow().get(self.range.next_back()?)
     }
 }
-
-impl<S: std::borrow::Borrow<Sequence>> ExactSizeIterator for Iter<S> {}
 
 impl IntoIterator for Sequence {
     type Item = Item;

@@ -145,9 +145,7 @@ impl Functions {
 fn effect_of_clause(clause: &Clause) -> Effect {
     match clause {
         Clause::Sparql(sparql) if sparql.plan.volatile || sparql.plan.endpoint.is_some() => Effect::Volatile,
-        Clause::Sql(sql) if sql.plan.outputs.iter().any(|output| matches!(output, Output::Row { .. })) => {
-            Effect::Creates
-        }
+        Clause::Sql(sql) if sql.plan.outputs.iter().any(|output| matches!(output, Output::Row)) => Effect::Creates,
         Clause::Stream(..) => Effect::Creates,
         _ => Effect::None,
     }

@@ -13,7 +13,7 @@ fn written(script: &Script, text: &str, format: Format) -> xsparql::Result<Strin
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn any_text_survives_every_format(text in r#"([ -~]|[ "'\\<>&.\n\r\t]|\PC|\p{Cc}|\]\]>|"\^\^<){0,12}|[+-]?[0-9]{0,2}\.?[0-9]?"#) {

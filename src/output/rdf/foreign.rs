@@ -14,7 +14,7 @@ use crate::output::unwritable;
 use crate::serialize::QuadLine;
 
 pub struct ForeignWriter<W: Write> {
-    serializer: WriterQuadSerializer<W>,
+    serializer: WriterQuadSerializer<KeepingReturns<W>>,
     is_xml: bool,
 }
 
@@ -24,7 +24,7 @@ impl<W: Write> ForeignWriter<W> {
         let serializer = named.fold(RdfSerializer::from_format(format), |serializer, (prefix, namespace)| {
             serializer.clone().with_prefix(prefix, namespace).unwrap_or(serializer)
         });
-        Self { serializer: serializer.for_writer(writer), is_xml: format == RdfFormat::RdfXml }
+        Self { serializer: serializer.for_writer(KeepingReturns(writer)), is_xml: format == RdfFormat::RdfXml }
     }
 
     pub fn write(&mut self, line: QuadLine<'_>) -> Result<()> {
@@ -46,6 +46,22 @@ impl<W: Write> ForeignWriter<W> {
         let mut writer = self.serializer.finish()?;
         writeln!(writer)?;
         writer.flush()
+    }
+}
+
+/// Oxigraph leaves a carriage return in XML as it is, where a parser would read it as a line feed. In JSON it writes none.
+struct KeepingReturns<W>(W);
+
+impl<W: Write> Write for KeepingReturns<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match memchr::memchr(b'\r', bytes) {
+            Some(0) => self.0.write_all(b"&#13;").map(|()| 1),
+            found => self.0.write(&bytes[..found.unwrap_or(bytes.len())]),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
     }
 }
 

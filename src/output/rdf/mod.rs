@@ -42,7 +42,7 @@ pub struct RdfWriter<W: Write> {
 enum Syntax<W: Write> {
     Lines(W),
     Turtle(TurtleWriter<W>),
-    Foreign(ForeignWriter<W>),
+    Foreign(Box<ForeignWriter<W>>),
 }
 
 impl<W: Write> Syntax<W> {
@@ -62,12 +62,11 @@ impl<W: Write> RdfWriter<W> {
         let prefixes = turtle::usable_prefixes(&settings.prefixes);
         let syntax = match format {
             Format::NTriples | Format::NQuads => Syntax::Lines(writer),
-            Format::RdfXml => Syntax::Foreign(ForeignWriter::new(writer, RdfFormat::RdfXml, &prefixes)),
-            Format::JsonLd => Syntax::Foreign(ForeignWriter::new(
-                writer,
-                RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() },
-                &[],
-            )),
+            Format::RdfXml => Syntax::Foreign(Box::new(ForeignWriter::new(writer, RdfFormat::RdfXml, &prefixes))),
+            Format::JsonLd => {
+                let format = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
+                Syntax::Foreign(Box::new(ForeignWriter::new(writer, format, &[])))
+            }
             _ => Syntax::Turtle(TurtleWriter::new(writer, prefixes)),
         };
         let distinct = (!settings.keeps_duplicates).then(|| Distinct::new(settings.memory));

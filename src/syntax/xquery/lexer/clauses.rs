@@ -10,7 +10,7 @@ use crate::syntax::xquery::ast::{Clause, Expr, Island};
 use crate::syntax::xquery::token::{Goal, Token};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Language {
+enum Language {
     Sparql,
     Sql,
 }
@@ -47,6 +47,11 @@ impl sql::Host for Embedded<'_, '_, '_> {
 }
 
 impl<'a, 'r> Lexer<'a, 'r> {
+    /// SPARQL's and SQL's `for` takes any letter case.
+    pub(super) fn is_foreign_for(&self, word: Lexeme<'a>) -> bool {
+        word.text.eq_ignore_ascii_case("for") && self.foreign_clause(word).is_some()
+    }
+
     pub(super) fn for_clause(&mut self, keyword: Lexeme<'a>) -> Result<()> {
         let (text, start) = (self.text, keyword.end());
         let clause = match self.foreign_clause(keyword) {
@@ -87,9 +92,10 @@ impl<'a, 'r> Lexer<'a, 'r> {
     }
 
     /// Reads ahead over a select list to tell the clause's language. Nothing means XQuery, or no clause at all.
-    pub(super) fn foreign_clause(&self, keyword: Lexeme<'a>) -> Option<Language> {
+    fn foreign_clause(&self, keyword: Lexeme<'a>) -> Option<Language> {
         let text = self.text;
         let (mut at, mut columns, mut has_sql_column) = (keyword.end(), 0, false);
+        let is_variable = matches!(token_at(text, at), Some((_, RdfToken::Variable(_), _)));
         // Whether a bare name may come next. Any other word means that this is no select list.
         let mut name_is_due = true;
         loop {
@@ -99,7 +105,10 @@ impl<'a, 'r> Lexer<'a, 'r> {
             at = end;
             match token {
                 _ if columns > 0 && !name_is_due && is_word(&token, "from") => {
-                    return Some(if has_sql_column { Language::Sql } else { language_of_source(text, end) });
+                    // In XQuery, `for * from` is a product, and then no table comes next.
+                    let is_operand = !is_variable && self.peek_at(end).is_ok_and(|next| ends_operand(next.text));
+                    let language = if has_sql_column { Language::Sql } else { language_of_source(text, end) };
+                    return (!is_operand).then_some(language);
                 }
                 _ if columns > 0 && !has_sql_column && (is_word(&token, "where") || is_word(&token, "endpoint")) => {
                     let is_sparql = matches!(token_at(text, end), Some((_, next, _)) if starts_source(&next));
@@ -127,6 +136,10 @@ impl<'a, 'r> Lexer<'a, 'r> {
             (columns, name_is_due) = (columns + 1, false);
         }
     }
+}
+
+fn ends_operand(symbol: &str) -> bool {
+    matches!(symbol, "" | ")" | "]" | "}" | "," | ";" | "/" | "[" | "+" | "-" | "*" | "=")
 }
 
 fn is_word(token: &RdfToken<'_>, wanted: &str) -> bool {

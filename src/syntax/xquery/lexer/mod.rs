@@ -180,7 +180,7 @@ impl<'a, 'r> Lexer<'a, 'r> {
             Some(Then::Operator) => {}
             Some(Then::SequenceType) => self.sequence_type()?,
             Some(Then::SingleType) => self.single_type()?,
-            None if next.text == "for" => self.for_clause(next)?,
+            None if next.text == "for" || self.is_foreign_for(next) => self.for_clause(next)?,
             None => self.push(next.start, Token::Stray, next.end()),
         }
         Ok(())

@@ -70,9 +70,8 @@ impl<'a> Lexer<'a, '_> {
                 return self.anywhere(after);
             }
             ("for", _) if self.take_phrase(word, &["for tumbling window", "for sliding window"]) => {}
-            ("for", _) if after.text == "$" || (!in_path && self.foreign_clause(word).is_some()) => {
-                return self.for_clause(word);
-            }
+            ("for", "$") => return self.for_clause(word),
+            _ if !in_path && self.is_foreign_for(word) => return self.for_clause(word),
             _ if self.is_construct(word) => {
                 let construct = self.construct(word)?;
                 self.push_then(word.start, Token::Direct(construct), self.at, Expect::Operator);
