@@ -32,7 +32,6 @@ impl Evaluator<'_> {
                 this.focus = this.initial_item()?.map(|item| Focus { item, position: 1, size: 1 });
                 this.evaluate(inner)
             }),
-            Kind::Fail(error) => Err(error.clone()),
             Kind::Let(..) | Kind::If(..) | Kind::Switch { .. } | Kind::Typeswitch(..) => {
                 let chosen = self.choose(expression)?;
                 self.evaluate(chosen)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{BuiltinFunction, Flwor, Slot, StateId, Template};
-use crate::error::{Error, Span};
+use crate::error::Span;
 use crate::model::atomic::{Arithmetic, Comparison};
 use crate::model::types::{NameTest, NodeTest, SequenceType};
 use crate::model::{AtomicType, Axis, Binding, Collation, NodeKind, QName, Sequence, StaticContext, Text, deep};
@@ -55,8 +55,6 @@ pub enum ExprKind {
     /// Evaluates its operand with that item, if there is one, as the focus.
     InitialFocus(Expr),
     Sequence(Vec<Expr>),
-    /// Raises an error that is known before the run but is not static.
-    Fail(Error),
 
     Let(Slot, Expr, Expr),
     If(Expr, Expr, Expr),

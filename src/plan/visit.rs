@@ -23,7 +23,7 @@ macro_rules! walks {
                 use Place::{Focused, Once, Repeated};
                 match &$($mutable)? *self.kind {
                     Kind::Constant(_) | Kind::Local(_) | Kind::Global(_) | Kind::ContextItem | Kind::InitialItem
-                    | Kind::Fail(_) | Kind::FunctionReference(_) => {}
+                    | Kind::FunctionReference(_) => {}
                     Kind::Sign { operand, .. } | Kind::Root(operand) | Kind::InitialFocus(operand)
                     | Kind::InstanceOf(operand, _)
                     | Kind::Check(operand, _) | Kind::Cast(operand, _) | Kind::Castable(operand, _)

@@ -1,25 +1,20 @@
 //! Requests to SPARQL endpoints, and SERVICE within a local pattern.
 
 use std::io::{BufRead, BufReader};
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 use oxrdf::{BlankNode, Term};
-use rustc_hash::FxHashMap;
 use sparesults::{QueryResultsFormat, QueryResultsParser, ReaderQueryResultsParserOutput};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::SolutionSink;
 use super::machine::{Emit, Flow, Ids, Machine, Row};
 use super::query_text::{QueryWriter, remote_name, why_unsendable};
 use super::table::Rows;
-use crate::compile::sparql::ClausePlan;
 use crate::compile::sparql::program::{Operator, Service};
 use crate::error::{Result, bail, code, error};
-use crate::model::Text;
-use crate::sources::rdf::{Id, RemoteDataset, UNBOUND};
+use crate::sources::rdf::{Id, UNBOUND};
 use crate::sources::resolver::{Location, Resolver};
 
 const ACCEPT: &str = "application/sparql-results+json, application/sparql-results+xml;q=0.9";

@@ -11,7 +11,7 @@ use super::attribute_lists::{AttributeLists, Declaration};
 use super::split::{count_lines, tag_name};
 use crate::error::{Error, Result, error};
 use crate::model::name::split_qname;
-use crate::model::{NameId, Node, NodeKind, Origin, QName, Text, TreeBuilder, namespace};
+use crate::model::{NameId, NodeKind, QName, Text, TreeBuilder, namespace};
 
 /// What all batches of a document have in common.
 pub(super) struct Shared {
