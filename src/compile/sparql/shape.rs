@@ -37,7 +37,7 @@ fn always_bound(pattern: &GraphPattern, by_triples: bool) -> Names<'_> {
     let of = |pattern| deep(|| always_bound(pattern, by_triples));
     match pattern {
         GraphPattern::Bgp { .. } => possible(pattern),
-        GraphPattern::Join { left, right } => &of(left) | &of(right),
+        GraphPattern::Join { left, right } | GraphPattern::Lateral { left, right } => &of(left) | &of(right),
         GraphPattern::Union { left, right } => &of(left) & &of(right),
         GraphPattern::LeftJoin { left: inner, .. }
         | GraphPattern::Minus { left: inner, .. }
@@ -149,6 +149,7 @@ pub fn mentioned(pattern: &GraphPattern) -> Names<'_> {
     match pattern {
         GraphPattern::Bgp { .. } | GraphPattern::Path { .. } | GraphPattern::Values { .. } => possible(pattern),
         GraphPattern::Join { left, right }
+        | GraphPattern::Lateral { left, right }
         | GraphPattern::Union { left, right }
         | GraphPattern::Minus { left, right } => &of(left) | &of(right),
         GraphPattern::LeftJoin { left, right, expression } => {

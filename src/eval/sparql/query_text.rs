@@ -173,6 +173,7 @@ impl<'a> QueryWriter<'a> {
                     expression.iter().map(|test| format!(" FILTER({})", self.expression(test))).collect();
                 format!("{} OPTIONAL {{ {}{filter} }}", self.elements(left), self.elements(right))
             }
+            GraphPattern::Lateral { .. } => unreachable!("the grammar has no LATERAL"),
             GraphPattern::Filter { .. } => self.group(pattern),
             GraphPattern::Union { left, right } => format!("{} UNION {}", self.group(left), self.group(right)),
             GraphPattern::Minus { left, right } => format!("{} MINUS {}", self.elements(left), self.group(right)),

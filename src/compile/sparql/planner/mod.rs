@@ -151,6 +151,7 @@ impl<'a> Planner<'a> {
             GraphPattern::Bgp { .. } | GraphPattern::Path { .. } | GraphPattern::Join { .. } => {
                 self.join(pattern, context)
             }
+            GraphPattern::Lateral { .. } => unreachable!("the grammar has no LATERAL"),
             GraphPattern::Filter { expr, inner } => self.filtered(inner, Some(expr), context),
             GraphPattern::LeftJoin { left, right, expression } => {
                 let before = self.pattern(left, context);
