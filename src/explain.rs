@@ -109,13 +109,23 @@ impl<'o> Outline<'o> {
                 };
                 self.line(&format!("- hoisted: `{}` is evaluated {how_often}", self.quote(expression.span)));
             }
-            ExprKind::InitialItem => self.line("- loads the input document whole"),
+            ExprKind::InitialItem => {
+                self.line(&format!("- loads the input document whole{}", self.why_whole(expression)))
+            }
             _ if matches!(expression.as_standard_call(), Some(("doc" | "collection", _))) => {
-                self.line(&format!("- loads `{}` whole", self.quote(expression.span)));
+                self.line(&format!("- loads `{}` whole{}", self.quote(expression.span), self.why_whole(expression)));
             }
             _ => {}
         }
         deep(|| expression.children(&mut |child, _| self.details(child)));
+    }
+
+    /// The reason, unless it is given with a loop that tried to stream.
+    fn why_whole(&self, reader: &Expr) -> &'static str {
+        match self.refusals.iter().any(|refusal| refusal.path.start == reader.span.start) {
+            true => "",
+            false => ": what streams is a `for`, run once, over a downward path from it",
+        }
     }
 
     fn binding(&mut self, keyword: &str, slot: Slot, connective: &str, value: &Expr) {

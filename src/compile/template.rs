@@ -84,7 +84,13 @@ impl Flattener<'_> {
                 match local {
                     Part::Fixed(local) => self.fixed_iri(&format!("{namespace}{local}"), span),
                     Part::Computed(local) => {
-                        TermPlan::Prefixed(Namespace::Fixed(namespace), self.compiler.expression(local)?)
+                        let is_sound = namespace.ends_with(['/', '#'])
+                            && !namespace.ends_with("//")
+                            && !namespace.ends_with(":/")
+                            && Iri::parse(namespace.as_str()).is_ok();
+                        let namespace =
+                            if is_sound { Namespace::Sound(namespace) } else { Namespace::Fixed(namespace) };
+                        TermPlan::Prefixed(namespace, self.compiler.expression(local)?)
                     }
                 }
             }

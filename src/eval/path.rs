@@ -26,7 +26,9 @@ impl Evaluator<'_> {
             && first.predicates.is_empty()
             && !first.axis.is_reverse()
         {
-            let found = node.select(first.axis, &first.test).collect();
+            let mut found = SequenceBuilder::default();
+            node.for_each_selected(first.axis, &first.test, |node| found.push(node.into()));
+            let found = found.finish();
             return if rest.is_empty() { Ok(found) } else { self.steps(found, rest) };
         }
         let nodes = self.evaluate(start)?;
@@ -57,7 +59,7 @@ impl Evaluator<'_> {
                 scanned = Some(node.clone());
             }
             match &step.predicates[..] {
-                [] => node.select(step.axis, &step.test).for_each(|node| found.push(node.into())),
+                [] => node.for_each_selected(step.axis, &step.test, |node| found.push(node.into())),
                 predicates => found.append(self.select(node.select(step.axis, &step.test), predicates)?),
             }
             Ok(())

@@ -170,10 +170,12 @@ impl Sequence {
     }
 
     /// The same items with arrays replaced by their members.
+    #[inline]
     pub fn flatten(self) -> Result<Self> {
-        if !self.stored().iter().any(|item| matches!(item, Item::Array(_))) {
-            return Ok(self);
-        }
+        if self.stored().iter().any(|item| matches!(item, Item::Array(_))) { self.without_arrays() } else { Ok(self) }
+    }
+
+    fn without_arrays(self) -> Result<Self> {
         let mut items = SequenceBuilder::default();
         self.try_each(|item| {
             item.flatten(&mut |member| {

@@ -10,6 +10,7 @@ mod joins;
 mod loops;
 mod parallel;
 mod reach;
+mod reshape;
 mod simplify;
 mod streaming;
 
@@ -22,6 +23,7 @@ pub fn optimize(program: &mut Program) -> Vec<Refusal> {
     let functions = Functions::of(program);
     program.bodies_mut().for_each(|body| simplify::simplify(&mut body.expression, &functions));
     documents::move_to_their_loops(program);
+    reshape::into_loops(program, &functions);
     // Paths that were moved have met the steps that go on from them.
     program.bodies_mut().for_each(|body| simplify::simplify(&mut body.expression, &functions));
     joins::use_indexes(program, &functions);

@@ -7,7 +7,7 @@ use super::reach;
 use super::simplify::has_only_conditions;
 use crate::error::Span;
 use crate::model::types::{NameTest, NodeTest};
-use crate::model::{Axis, NodeKind};
+use crate::model::{Axis, NodeKind, Text};
 use crate::plan::{Callee, Clause, Documents, Expr, ExprKind, Program, Step, Stream};
 use crate::sources::xml::Records;
 
@@ -48,11 +48,20 @@ pub fn stream(program: &mut Program, functions: &Functions) -> Vec<Refusal> {
         }
     });
     let is_only_reader = readers(program) == 1;
+    let mut verdicts = Vec::new();
+    for (target, source) in &candidates {
+        verdicts.extend(DocumentPath::of(source).map(|path| (*target, choose_records(program, *target, &path), path)));
+    }
+    let streamed: Vec<Span> =
+        verdicts.iter().filter(|(_, verdict, _)| verdict.is_ok()).map(|(.., path)| path.start.span).collect();
+    let loaded = loaded_whole(program, &streamed);
     let mut refusals = Vec::new();
     // Inner loops come first, so that none is dropped with the path of an outer one and its address used again.
-    for (target, source) in candidates.into_iter().rev() {
-        let Some(path) = DocumentPath::of(&source) else { continue };
-        match choose_records(program, target, &path) {
+    for (target, verdict, path) in verdicts.into_iter().rev() {
+        let other_use = loaded.iter().find(|(name, _)| Some(name) == fixed_name(path.start).as_ref());
+        match verdict.and_then(|records| {
+            other_use.map_or(Ok(records), |(_, span)| Err((*span, "it loads the same document whole")))
+        }) {
             Ok(records) => {
                 let (documents, steps, state) = (documents(path.start), path.steps.to_vec(), program.new_state());
                 replace(
@@ -65,6 +74,38 @@ pub fn stream(program: &mut Program, functions: &Functions) -> Vec<Refusal> {
         }
     }
     refusals
+}
+
+/// A document, where it is plain which one an expression reads.
+#[derive(PartialEq)]
+enum Name {
+    Input,
+    Written(Text),
+    InVariable(usize),
+}
+
+fn fixed_name(reader: &Expr) -> Option<Name> {
+    match (&*reader.kind, reader.as_standard_call()) {
+        (ExprKind::InitialItem, _) => Some(Name::Input),
+        (ExprKind::Root(operand), _) => fixed_name(operand),
+        (_, Some(("doc", [name]))) => match &*name.kind {
+            ExprKind::Constant(name) => name.as_single()?.to_text().ok().map(Name::Written),
+            ExprKind::Global(index) => Some(Name::InVariable(*index)),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+/// The documents that are read elsewhere than at the places that could stream.
+fn loaded_whole(program: &Program, streamed: &[Span]) -> Vec<(Name, Span)> {
+    let mut loaded = Vec::new();
+    program.descend(&mut |expression| {
+        loaded.extend(
+            fixed_name(expression).filter(|_| !streamed.contains(&expression.span)).map(|name| (name, expression.span)),
+        );
+    });
+    loaded
 }
 
 /// How many expressions read XML documents.

@@ -65,6 +65,8 @@ pub enum TermPlan {
 
 #[derive(Clone, Debug)]
 pub enum Namespace {
+    /// A valid IRI that ends in `/` or `#`, so that any encoded local part leaves it valid.
+    Sound(Text),
     Fixed(Text),
     /// A declared prefix, or else a namespace.
     Computed(Expr),

@@ -93,13 +93,13 @@ fn push_between(text: &mut String, before: &str, value: &str, after: &str) {
 
 #[inline]
 fn push_escaped(text: &mut String, value: &str) {
+    const CHUNK: usize = 16;
     let is_special = |byte: u8| byte < 0x20 || matches!(byte, b'"' | b'\\' | 0x7F);
-    // Without an early exit, this loop is vectorised.
-    if !value.bytes().fold(false, |any, byte| any | is_special(byte)) {
-        return text.push_str(value);
-    }
+    // Without an early exit, the test of a chunk is vectorised.
+    let has_special = |(_, chunk): &(usize, &[u8])| chunk.iter().fold(false, |any, &byte| any | is_special(byte));
+    let chunks = (0..).step_by(CHUNK).zip(value.as_bytes().chunks(CHUNK)).filter(has_special);
     let mut written = 0;
-    for (at, byte) in value.bytes().enumerate().filter(|&(_, byte)| is_special(byte)) {
+    for (at, &byte) in chunks.flat_map(|(start, chunk)| (start..).zip(chunk)).filter(|&(_, &byte)| is_special(byte)) {
         text.push_str(&value[written..at]);
         written = at + 1;
         match byte {

@@ -54,6 +54,13 @@ impl Evaluator<'_> {
                     },
                 )
             }),
+            TermPlan::Prefixed(Namespace::Sound(namespace), local) => {
+                each(terms, id, self.items(local)?, |terms, item| {
+                    let local = item.string_value()?;
+                    Ok((!local.is_empty())
+                        .then(|| Value::Iri(terms.write(|buffer| iri::push_prefixed(buffer, namespace, &local)))))
+                })
+            }
             TermPlan::Prefixed(Namespace::Fixed(namespace), local) => {
                 each(terms, id, self.items(local)?, |terms, item| Ok(terms.prefixed(namespace, &item.string_value()?)))
             }

@@ -67,8 +67,10 @@ impl Terms {
     pub(super) fn reset(&mut self, terms: usize) {
         self.text.clear();
         self.values.clear();
-        self.terms.clear();
-        self.terms.resize_with(terms, || (0..0, Sequence::EMPTY));
+        // What the last evaluation left is overwritten before it is read.
+        if self.terms.len() < terms {
+            self.terms.resize_with(terms, || (0..0, Sequence::EMPTY));
+        }
     }
 
     /// Starts the values of a term, which must all be added before the next term is begun.

@@ -124,6 +124,7 @@ impl TreeBuilder {
         };
         if index == fresh {
             names.push(name.clone());
+            self.tree.fingerprints.push(name.fingerprint());
         }
         NameId(index)
     }

@@ -18,6 +18,7 @@ pub use builder::{NameId, TreeBuilder};
 pub use events::{Binding, NamespaceStack, Receiver, StartTag};
 pub use node::Node;
 
+use super::name::Fingerprint;
 use super::{QName, Text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -99,6 +100,8 @@ struct Tree {
     origin: Origin,
     entries: Vec<Entry>,
     names: Vec<QName>,
+    /// Of each name, where a step can compare it without following a pointer.
+    fingerprints: Vec<Fingerprint>,
     /// The content of text nodes.
     text: String,
     /// The values of attributes, namespaces, comments and processing instructions.

@@ -28,6 +28,7 @@ pub fn script(random: &mut Rng) -> String {
             String::new(),
             format!("({})/{}", writer.flwor_of_nodes(&document), writer.pick(&["@k", "..", "v", "."])) + " ! string()",
         ),
+        5 if !makes_triples => (String::new(), writer.without_loop(&document)),
         _ => (String::new(), writer.flwor(&document, makes_triples)),
     };
     format!(
@@ -238,6 +239,23 @@ impl Writer<'_> {
                 (false, false) => format!("{clauses}\nreturn ({first}, {}/self::*)", writer.nodes_from_scope()),
             }
         })
+    }
+
+    fn without_loop(&mut self, document: &str) -> String {
+        let records = self.records(document);
+        let value = self.pick(&["./v", "../@k", "position()", "name(..)", "../v", "local:nodes(.)"]);
+        match self.random.u8(..6) {
+            0 => format!("{records} ! data({value})"),
+            1 => format!("{records}/<r>{{data({value})}}</r>"),
+            2 => format!("{}({records}/{value})", self.pick(&["count", "distinct-values", "string-join"])),
+            3 => format!("<r>{{{records}}}</r>"),
+            4 => format!(
+                "for $a in {document}/shop, $b in $a/group, $c in $b/item return ($a/@k, $b/{value}, $c/@k) ! string()"
+            ),
+            _ => format!(
+                "for $a in {document}/shop/group return for $b in $a/item[1]/v return ($a/{value}, $b) ! string()"
+            ),
+        }
     }
 
     fn flwor_of_nodes(&mut self, document: &str) -> String {

@@ -1,0 +1,135 @@
+//! Gives other ways of going through a document the one shape that streams: a `for` over the path to its records.
+
+use super::documents::DocumentPath;
+use super::facts::Functions;
+use super::loops::{Supply, walk};
+use super::streaming::readers;
+use crate::compile::library;
+use crate::error::Span;
+use crate::model::types::NodeTest;
+use crate::model::{Axis, QName, deep, namespace};
+use crate::plan::{Callee, Clause, Content, Expr, ExprKind, Flwor, For, Program, Slot, Step};
+
+pub fn into_loops(program: &mut Program, functions: &Functions) {
+    let makers: Vec<bool> =
+        program.functions.iter().map(|function| only_constructs(&function.body.expression, &[])).collect();
+    // Where a document is read in several places, loading it once is likely the better plan.
+    let is_only_reader = readers(program) == 1;
+    walk(program, &mut |expression, position, supply| {
+        fuse_loops(expression);
+        if position.is_repeated {
+            return;
+        }
+        let can_drop_focus = |body: &Expr| !functions.facts(body).uses_position;
+        match &mut *expression.kind {
+            ExprKind::Each(records, body) if has_steps(records) && can_drop_focus(body) => as_loop(expression, supply),
+            ExprKind::Slash(records, body)
+                if has_steps(records) && can_drop_focus(body) && only_constructs(body, &makers) =>
+            {
+                as_loop(expression, supply);
+            }
+            ExprKind::Call(..) if is_only_reader => aggregate_in_loop(expression, supply),
+            ExprKind::Element(element) if is_only_reader => {
+                for piece in &mut element.content {
+                    match piece {
+                        Content::Enclosed(nodes) if has_steps(nodes) => for_each(nodes, supply, |item| item),
+                        _ => {}
+                    }
+                }
+            }
+            _ => {}
+        }
+    });
+}
+
+fn has_steps(expression: &Expr) -> bool {
+    DocumentPath::of(expression).is_some_and(|path| !path.steps.is_empty())
+}
+
+/// Whether it gives only new elements or triples, which `/` has no need to sort.
+fn only_constructs(expression: &Expr, makers: &[bool]) -> bool {
+    let is = |inner: &Expr| deep(|| only_constructs(inner, makers));
+    match &*expression.kind {
+        ExprKind::Construct(_) | ExprKind::Element(_) => true,
+        ExprKind::Flwor(Flwor { body, .. }) | ExprKind::Let(_, _, body) => is(body),
+        ExprKind::Call(Callee::User(index), _) => makers.get(*index) == Some(&true),
+        _ => false,
+    }
+}
+
+/// Makes `records` into `for $item in records return body($item)`.
+fn for_each(records: &mut Expr, supply: &mut Supply, body: impl FnOnce(Expr) -> Expr) {
+    let (slot, span) = (supply.slot(), records.span);
+    let binding = For { slot, position: None, allowing_empty: false, declared: None };
+    records.wrap(|records| {
+        ExprKind::Flwor(Flwor::new(vec![Clause::For(binding, records)], body(Expr::new(ExprKind::Local(slot), span))))
+    });
+}
+
+fn as_loop(expression: &mut Expr, supply: &mut Supply) {
+    let (ExprKind::Each(records, body) | ExprKind::Slash(records, body)) = &mut *expression.kind else { return };
+    let span = body.span;
+    for_each(records, supply, |item| Expr::new(ExprKind::Each(item, std::mem::take(body)), span));
+    *expression = std::mem::take(records);
+}
+
+/// An aggregate of records keeps a value for each, in place of the record.
+fn aggregate_in_loop(call: &mut Expr, supply: &mut Supply) {
+    let span = call.span;
+    let ExprKind::Call(Callee::Builtin(function, statics), arguments) = &mut *call.kind else { return };
+    let Some(records) = arguments.first_mut().filter(|first| has_steps(first)) else { return };
+    match function.standard_name() {
+        Some("count") => for_each(records, supply, |_| Expr::constant(true, span)),
+        Some("data" | "distinct-values" | "sum" | "avg" | "min" | "max" | "string-join") => {
+            if let Ok(Some(data)) = library::find(&QName::new("fn", namespace::FN, "data"), 1, statics) {
+                for_each(records, supply, |item| Expr::new(ExprKind::Call(data, vec![item]), span));
+            }
+        }
+        _ => {}
+    }
+}
+
+/// `for $a in doc(…)/x for $b in $a/y` is `for $b in doc(…)/x/y let $a := $b/..`, whose records are smaller.
+fn fuse_loops(expression: &mut Expr) {
+    let ExprKind::Flwor(flwor) = &mut *expression.kind else { return };
+    let treats_tuples_alike = |clause: &Clause| !clause.is_blocking() && !matches!(clause, Clause::Count(_));
+    if let ([outer], ExprKind::Flwor(inner)) = (&flwor.clauses[..], &mut *flwor.body.kind)
+        && inner.clauses.iter().all(treats_tuples_alike)
+        && inner.clauses.first().is_some_and(|first| fused(outer, first).is_some())
+    {
+        flwor.clauses.append(&mut inner.clauses);
+        flwor.body = std::mem::take(&mut inner.body);
+    }
+    let mut ancestors = 0;
+    while let Some((records, ancestor)) =
+        flwor.clauses.get(1 + ancestors).and_then(|inner| fused(&flwor.clauses[0], inner))
+    {
+        flwor.clauses.remove(1 + ancestors);
+        flwor.clauses.splice(..1, [records, ancestor]);
+        ancestors += 1;
+    }
+}
+
+fn fused(outer: &Clause, inner: &Clause) -> Option<(Clause, Clause)> {
+    let (Clause::For(parent, above), Clause::For(child, below)) = (outer, inner) else { return None };
+    let is_plain = |binding: &For| binding.position.is_none() && !binding.allowing_empty;
+    let go_to_children = |steps: &[Step]| steps.iter().all(|step| step.axis == Axis::Child);
+    let path = DocumentPath::of(above).filter(|path| go_to_children(path.steps) && !path.steps.is_empty())?;
+    let ExprKind::Path(start, steps) = &*below.kind else { return None };
+    let starts_at_parent =
+        matches!(*start.kind, ExprKind::Local(slot) if slot == parent.slot) && below.free_variables().len() == 1;
+    (is_plain(parent) && parent.declared.is_none() && is_plain(child) && starts_at_parent && go_to_children(steps))
+        .then(|| {
+            let records =
+                Expr::new(ExprKind::Path(path.start.clone(), [path.steps, steps].concat()), above.span.to(below.span));
+            (
+                Clause::For(child.clone(), records),
+                Clause::Let(parent.slot, ancestor(child.slot, steps.len(), above.span)),
+            )
+        })
+}
+
+fn ancestor(of: Slot, levels: usize, span: Span) -> Expr {
+    let up = Step { axis: Axis::Parent, test: NodeTest::Any, predicates: Vec::new() };
+    Expr::new(ExprKind::Path(Expr::new(ExprKind::Local(of), span), vec![up; levels]), span)
+}
