@@ -53,6 +53,7 @@ impl Evaluator<'_> {
             Kind::Path(start, steps) => self.path(start, steps),
             Kind::Slash(left, right) => self.slash(left, right),
             Kind::Filter(items, predicate) => self.evaluate(items).and_then(|items| self.filter(items, predicate)),
+            Kind::AmongSiblings(nodes, predicates) => self.among_siblings(nodes, predicates),
             Kind::Lookup(items, key) => self.lookup(items, key.as_ref()),
             Kind::InstanceOf(operand, wanted) => Ok(wanted.matches(&self.evaluate(operand)?).into()),
             Kind::Check(operand, check) => self.evaluate(operand).and_then(|value| self.check(value, check)),
@@ -239,6 +240,7 @@ impl Evaluator<'_> {
 }
 
 pub(super) fn no_context_item() -> Error {
-    error!("XPDY0002", "there is no context item here")
-        .with_help("start the path with a variable or `doc(…)`, or outside functions give a document with `-i FILE`")
+    error!("XPDY0002", "there is no context item here").with_help(
+        "a bare name is a path here, and a variable is written `$name`; `-i FILE` gives paths a document to start from",
+    )
 }

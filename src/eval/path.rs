@@ -1,5 +1,8 @@
 //! Paths and predicates.
 
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
 use super::Evaluator;
 use crate::error::{At, Error, Result, bail, error};
 use crate::functions::Focus;
@@ -122,6 +125,18 @@ impl Evaluator<'_> {
                 Ok(passing.finish())
             }
         }
+    }
+
+    pub(super) fn among_siblings(&mut self, nodes: &Expr, predicates: &[Predicate]) -> Result<Sequence> {
+        let mut families = IndexMap::<_, SequenceBuilder, FxBuildHasher>::default();
+        for node in self.evaluate(nodes)? {
+            families.entry(node.as_node().and_then(Node::parent)).or_default().push(node);
+        }
+        let mut found = SequenceBuilder::default();
+        for siblings in families.into_values() {
+            found.append(predicates.iter().try_fold(siblings.finish(), |items, each| self.filter(items, each))?);
+        }
+        Ok(in_document_order(found.finish()))
     }
 
     #[inline]

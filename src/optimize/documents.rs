@@ -297,10 +297,7 @@ fn take_the_same_steps(a: &Expr, b: &Expr) -> bool {
         }
         _ => false,
     };
-    let same_step = |(a, b): (&Step, &Step)| {
-        a.axis == b.axis && a.test == b.test && a.predicates.is_empty() && b.predicates.is_empty()
-    };
-    same_start && a.steps.len() == b.steps.len() && a.steps.iter().zip(b.steps).all(same_step)
+    same_start && Step::are_plain_and_equal(a.steps, b.steps)
 }
 
 /// Replaces a call of a function that is only a document path, with at most the document's name as a parameter.

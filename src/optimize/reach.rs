@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::streaming::{identity, readers};
 use crate::error::Span;
-use crate::model::types::{ItemType, SequenceType};
+use crate::model::types::{ItemType, NodeTest, SequenceType};
 use crate::model::{Axis, deep};
 use crate::plan::{Body, BuiltinFunction, Callee, CheckMode, Clause, Expr, ExprKind, Flwor, Implied, Program, Step};
 
@@ -206,6 +206,13 @@ impl Analysis<'_> {
             Kind::Filter(items, predicate) => {
                 let items = self.value(items, frame)?;
                 self.focused(&predicate.test, items, frame).map(|_| items)
+            }
+            Kind::AmongSiblings(nodes, predicates) => {
+                let nodes = self.value(nodes, frame)?;
+                predicates.iter().try_for_each(|each| self.focused(&each.test, nodes, frame).map(drop))?;
+                // It tells siblings by their parent.
+                self.step(nodes, &Step { axis: Axis::Parent, test: NodeTest::Any, predicates: Vec::new() }, span, frame)
+                    .map(|_| nodes)
             }
             // Its key and probe are copies of parts of the condition that follows it.
             Kind::Candidates(candidates) => self.value(&candidates.source, frame),

@@ -97,6 +97,8 @@ pub enum ExprKind {
     /// `a ! b`
     Each(Expr, Expr),
     Filter(Expr, Predicate),
+    /// Applies predicates to each set of siblings among the nodes, as a child step would.
+    AmongSiblings(Expr, Vec<Predicate>),
     /// Without a key, `?*`.
     Lookup(Expr, Option<Expr>),
 
@@ -159,6 +161,15 @@ pub struct Step {
     pub axis: Axis,
     pub test: NodeTest,
     pub predicates: Vec<Predicate>,
+}
+
+impl Step {
+    pub fn are_plain_and_equal(ours: &[Self], theirs: &[Self]) -> bool {
+        let are_equal = |(a, b): (&Self, &Self)| {
+            a.axis == b.axis && a.test == b.test && a.predicates.is_empty() && b.predicates.is_empty()
+        };
+        ours.len() == theirs.len() && ours.iter().zip(theirs).all(are_equal)
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -69,6 +69,10 @@ macro_rules! walks {
                         visit(left, Once);
                         visit(right, Focused);
                     }
+                    Kind::AmongSiblings(nodes, predicates) => {
+                        visit(nodes, Once);
+                        predicates.into_iter().for_each(|Predicate { test, .. }| visit(test, Focused));
+                    }
                     Kind::DynamicCall(function, arguments) => {
                         [function].into_iter().chain(arguments).for_each(|each| visit(each, Once));
                     }

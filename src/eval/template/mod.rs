@@ -191,8 +191,11 @@ impl Evaluator<'_> {
         let variables =
             named.into_iter().rev().map(|slot| self.base + slot).chain(self.loop_variables.iter().rev().copied());
         let focus = self.focus.iter().map(|focus| focus.item.clone());
-        let mut items =
-            terms.input(culprit).into_iter().chain(variables.filter_map(|at| self.stack[at].get(0))).chain(focus);
+        let mut items = terms
+            .input(template, culprit)
+            .into_iter()
+            .chain(variables.filter_map(|at| self.stack[at].get(0)))
+            .chain(focus);
         items.find_map(|item| {
             item.as_node()?.source().filter(|(_, line)| *line > 0).map(|(file, line)| format!("{file}:{line}"))
         })

@@ -76,7 +76,7 @@ impl Terms {
     /// Starts the values of a term, which must all be added before the next term is begun.
     #[inline]
     pub(super) fn begin(&mut self, id: TermId) {
-        self.terms[id].0 = self.values.len()..self.values.len();
+        self.terms[id] = (self.values.len()..self.values.len(), Sequence::EMPTY);
     }
 
     #[inline]
@@ -93,7 +93,7 @@ impl Terms {
     /// Gives `to` the first value of `from`.
     pub(super) fn share_first(&mut self, from: TermId, to: TermId) {
         let first = self.terms[from].0.start;
-        self.terms[to].0 = first..first + 1;
+        self.terms[to] = (first..first + 1, Sequence::EMPTY);
     }
 
     #[inline]
@@ -145,9 +145,9 @@ impl Terms {
     }
 
     /// The item that a value was made of.
-    pub(super) fn input(&self, (id, index): Choice) -> Option<Item> {
-        let (values, items) = &self.terms[id];
-        items.get(self.values[values.clone()].get(index)?.1)
+    pub(super) fn input(&self, template: &Template, (id, index): Choice) -> Option<Item> {
+        let (values, items) = Some(&self.terms[id]).filter(|_| constant(template, id).is_none())?;
+        items.get(self.values.get(values.start + index)?.1)
     }
 
     pub(super) fn text_of<'t>(&'t self, template: &'t Template, choice: Choice) -> &'t str {

@@ -139,7 +139,7 @@ impl Writer<'_> {
 
     fn value(&mut self) -> String {
         self.depth += 1;
-        let choice = self.random.u8(..if self.depth > 2 { 9 } else { 16 });
+        let choice = self.random.u8(..if self.depth > 2 { 9 } else { 19 });
         let value = match choice {
             0..3 => format!("data({})", self.nodes_from_scope()),
             3 => format!("count({})", self.nodes_from_scope()),
@@ -155,6 +155,16 @@ impl Writer<'_> {
             ),
             10 => format!("data({}/root()//item[@k = {}]/v)", self.node_variable(), self.key()),
             11 => format!("(some $x in doc('other.xml')//v satisfies $x {} {})", self.comparison(), self.key()),
+            13 => format!("data(doc('other.xml')//item[@k = {}][{}]/v)", self.key(), self.pick(&["1", "last()", "2"])),
+            14 => format!(
+                "count(doc('other.xml')//v[. = {} or {} = {}])",
+                self.key(),
+                self.pick(&[".", "@k"]),
+                self.key()
+            ),
+            15 => {
+                format!("({} = doc('other.xml')//item/{})", self.key(), self.pick(&["@k", "number(@k)", "v/string()"]))
+            }
             12 => format!("({}[1] << doc('shop.xml')/shop/group[2])", self.node_variable()),
             _ => format!(
                 "({})",
@@ -175,7 +185,21 @@ impl Writer<'_> {
 
     fn inner_clauses(&mut self) -> String {
         let (key, variable) = (self.key(), self.fresh());
-        let (clause, holds_nodes) = match self.random.u8(..7) {
+        let (clause, holds_nodes) = match self.random.u8(..9) {
+            7 => {
+                (format!("for s as {variable} from t let $l := {variable} where $l {} {key}", self.comparison()), false)
+            }
+            8 => {
+                let property = self.pick(&["ex:k", "ex:s"]);
+                let graph = format!("{{ construct {{ ?a ex:v ?b }} from <graph.ttl> where {{ ?a {property} ?b }} }}");
+                let source = self.pick(&["<graph.ttl>", &graph]);
+                (
+                    format!(
+                        "for {variable} from {source} where {{ [] {property}|ex:v {variable} }} where {variable} = {key}"
+                    ),
+                    false,
+                )
+            }
             0 | 1 => {
                 let own = self.pick(&["/@k", "/v", "/number(@k)"]);
                 (
