@@ -173,10 +173,12 @@ impl Script {
                         }
                         Ok(())
                     };
-                    self.evaluate(sources, &inputs, &mut output, &mut observer).and_then(|()| output.finish())
+                    self.evaluate(sources, &inputs, &mut output, &mut observer)
+                        .and_then(|()| output.finish(program.seems_to_give_triples()))
                 }
             };
         let totals = totals.map_err(|error| self.texts().locate(error))?;
+        warnings.extend(options.wish.unmet_by_triples().filter(|_| totals.triples > 0));
         warnings.extend(report.warnings(self.texts()));
         Ok(Summary { totals, skipped: report.skipped(), warnings })
     }
@@ -262,7 +264,7 @@ fn run_query(
             let mut output = Output::new(writer, options.wish, &parameters, rdf);
             let triples = output.triples()?;
             run.triples(&mut |triple| triples.quad(triple.as_ref().in_graph(oxrdf::GraphNameRef::DefaultGraph)))?;
-            output.finish()
+            output.finish(true)
         }
     }
 }

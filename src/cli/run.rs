@@ -6,9 +6,12 @@ use std::time::Instant;
 use bytesize::ByteSize;
 use indicatif::HumanCount;
 
-use super::arguments::{ExecutionOptions, OutputOptions, RunArguments, ScriptArguments, ScriptSource, SourceOptions};
+use super::arguments::{
+    ExecutionOptions, OutputOptions, RunArguments, ScriptArguments, ScriptSource, SourceOptions, usage_error,
+};
 use super::messages;
 use super::monitor::{Monitor, default_memory_limit, process_memory};
+use crate::compile::sparql::QueryForm;
 use crate::error::Result;
 use crate::eval::Notice;
 use crate::options::Options;
@@ -71,11 +74,17 @@ pub fn execute(
 ) -> Result<()> {
     let start = Instant::now();
     let script = if execution.no_optimize { script } else { script.optimized() };
-    let is_on_screen = output.output.is_none() && io::stdout().is_terminal();
-    if is_on_screen && matches!((&script.plan, options.wish), (Plan::Query(..), Wish::None)) {
+    let file = output.output.as_deref().filter(|path| path.as_os_str() != "-");
+    if file.is_some() && file == output.rejects.as_deref() {
+        usage_error("the result and the rejects cannot go to the same file");
+    }
+    let is_on_screen = file.is_none() && io::stdout().is_terminal();
+    if is_on_screen
+        && matches!((&script.plan, options.wish), (Plan::Query(query, _), Wish::None) if matches!(query.form, QueryForm::Select | QueryForm::Ask))
+    {
         options.wish = Wish::Suggested(Format::Table);
     }
-    let mut destination = output.output.as_deref().map_or_else(|| Ok(Destination::stdout()), Destination::file)?;
+    let mut destination = file.map_or_else(|| Ok(Destination::stdout()), Destination::file)?;
     let mut rejects = output.rejects.as_deref().map(Destination::file).transpose()?;
     let monitor = Monitor {
         progress: &sources.resolver.progress,

@@ -29,7 +29,10 @@ impl Compiler {
         let mut pending = Vec::new();
         for clause in written {
             self.clause(clause, first_variable, &mut pending)?;
-            if pending.last().is_some_and(|last| !matches!(last, Pending::Ready(clause) if !clause.is_loop())) {
+            if matches!(
+                clause,
+                ast::Clause::For { .. } | ast::Clause::Window(_) | ast::Clause::Sparql(_) | ast::Clause::Sql(_)
+            ) {
                 outer_labels = outer_labels.or(self.frame().labels.take());
             }
         }
@@ -75,7 +78,10 @@ impl Compiler {
                 Clause::OrderBy { keys, carried: Vec::new() }
             }
             ast::Clause::GroupBy(specs) => self.group_by(specs, first_variable, pending)?,
-            ast::Clause::Sparql(island) => Clause::Sparql(self.sparql_clause(island)?),
+            ast::Clause::Sparql(island) => {
+                pending.extend(self.sparql_clauses(island)?.into_iter().map(Pending::Ready));
+                return Ok(());
+            }
             ast::Clause::Sql(island) => {
                 pending.push(Pending::Sql(self.sql_clause(island)?));
                 return Ok(());

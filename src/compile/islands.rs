@@ -3,12 +3,15 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use ecow::eco_format;
+
 use super::scope::dataset_variable;
 use super::{Compiler, sparql, sql};
 use crate::error::{At, Result, Span};
+use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{QName, StaticContext};
-use crate::plan::{Dataset, Expr, Sparql};
-use crate::syntax::sparql::ast::Source;
+use crate::plan::{Clause, Dataset, Expr, ExprKind, Sparql};
+use crate::syntax::sparql::ast::{Column, Expression, ExpressionKind, Source, Variable};
 use crate::syntax::xquery::ast::Island;
 use crate::syntax::{sparql as sparql_syntax, sql as sql_syntax};
 
@@ -44,8 +47,41 @@ impl sparql::Scope for Surroundings<'_> {
 }
 
 impl Compiler {
-    pub(super) fn sparql_clause(&mut self, island: &Island<sparql_syntax::ast::Clause>) -> Result<Sparql> {
-        let (written, span) = (&island.clause, island.clause.span);
+    /// The clause, and a `let` for each variable in scope that it projects. One that holds several items is like
+    /// `VALUES`, so after the clause it is the one that matched.
+    pub(super) fn sparql_clauses(&mut self, island: &Island<sparql_syntax::ast::Clause>) -> Result<Vec<Clause>> {
+        let mut written = island.clause.clone();
+        let mut projected: Vec<(QName, Expr, QName)> = Vec::new();
+        for Column { variable, .. } in
+            island.clause.select.projection.columns.iter().filter(|column| column.value.is_none())
+        {
+            let name = QName::unqualified(variable.name.clone());
+            let Some(before) = self.find_variable(&name, variable.span) else { continue };
+            let matched = Variable { name: eco_format!("{}-", variable.name), span: variable.span };
+            if projected.iter().all(|(earlier, ..)| *earlier != name) {
+                let value =
+                    Expression { kind: Box::new(ExpressionKind::Variable(variable.clone())), span: variable.span };
+                projected.push((name, before, QName::unqualified(matched.name.clone())));
+                written.select.projection.columns.push(Column { variable: matched, value: Some(value) });
+            }
+        }
+        let mut clauses = vec![Clause::Sparql(self.sparql_clause(&written, island)?)];
+        for (name, before, matched) in projected {
+            let (span, at_most_one) =
+                (before.span, SequenceType { item: ItemType::Any, occurrence: Occurrence::Optional });
+            let is_constant = Expr::new(ExprKind::InstanceOf(before.clone(), at_most_one), span);
+            let value = Expr::new(ExprKind::If(is_constant, before, self.variable(&matched, span)?), span);
+            clauses.push(Clause::Let(self.bind(name), value));
+        }
+        Ok(clauses)
+    }
+
+    fn sparql_clause(
+        &mut self,
+        written: &sparql_syntax::ast::Clause,
+        island: &Island<sparql_syntax::ast::Clause>,
+    ) -> Result<Sparql> {
+        let span = written.span;
         let mut sources = Vec::new();
         for part in &written.dataset {
             let source = match &part.source {

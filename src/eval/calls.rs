@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::conversion::{cast, convert, convert_for_builtin, optional_atomic};
+use super::conversion::{cast, convert, convert_for_builtin, optional_item};
 use super::{Evaluator, Sink};
 use crate::error::{At, Error, Result, bail, code, error};
 use crate::functions::{Args, Context, Focus, Native};
@@ -260,7 +260,7 @@ impl<'a> Evaluator<'a> {
             (Item::Function(function), _) if function.arity() == given => function,
             (Item::Function(function), _) => return Err(wrong_arity(function.arity(), given)),
             (Item::Map(_) | Item::Array(_), [key]) => {
-                let key = optional_atomic(std::mem::take(key))?;
+                let key = optional_item(std::mem::take(key))?;
                 return super::operators::look_up(
                     callee,
                     &key.ok_or_else(|| error!("XPTY0004", "a key cannot be empty"))?,

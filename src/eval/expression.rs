@@ -1,5 +1,6 @@
 //! The three ways to evaluate an expression: to a sequence, to a boolean, and into a sink.
 
+use super::conversion::optional_item;
 use super::{Evaluator, Sink};
 use crate::error::{At, Error, Result, W3C_ERRORS, error};
 use crate::functions::{Focus, Raised};
@@ -163,13 +164,21 @@ impl Evaluator<'_> {
         collation: &Collation,
     ) -> Result<Option<&'e Expr>> {
         let comparer = Comparer { collation, timezone: self.run.timezone };
-        let wanted = self.optional_atomic(operand)?;
+        let item = optional_item(self.evaluate(operand)?).at(operand.span)?;
+        let wanted = item.as_ref().map(Item::typed_value).transpose().at(operand.span)?;
+        // Beside a string, a term is its text.
+        let text = item
+            .filter(|item| matches!(item, Item::Term(_)))
+            .map(|term| term.to_text().map(Atomic::string))
+            .transpose()?;
         for (values, body) in cases {
             for value in values {
-                match (&wanted, self.optional_atomic(value)?) {
-                    (None, None) => return Ok(Some(body)),
-                    (Some(wanted), Some(value)) if comparer.same(wanted, &value) => return Ok(Some(body)),
-                    _ => {}
+                let is_case = match self.optional_atomic(value)? {
+                    Some(value) => wanted.iter().chain(&text).any(|wanted| comparer.same(wanted, &value)),
+                    None => wanted.is_none(),
+                };
+                if is_case {
+                    return Ok(Some(body));
                 }
             }
         }

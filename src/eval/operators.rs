@@ -114,7 +114,9 @@ impl Evaluator<'_> {
                 (Item::Map(map), None) => map.iter().for_each(|(_, value)| found.append(value.clone())),
                 (Item::Array(array), None) => array.members().iter().for_each(|member| found.append(member.clone())),
                 (Item::Map(_) | Item::Array(_), Some(keys)) => {
-                    keys.try_each_atomic(|key| look_up(container, &key).map(|value| found.append(value)))?;
+                    keys.try_each(|keys| {
+                        keys.flatten(&mut |key| look_up(container, key).map(|value| found.append(value)))
+                    })?;
                 }
                 _ => bail!("XPTY0004", "`?` needs a map or an array, but found {}", container.describe()),
             }
@@ -125,11 +127,17 @@ impl Evaluator<'_> {
 }
 
 /// The value under a key in a map, or at a position in an array.
-pub fn look_up(container: &Item, key: &Atomic) -> Result<Sequence> {
-    match (container, key) {
-        (Item::Map(map), _) => Ok(map.get(key).cloned().unwrap_or_default()),
-        (Item::Array(array), Atomic::Integer(..)) => array.member(key).cloned(),
-        (Item::Array(array), Atomic::Untyped(_)) => array.member(&key.cast(AtomicType::Integer)?).cloned(),
-        _ => bail!("XPTY0004", "a position in an array is an integer, not {}", Item::from(key.clone()).describe()),
+pub fn look_up(container: &Item, key: &Item) -> Result<Sequence> {
+    match (container, key.typed_value()?) {
+        (Item::Map(map), value) => {
+            // Beside a string, a term is its text.
+            let by_text = || map.option(key.as_str().filter(|_| matches!(key, Item::Term(_)))?);
+            Ok(map.get(&value).or_else(by_text).cloned().unwrap_or_default())
+        }
+        (Item::Array(array), position @ Atomic::Integer(..)) => array.member(&position).cloned(),
+        (Item::Array(array), position @ Atomic::Untyped(_)) => {
+            array.member(&position.cast(AtomicType::Integer)?).cloned()
+        }
+        _ => bail!("XPTY0004", "a position in an array is an integer, not {}", key.describe()),
     }
 }

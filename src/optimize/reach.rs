@@ -367,6 +367,7 @@ impl Analysis<'_> {
         match function.standard_name().unwrap_or_default() {
             _ if parameters.iter().any(|wanted| matches!(wanted.item, ItemType::Function(_))) => nodes.lost(span),
             "doc" | "collection" => Ok(Reach::FOREIGN),
+            "error" if nodes.is_streamed() => Err((span, "it hands records to an error")),
             "root" => Ok(self.root(nodes)),
             "id" | "idref" | "element-with-id" | "path" if nodes.is_streamed() && self.record_steps > 0 => {
                 Err((span, "it looks outside the record"))

@@ -42,6 +42,9 @@ impl Destination {
             let encoder = match path.extension().and_then(|extension| extension.to_str()) {
                 Some("gz") => Encoder::Gzip(GzEncoder::new(file, flate2::Compression::default())),
                 Some("zst") => Encoder::Zstd(zstd::Encoder::new(file, zstd::DEFAULT_COMPRESSION_LEVEL)?),
+                Some("bz2" | "xz" | "zip" | "lz4" | "7z" | "br") => {
+                    return Err(io::Error::other("only .gz and .zst can be written"));
+                }
                 _ => Encoder::Plain(file),
             };
             Ok((BufWriter::with_capacity(BUFFER, encoder), pending))

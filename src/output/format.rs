@@ -130,6 +130,15 @@ impl Wish {
         Ok(self.choose(Format::for_solutions, "SPARQL solutions")?.unwrap_or(SolutionFormat::Tsv))
     }
 
+    /// A warning, if triples cannot be written as the file's name suggests.
+    pub fn unmet_by_triples(self) -> Option<String> {
+        let Self::Suggested(format) = self else { return None };
+        format
+            .for_triples()
+            .is_none()
+            .then(|| format!("the file's name suggests `{format}`, but the result is triples, written as TriG"))
+    }
+
     /// Whether an empty result is an empty graph, which in some formats is not an empty text.
     pub fn is_only_for_triples(self) -> bool {
         matches!(self, Self::Suggested(format) | Self::Demanded(format) if format.for_triples() == Some(format))

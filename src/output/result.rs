@@ -64,8 +64,10 @@ impl<'o, W: Write> Output<'o, W> {
         if let State::Waiting(writer) = std::mem::replace(&mut self.state, State::Failed) { Some(writer) } else { None }
     }
 
-    pub fn finish(mut self) -> Result<Totals> {
-        if matches!(self.state, State::Waiting(_)) && self.wish.is_only_for_triples() {
+    /// `is_graph` tells what an empty result is, if the format does not.
+    pub fn finish(mut self, is_graph: bool) -> Result<Totals> {
+        let is_empty_graph = self.wish.is_only_for_triples() || (is_graph && self.wish.for_triples().is_ok());
+        if matches!(self.state, State::Waiting(_)) && is_empty_graph {
             self.triples()?;
         } else if self.wish.for_items(Method::Xml).is_ok() {
             self.serializer()?;

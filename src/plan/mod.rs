@@ -61,6 +61,16 @@ impl Program {
             .chain(self.functions.iter_mut().map(|function| &mut function.body))
     }
 
+    /// Whether it has templates and constructs no elements.
+    pub fn seems_to_give_triples(&self) -> bool {
+        let (mut has_templates, mut has_elements) = (false, false);
+        self.descend(&mut |expression| {
+            has_templates |= matches!(*expression.kind, ExprKind::Construct(_));
+            has_elements |= matches!(*expression.kind, ExprKind::Element(_));
+        });
+        has_templates && !has_elements
+    }
+
     /// Visits every expression of every body.
     pub fn descend<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
         self.bodies().for_each(|body| body.expression.descend(visit));

@@ -29,11 +29,7 @@ impl Default for Documents {
 
 impl Documents {
     pub fn new(threads: usize) -> Self {
-        Self {
-            threads,
-            batch_size: std::env::var("XB").map_or(BATCH_SIZE, |v| v.parse().unwrap()),
-            by_uri: Mutex::default(),
-        }
+        Self { threads, batch_size: BATCH_SIZE, by_uri: Mutex::default() }
     }
 
     pub fn get(&self, resolver: &Resolver, location: &Location) -> Result<Node> {

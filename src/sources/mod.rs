@@ -1,5 +1,6 @@
 //! All access to files, URLs and databases.
 
+mod compression;
 pub mod csv;
 pub mod database;
 pub mod documents;

@@ -11,6 +11,7 @@ use percent_encoding::percent_decode_str;
 use url::Url;
 
 use super::Progress;
+use super::compression::decompressed;
 use super::http::Client;
 pub use super::http::Timeouts;
 use crate::error::{Error, Result, bail, error};
@@ -130,7 +131,9 @@ impl Resolver {
     /// Opens a location. `accept` is the HTTP header of that name.
     pub fn open(&self, location: &Location, accept: &str) -> Result<Opened> {
         let opened = self.open_target(location, accept)?;
-        Ok(Opened { reader: self.progress.watch(opened.reader, opened.size), ..opened })
+        let reader = self.progress.watch(opened.reader, opened.size);
+        let (reader, is_compressed) = decompressed(reader).map_err(|cause| unreadable(location, cause))?;
+        Ok(Opened { reader, size: opened.size.filter(|_| !is_compressed), ..opened })
     }
 
     fn open_target(&self, location: &Location, accept: &str) -> Result<Opened> {

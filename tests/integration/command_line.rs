@@ -57,6 +57,12 @@ fn the_extension_gives_format_and_compression() {
     let open = |name| std::fs::File::open(folder.path(name)).unwrap();
     assert_eq!(std::io::read_to_string(flate2::read::GzDecoder::new(open("a.nt.gz"))).unwrap(), triple);
     assert_eq!(zstd::decode_all(open("a.nt.zst")).unwrap(), triple.as_bytes());
+    for name in ["a.nt.gz", "a.nt.zst"] {
+        assert_eq!(folder.evaluate("for $o where { ex:s ex:p $o } return $o", &["--data", name]).output(), "o");
+    }
+    folder.evaluate("1", &["-o", "a.nt.xz"]).assert_fails(1, &["only .gz and .zst"]);
+    folder.evaluate("for $x in () construct { ex:s ex:p $x }", &["-o", "empty.xml"]).output();
+    assert!(folder.read("empty.xml").contains("<rdf:RDF"));
     assert!(folder.read("a.rdf").contains("<rdf:RDF") && folder.read("a.jsonld").contains("\"@id\""));
     folder.evaluate("SELECT ?x { BIND('a,b' AS ?x) }", &["-f", "a.csv"]).output();
     assert_eq!(folder.read("a.csv"), "x\r\n\"a,b\"\r\n");
@@ -106,7 +112,9 @@ fn what_cannot_spill_stops_at_the_memory_limit_and_is_named() {
     folder.evaluate(script, &["--memory-limit", "40MB", "-o", "out.txt"]).assert_fails(1, &["40.0 MB", "order by"]);
     assert!(folder.names().is_empty());
     folder.write("big.xml", format!("<all>{}</all>", "<r/>".repeat(3_000_000)));
-    folder.evaluate("count(doc('big.xml')//r)", &["--memory-limit", "40MB"]).assert_fails(1, &["the whole of big.xml"]);
+    folder
+        .evaluate("doc('big.xml')/all/r[last()]", &["--memory-limit", "40MB"])
+        .assert_fails(1, &["the whole of big.xml"]);
 }
 
 #[test]

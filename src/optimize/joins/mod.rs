@@ -16,8 +16,9 @@ use crate::model::atomic::Comparison;
 use crate::plan::{Candidates, Clause, Compare, Expr, ExprKind, Flwor, For, Predicate, PredicateKind, Program, Step};
 
 pub fn use_indexes(program: &mut Program, functions: &Functions) {
+    let mut probes = Vec::new();
     walk(program, &mut |expression, position, supply| {
-        let mut joiner = Joiner { functions, supply };
+        let mut joiner = Joiner { functions, supply, probes: &mut probes };
         match &mut *expression.kind {
             ExprKind::Flwor(flwor) => joiner.flwor(flwor, position),
             _ if !position.is_repeated => {}
@@ -37,12 +38,15 @@ pub fn use_indexes(program: &mut Program, functions: &Functions) {
 struct Joiner<'j> {
     functions: &'j Functions,
     supply: &'j mut Supply,
+    /// Where the comparisons that already have an index are.
+    probes: &'j mut Vec<Span>,
 }
 
 impl Joiner<'_> {
     fn narrow(&mut self, source: &mut Expr, Lookup { slot, key, comparison, is_general, probe }: Lookup) {
         if !matches!(*source.kind, ExprKind::Candidates(_)) && self.keep(source) {
             let state = self.supply.state();
+            self.probes.push(probe.span);
             source.wrap(|source| {
                 ExprKind::Candidates(Candidates { source, slot, key, comparison, is_general, probe, state })
             });
@@ -91,7 +95,7 @@ impl Joiner<'_> {
             [false, true] => (&mut compare.left, &compare.right),
             _ => return,
         };
-        if !matches!(*all.kind, ExprKind::Constant(_)) {
+        if !matches!(*all.kind, ExprKind::Constant(_)) && !self.probes.contains(&all.span) {
             let key = Expr::new(ExprKind::ContextItem, all.span);
             self.narrow(
                 all,

@@ -70,7 +70,10 @@ impl<'a> Scanner<'a> {
             }
             part.take_keyword("BY")?;
             while part.is_at_condition() && part.take_balanced()? {}
-            if in_flwor && keyword != "HAVING" && !(part.is_at_next_clause() && is_sparql(&part)) {
+            if in_flwor
+                && keyword != "HAVING"
+                && !(part.is_at_next_clause() && !part.calls_xquery() && is_sparql(&part))
+            {
                 return Ok(());
             }
             self.tokens.extend(part.tokens.drain(1..));
@@ -100,6 +103,17 @@ impl<'a> Scanner<'a> {
             Token::Symbol(",") => matches!(self.token_at(end), Some((_, next, _)) if starts_condition(&next)),
             token => starts_condition(&token),
         }
+    }
+
+    /// Whether it calls a function that only XQuery has, or any function beside a direction that only XQuery has.
+    fn calls_xquery(&self) -> bool {
+        let has = |test: fn(&Token) -> bool| self.tokens.iter().any(|(_, token, _)| test(token));
+        let is_followed_by_slice = matches!(self.peek(), Some((_, Token::Keyword("LIMIT" | "OFFSET"), _)));
+        has(
+            |token| matches!(token, Token::PrefixedName(name) if ["local:", "xsparql:", "sparql:"].iter().any(|prefix| name.starts_with(prefix))),
+        ) || (has(|token| matches!(token, Token::Keyword("ASCENDING" | "DESCENDING")))
+            && has(|token| *token == Token::Open)
+            && !is_followed_by_slice)
     }
 
     fn is_at_next_clause(&self) -> bool {

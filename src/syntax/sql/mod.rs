@@ -71,7 +71,7 @@ pub fn parse_for_clause(text: &str, start: usize, host: &mut dyn Host) -> Result
     }
 }
 
-const MIXED_CONDITION: &str = "a condition on columns compares them with constants, `$variables` and `{expressions}`; \
+const MIXED_CONDITION: &str = "a condition on columns compares them with constants, `$variables` and expressions in braces, such as `{$x/@id}`; \
     any other test goes in a second `where`, on the variables that the clause binds";
 
 fn names_column(condition: &[lexer::Spanned]) -> bool {
