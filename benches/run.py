@@ -134,6 +134,25 @@ class Bench:
             check_xml(self.work / "ours.xml", self.work / "theirs.xml")
             row(name, *shown(cost), *shown(peer_cost), f"{peer_cost.seconds / cost.seconds:.1f}×")
 
+    def rewrite(self) -> None:
+        prefixes = "prefix s: <http://example.org/source#> prefix t: <http://example.org/target#>\n"
+        bodies = (" ; ".join(f"t:p{n}_{k}(x, y), t:C{k}(x)" for k in range(5)) for n in range(1000))
+        (self.work / "m.rules").write_text(prefixes + "".join(f"s:p{n}(x, y) <- {b} .\n" for n, b in enumerate(bodies)))
+        patterns = " ".join(f"?v{n // 3} s:p{n * 83} ?v{n + 1} ." for n in range(12))
+        (self.work / "q.rq").write_text(f"{prefixes}SELECT * {{ {patterns} }}")
+
+        def seconds() -> float:
+            command: Command = [self.binary, "rewrite", "q.rq", "--mappings", "m.rules"]
+            start = time.perf_counter()
+            text = subprocess.run(command, cwd=self.work, stdout=subprocess.PIPE, check=True).stdout
+            elapsed = time.perf_counter() - start
+            if text.count(b" t:p") != 12 * 5:
+                sys.exit("the rewritten query does not hold each alternative once")
+            return elapsed
+
+        times = sorted(seconds() for _ in range(21))
+        print(f"\nRewriting 12 patterns by 1,000 rules of 5 alternatives, median of 21: {times[10] * 1000:.1f} ms")
+
     def start(self) -> None:
         def seconds() -> float:
             start = time.perf_counter()
@@ -167,7 +186,8 @@ def load_postgres(source: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--only", action="append", choices=["jobs", "scale", "xmark", "start"], help="repeatable")
+    names = ["jobs", "scale", "xmark", "rewrite", "start"]
+    parser.add_argument("--only", action="append", choices=names, help="repeatable")
     parser.add_argument("--binary", type=Path, help="default: a release build, which is made")
     parser.add_argument("--work", type=Path, default=PROJECT / "target/bench", help="for data; needs 10 GB")
     parser.add_argument("--runs", type=int, default=3)
@@ -183,6 +203,7 @@ def main() -> None:
         "jobs": bench.jobs,
         "scale": bench.scale,
         "xmark": lambda: bench.xmark(options.xmark, options.xmark_copies),
+        "rewrite": bench.rewrite,
         "start": bench.start,
     }
     for name in options.only or parts:

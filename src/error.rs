@@ -27,6 +27,10 @@ pub(crate) mod code {
     pub const DATA: &str = "XSPD0003";
     /// A mapping that is not valid R2RML.
     pub const MAPPING: &str = "XSPM0001";
+    /// A rule for rewriting that is malformed, unsafe or recursive.
+    pub const MAPPING_RULE: &str = "XSPW0001";
+    /// A query that cannot be rewritten.
+    pub const REWRITING: &str = "XSPW0002";
     /// The result could not be written.
     pub const OUTPUT: &str = "XSPO0001";
     /// A limit on depth or size was passed.

@@ -34,6 +34,7 @@ mod optimize;
 mod options;
 mod output;
 mod plan;
+mod rewrite;
 mod script;
 mod serialize;
 mod sources;

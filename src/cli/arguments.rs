@@ -10,6 +10,7 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use super::database::DatabaseOptions;
 use super::mapping::{DirectArguments, MappingFlags, R2rmlArguments};
+use super::rewrite::RewriteArguments;
 use crate::eval::OnInvalid;
 use crate::output::Format;
 
@@ -33,9 +34,11 @@ pub enum Command {
     R2rml(R2rmlArguments),
     /// Publish a database as RDF under the Direct Mapping
     Direct(DirectArguments),
+    /// Print a SPARQL query in the terms of another ontology
+    Rewrite(RewriteArguments),
     /// Find the static errors in scripts, without reading any data
     Check {
-        /// Scripts, queries, library modules, or R2RML mappings in .ttl files
+        /// Scripts, queries, library modules, R2RML mappings in .ttl files, or mapping rules in .rules files
         #[arg(required = true, value_name = "FILE")]
         files: Vec<String>,
         #[command(flatten)]
@@ -64,6 +67,9 @@ pub struct RunArguments {
     pub script: ScriptArguments,
     #[command(flatten)]
     pub sources: SourceOptions,
+    /// Rewrite the script's SPARQL by rules that define its terms by those of the data; repeatable
+    #[arg(long, value_name = "FILE", help_heading = "Sources", conflicts_with_all = ["r2rml", "dm"])]
+    pub mappings: Vec<String>,
     #[command(flatten)]
     pub mapping: MappingFlags,
     #[command(flatten)]

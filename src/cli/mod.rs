@@ -5,6 +5,7 @@ mod database;
 mod mapping;
 mod messages;
 mod monitor;
+mod rewrite;
 mod run;
 
 use std::io::Write;
@@ -29,6 +30,7 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => status(run::run(&arguments)),
         Command::R2rml(arguments) => status(mapping::r2rml(&arguments)),
         Command::Direct(arguments) => status(mapping::direct(&arguments)),
+        Command::Rewrite(arguments) => status(rewrite::rewrite(&arguments)),
         Command::Explain(arguments) => status(explain(&arguments)),
         Command::Check { files, maps } => check(&files, &Options { maps: maps.maps, ..Options::default() }),
     })
@@ -56,6 +58,7 @@ fn explain(arguments: &ExplainArguments) -> Result<()> {
 fn check(files: &[String], options: &Options) -> ExitCode {
     let faults = files.iter().filter_map(|file| match file.ends_with(".ttl") {
         true => mapping::check(file, options).err(),
+        false if file.ends_with(".rules") => rewrite::check(file, options).err(),
         false => Script::load(file, options.resolver(None)).err(),
     });
     if faults.inspect(messages::error).count() == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }

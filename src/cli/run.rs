@@ -9,8 +9,8 @@ use indicatif::HumanCount;
 use super::arguments::{
     ExecutionOptions, OutputOptions, RunArguments, ScriptArguments, ScriptSource, SourceOptions, usage_error,
 };
-use super::messages;
 use super::monitor::{Monitor, default_memory_limit, process_memory};
+use super::{messages, rewrite};
 use crate::compile::sparql::QueryForm;
 use crate::error::Result;
 use crate::eval::Notice;
@@ -23,6 +23,7 @@ pub fn run(arguments: &RunArguments) -> Result<()> {
     let options = Options { variables: arguments.script.variables(), ..source_options(&arguments.sources)? };
     let options = with_settings(options, &arguments.output, &arguments.execution);
     let script = load(&arguments.script, &options)?;
+    let script = rewrite::apply(script, &arguments.mappings, &options, arguments.execution.quiet)?;
     let sources = options.sources(script.folder.as_deref())?;
     execute(script, options, &sources, &arguments.output, &arguments.execution)
 }

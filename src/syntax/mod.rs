@@ -1,5 +1,6 @@
 //! Lexers and syntax trees, with a span on every node.
 
+pub mod mappings;
 pub mod sparql;
 pub mod sql;
 pub mod xquery;

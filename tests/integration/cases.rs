@@ -23,6 +23,8 @@ struct Case {
     /// In place of `run main.xsparql`.
     command: Option<Vec<String>>,
     args: Vec<String>,
+    /// A second command, which finds the output of the first in the file `previous`.
+    then: Option<Vec<String>>,
     files: BTreeMap<String, String>,
     /// Builds the database.
     sql: Option<String>,
@@ -52,7 +54,14 @@ impl Case {
             Self { script, files, error: None, mended: None, ..self.clone() }.check();
         }
         let folder = Folder::new();
-        let outcome = folder.run(&self.prepare(&folder));
+        let mut arguments = self.prepare(&folder);
+        if let Some(next) = &self.then {
+            folder.write("previous", folder.run(&std::mem::replace(&mut arguments, next.clone())).output());
+        }
+        let formats = [(self.rdf.is_some(), "nquads"), (self.text.is_some(), "text"), (self.rows.is_some(), "tsv")];
+        arguments
+            .extend(formats.iter().filter(|(is_wanted, _)| *is_wanted).map(|(_, format)| format!("--format={format}")));
+        let outcome = folder.run(&arguments);
         let (stdout, stderr) = (outcome.stdout.as_str(), outcome.stderr.as_str());
         assert_eq!(outcome.status, Some(self.error.is_some().into()), "{stderr}");
         let wanted = self.error.iter().flatten().chain(&self.warns).collect_vec();
@@ -68,7 +77,9 @@ impl Case {
             assert_eq!(stdout.trim(), expected.trim());
         }
         if let Some(rows) = &self.rows {
-            assert_eq!(stdout.lines().skip(1).sorted().collect_vec(), rows.iter().sorted().collect_vec());
+            let cells = |row: &str| row.split('\t').map(expand).collect_vec();
+            let expected = rows.iter().map(|row| cells(row)).sorted().collect_vec();
+            assert_eq!(stdout.lines().skip(1).map(cells).sorted().collect_vec(), expected);
         }
     }
 
@@ -76,7 +87,8 @@ impl Case {
     fn prepare(&self, folder: &Folder) -> Vec<String> {
         let script = self.script.iter().map(|script| ("main.xsparql", script));
         for (name, text) in self.files.iter().map(|(name, text)| (name.as_str(), text)).chain(script) {
-            let takes_prefixes = [".xsparql", ".ttl", ".rq"].iter().any(|extension| name.ends_with(extension));
+            let takes_prefixes =
+                [".xsparql", ".ttl", ".rq", ".rules"].iter().any(|extension| name.ends_with(extension));
             folder.write(name, format!("{}{text}", if takes_prefixes { PREFIXES } else { "" }));
         }
         let mut arguments = self.command.clone().unwrap_or_else(|| vec!["run".into(), "main.xsparql".into()]);
@@ -85,9 +97,6 @@ impl Case {
             rusqlite::Connection::open(folder.path("test.db")).unwrap().execute_batch(sql).unwrap();
             arguments.push("--db=test.db".into());
         }
-        let formats = [(self.rdf.is_some(), "nquads"), (self.text.is_some(), "text"), (self.rows.is_some(), "tsv")];
-        arguments
-            .extend(formats.iter().filter(|(is_wanted, _)| *is_wanted).map(|(_, format)| format!("--format={format}")));
         arguments
     }
 }
@@ -137,4 +146,4 @@ macro_rules! files {
     )+};
 }
 
-files!(core, databases, syntax, templates, terms, plans, messages);
+files!(core, databases, syntax, templates, terms, plans, messages, rewrite);

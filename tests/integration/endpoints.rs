@@ -102,3 +102,19 @@ fn a_batch_that_was_cut_short_is_not_used() {
         "for $i in 0 to 10 for $p SOURCE where { $p ex:score ?s filter(?s < 10 && $i >= 0) } order by $p return $p";
     assert!(requests_for(script, &start(usize::MAX, 1000)) > 11);
 }
+
+#[test]
+fn mappings_apply_to_what_an_endpoint_is_asked() {
+    let (endpoint, folder) = (start(usize::MAX, usize::MAX), Folder::new());
+    let rules = "ex:level(x, band(s)) <- ex:score(x, s), s < 2 ; ex:score(x, s), s > 19 .";
+    folder.write("g.ttl", graph()).write("m.rules", format!("{PREFIXES}{rules}"));
+    let script = "for distinct $band SOURCE where { [] ex:level $band } order by $band
+                  for (count(*) as $n) where { $x ex:level $band } return concat($band, '=', $n)";
+    let run = |script: &str| folder.evaluate(script, &["--mappings=m.rules"]).output();
+    for source in ["from <g.ttl>".to_owned(), format!("endpoint <{}>", endpoint.url)] {
+        let counts = run(&script.replace("SOURCE", &source));
+        assert_eq!(counts.trim(), "urn:skolem:band:0=43 urn:skolem:band:1=43 urn:skolem:band:20=27");
+    }
+    let service = format!("for (count(*) as $n) where {{ service <{}> {{ ?x ex:level ?b }} }} return $n", endpoint.url);
+    assert_eq!(run(&service).trim(), "113");
+}

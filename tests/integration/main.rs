@@ -6,4 +6,5 @@ mod databases;
 mod endpoints;
 mod formats;
 mod manual;
+mod rewriting;
 mod support;

@@ -47,6 +47,15 @@ pub struct ClausePlan {
     pub program: Arc<Program>,
 }
 
+impl ClausePlan {
+    /// Plans another algebra with the same columns.
+    pub fn replace_algebra(&mut self, algebra: GraphPattern) {
+        let base = self.program.base.as_ref().map(oxiri::Iri::as_str);
+        self.program = Arc::new(planner::plan(&algebra, &self.outer, base));
+        self.algebra = Arc::new(algebra);
+    }
+}
+
 /// A compiled SPARQL script.
 #[derive(Clone, Debug)]
 pub struct QueryPlan {

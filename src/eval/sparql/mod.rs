@@ -22,7 +22,6 @@ use smallvec::SmallVec;
 pub use self::endpoint::EndpointAnswers;
 use self::machine::{Machine, Session, Stop};
 pub use self::query::QueryRun;
-#[cfg(test)]
 pub use self::query_text::QueryWriter;
 use crate::compile::sparql::ClausePlan;
 use crate::error::Result;

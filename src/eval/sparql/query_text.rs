@@ -6,7 +6,7 @@ use itertools::Itertools;
 use oxrdf::{Literal, NamedNode, Term, Variable};
 use rustc_hash::FxHashMap;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Function, GraphPattern};
-use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern};
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use crate::compile::sparql::shape::{self, SelectParts};
 use crate::error::{Result, bail, code};
@@ -76,6 +76,22 @@ impl<'a> QueryWriter<'a> {
     /// A clause, with the graphs that it reads.
     pub fn clause(&self, algebra: &GraphPattern, graphs: &[(bool, String)]) -> String {
         self.select(&SelectParts::of(algebra), &dataset_clauses(graphs))
+    }
+
+    /// What follows ASK, or the template of a CONSTRUCT.
+    pub fn source(&self, pattern: &GraphPattern, graphs: &[(bool, String)]) -> String {
+        format!("{} WHERE {}", dataset_clauses(graphs), self.group(pattern))
+    }
+
+    pub fn template(&self, triples: &[TriplePattern]) -> String {
+        let node = |node: &TermPattern| match node {
+            TermPattern::Literal(value) => literal(value),
+            _ => node.to_string(),
+        };
+        let triple = |triple: &TriplePattern| {
+            format!("{} {} {} . ", node(&triple.subject), triple.predicate, node(&triple.object))
+        };
+        format!("{{ {}}}", triples.iter().map(triple).collect::<String>())
     }
 
     /// A clause as a subquery of a batch, unless projecting its sort keys would change what is distinct.
@@ -175,7 +191,13 @@ impl<'a> QueryWriter<'a> {
             }
             GraphPattern::Lateral { .. } => unreachable!("the grammar has no LATERAL"),
             GraphPattern::Filter { .. } => self.group(pattern),
-            GraphPattern::Union { left, right } => format!("{} UNION {}", self.group(left), self.group(right)),
+            GraphPattern::Union { left, right } => {
+                let side = |side: &GraphPattern| match side {
+                    GraphPattern::Union { .. } => self.elements(side),
+                    _ => self.group(side),
+                };
+                format!("{} UNION {}", side(left), side(right))
+            }
             GraphPattern::Minus { left, right } => format!("{} MINUS {}", self.elements(left), self.group(right)),
             GraphPattern::Graph { name, inner } => format!("GRAPH {} {}", self.name(name)?, self.group(inner)),
             GraphPattern::Service { name, inner, silent } => {

@@ -1,0 +1,71 @@
+//! `xsparql rewrite`, and `--mappings` on other commands.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::arguments::{Maps, ScriptArguments};
+use super::{messages, run};
+use crate::error::{Result, code, error};
+use crate::options::Options;
+use crate::output::{Destination, unwritable};
+use crate::rewrite::{Findings, Mappings};
+use crate::script::{Plan, Script};
+
+#[derive(Args)]
+pub struct RewriteArguments {
+    #[command(flatten)]
+    query: ScriptArguments,
+    /// Rules that define the query's terms by those of the data; repeatable
+    #[arg(long, required = true, value_name = "FILE")]
+    mappings: Vec<String>,
+    /// Start with comments that show the rule used at each step, and why branches were pruned
+    #[arg(long)]
+    explain: bool,
+    /// Write to a file
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Show no warnings
+    #[arg(short, long)]
+    quiet: bool,
+    #[command(flatten)]
+    maps: Maps,
+}
+
+pub fn rewrite(arguments: &RewriteArguments) -> Result<()> {
+    let options = Options { maps: arguments.maps.maps.clone(), ..Options::default() };
+    let Plan::Query(mut query, _) = run::load(&arguments.query, &options)?.plan else {
+        let error = error!(code::REWRITING, "only a SPARQL query can be printed rewritten, and this is a script");
+        return Err(error.with_help("`xsparql run --mappings` rewrites the clauses of a script as it runs"));
+    };
+    let mappings = Mappings::load(&arguments.mappings, &options.resolver(None))?;
+    let mut findings = Findings { explanation: arguments.explain.then(String::new), ..Findings::default() };
+    mappings.rewrite_query(&mut query, &mut findings)?;
+    warn(&findings, arguments.quiet);
+    let text = findings.explanation.unwrap_or_default() + &mappings.text(&query);
+    let mut destination = arguments.output.as_deref().map_or_else(|| Ok(Destination::stdout()), Destination::file)?;
+    destination.write_all(text.as_bytes()).map_err(unwritable)?;
+    destination.commit()
+}
+
+/// Rewrites all the SPARQL in a script, if any files of rules are given.
+pub fn apply(mut script: Script, files: &[String], options: &Options, is_quiet: bool) -> Result<Script> {
+    if !files.is_empty() {
+        let (mappings, mut findings) = (Mappings::load(files, &options.resolver(None))?, Findings::default());
+        match &mut script.plan {
+            Plan::Query(query, _) => mappings.rewrite_query(query, &mut findings)?,
+            Plan::Program(program) => mappings.rewrite_program(program, &mut findings)?,
+        }
+        warn(&findings, is_quiet);
+    }
+    Ok(script)
+}
+
+pub fn check(file: &String, options: &Options) -> Result<()> {
+    Mappings::load(std::slice::from_ref(file), &options.resolver(None)).map(drop)
+}
+
+fn warn(findings: &Findings, is_quiet: bool) {
+    findings.warnings.iter().filter(|_| !is_quiet).for_each(|warning| messages::warning(warning));
+}

@@ -1,0 +1,180 @@
+//! Rewrites SPARQL from one ontology to another, by unfolding mapping rules.
+//!
+//! The rewritten query gives, over the data, what the original gives over the graph that the rules derive from it.
+
+mod algebra;
+mod branch;
+mod condition;
+mod construct;
+mod containment;
+mod link;
+mod paths;
+mod pattern;
+mod read;
+mod render;
+mod rules;
+mod term;
+mod text;
+mod trace;
+mod unfold;
+
+use std::sync::Arc;
+
+use indexmap::{IndexMap, IndexSet};
+use itertools::{Itertools, chain};
+use oxrdf::Variable;
+use spargebra::algebra::{Expression, GraphPattern};
+use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+
+use self::algebra::{Fresh, extend, filter, join, union};
+use self::pattern::Rewriter;
+use self::read::{PREDECLARED, Reader};
+use self::rules::{Name, Rules};
+use self::text::Prefixes;
+use self::trace::Trace;
+use crate::compile::sparql::shape::{self, SelectParts};
+use crate::compile::sparql::{ClausePlan, QueryForm, QueryPlan};
+use crate::error::{At, Result};
+use crate::eval::sparql::QueryWriter;
+use crate::plan::{Clause, Expr, ExprKind, Program, SourceMap};
+use crate::sources::resolver::Resolver;
+
+/// The rules of some files, checked and ready for any number of queries.
+pub struct Mappings {
+    rules: Rules,
+    prefixes: IndexMap<String, String>,
+    texts: SourceMap,
+}
+
+/// What the rewriting of a query or a script has to tell.
+#[derive(Default)]
+pub struct Findings {
+    pub warnings: IndexSet<String>,
+    /// The derivation tree as SPARQL comments. It is filled in if it is there.
+    pub explanation: Option<String>,
+}
+
+impl Mappings {
+    pub fn load(references: &[String], resolver: &Resolver) -> Result<Self> {
+        let (mut texts, mut reader) = (SourceMap::default(), Reader::default());
+        for reference in references {
+            let source = crate::sources::text::read_script(resolver, &resolver.locate(reference, None)?)?;
+            let (text, start) = texts.add(reference, &source);
+            let outcome = crate::syntax::mappings::parse(text, start).and_then(|statements| reader.read(&statements));
+            outcome.map_err(|error| texts.locate(error))?;
+        }
+        let Reader { drafts, prefixes, .. } = reader;
+        let describe = |name: &Name| known_prefixes(&[], &prefixes).name(name.iri());
+        let rules = link::link(drafts, &describe).map_err(|error| texts.locate(error))?;
+        Ok(Self { rules, prefixes, texts })
+    }
+
+    /// Rewrites every SPARQL clause of a script that has not been optimised yet.
+    pub fn rewrite_program(&self, program: &mut Program, findings: &mut Findings) -> Result<()> {
+        let (prefixes, mut outcome) = (program.prefixes.clone(), Ok(()));
+        let mut rewrite_clauses = |expression: &mut Expr| {
+            let ExprKind::Flwor(flwor) = &mut *expression.kind else { return };
+            for clause in &mut flwor.clauses {
+                if let (Clause::Sparql(clause), Ok(())) = (clause, &outcome) {
+                    let plan = Arc::make_mut(&mut clause.plan);
+                    outcome = self.rewrite_clause(plan, true, &[], &prefixes, findings).at(clause.span);
+                }
+            }
+        };
+        program.bodies_mut().for_each(|body| body.expression.rewrite(&mut rewrite_clauses));
+        outcome.map_err(|error| program.texts.locate(error))
+    }
+
+    pub fn rewrite_query(&self, query: &mut QueryPlan, findings: &mut Findings) -> Result<()> {
+        if let QueryForm::Describe(names) = query.form.clone() {
+            describe_by_construct(query, &names);
+        }
+        let is_blank = |term: &TermPattern| matches!(term, TermPattern::BlankNode(_));
+        let (counts, template) = match &query.form {
+            QueryForm::Construct(template) => {
+                (template.iter().any(|triple| is_blank(&triple.subject) || is_blank(&triple.object)), &template[..])
+            }
+            form => (matches!(form, QueryForm::Select), &[][..]),
+        };
+        self.rewrite_clause(&mut query.clause, counts, template, &query.prefixes, findings)
+    }
+
+    fn rewrite_clause(
+        &self,
+        clause: &mut ClausePlan,
+        counts: bool,
+        template: &[TriplePattern],
+        declared: &[(String, String)],
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let mut rewriter = Rewriter::new(&self.rules);
+        rewriter.outer = clause.outer.iter().map(Variable::new_unchecked).collect();
+        rewriter.is_volatile = clause.volatile;
+        rewriter.fresh.avoid(template.iter().flat_map(shape::triple_variables));
+        if findings.explanation.is_some() {
+            rewriter.trace = Trace::recording(&self.texts);
+        }
+        clause.replace_algebra(rewriter.rewrite(GraphPattern::clone(&clause.algebra), counts)?);
+
+        let mut prefixes = known_prefixes(declared, &self.prefixes);
+        for name in &rewriter.unmapped {
+            let (kind, name) = (name.kind(), prefixes.name(name.iri()));
+            findings.warnings.insert(format!("no rule maps the {kind} {name}, so it matches nothing"));
+        }
+        if let Some(explanation) = &mut findings.explanation {
+            explanation.extend(rewriter.trace.comments().map(|line| prefixes.abbreviate(&line)));
+        }
+        Ok(())
+    }
+
+    /// A rewritten query as standard SPARQL.
+    pub fn text(&self, query: &QueryPlan) -> String {
+        let (writer, algebra) = (QueryWriter::default(), &*query.clause.algebra);
+        let line = match &query.form {
+            QueryForm::Select => writer.clause(algebra, &query.dataset),
+            form => {
+                let parts = SelectParts::of(algebra);
+                let rest = writer.source(if parts.is_plain() { parts.body } else { algebra }, &query.dataset);
+                match form {
+                    QueryForm::Construct(template) => format!("CONSTRUCT {}{rest}", writer.template(template)),
+                    _ => format!("ASK{rest}"),
+                }
+            }
+        };
+        let mut prefixes = known_prefixes(&query.prefixes, &self.prefixes);
+        let body = prefixes.abbreviate(&text::indent(&line));
+        // Relative IRIs have been resolved, but `IRI(…)` reads the base when it runs.
+        let base = query.clause.program.base.as_ref().map(|base| base.as_str());
+        let base = base.filter(|base| Some(*base) != query.location.as_deref());
+        let prologue = base.map_or_else(String::new, |base| format!("BASE <{base}>\n")) + &prefixes.declarations();
+        [prologue, body].into_iter().filter(|part| !part.is_empty()).join("\n")
+    }
+}
+
+fn known_prefixes(of_query: &[(String, String)], of_rules: &IndexMap<String, String>) -> Prefixes {
+    let declared = chain!(of_query.iter().map(|(prefix, namespace)| (prefix, namespace)), of_rules);
+    Prefixes::new(declared.map(|(prefix, namespace)| (prefix.as_str(), namespace.as_str())).chain(PREDECLARED))
+}
+
+/// An engine would describe in the terms of its data, so the triples about each resource are asked for outright.
+fn describe_by_construct(query: &mut QueryPlan, names: &[NamedNodePattern]) {
+    let solutions = &*query.clause.algebra;
+    let mut fresh = Fresh::default();
+    fresh.avoid(chain!(shape::mentioned(solutions), names.iter().filter_map(shape::name_variable)));
+    let variables = [(); 3].map(|()| fresh.variable());
+    let [resource, predicate, object] = variables.clone();
+    let about = TriplePattern { subject: resource.clone().into(), predicate: predicate.into(), object: object.into() };
+    let resources = union(names.iter().map(|name| match name {
+        NamedNodePattern::NamedNode(iri) => extend(GraphPattern::default(), resource.clone(), iri.clone().into()),
+        NamedNodePattern::Variable(variable) => {
+            let named = extend(solutions.clone(), resource.clone(), variable.clone().into());
+            filter(named, [Expression::Bound(resource.clone())])
+        }
+    }));
+    let resources = algebra::distinct(resources, vec![resource]);
+    let inner = join(resources, GraphPattern::Bgp { patterns: vec![about.clone()] }).into();
+    query.variables = variables.iter().map(|variable| variable.as_str().into()).collect();
+    query.clause.bound = query.variables.clone();
+    query.clause.algebra = GraphPattern::Project { inner, variables: variables.into() }.into();
+    query.form = QueryForm::Construct(vec![about]);
+}

@@ -1,0 +1,166 @@
+//! Property paths. Those of bounded length are triple patterns; a closure needs rules that are paths themselves.
+
+use itertools::Itertools;
+use oxrdf::{NamedNode, Variable};
+use spargebra::algebra::{Expression, GraphPattern, PropertyPathExpression as Path};
+use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+
+use super::algebra::{filter, join, nothing, union};
+use super::branch::Branch;
+use super::condition::Operator;
+use super::pattern::{Context, Restriction, Rewriter};
+use super::render::same;
+use super::term::Term;
+use crate::error::{Error, Result, code, error};
+
+impl Rewriter<'_> {
+    pub(super) fn path(
+        &mut self,
+        from: &TermPattern,
+        path: &Path,
+        to: &TermPattern,
+        context: &Context,
+    ) -> Result<GraphPattern> {
+        Ok(match path {
+            Path::NamedNode(iri) => self.basic_pattern(&[triple(from, iri.clone(), to)], context),
+            Path::Reverse(inner) => self.path(to, inner, from, context)?,
+            Path::Alternative(a, b) => union([self.path(from, a, to, context)?, self.path(from, b, to, context)?]),
+            Path::Sequence(a, b) => {
+                let middle = self.fresh.variable().into();
+                join(self.path(from, a, &middle, context)?, self.path(&middle, b, to, context)?)
+            }
+            Path::NegatedPropertySet(iris) => {
+                let predicate = self.fresh.variable();
+                let mut context = context.clone();
+                context.restrictions.extend(iris.iter().map(|iri| Restriction {
+                    variable: predicate.clone(),
+                    operator: Operator::NotEqual,
+                    value: Term::constant(iri.clone()),
+                }));
+                self.basic_pattern(&[triple(from, predicate, to)], &context)
+            }
+            Path::OneOrMore(inner) if may_be_empty(inner) => return Err(not_unfoldable(path, "its step may be empty")),
+            Path::OneOrMore(_) => {
+                let target = self.target_path(path)?;
+                self.trace
+                    .note(0, || format!("path {path}: {}", target.as_ref().map_or("none".into(), Path::to_string)));
+                target.map_or_else(nothing, |path| GraphPattern::Path {
+                    subject: from.clone(),
+                    path,
+                    object: to.clone(),
+                })
+            }
+            Path::ZeroOrOne(inner) => self.or_empty(from, inner, to, context)?,
+            Path::ZeroOrMore(inner) => self.or_empty(from, &Path::OneOrMore(inner.clone()), to, context)?,
+        })
+    }
+
+    /// The empty path leads from each node of the derived graph to itself, and not from each node of the data.
+    fn or_empty(
+        &mut self,
+        from: &TermPattern,
+        path: &Path,
+        to: &TermPattern,
+        context: &Context,
+    ) -> Result<GraphPattern> {
+        let inside = Context { counts: false, ..context.clone() };
+        let value = |term: &TermPattern| match term {
+            TermPattern::NamedNode(iri) => Expression::from(iri.clone()),
+            TermPattern::Literal(literal) => literal.clone().into(),
+            TermPattern::Variable(variable) => variable.clone().into(),
+            TermPattern::BlankNode(_) => unreachable!("blank nodes have been replaced by variables"),
+        };
+        let free = |term: &TermPattern| match term {
+            TermPattern::Variable(variable) if !self.outer.contains(variable) => Some(variable.clone()),
+            _ => None,
+        };
+        let (start, end) = (free(from), free(to));
+        let variables: Vec<Variable> = [start.clone(), end.clone()].into_iter().flatten().unique().collect();
+        let bind = |pattern, variable, term| context.given.bind(pattern, Vec::new(), vec![(variable, value(term))]);
+        let empty = match (start, end) {
+            (None, None) => filter(GraphPattern::default(), [same(value(from), value(to))]),
+            (Some(start), None) => bind(GraphPattern::default(), start, to),
+            (None, Some(end)) => bind(GraphPattern::default(), end, from),
+            (Some(start), Some(end)) => {
+                let [p, q, a, b] = [(); 4].map(|()| self.fresh.variable());
+                let sides = [triple(from, p, &a.into()), triple(&b.into(), q, from)];
+                let nodes = union(sides.map(|side| self.basic_pattern(&[side], &inside)));
+                if start == end { nodes } else { bind(nodes, end, from) }
+            }
+        };
+        let both = union([empty, self.path(from, path, to, &inside)?]);
+        Ok(if context.counts { self.distinct(both, variables) } else { both })
+    }
+
+    /// A path over the data that connects the same nodes, or nothing if none are connected.
+    fn target_path(&mut self, path: &Path) -> Result<Option<Path>> {
+        let mut unfold = |inner: &Path| Ok::<_, Error>(self.target_path(inner)?.map(Box::new));
+        Ok(match path {
+            Path::NamedNode(iri) => self.target_link(iri)?,
+            Path::Reverse(inner) => unfold(inner)?.map(Path::Reverse),
+            Path::OneOrMore(inner) => unfold(inner)?.map(Path::OneOrMore),
+            Path::Sequence(a, b) => unfold(a)?.zip(unfold(b)?).map(|(a, b)| Path::Sequence(a, b)),
+            Path::Alternative(a, b) => any_of([unfold(a)?, unfold(b)?].into_iter().flatten().map(|path| *path)),
+            Path::ZeroOrOne(inner) | Path::ZeroOrMore(inner) => {
+                let inner = unfold(inner)?.ok_or_else(|| not_unfoldable(path, "no rule maps it"))?;
+                Some(if matches!(path, Path::ZeroOrOne(_)) { Path::ZeroOrOne(inner) } else { Path::ZeroOrMore(inner) })
+            }
+            Path::NegatedPropertySet(_) => return Err(not_unfoldable(path, "it is negated")),
+        })
+    }
+
+    fn target_link(&mut self, iri: &NamedNode) -> Result<Option<Path>> {
+        let link = Path::NamedNode(iri.clone());
+        let [from, to] = [(); 2].map(|()| self.fresh.variable().into());
+        let Some(rules) = self.candidates(&triple(&from, iri.clone(), &to)) else { return Ok(Some(link)) };
+        let chain = |rule: &Branch| {
+            as_path(rule)
+                .ok_or_else(|| not_unfoldable(&link, &format!("{} is not a chain of properties", rule.label())))
+        };
+        Ok(any_of(rules.into_iter().map(chain).collect::<Result<Vec<_>>>()?.into_iter()))
+    }
+}
+
+fn triple(subject: &TermPattern, predicate: impl Into<NamedNodePattern>, object: &TermPattern) -> TriplePattern {
+    TriplePattern { subject: subject.clone(), predicate: predicate.into(), object: object.clone() }
+}
+
+fn any_of(paths: impl Iterator<Item = Path>) -> Option<Path> {
+    paths.tree_reduce(|a, b| Path::Alternative(a.into(), b.into()))
+}
+
+fn may_be_empty(path: &Path) -> bool {
+    match path {
+        Path::NamedNode(_) | Path::NegatedPropertySet(_) => false,
+        Path::ZeroOrOne(_) | Path::ZeroOrMore(_) => true,
+        Path::Reverse(inner) | Path::OneOrMore(inner) => may_be_empty(inner),
+        Path::Sequence(a, b) => may_be_empty(a) && may_be_empty(b),
+        Path::Alternative(a, b) => may_be_empty(a) || may_be_empty(b),
+    }
+}
+
+/// A body whose atoms lead from the head's subject to its object, through variables that nothing else uses.
+fn as_path(rule: &Branch) -> Option<Path> {
+    if !rule.conditions.is_empty() || !rule.nested.is_empty() || rule.outputs[1].iri().is_none() {
+        return None;
+    }
+    let (mut atoms, mut visited, mut steps) = (rule.atoms.iter().collect_vec(), vec![&rule.outputs[0]], Vec::new());
+    while !atoms.is_empty() {
+        let here = *visited.last()?;
+        let index = atoms.iter().position(|[subject, _, object]| subject == here || object == here)?;
+        let [subject, predicate, object] = atoms.swap_remove(index);
+        let link = Path::NamedNode(NamedNode::new_unchecked(predicate.iri()?));
+        let (step, next) = if subject == here { (link, object) } else { (Path::Reverse(link.into()), subject) };
+        steps.push(step);
+        visited.push(next);
+    }
+    let is_chain = visited.last() == Some(&&rule.outputs[2])
+        && visited.iter().all(|term| matches!(term, Term::Variable(_)))
+        && visited.iter().array_combinations().all(|[a, b]| a != b);
+    steps.into_iter().tree_reduce(|a, b| Path::Sequence(a.into(), b.into())).filter(|_| is_chain)
+}
+
+fn not_unfoldable(path: &Path, reason: &str) -> Error {
+    error!(code::REWRITING, "the path {path} cannot be unfolded under `+` or `*`: {reason}")
+        .with_help("SPARQL repeats only plain paths; spell out the steps, as in `p | p/p`")
+}

@@ -1,0 +1,234 @@
+//! Walks a query's algebra, and replaces each pattern that reads the data by one with the same solutions.
+
+use indexmap::IndexSet;
+use itertools::Itertools;
+use oxrdf::Variable;
+use rustc_hash::FxHashMap;
+use spargebra::algebra::{AggregateExpression, Expression, GraphPattern};
+use spargebra::term::TermPattern;
+
+use super::algebra::{
+    self, Fresh, children, conjunction, conjuncts, each_part, each_pattern, extend, filter, in_scope, is_nothing, join,
+    nodes, union,
+};
+use super::condition::{Operator, as_comparison, as_constant, reversed};
+use super::render::Given;
+use super::rules::{Name, Rules};
+use super::term::Term;
+use super::trace::Trace;
+use crate::compile::sparql::shape;
+use crate::error::Result;
+use crate::model::deep;
+
+pub struct Rewriter<'a> {
+    pub(super) rules: &'a Rules,
+    /// In a rule's body, a term that no rule defines is read from the data.
+    pub(super) is_in_rule: bool,
+    /// The script's variables, which are constants in a clause.
+    pub outer: Vec<Variable>,
+    /// Whether the query makes up values, which differ from one duplicate to the next.
+    pub is_volatile: bool,
+    pub fresh: Fresh,
+    pub trace: Trace<'a>,
+    pub unmapped: IndexSet<Name>,
+    /// The variables that stand for blank nodes.
+    anonymous: FxHashMap<oxrdf::BlankNode, Variable>,
+}
+
+/// What surrounds a pattern.
+#[derive(Clone, Default)]
+pub struct Context {
+    /// Whether it matters how often a solution comes.
+    pub counts: bool,
+    /// Whether an EXISTS only asks if there is a solution.
+    pub is_test: bool,
+    pub given: Given,
+    /// Parts of filters, which the triple patterns that bind their variables must apply.
+    pub restrictions: Vec<Restriction>,
+}
+
+#[derive(Clone)]
+pub struct Restriction {
+    pub variable: Variable,
+    pub operator: Operator,
+    pub value: Term,
+}
+
+impl Context {
+    pub fn unrestricted(&self) -> Self {
+        Self { restrictions: Vec::new(), ..self.clone() }
+    }
+
+    /// Takes over the parts of a condition that `pattern` can apply, and gives the others.
+    fn restrict(&mut self, condition: Option<&Expression>, pattern: &GraphPattern) -> Vec<Expression> {
+        let mut rest = Vec::new();
+        for part in condition.into_iter().flat_map(conjuncts) {
+            match Restriction::of(part).filter(|restriction| applies(pattern, &restriction.variable)) {
+                Some(restriction) => self.restrictions.push(restriction),
+                None => rest.push(part.clone()),
+            }
+        }
+        rest
+    }
+}
+
+impl Restriction {
+    fn of(condition: &Expression) -> Option<Self> {
+        let (variable, operator, value) = match as_comparison(condition)? {
+            (Expression::Variable(variable), operator, value) => (variable, operator, value),
+            (value, operator, Expression::Variable(variable)) => (variable, reversed(operator), value),
+            _ => return None,
+        };
+        Some(Self { variable: variable.clone(), operator, value: as_constant(value)? })
+    }
+}
+
+/// Whether every solution binds the variable by a triple pattern that restrictions reach.
+fn applies(pattern: &GraphPattern, variable: &Variable) -> bool {
+    deep(|| match pattern {
+        GraphPattern::Bgp { patterns } => patterns.iter().flat_map(shape::triple_variables).contains(variable.as_str()),
+        GraphPattern::Join { left, right } => applies(left, variable) || applies(right, variable),
+        GraphPattern::Union { left, right } => applies(left, variable) && applies(right, variable),
+        GraphPattern::LeftJoin { left: inner, .. }
+        | GraphPattern::Minus { left: inner, .. }
+        | GraphPattern::Filter { inner, .. }
+        | GraphPattern::Extend { inner, .. } => applies(inner, variable),
+        _ => false,
+    })
+}
+
+impl<'a> Rewriter<'a> {
+    pub fn new(rules: &'a Rules) -> Self {
+        Self {
+            rules,
+            is_in_rule: false,
+            outer: Vec::new(),
+            is_volatile: false,
+            fresh: Fresh::default(),
+            trace: Trace::default(),
+            unmapped: IndexSet::new(),
+            anonymous: FxHashMap::default(),
+        }
+    }
+
+    pub fn for_rule(rules: &'a Rules) -> Self {
+        Self { is_in_rule: true, ..Self::new(rules) }
+    }
+
+    /// Unless it `counts`, a solution may come more often than it did.
+    pub fn rewrite(&mut self, mut pattern: GraphPattern, counts: bool) -> Result<GraphPattern> {
+        self.fresh.avoid(shape::mentioned(&pattern));
+        each_pattern(&mut pattern, &mut |pattern| {
+            for node in nodes(pattern) {
+                if let TermPattern::BlankNode(label) = node {
+                    *node = self.anonymous.entry(label.clone()).or_insert_with(|| self.fresh.variable()).clone().into();
+                }
+            }
+        });
+        let given = Given { outer: self.outer.clone(), tested: Vec::new() };
+        self.pattern(pattern, &Context { counts: counts || self.is_volatile, given, ..Context::default() })
+    }
+
+    pub(super) fn pattern(&mut self, pattern: GraphPattern, context: &Context) -> Result<GraphPattern> {
+        deep(|| self.operator(pattern, context))
+    }
+
+    fn operator(&mut self, pattern: GraphPattern, context: &Context) -> Result<GraphPattern> {
+        Ok(match pattern {
+            GraphPattern::Bgp { patterns } if patterns.is_empty() => GraphPattern::default(),
+            GraphPattern::Bgp { patterns } => self.basic_pattern(&patterns, context),
+            GraphPattern::Path { .. } if self.is_in_rule && !self.rules.defines_any_in(&pattern) => pattern,
+            GraphPattern::Path { subject, path, object } => {
+                self.path(&subject, &path, &object, &context.unrestricted())?
+            }
+            GraphPattern::Service { .. } if !self.rules.defines_any_in(&pattern) => pattern,
+            GraphPattern::Join { left, right } => join(self.pattern(*left, context)?, self.pattern(*right, context)?),
+            GraphPattern::Union { left, right } => {
+                union([self.pattern(*left, context)?, self.pattern(*right, context)?])
+            }
+            GraphPattern::Filter { expr, inner } => {
+                let mut inside = context.clone();
+                let mut rest = inside.restrict(Some(&expr), &inner);
+                self.tests(rest.iter_mut(), &[&inner], context)?;
+                filter(self.pattern(*inner, &inside)?, rest)
+            }
+            GraphPattern::Extend { inner, variable, mut expression } => {
+                self.tests([&mut expression], &[&inner], context)?;
+                extend(self.pattern(*inner, context)?, variable, expression)
+            }
+            GraphPattern::LeftJoin { left, right, expression } => {
+                let mut inside = context.unrestricted();
+                let mut rest = inside.restrict(expression.as_ref(), &right);
+                self.tests(rest.iter_mut(), &[&left, &right], context)?;
+                match (self.pattern(*left, context)?, self.pattern(*right, &inside)?) {
+                    (left, right) if is_nothing(&left) || is_nothing(&right) => left,
+                    (left, right) => {
+                        GraphPattern::LeftJoin { left: left.into(), right: right.into(), expression: conjunction(rest) }
+                    }
+                }
+            }
+            GraphPattern::Minus { left, right } => {
+                let inside = Context { counts: self.is_volatile, ..context.unrestricted() };
+                match (self.pattern(*left, context)?, self.pattern(*right, &inside)?) {
+                    (left, right) if is_nothing(&left) || is_nothing(&right) => left,
+                    (left, right) => GraphPattern::Minus { left: left.into(), right: right.into() },
+                }
+            }
+            other => self.wrapper(other, context.unrestricted())?,
+        })
+    }
+
+    /// An operator that stays as it is around its pattern.
+    fn wrapper(&mut self, mut wrapper: GraphPattern, mut context: Context) -> Result<GraphPattern> {
+        let mut visible = None;
+        match &wrapper {
+            GraphPattern::Distinct { .. } => context.counts = self.is_volatile,
+            GraphPattern::Slice { .. } => context.counts = true,
+            GraphPattern::Group { inner, aggregates, .. } => {
+                context.counts = true;
+                // COUNT(DISTINCT *) would see the variables that stand for blank nodes and for steps of paths.
+                if aggregates.iter().any(|(_, of)| *of == AggregateExpression::CountSolutions { distinct: true }) {
+                    let is_named = |name: &Variable| !self.anonymous.values().contains(name);
+                    visible = Some(in_scope(inner).into_iter().filter(is_named).collect());
+                }
+            }
+            GraphPattern::Project { variables, .. } => context.given.tested.retain(|name| variables.contains(name)),
+            _ => {}
+        }
+        if let (mut patterns, expressions) = children(&mut wrapper)
+            && let Some(inner) = patterns.pop()
+        {
+            self.tests(expressions, &[inner], &context)?;
+            *inner = self.pattern(std::mem::take(inner), &context)?;
+            if let Some(variables) = visible {
+                *inner = GraphPattern::Project { inner: std::mem::take(inner).into(), variables };
+            }
+        }
+        Ok(wrapper)
+    }
+
+    /// Rewrites each EXISTS in expressions that are evaluated on the joined solutions of some patterns.
+    fn tests<'e>(
+        &mut self,
+        expressions: impl IntoIterator<Item = &'e mut Expression>,
+        patterns: &[&GraphPattern],
+        context: &Context,
+    ) -> Result<()> {
+        let mut outcome = Ok(());
+        for expression in expressions {
+            each_part(expression, |part| {
+                let (Expression::Exists(test), Ok(())) = (part, &outcome) else { return };
+                let mut given = context.given.clone();
+                given.tested.extend(patterns.iter().flat_map(|pattern| in_scope(pattern)));
+                let inside = Context { counts: self.is_volatile, is_test: true, given, restrictions: Vec::new() };
+                outcome = self.pattern(std::mem::take(test), &inside).map(|pattern| **test = pattern);
+            });
+        }
+        outcome
+    }
+
+    pub(super) fn distinct(&self, pattern: GraphPattern, mut variables: Vec<Variable>) -> GraphPattern {
+        variables.retain(|variable| !self.outer.contains(variable));
+        algebra::distinct(pattern, variables)
+    }
+}
