@@ -1,8 +1,10 @@
 //! A conjunctive query over the target data: one alternative of a rule, or several of them joined.
 
+use std::cell::RefCell;
 use std::fmt;
 use std::rc::Rc;
 
+use indexmap::IndexSet;
 use itertools::{Itertools, chain};
 use oxrdf::Variable;
 use oxrdf::vocab::rdf;
@@ -39,7 +41,7 @@ pub struct View {
     pub size: usize,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Origin {
     /// Counted from 1, as are the alternatives of a rule that has several.
     pub rule: usize,
@@ -86,6 +88,14 @@ impl Branch {
         both.origins.extend(other.origins);
         both.variables += other.variables;
         both
+    }
+
+    /// Closes the gaps between the numbers of variables, and names each rule once.
+    pub fn compact(&mut self) {
+        let numbers = RefCell::new(IndexSet::new());
+        self.substitute(&|number| Some(Term::Variable(numbers.borrow_mut().insert_full(number).0)));
+        self.variables = numbers.into_inner().len();
+        self.origins = self.origins.iter().copied().unique().collect();
     }
 
     pub fn equate_outputs(&mut self, first: usize, second: usize) -> Outcome {

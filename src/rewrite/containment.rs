@@ -11,6 +11,7 @@ use crate::model::deep;
 
 /// The search is exponential at worst. Giving up only leaves something in that could have been pruned.
 const MOST_STEPS: usize = 2000;
+const MOST_ATOMS: usize = 100;
 
 /// For each branch, another that has all its solutions, if there is one. Those with none make up the same union.
 pub fn containers(branches: &[&Branch]) -> Vec<Option<usize>> {
@@ -37,6 +38,9 @@ fn signature(branch: &Branch) -> u128 {
 /// Removes the atoms that the others imply, and gives them.
 pub fn minimize(branch: &mut Branch) -> Vec<Triple> {
     let mut removed = Vec::new();
+    if branch.atoms.len() > MOST_ATOMS {
+        return removed;
+    }
     for index in (0..branch.atoms.len()).rev() {
         let atom = &branch.atoms[index];
         let may_stand_in = |other: &&Triple| atom.iter().zip(*other).all(|(a, b)| a.value().is_none() || a == b);

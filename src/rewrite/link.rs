@@ -10,6 +10,7 @@ use spargebra::algebra::GraphPattern;
 use super::algebra::{Fresh, each_pattern, union};
 use super::branch::{Branch, Nested, Origin, View};
 use super::condition::Condition;
+use super::containment::{containers, minimize};
 use super::pattern::Rewriter;
 use super::read::invalid;
 use super::render::{Given, render};
@@ -102,31 +103,39 @@ impl Linker<'_> {
         }
         let mut branches = vec![body];
         for name in defined.iter().rev() {
-            let definitions = &self.rules.named[name];
+            let all = self.rules.named[name].iter().collect_vec();
+            let needed = all.iter().zip(containers(&all)).filter(|(_, container)| container.is_none());
+            let definitions = &needed.map(|(branch, _)| *branch).collect_vec();
             branches = match definitions.len() > 1 && branches.len() * definitions.len() > MOST_PRODUCTS {
-                true => resolve_last(&branches, &[as_one(definitions)]),
+                true => resolve_last(&branches, &[&as_one(definitions)]),
                 false => resolve_last(&branches, definitions),
             };
             branches.iter().try_for_each(|branch| check_size(branch.size(), origin.span))?;
         }
         branches.retain_mut(|branch| branch.simplify().is_ok());
+        if !defined.is_empty() {
+            branches.iter_mut().for_each(|branch| {
+                minimize(branch);
+                branch.compact();
+            });
+        }
         Ok(branches)
     }
 }
 
 /// Replaces the atom that the last three outputs stand for by each of its definitions.
-fn resolve_last(branches: &[Branch], definitions: &[Branch]) -> Vec<Branch> {
+fn resolve_last(branches: &[Branch], definitions: &[&Branch]) -> Vec<Branch> {
     let resolve = |(branch, definition): (&Branch, &Branch)| {
         let (mut both, atom) = (branch.product(definition), branch.outputs.len() - 3);
         (atom..atom + 3).try_for_each(|place| both.equate_outputs(place, place + 3)).ok()?;
         both.outputs.truncate(atom);
         Some(both)
     };
-    branches.iter().cartesian_product(definitions).filter_map(resolve).collect()
+    branches.iter().cartesian_product(definitions.iter().copied()).filter_map(resolve).collect()
 }
 
 /// The union of the definitions of one term, as a single branch.
-fn as_one(definitions: &[Branch]) -> Branch {
+fn as_one(definitions: &[&Branch]) -> Branch {
     let mut fresh = Fresh::default();
     let columns = vec![fresh.variable(), fresh.variable(), fresh.variable()];
     let pattern = union(definitions.iter().map(|branch| render(branch, &columns, &Given::default(), &mut fresh)));

@@ -130,10 +130,16 @@ impl Mappings {
     /// A rewritten query as standard SPARQL.
     pub fn text(&self, query: &QueryPlan) -> String {
         let (writer, algebra) = (QueryWriter::default(), &*query.clause.algebra);
+        let parts = SelectParts::of(algebra);
         let line = match &query.form {
+            // Only `*` can project no column.
+            QueryForm::Select
+                if parts.is_plain() && parts.variables.is_empty() && shape::possible(parts.body).is_empty() =>
+            {
+                format!("SELECT *{}", writer.source(parts.body, &query.dataset))
+            }
             QueryForm::Select => writer.clause(algebra, &query.dataset),
             form => {
-                let parts = SelectParts::of(algebra);
                 let rest = writer.source(if parts.is_plain() { parts.body } else { algebra }, &query.dataset);
                 match form {
                     QueryForm::Construct(template) => format!("CONSTRUCT {}{rest}", writer.template(template)),

@@ -70,3 +70,15 @@ fn unions_are_joined_and_not_multiplied() {
     let text = folder.run(&["rewrite", "q.rq", "--mappings", "m.rules"]).output();
     assert_eq!(text.matches("ex:q").count(), 12 * 5);
 }
+
+#[test]
+fn rules_that_build_on_each_other_stay_small_or_are_refused() {
+    let rewrite = |body: &str| {
+        let rule = |n: usize| format!("ex:p{}(x, y) <- {} .\n", n + 1, body.replace('P', &format!("ex:p{n}")));
+        let folder = Folder::new();
+        folder.write("m.rules", format!("{}{}", crate::support::PREFIXES, (0..40).map(rule).collect::<String>()));
+        folder.run(&["rewrite", "-e", "SELECT * { ?x <http://example.org/p40> ?y }", "--mappings", "m.rules"])
+    };
+    assert_eq!(rewrite("P(x, y), P(x, z) ; P(x, y)").output().matches("ex:p0").count(), 1);
+    rewrite("P(x, z), P(z, y)").assert_fails(1, &["XSPL0001", "m.rules:11:1"]);
+}
