@@ -7,11 +7,11 @@ use std::thread;
 
 use crate::error::{Result, code, error};
 
-/// Enough to keep the workers busy while the oldest job is waited for.
-const JOBS_PER_THREAD: usize = 3;
+/// Enough to keep the workers busy while the calling thread, or the worker with the oldest job, waits for a core.
+const JOBS_PER_THREAD: usize = 16;
 
 /// How many results of one job may wait before its worker does.
-const RESULTS_PER_JOB: usize = 2;
+const RESULTS_PER_JOB: usize = 4;
 
 const STACK: usize = 16 << 20;
 

@@ -10,7 +10,7 @@ use crate::serialize::EncodedQuads;
 use crate::threads::Give;
 
 /// A batch that gives more is handed over in pieces, so memory is bounded however much each record yields.
-const MOST_BYTES: usize = 1 << 20;
+const MOST_BYTES: usize = 256 << 10;
 const MOST_ITEMS: usize = 4096;
 
 #[derive(Default)]

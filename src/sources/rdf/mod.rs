@@ -168,7 +168,11 @@ impl RdfSources {
         let mut stores = self.stores.lock().unwrap_or_else(PoisonError::into_inner);
         let cell = Arc::clone(stores.entry(location.clone()).or_default());
         drop(stores);
-        cell.get_or_init(|| load::load(resolver, &location, self.threads).map(Arc::new)).clone()
+        let load = || {
+            resolver.progress.hold(format!("the triples of {location}"));
+            load::load(resolver, &location, self.threads).map(Arc::new)
+        };
+        cell.get_or_init(load).clone()
     }
 }
 

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-const CHUNK: u64 = 64 * 1024;
+const CHUNK: u64 = 32 * 1024;
 
 pub struct Decoder<R> {
     reader: R,

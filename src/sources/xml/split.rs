@@ -13,10 +13,10 @@ use crate::error::{Result, error};
 use crate::model::Text;
 
 /// Small enough for a batch and its tree to stay in the processor's cache.
-pub const BATCH_SIZE: usize = 128 * 1024;
+pub const BATCH_SIZE: usize = 32 * 1024;
 
 /// A record larger than this many batches is parsed in pieces too, since the parser's own tree is large.
-const BATCHES_IN_A_RECORD: usize = 8;
+const BATCHES_IN_A_RECORD: usize = 32;
 
 /// The elements that must be whole in one tree.
 #[derive(Clone, Debug, PartialEq)]
@@ -178,7 +178,7 @@ impl<R: Read> Splitter<R> {
 
     /// Ends the batch at `cut` by closing the open elements, and starts the next by opening them again.
     fn cut(&mut self, cut: usize) -> Batch {
-        let mut next = String::with_capacity(self.text.capacity().min(2 * BATCH_SIZE));
+        let mut next = String::with_capacity(self.text.capacity().min(4 * BATCH_SIZE));
         next.push_str(&self.doctype);
         let mut closing = Vec::new();
         let mut lines = Vec::new();
