@@ -192,7 +192,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=PROJECT / "target/bench", help="for data; needs 10 GB")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--xmark", type=Path, default=PROJECT.parent / "shared/suites/qt3/app/XMark")
-    parser.add_argument("--xmark-copies", type=int, default=10)
+    parser.add_argument("--xmark-copies", type=int, default=5)
     options = parser.parse_args()
     if not options.binary:
         subprocess.run(["cargo", "build", "--release", "--locked"], cwd=PROJECT, check=True)

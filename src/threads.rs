@@ -8,7 +8,7 @@ use std::thread;
 use crate::error::{Result, code, error};
 
 /// Enough to keep the workers busy while the calling thread, or the worker with the oldest job, waits for a core.
-const JOBS_PER_THREAD: usize = 16;
+const JOBS_PER_THREAD: usize = 12;
 
 /// How many results of one job may wait before its worker does.
 const RESULTS_PER_JOB: usize = 4;
