@@ -32,7 +32,7 @@ JOBS = {
     "join": ["run", "join.xsparql", "--db", "shop.db", "-o", "join.nt"],
 }
 # Morph-KGC pins an old pyoxigraph, so it has an environment of its own.
-PACKAGES = {"lower": ["pyoxigraph"], "r2rml": ["morph-kgc", "sqlalchemy", "psycopg[binary]"]}
+PACKAGES = {"infer": ["clingo"], "lower": ["pyoxigraph"], "r2rml": ["morph-kgc", "sqlalchemy", "psycopg[binary]"]}
 
 
 def heading(*columns: str) -> None:
@@ -103,6 +103,19 @@ class Bench:
             count = check_triples(folder / "join.nt", folder / "join-sqlite.nt")
             share = cost.seconds / (self.costs["lift"].seconds + self.costs["lower"].seconds)
             row(f"{title}, {count:,} triples", *shown(cost), f"{share:.2f}")
+
+    def infer(self) -> None:
+        folder = self.data(1)
+        if not (folder / "taxonomy.nt").exists():
+            subprocess.run([sys.executable, HERE / "generate.py", folder, "1", "taxonomy"], check=True)
+        ours: Command = [self.binary, "run", "infer.rq", "--entailment", "rdfs", "-o", "infer.csv"]
+        peer: Command = [self.python_for("infer"), HERE / "peers/run.py", "infer", folder, folder / "peer-infer.csv"]
+        cost, peer_cost = side_by_side([ours, peer], folder, self.runs)
+        count, peer_count = (int((folder / name).read_text().split()[-1]) for name in ("infer.csv", "peer-infer.csv"))
+        if count != peer_count:
+            sys.exit(f"the closure has {count} triples, and the peer's has {peer_count}")
+        heading("Job", "Time", "Memory", "Peer's time", "Peer's memory", "Speed-up")
+        row(f"infer, {count:,} triples", *shown(cost), *shown(peer_cost), f"{peer_cost.seconds / cost.seconds:.1f}×")
 
     def scale(self) -> None:
         small, large = self.data(1), self.data(10)
@@ -186,7 +199,7 @@ def load_postgres(source: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    names = ["jobs", "scale", "xmark", "rewrite", "start"]
+    names = ["jobs", "infer", "scale", "xmark", "rewrite", "start"]
     parser.add_argument("--only", action="append", choices=names, help="repeatable")
     parser.add_argument("--binary", type=Path, help="default: a release build, which is made")
     parser.add_argument("--work", type=Path, default=PROJECT / "target/bench", help="for data; needs 10 GB")
@@ -201,6 +214,7 @@ def main() -> None:
     bench = Bench(binary.resolve(), options.work.resolve(), options.runs)
     parts = {
         "jobs": bench.jobs,
+        "infer": bench.infer,
         "scale": bench.scale,
         "xmark": lambda: bench.xmark(options.xmark, options.xmark_copies),
         "rewrite": bench.rewrite,

@@ -19,6 +19,8 @@ pub(crate) mod code {
     pub const WRONG_RESULT: &str = "XSPR0002";
     /// A SPARQL clause or query that could not be evaluated.
     pub const SPARQL: &str = "XSPQ0001";
+    /// Rules that are refused, or that have no model.
+    pub const RULES: &str = "XSPQ0002";
     /// A database that is missing, refuses a query or breaks off.
     pub const DATABASE: &str = "XSPD0001";
     /// A table or column that the catalogue does not have.

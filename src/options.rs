@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::error::Result;
 use crate::eval::OnInvalid;
 use crate::output::{Format, Wish};
+use crate::rules::{Inference, Semantics};
 use crate::sources::Sources;
 use crate::sources::database::Database;
 use crate::sources::documents::Documents;
@@ -19,6 +20,7 @@ pub struct Options {
     pub(crate) input: Option<String>,
     pub(crate) data: Vec<String>,
     pub(crate) graphs: Vec<(String, String)>,
+    pub(crate) inference: Inference,
     pub(crate) database: Option<String>,
     pub(crate) maps: Vec<(String, PathBuf)>,
     pub(crate) wish: Wish,
@@ -54,6 +56,24 @@ impl Options {
     /// Adds a named graph.
     pub fn graph(mut self, iri: impl Into<String>, source: impl Into<String>) -> Self {
         self.graphs.push((iri.into(), source.into()));
+        self
+    }
+
+    /// Adds a file of CONSTRUCT queries as rules over the default graph.
+    pub fn rules(mut self, source: impl Into<String>) -> Self {
+        self.inference.rules.push(source.into());
+        self
+    }
+
+    /// Adds what follows from subclasses, subproperties, domains and ranges.
+    pub fn rdfs_entailment(mut self) -> Self {
+        self.inference.rdfs = true;
+        self
+    }
+
+    /// Sets what recursion through negation means.
+    pub fn semantics(mut self, semantics: Semantics) -> Self {
+        self.inference.semantics = semantics;
         self
     }
 
@@ -95,10 +115,12 @@ impl Options {
             _ => source.clone(),
         };
         let graphs = self.graphs.iter().map(|(iri, source)| (iri.clone(), from_here(source))).collect();
+        let inference = Inference { rules: self.inference.rules.iter().map(from_here).collect(), ..self.inference };
         Ok(Sources {
             resolver: self.resolver(folder),
             documents: Documents::new(self.thread_count()),
-            rdf: RdfSources::new(self.data.iter().map(from_here).collect(), graphs, self.thread_count()),
+            rdf: RdfSources::new(self.data.iter().map(from_here).collect(), graphs, self.thread_count())
+                .with_reasoner(inference),
             database: self.database.as_deref().map(Database::open).transpose()?,
             ..Sources::default()
         })

@@ -13,6 +13,7 @@ use super::mapping::{DirectArguments, MappingFlags, R2rmlArguments};
 use super::rewrite::RewriteArguments;
 use crate::eval::OnInvalid;
 use crate::output::Format;
+use crate::rules::Semantics;
 
 /// Runs XSPARQL, XQuery and SPARQL: reads XML, RDF and databases, and writes validated RDF or XML.
 #[derive(Parser)]
@@ -52,9 +53,9 @@ pub enum Command {
 pub struct ExplainArguments {
     #[command(flatten)]
     pub script: ScriptArguments,
-    /// What to show
-    #[arg(long = "as", value_name = "FORM", value_parser = ["plan"], default_value = "plan")]
-    form: String,
+    /// What to show: the plan, or a query with its data and rules as a program for clingo
+    #[arg(long = "as", value_name = "FORM", value_parser = ["plan", "datalog"], default_value = "plan")]
+    pub form: String,
     #[command(flatten)]
     pub sources: SourceOptions,
     #[command(flatten)]
@@ -135,6 +136,15 @@ pub struct SourceOptions {
     /// A named graph that is read from its own name; repeatable
     #[arg(long, value_name = "IRI")]
     pub named_graph_uri: Vec<String>,
+    /// CONSTRUCT queries to apply as rules to the default graph; repeatable
+    #[arg(long, value_name = "FILE")]
+    pub rules: Vec<String>,
+    /// Add what follows from subclasses, subproperties, domains and ranges
+    #[arg(long, value_name = "REGIME", value_parser = ["rdfs"])]
+    pub entailment: Option<String>,
+    /// What recursion through negation means
+    #[arg(long, value_enum, default_value_t)]
+    pub semantics: Semantics,
     #[command(flatten)]
     pub maps: Maps,
     #[command(flatten)]

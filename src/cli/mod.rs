@@ -14,10 +14,12 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use self::arguments::{Cli, Command, ExplainArguments};
-use crate::error::Result;
+use crate::error::{Result, bail, code};
+use crate::eval::sparql::Environment;
 use crate::options::Options;
 use crate::output::unwritable;
-use crate::script::Script;
+use crate::rules::datalog;
+use crate::script::{Plan, Script};
 
 /// Deep scripts then rarely need the stack to grow. Pages that are never touched cost nothing.
 const STACK: usize = 64 << 20;
@@ -31,6 +33,7 @@ pub fn main() -> ExitCode {
         Command::R2rml(arguments) => status(mapping::r2rml(&arguments)),
         Command::Direct(arguments) => status(mapping::direct(&arguments)),
         Command::Rewrite(arguments) => status(rewrite::rewrite(&arguments)),
+        Command::Explain(arguments) if arguments.form == "datalog" => status(explain_as_datalog(&arguments)),
         Command::Explain(arguments) => status(explain(&arguments)),
         Command::Check { files, maps } => check(&files, &Options { maps: maps.maps, ..Options::default() }),
     })
@@ -46,6 +49,18 @@ fn status(outcome: Result<()>) -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+fn explain_as_datalog(arguments: &ExplainArguments) -> Result<()> {
+    let options = run::source_options(&arguments.sources)?;
+    let script = run::load(&arguments.script, &options)?;
+    let Plan::Query(query, texts) = &script.plan else {
+        bail!(code::RULES, "only a SPARQL query can be shown as a logic program");
+    };
+    let sources = options.sources(script.folder.as_deref())?;
+    let environment = Environment { resolver: &sources.resolver, sources: &sources.rdf };
+    let program = datalog::translate(query, &options.inference, environment).map_err(|error| texts.locate(error))?;
+    std::io::stdout().write_all(program.as_bytes()).map_err(unwritable)
 }
 
 fn explain(arguments: &ExplainArguments) -> Result<()> {

@@ -43,7 +43,7 @@ pub fn rewrite(arguments: &RewriteArguments) -> Result<()> {
     let mut findings = Findings { explanation: arguments.explain.then(String::new), ..Findings::default() };
     mappings.rewrite_query(&mut query, &mut findings)?;
     warn(&findings, arguments.quiet);
-    let text = findings.explanation.unwrap_or_default() + &mappings.text(&query);
+    let text = findings.explanation.unwrap_or_default() + &mappings.text(&query)?;
     let mut destination = arguments.output.as_deref().map_or_else(|| Ok(Destination::stdout()), Destination::file)?;
     destination.write_all(text.as_bytes()).map_err(unwritable)?;
     destination.commit()

@@ -16,6 +16,7 @@ use crate::error::Result;
 use crate::eval::Notice;
 use crate::options::Options;
 use crate::output::{Destination, Format, Wish, unwritable, write_reject};
+use crate::rules::Inference;
 use crate::script::{Plan, Script, Summary};
 use crate::sources::Sources;
 
@@ -40,6 +41,11 @@ pub fn source_options(sources: &SourceOptions) -> Result<Options> {
         input: sources.input.clone(),
         data: sources.data.clone(),
         maps: sources.maps.maps.clone(),
+        inference: Inference {
+            rules: sources.rules.clone(),
+            rdfs: sources.entailment.is_some(),
+            semantics: sources.semantics,
+        },
         ..Options::default()
     };
     options.database = sources.database.address()?;

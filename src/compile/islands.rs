@@ -7,7 +7,7 @@ use ecow::eco_format;
 
 use super::scope::dataset_variable;
 use super::{Compiler, sparql, sql};
-use crate::error::{At, Result, Span};
+use crate::error::{At, Result, Span, error};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{QName, StaticContext};
 use crate::plan::{Clause, Dataset, Expr, ExprKind, Sparql};
@@ -39,6 +39,10 @@ impl sparql::Scope for Surroundings<'_> {
 
     fn base(&self) -> Option<&str> {
         self.statics.term_base.as_deref()
+    }
+
+    fn location(&self) -> Option<&str> {
+        self.statics.base_uri.as_deref()
     }
 
     fn has_variable(&self, name: &str) -> bool {
@@ -89,6 +93,7 @@ impl Compiler {
                 Source::Variable(variable) => {
                     self.variable(&QName::unqualified(variable.name.clone()), variable.span)?
                 }
+                Source::Query(_) => return Err(error!("XPST0003", "expected an expression").at(part.span)),
                 Source::Expression(index) => self.expression(&island.expressions[*index])?,
             };
             sources.push((part.named, source));

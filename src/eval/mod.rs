@@ -91,6 +91,22 @@ pub fn run(
     evaluator.in_frame(&program.main, |evaluator| evaluator.push(&program.main.expression, sink))
 }
 
+/// Calls a built-in function outside any program.
+fn call_alone(
+    callee: &crate::plan::Callee,
+    arguments: &mut [Sequence],
+    sources: &Sources,
+    now: DateTime<FixedOffset>,
+) -> Result<Sequence> {
+    static EMPTY: std::sync::LazyLock<Program> = std::sync::LazyLock::new(Program::default);
+    let (inputs, globals) = (&Inputs::default(), vec![OnceLock::new()]);
+    let run =
+        Run { program: &EMPTY, sources, inputs, now, timezone: Timezone::UTC, globals, initializing: Mutex::new(()) };
+    let mut evaluator = Evaluator::new(&run);
+    let function = Item::Function(evaluator.function_item(callee));
+    evaluator.apply(&function, arguments)
+}
+
 /// What the threads of a run share.
 struct Run<'a> {
     program: &'a Program,

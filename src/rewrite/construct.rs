@@ -26,6 +26,8 @@ pub fn drafts(query: &Query, prefixes: &IndexMap<String, String>, origin: Origin
     let QueryForm::Construct(template) = &plan.form else { return Err(invalid("expected a CONSTRUCT query", span)) };
     if let Some(part) = query.dataset.first() {
         return Err(invalid("a mapping rule reads the data of the query, so it has no FROM", part.span));
+    } else if plan.clause.extension.is_some() {
+        return Err(invalid("a mapping rule cannot have an aggregate over a set, or an ASK with FROM", span));
     } else if plan.clause.volatile {
         return Err(invalid("a mapping rule cannot make up values with BNODE, RAND or UUID", span));
     }

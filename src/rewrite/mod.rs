@@ -33,8 +33,8 @@ use self::rules::{Name, Rules};
 use self::text::Prefixes;
 use self::trace::Trace;
 use crate::compile::sparql::shape::{self, SelectParts};
-use crate::compile::sparql::{ClausePlan, QueryForm, QueryPlan};
-use crate::error::{At, Result};
+use crate::compile::sparql::{ClausePlan, GraphSource, QueryForm, QueryPlan};
+use crate::error::{At, Error, Result};
 use crate::eval::sparql::QueryWriter;
 use crate::plan::{Clause, Expr, ExprKind, Program, SourceMap};
 use crate::sources::resolver::Resolver;
@@ -107,6 +107,11 @@ impl Mappings {
         declared: &[(String, String)],
         findings: &mut Findings,
     ) -> Result<()> {
+        if let Some(span) = clause.extension {
+            return Err(
+                Error::new("XPST0003", "an aggregate over a set, or an ASK with FROM, cannot be rewritten").at(span)
+            );
+        }
         let mut rewriter = Rewriter::new(&self.rules);
         rewriter.outer = clause.outer.iter().map(Variable::new_unchecked).collect();
         rewriter.is_volatile = clause.volatile;
@@ -128,7 +133,14 @@ impl Mappings {
     }
 
     /// A rewritten query as standard SPARQL.
-    pub fn text(&self, query: &QueryPlan) -> String {
+    pub fn text(&self, query: &QueryPlan) -> Result<String> {
+        let dataset = query.dataset.iter().map(|(named, source)| match source {
+            GraphSource::Iri(iri) => Ok((*named, iri.clone())),
+            GraphSource::Query(nested) => {
+                Err(Error::new("XPST0003", "standard SPARQL has no CONSTRUCT in FROM").at(nested.span))
+            }
+        });
+        let dataset = dataset.collect::<Result<Vec<_>>>()?;
         let (writer, algebra) = (QueryWriter::default(), &*query.clause.algebra);
         let parts = SelectParts::of(algebra);
         let line = match &query.form {
@@ -136,11 +148,11 @@ impl Mappings {
             QueryForm::Select
                 if parts.is_plain() && parts.variables.is_empty() && shape::possible(parts.body).is_empty() =>
             {
-                format!("SELECT *{}", writer.source(parts.body, &query.dataset))
+                format!("SELECT *{}", writer.source(parts.body, &dataset))
             }
-            QueryForm::Select => writer.clause(algebra, &query.dataset),
+            QueryForm::Select => writer.clause(algebra, &dataset),
             form => {
-                let rest = writer.source(if parts.is_plain() { parts.body } else { algebra }, &query.dataset);
+                let rest = writer.source(if parts.is_plain() { parts.body } else { algebra }, &dataset);
                 match form {
                     QueryForm::Construct(template) => format!("CONSTRUCT {}{rest}", writer.template(template)),
                     _ => format!("ASK{rest}"),
@@ -153,7 +165,7 @@ impl Mappings {
         let base = query.clause.program.base.as_ref().map(|base| base.as_str());
         let base = base.filter(|base| Some(*base) != query.location.as_deref());
         let prologue = base.map_or_else(String::new, |base| format!("BASE <{base}>\n")) + &prefixes.declarations();
-        [prologue, body].into_iter().filter(|part| !part.is_empty()).join("\n")
+        Ok([prologue, body].into_iter().filter(|part| !part.is_empty()).join("\n"))
     }
 }
 

@@ -88,7 +88,7 @@ impl Case {
         let script = self.script.iter().map(|script| ("main.xsparql", script));
         for (name, text) in self.files.iter().map(|(name, text)| (name.as_str(), text)).chain(script) {
             let takes_prefixes =
-                [".xsparql", ".ttl", ".rq", ".rules"].iter().any(|extension| name.ends_with(extension));
+                [".xsparql", ".ttl", ".xttl", ".rq", ".rules"].iter().any(|extension| name.ends_with(extension));
             folder.write(name, format!("{}{text}", if takes_prefixes { PREFIXES } else { "" }));
         }
         let mut arguments = self.command.clone().unwrap_or_else(|| vec!["run".into(), "main.xsparql".into()]);
@@ -146,4 +146,4 @@ macro_rules! files {
     )+};
 }
 
-files!(core, databases, syntax, templates, terms, plans, messages, rewrite);
+files!(core, databases, syntax, templates, terms, plans, messages, rewrite, rules, sparql_plus_plus);

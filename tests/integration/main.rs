@@ -7,4 +7,5 @@ mod endpoints;
 mod formats;
 mod manual;
 mod rewriting;
+mod rules;
 mod support;

@@ -5,6 +5,7 @@ use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Function};
 use spargebra::term::GroundTerm;
 
+use super::extensions::{concat, xpath_function, xpath_name};
 use super::translator::Translator;
 use crate::error::{Result, Span, error};
 use crate::model::namespace;
@@ -47,6 +48,10 @@ impl Translator<'_> {
             ExpressionKind::Exists { pattern, negated } => {
                 negate_if(*negated, Expression::Exists(self.group(pattern)?.into()))
             }
+            ExpressionKind::Ask { dataset, pattern } => self.ask(dataset, pattern)?,
+            ExpressionKind::SetAggregate { function, variables, pattern } => {
+                self.set_aggregate(*function, variables, pattern)?
+            }
             ExpressionKind::Builtin(builtin, arguments) => builtin_call(builtin, self.expressions(arguments)?, span)?,
             ExpressionKind::Call { name, distinct, arguments } => self.call(name, *distinct, arguments)?,
             ExpressionKind::Aggregate { function, distinct, argument } => {
@@ -78,10 +83,14 @@ impl Translator<'_> {
         if let Some(function) = xpath_equivalent(&iri, arguments.len()).filter(|_| !distinct) {
             return Ok(Expression::FunctionCall(function, arguments));
         }
+        if xpath_name(&iri) == Some("concat") && !distinct {
+            return Ok(concat(arguments));
+        }
+        let is_xpath = !distinct && xpath_function(&iri, arguments.len(), None).is_some();
         let is_cast = iri.as_str().starts_with(namespace::XSD) && arguments.len() == 1 && !distinct;
-        if !is_cast && !self.in_service && self.unknown_function.is_none() {
+        if !is_cast && !is_xpath && !self.in_service && self.unknown_function.is_none() {
             let error = error!("XPST0017", "SPARQL has no function {iri} with {} argument(s)", arguments.len());
-            let help = "XQuery's functions can be used in a later `let`, `where` or `stable order by`";
+            let help = "functions outside `fn:` can be used in a later `let`, `where` or `stable order by`";
             self.unknown_function = Some(error.with_help(help).at(name.span));
         }
         Ok(Expression::FunctionCall(Function::Custom(iri), arguments))
@@ -151,7 +160,10 @@ fn builtin_call(builtin: &Builtin, arguments: Vec<Expression>, span: Span) -> Re
 
 /// The built-in that SPARQL defines by reference to an XPath function.
 fn xpath_equivalent(iri: &NamedNode, arity: usize) -> Option<Function> {
-    Some(match (iri.as_str().strip_prefix(namespace::FN)?.strip_prefix('#')?, arity) {
+    if arity == 1 && iri.as_str().strip_prefix(namespace::RDF) == Some("Resource") {
+        return Some(Function::Iri);
+    }
+    Some(match (xpath_name(iri)?, arity) {
         ("string", 1) => Function::Str,
         ("string-length", 1) => Function::StrLen,
         ("substring", 2 | 3) => Function::SubStr,

@@ -1,6 +1,7 @@
 //! SPARQL's static checks and translation to algebra, and from there to a program over slots.
 
 mod expression;
+pub mod extensions;
 mod pattern;
 mod planner;
 pub mod program;
@@ -14,10 +15,11 @@ use indexmap::IndexMap;
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TriplePattern};
 
+pub use self::planner::plan_rule;
 use self::program::Program;
 use self::translator::Translator;
 pub use self::translator::resolve_iri;
-use crate::error::{Error, Result, error};
+use crate::error::{Error, Result, Span, error};
 use crate::model::{Text, namespace};
 use crate::syntax::sparql::ast;
 
@@ -27,6 +29,13 @@ pub trait Scope {
     fn prefixes(&self) -> Vec<&str>;
     /// The declared `base`.
     fn base(&self) -> Option<&str>;
+    fn declares_base(&self) -> bool {
+        self.base().is_some()
+    }
+    /// Where the script is.
+    fn location(&self) -> Option<&str> {
+        None
+    }
     fn has_variable(&self, name: &str) -> bool;
 }
 
@@ -42,6 +51,8 @@ pub struct ClausePlan {
     pub volatile: bool,
     /// The first call that only an endpoint could evaluate.
     pub unknown_function: Option<Error>,
+    /// The first expression that no endpoint could evaluate.
+    pub extension: Option<Span>,
     /// What an endpoint is sent.
     pub algebra: Arc<GraphPattern>,
     pub program: Arc<Program>,
@@ -51,7 +62,7 @@ impl ClausePlan {
     /// Plans another algebra with the same columns.
     pub fn replace_algebra(&mut self, algebra: GraphPattern) {
         let base = self.program.base.as_ref().map(oxiri::Iri::as_str);
-        self.program = Arc::new(planner::plan(&algebra, &self.outer, base));
+        self.program = Arc::new(planner::plan(&algebra, &self.outer, base, self.program.location.as_deref()));
         self.algebra = Arc::new(algebra);
     }
 }
@@ -65,10 +76,19 @@ pub struct QueryPlan {
     /// The prefixes that the script declares, each with its namespace.
     pub prefixes: Vec<(String, String)>,
     /// Each `FROM`, with whether it is `NAMED`.
-    pub dataset: Vec<(bool, String)>,
+    pub dataset: Vec<(bool, GraphSource)>,
     /// Where the script is.
     pub location: Option<String>,
     pub clause: ClausePlan,
+    /// Its template or projection.
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum GraphSource {
+    Iri(String),
+    /// A CONSTRUCT.
+    Query(Box<QueryPlan>),
 }
 
 #[derive(Clone, Debug)]
@@ -95,48 +115,69 @@ pub fn compile_clause(clause: &ast::Clause, scope: &dyn Scope) -> Result<ClauseP
 ///
 /// A call of an unknown function is valid SPARQL, so it is left in [`ClausePlan::unknown_function`].
 pub fn compile_query(query: &ast::Query, fallback_base: Option<&str>) -> Result<QueryPlan> {
-    let mut prologue = Prologue { declared: IndexMap::new(), base: fallback_base.map(Into::into) };
+    let location = fallback_base.map(Into::into);
+    compile_within(query, Prologue { declared: IndexMap::new(), declared_base: None, location })
+}
+
+/// `prologue` holds what is declared around the query.
+fn compile_within(query: &ast::Query, mut prologue: Prologue) -> Result<QueryPlan> {
     for declaration in &query.prologue {
         prologue.declare(declaration)?;
     }
     let mut translator = Translator::new(&prologue);
     let algebra = translator.select(&query.select)?;
-    let variables = translator.projected.clone();
+    let columns = translator.projected.clone();
     let form = match &query.form {
         ast::Form::Select => QueryForm::Select,
         ast::Form::Ask => QueryForm::Ask,
         ast::Form::Construct(template) => QueryForm::Construct(translator.template(template)?),
         ast::Form::Describe(names) if names.is_empty() => {
-            QueryForm::Describe(variables.iter().map(|name| oxrdf::Variable::new_unchecked(name).into()).collect())
+            QueryForm::Describe(columns.iter().map(|name| oxrdf::Variable::new_unchecked(name).into()).collect())
         }
         ast::Form::Describe(names) => {
             QueryForm::Describe(names.iter().map(|name| translator.name(name)).collect::<Result<_>>()?)
         }
     };
-    let clause = finish(translator, algebra);
+    translator.projected = columns;
+    let algebra = translator.with_computed_terms(algebra);
+    let variables = translator.projected.clone();
+    let mut clause = finish(translator, algebra);
 
-    // Unless a base is declared, a relative FROM is a path for the resolver to look for.
-    if !query.prologue.iter().any(|declaration| matches!(declaration, ast::Declaration::Base(_))) {
-        prologue.base = None;
+    let mut dataset = Vec::new();
+    for part in &query.dataset {
+        let source = match &part.source {
+            ast::Source::Query(nested) if matches!(nested.form, ast::Form::Construct(_)) => {
+                let nested = compile_within(nested, prologue.clone())?;
+                clause.unknown_function = clause.unknown_function.or_else(|| nested.clause.unknown_function.clone());
+                GraphSource::Query(Box::new(nested))
+            }
+            _ => GraphSource::Iri(source_iri(part, &prologue)?),
+        };
+        dataset.push((part.named, source));
     }
-    let dataset = query.dataset.iter().map(|part| match &part.source {
-        ast::Source::Iri(iri) => Ok((part.named, resolve_iri(iri, &prologue)?)),
-        _ => Err(error!("XPST0003", "FROM needs an IRI").at(part.span)),
-    });
-    let dataset = dataset.collect::<Result<_>>()?;
-    let prefixes = prologue.declared.into_iter().collect();
-    Ok(QueryPlan { form, variables, prefixes, dataset, location: fallback_base.map(Into::into), clause })
+    let (prefixes, span) = (prologue.declared.into_iter().collect(), query.select.projection.span);
+    Ok(QueryPlan { form, variables, prefixes, dataset, location: prologue.location, clause, span })
+}
+
+/// Unless a base is declared, a relative FROM is a path for the resolver to look for.
+fn source_iri(part: &ast::DatasetClause, scope: &dyn Scope) -> Result<String> {
+    match &part.source {
+        ast::Source::Iri(iri) if iri.prefix.is_none() && !scope.declares_base() => Ok(iri.text.to_string()),
+        ast::Source::Iri(iri) => resolve_iri(iri, scope),
+        _ => Err(error!("XPST0003", "FROM needs an IRI, or in a whole query a CONSTRUCT").at(part.span)),
+    }
 }
 
 fn finish(translator: Translator, algebra: GraphPattern) -> ClausePlan {
     let outer: Vec<Text> = translator.outer.into_iter().collect();
-    let program = planner::plan(&algebra, &outer, translator.scope.base());
+    let program = planner::plan(&algebra, &outer, translator.scope.base(), translator.scope.location());
     ClausePlan {
         bound: translator.projected.into_iter().filter(|name| !outer.contains(name)).collect(),
         outer,
         endpoint: None,
         volatile: program.volatile,
         unknown_function: translator.unknown_function,
+        extension: translator.extension,
         algebra: Arc::new(algebra),
         program: Arc::new(program),
     }
@@ -154,15 +195,19 @@ const PREDECLARED: [(&str, &str); 9] = [
     ("sparql", namespace::XSPARQL),
 ];
 
+#[derive(Clone)]
 struct Prologue {
     declared: IndexMap<String, String>,
-    base: Option<String>,
+    declared_base: Option<String>,
+    location: Option<String>,
 }
 
 impl Prologue {
     fn declare(&mut self, declaration: &ast::Declaration) -> Result<()> {
         match declaration {
-            ast::Declaration::Base(iri) => self.base = Some(translator::absolute_iri(iri, self)?.into_string()),
+            ast::Declaration::Base(iri) => {
+                self.declared_base = Some(translator::absolute_iri(iri, self)?.into_string())
+            }
             ast::Declaration::Prefix(prefix, iri) => {
                 self.declared.insert(prefix.to_string(), resolve_iri(iri, self)?);
             }
@@ -182,7 +227,15 @@ impl Scope for Prologue {
     }
 
     fn base(&self) -> Option<&str> {
-        self.base.as_deref()
+        self.declared_base.as_deref().or(self.location())
+    }
+
+    fn declares_base(&self) -> bool {
+        self.declared_base.is_some()
+    }
+
+    fn location(&self) -> Option<&str> {
+        self.location.as_deref()
     }
 
     fn has_variable(&self, _: &str) -> bool {

@@ -7,6 +7,7 @@ use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::{Expression, GraphPattern, PropertyPathExpression};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
+use super::shape::SelectParts;
 use super::translator::Translator;
 use crate::error::{Result, error};
 use crate::syntax::sparql::ast::{self, Element, Path};
@@ -113,12 +114,31 @@ impl Translator<'_> {
 
     pub fn template(&mut self, template: &[ast::Triples]) -> Result<Vec<TriplePattern>> {
         self.labels.clear();
+        self.computed_terms = Some(Vec::new());
         let mut block = self.block();
         for triples in template {
             refuse_paths(std::slice::from_ref(&triples.subject), &triples.properties)?;
             self.triples(triples, &mut block)?;
         }
         Ok(block.triples)
+    }
+
+    /// Adds a column to a SELECT for each call in the template that was just translated.
+    pub fn with_computed_terms(&mut self, select: GraphPattern) -> GraphPattern {
+        let terms = self.computed_terms.take().unwrap_or_default();
+        if terms.is_empty() {
+            return select;
+        }
+        let mut pattern = match select {
+            GraphPattern::Project { inner, .. } if SelectParts::of(&select).is_plain() => *inner,
+            _ => select,
+        };
+        for (variable, expression) in terms {
+            self.projected.push(variable.as_str().into());
+            pattern = GraphPattern::Extend { inner: pattern.into(), variable, expression };
+        }
+        let variables = self.projected.iter().map(Variable::new_unchecked).collect();
+        GraphPattern::Project { inner: pattern.into(), variables }
     }
 
     fn block(&mut self) -> Block {
@@ -158,6 +178,15 @@ impl Translator<'_> {
                     return Err(error.with_help("use a variable").at(*span));
                 }
                 node.clone().into()
+            }
+            ast::Node::Computed(call) => {
+                let Some(mut terms) = self.computed_terms.take() else {
+                    return Err(error!("XPST0003", "only a template can hold a call").at(call.span));
+                };
+                let variable = self.fresh_variable();
+                terms.push((variable.clone(), self.nested(terms.len(), call.span, |this| this.expression(call))?));
+                self.computed_terms = Some(terms);
+                variable.into()
             }
             ast::Node::Anonymous(properties) => {
                 let node = self.fresh_blank_node().into();

@@ -7,6 +7,8 @@ use oxrdf::{Term, Variable};
 use spargebra::algebra::{AggregateFunction, Function, GraphPattern};
 
 use crate::model::atomic::{Arithmetic, Comparison};
+use crate::plan::Callee;
+use crate::syntax::sparql::ast::SetFunction;
 
 /// A place in the row, for a variable or a constant.
 pub type Slot = usize;
@@ -23,6 +25,8 @@ pub struct Program {
     pub constants: Vec<(Slot, Term)>,
     pub services: Vec<Service>,
     pub base: Option<oxiri::Iri<String>>,
+    /// Where the script is.
+    pub location: Option<String>,
     pub volatile: bool,
 }
 
@@ -187,4 +191,38 @@ pub enum Expression {
     In(Box<Expression>, Vec<Expression>),
     Coalesce(Vec<Expression>),
     Call(Function, Vec<Expression>),
+    /// An `fn:` function that SPARQL has no name for.
+    XPath(Callee, Vec<Expression>),
+    /// Over the distinct values of `tuple`, of which the first is aggregated.
+    SetAggregate {
+        function: SetFunction,
+        tuple: Vec<Slot>,
+        pattern: Pipeline,
+    },
+    /// An ASK with its own `FROM`s, each with whether it is `NAMED`.
+    AskElsewhere {
+        dataset: Vec<(bool, String)>,
+        pattern: Pipeline,
+    },
+}
+
+impl Expression {
+    /// Itself and all its operands, outside patterns.
+    pub fn parts(&self) -> impl Iterator<Item = &Self> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let part = pending.pop()?;
+            match part {
+                Self::Variable(_) | Self::Constant(_) | Self::Bound(_) => {}
+                Self::Exists(_) | Self::SetAggregate { .. } | Self::AskElsewhere { .. } => {}
+                Self::Not(operand) | Self::Sign(_, operand) => pending.push(operand),
+                Self::Or(pair) | Self::And(pair) | Self::SameTerm(pair) => pending.extend(pair.iter()),
+                Self::Compare(_, pair) | Self::Arithmetic(_, pair) => pending.extend(pair.iter()),
+                Self::If(operands) => pending.extend(operands.iter()),
+                Self::In(needle, list) => pending.extend(list.iter().chain([&**needle])),
+                Self::Coalesce(list) | Self::Call(_, list) | Self::XPath(_, list) => pending.extend(list),
+            }
+            Some(part)
+        })
+    }
 }

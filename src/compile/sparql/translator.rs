@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 use oxrdf::{BlankNode, Literal, NamedNode, Variable};
 use rustc_hash::FxHashMap;
-use spargebra::algebra::AggregateExpression;
+use spargebra::algebra::{AggregateExpression, Expression};
 use spargebra::term::{GroundTerm, NamedNodePattern};
 
 use super::Scope;
@@ -27,6 +27,10 @@ pub struct Translator<'a> {
     /// Each label's node, and the number of the basic graph pattern that it belongs to.
     pub labels: FxHashMap<Text, (BlankNode, usize)>,
     pub in_service: bool,
+    /// The first expression that standard SPARQL cannot say.
+    pub extension: Option<Span>,
+    /// The calls in a template, each with the variable that stands for it. Absent outside templates.
+    pub computed_terms: Option<Vec<(Variable, Expression)>>,
     counter: usize,
     depth: usize,
 }
@@ -49,6 +53,8 @@ impl<'a> Translator<'a> {
             aggregation: None,
             labels: FxHashMap::default(),
             in_service: false,
+            extension: None,
+            computed_terms: None,
             counter: 0,
             depth: 0,
         }

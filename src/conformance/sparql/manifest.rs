@@ -7,6 +7,7 @@ use oxrdf::{Graph, NamedNode, NamedOrBlankNodeRef, Term, TermRef};
 use oxrdfio::{RdfFormat, RdfParser};
 
 const MANIFEST: &str = "http://www.w3.org/2001/sw/DataAccess/tests/test-manifest#";
+const SERVICE: &str = "http://www.w3.org/ns/sparql-service-description#";
 const QUERY: &str = "http://www.w3.org/2001/sw/DataAccess/tests/test-query#";
 
 /// Files are given by URI.
@@ -31,6 +32,8 @@ pub struct Evaluation {
     pub result: String,
     /// Repeated solutions may be dropped.
     pub is_lax: bool,
+    /// The entailment regimes under which the result holds.
+    pub regimes: Vec<String>,
 }
 
 pub fn path_of(uri: &str) -> PathBuf {
@@ -105,6 +108,10 @@ fn test(document: &Document, entry: &Term, folder: &str) -> Test {
                 .collect(),
             result: text_of(&document.one(entry, MANIFEST, "result").unwrap()),
             is_lax: document.one(entry, MANIFEST, "resultCardinality").is_some(),
+            regimes: (document.all(&action, SERVICE, "entailmentRegime").into_iter())
+                .flat_map(|named| if named.is_blank_node() { document.list(Some(named)) } else { vec![named] })
+                .map(|regime| text_of(&regime))
+                .collect(),
         }),
         other => panic!("{entry} is a {other}, which the runner does not know"),
     };

@@ -21,6 +21,7 @@ use crate::eval::Inputs;
 use crate::eval::sparql::{Environment, QueryRun};
 use crate::model::{Item, SequenceBuilder, term};
 use crate::output::solutions::{SolutionFormat, SolutionWriter, write_boolean};
+use crate::rules::Inference;
 use crate::script::Script;
 use crate::sources::Sources;
 use crate::sources::http::test_server::{TestServer, reply, sparql_query};
@@ -28,19 +29,29 @@ use crate::sources::rdf::RdfSources;
 use crate::sources::resolver::{Resolver, Timeouts};
 use crate::syntax::sparql::{ast, parse_query};
 
-const MANIFESTS: [&str; 5] = [
+const MANIFESTS: [&str; 6] = [
     "sparql10/manifest-syntax.ttl",
     "sparql10/manifest-evaluation.ttl",
     "sparql11/manifest-sparql11-query.ttl",
     "sparql11/manifest-sparql11-results.ttl",
     "sparql11/manifest-sparql11-fed.ttl",
+    "sparql11/entailment/manifest.ttl",
 ];
 
 /// Each with its reason. A test that is listed and passes fails the run.
-const KNOWN_FAILURES: &[(&str, &str)] = &[(
-    "sparql11/csv-tsv-res/tsv03",
-    "the data has the double 1.0E6 and the result 1.0e6, which are two terms in RDF 1.1",
-)];
+const KNOWN_FAILURES: &[(&str, &str)] = &[
+    (
+        "sparql11/csv-tsv-res/tsv03",
+        "the data has the double 1.0E6 and the result 1.0e6, which are two terms in RDF 1.1",
+    ),
+    ("sparql11/entailment/rdfs05", REFLEXIVE),
+    ("sparql11/entailment/rdfs11", REFLEXIVE),
+    ("sparql11/entailment/paper-sparqldl-Q1-rdfs", REFLEXIVE),
+    ("sparql11/entailment/sparqldl-02", REFLEXIVE),
+    ("sparql11/entailment/sparqldl-03", REFLEXIVE),
+];
+
+const REFLEXIVE: &str = "it needs a class or a property to be under itself, which ρdf⁻ does not entail";
 
 #[test]
 fn w3c_suites() {
@@ -54,7 +65,7 @@ fn w3c_suites() {
         MANIFESTS.iter().flat_map(|name| manifest::tests(url::Url::from_file_path(suite.join(name)).unwrap().as_str()));
     let mut counts = BTreeMap::<_, (usize, usize)>::new();
     let mut surprises = Vec::new();
-    for test in tests.unique_by(|test| test.name.clone()) {
+    for test in tests.unique_by(|test| test.name.clone()).filter(is_in_a_known_regime) {
         let is_listed = KNOWN_FAILURES.iter().any(|(name, _)| *name == test.name);
         let outcomes =
             std::panic::catch_unwind(|| run(&test)).unwrap_or_else(|_| vec![("any", Err("it panicked".into()))]);
@@ -74,6 +85,11 @@ fn w3c_suites() {
     assert!(surprises.is_empty(), "{}", surprises.join("\n\n"));
 }
 
+fn is_in_a_known_regime(test: &Test) -> bool {
+    let Expectation::Evaluated(Evaluation { regimes, .. }) = &test.expectation else { return true };
+    regimes.is_empty() || regimes.iter().any(|regime| regime == "http://www.w3.org/ns/entailment/RDFS")
+}
+
 type Outcome = std::result::Result<(), String>;
 
 /// Each way in which the test is run, with how it went.
@@ -90,11 +106,15 @@ fn run(test: &Test) -> Vec<(&'static str, Outcome)> {
     let server = endpoints(evaluation.services.clone());
     let resolver = resolver_for(&server.url);
     let graphs = evaluation.graphs.iter().map(|uri| (uri.clone(), uri.clone())).collect();
-    let sources = Sources { resolver, rdf: RdfSources::new(evaluation.data.clone(), graphs, 1), ..Sources::default() };
+    let rdfs = !evaluation.regimes.is_empty();
+    let rdf =
+        RdfSources::new(evaluation.data.clone(), graphs, 1).with_reasoner(Inference { rdfs, ..Inference::default() });
+    let sources = Sources { resolver, rdf, ..Sources::default() };
     let environment = Environment { resolver: &sources.resolver, sources: &sources.rdf };
     let format = result_format(&evaluation.result);
-    let mut outcomes = vec![("evaluation", check(evaluation, &plan, as_query(&plan, environment, format)))];
-    if matches!(plan.form, QueryForm::Select) {
+    let way = if rdfs { "RDFS entailment" } else { "evaluation" };
+    let mut outcomes = vec![(way, check(evaluation, &plan, as_query(&plan, environment, format)))];
+    if matches!(plan.form, QueryForm::Select) && !rdfs {
         let results = as_script(&text, &test.query, &query, &plan, &sources, format);
         outcomes.push(("evaluation as a for clause", check(evaluation, &plan, results)));
     }

@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 use super::query_text::{BRANCH, BatchFrame, QueryWriter};
 use super::remote::{Solution, ask};
 use crate::compile::sparql::ClausePlan;
+use crate::compile::sparql::extensions::not_for_endpoints;
 use crate::error::Result;
 use crate::model::{Text, term};
 use crate::sources::rdf::RemoteDataset;
@@ -49,6 +50,7 @@ impl EndpointAnswers {
         outer: &[impl AsRef<[Term]>],
         may_postpone: bool,
     ) -> Result<Option<Arc<[Solution]>>> {
+        plan.extension.map(not_for_endpoints).map_or(Ok(()), Err)?;
         let writer = QueryWriter::new(plan.outer.iter().map(Text::as_str).zip(outer.iter().map(AsRef::as_ref)))?;
         let base: String = plan.program.base.iter().map(|base| format!("BASE <{base}> ")).collect();
         let request = (dataset.endpoint.clone(), format!("{base}{}", writer.clause(&plan.algebra, &dataset.graphs)));

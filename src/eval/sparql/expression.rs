@@ -71,7 +71,21 @@ impl<'a> Machine<'a> {
             Expression::Variable(slot) => self.session.value(row[*slot]),
             Expression::Constant(term) => Some(Value::Borrowed(term.as_ref())),
             Expression::Bound(slot) => Some((!matches!(row[*slot], UNBOUND | NOTHING)).into()),
-            Expression::Exists(pattern) => Some(self.any(pattern, row, |_| true).map_err(Fault::Fatal)?.into()),
+            Expression::Exists(pattern) => {
+                match self.assumed.iter().find(|(test, _)| std::ptr::eq(*test, expression)) {
+                    Some((_, truth)) => Some((*truth).into()),
+                    None => Some(self.any(pattern, row, |_| true).map_err(Fault::Fatal)?.into()),
+                }
+            }
+            Expression::AskElsewhere { dataset, pattern } => {
+                Some(self.ask_elsewhere(dataset, pattern, row).map_err(Fault::Fatal)?.into())
+            }
+            Expression::SetAggregate { function, tuple, pattern } => {
+                self.set_aggregate(*function, tuple, pattern, row).map_err(Fault::Fatal)?
+            }
+            Expression::XPath(callee, arguments) => {
+                self.xpath_call(callee, &arguments.iter().map(evaluate).collect::<Result<SmallVec<[_; 3]>, _>>()?)
+            }
             Expression::Not(operand) => Some((!self.truth(operand, row)?).into()),
             Expression::Sign(true, operand) => negate(&atomic(operand)?).ok().map(Value::Computed),
             Expression::Sign(false, operand) => unary_plus(&atomic(operand)?).ok().map(Value::Computed),

@@ -15,6 +15,7 @@ use super::value::Value;
 use crate::compile::sparql::program::{Expression, Operator, Program, Slot};
 use crate::error::{Error, Result};
 use crate::model::deep;
+use crate::sources::Sources;
 use crate::sources::rdf::{Dictionary, Id, Key, LocalDataset, MergedGraph, UNBOUND};
 
 /// The value of an outer variable that has no items: it matches no triple, and is unbound in expressions.
@@ -59,6 +60,8 @@ pub struct Session {
     /// What `BNODE(text)` has made for the current solution.
     pub blank_nodes: RefCell<FxHashMap<String, Term>>,
     pub values: OnceCell<ValueIndex>,
+    /// What `fn:` functions read from.
+    pub xpath_sources: OnceCell<Box<Sources>>,
 }
 
 impl Session {
@@ -73,6 +76,7 @@ impl Session {
             service_answers: RefCell::default(),
             blank_nodes: RefCell::default(),
             values: OnceCell::new(),
+            xpath_sources: OnceCell::new(),
         };
         for (slot, term) in &program.constants {
             session.empty_row[*slot] = session.id(term.as_ref())?;
@@ -143,12 +147,14 @@ pub struct Machine<'a> {
     pub environment: Environment<'a>,
     pub graph: &'a MergedGraph,
     pub graph_name: Id,
-    outer: &'a [Ids],
+    /// Tests of `EXISTS` whose outcome is taken as given.
+    pub assumed: &'a [(&'a Expression, bool)],
+    pub outer: &'a [Ids],
 }
 
 impl<'a> Machine<'a> {
     pub fn new(session: &'a Session, environment: Environment<'a>, outer: &'a [Ids]) -> Self {
-        Self { session, environment, graph: session.dataset.default_graph(), graph_name: UNBOUND, outer }
+        Self { session, environment, graph: session.dataset.default_graph(), graph_name: UNBOUND, assumed: &[], outer }
     }
 
     /// The constants, among them the outer variables that have one value.
@@ -180,14 +186,16 @@ impl<'a> Machine<'a> {
         }
     }
 
-    fn operator(&self, operator: &Operator, row: &mut [Id], emit: &mut Emit) -> Flow {
+    pub fn operator(&self, operator: &Operator, row: &mut [Id], emit: &mut Emit) -> Flow {
         match operator {
             Operator::Outer => self.each_outer(0, row, emit),
             Operator::Match(steps) => self.match_steps(&mut steps.iter().collect::<SmallVec<[_; 8]>>(), row, emit),
             Operator::Union(branches) => branches.iter().try_for_each(|branch| self.run(branch, row, emit)),
             Operator::Optional(pattern) => self.optional(pattern, row, emit),
             Operator::Minus { pattern, certain, uncertain } => {
-                match self.is_excluded(pattern, certain, uncertain, row)? {
+                match exclusion(certain, uncertain, row, |row, test| self.any(pattern, row, test))
+                    .unwrap_or(Ok(false))?
+                {
                     true => Ok(()),
                     false => emit(row),
                 }
@@ -199,7 +207,9 @@ impl<'a> Machine<'a> {
             Operator::Bind(assignments) => self.assign(assignments, row, emit),
             Operator::Candidates { slot, key, likeness } => self.candidates(*slot, key, *likeness, row, emit),
             Operator::Graph { name, required, pattern } => self.in_graphs(*name, required, pattern, row, emit),
-            Operator::Isolate { hidden, pattern } => self.isolate(hidden, pattern, row, emit),
+            Operator::Isolate { hidden, pattern } => {
+                isolate(hidden, row, emit, |row, emit| self.run(pattern, row, emit))
+            }
             Operator::Table(table) => self.table(table, row)?.join(&table.columns, row, emit),
             Operator::Group(group) => self.group(group, row, emit),
             Operator::Service(service) => self.service(*service, row, emit),
@@ -221,24 +231,7 @@ impl<'a> Machine<'a> {
         if has_matched { Ok(()) } else { emit(row) }
     }
 
-    /// MINUS removes a row only for a compatible solution that shares a variable with it.
-    fn is_excluded(&self, pattern: &[Operator], certain: &[Slot], uncertain: &[Slot], row: &[Id]) -> Result<bool> {
-        if certain.iter().any(|slot| row[*slot] != UNBOUND) {
-            return self.any(pattern, row, |_| true);
-        }
-        if uncertain.iter().all(|slot| row[*slot] == UNBOUND) {
-            return Ok(false);
-        }
-        let mut without = Row::from_slice(row);
-        uncertain.iter().for_each(|slot| without[*slot] = UNBOUND);
-        self.any(pattern, &without, |other| {
-            let mut shared =
-                uncertain.iter().filter(|slot| row[**slot] != UNBOUND && other[**slot] != UNBOUND).peekable();
-            shared.peek().is_some() && shared.all(|slot| row[*slot] == other[*slot])
-        })
-    }
-
-    fn assign(&self, assignments: &[(Slot, Expression)], row: &[Id], emit: &mut Emit) -> Flow {
+    pub fn assign(&self, assignments: &[(Slot, Expression)], row: &[Id], emit: &mut Emit) -> Flow {
         self.session.blank_nodes.borrow_mut().clear();
         let mut extended = Row::from_slice(row);
         for (slot, expression) in assignments {
@@ -270,14 +263,35 @@ impl<'a> Machine<'a> {
             None => dataset.graph_names().try_for_each(in_graph),
         }
     }
+}
 
-    fn isolate(&self, hidden: &[Slot], pattern: &[Operator], row: &[Id], emit: &mut Emit) -> Flow {
-        let mut without = Row::from_slice(row);
-        hidden.iter().for_each(|slot| without[*slot] = UNBOUND);
-        self.run(pattern, &mut without, &mut |found| {
-            bind(hidden.iter().map(|slot| (*slot, row[*slot])), found, &mut *emit)
-        })
+/// MINUS removes a row only for a compatible solution that shares a variable with it. `any` is asked whether the
+/// pattern extends a row to one that passes a test, unless no solution could share a variable.
+pub fn exclusion<T>(
+    certain: &[Slot],
+    uncertain: &[Slot],
+    row: &[Id],
+    any: impl FnOnce(&[Id], &dyn Fn(&[Id]) -> bool) -> T,
+) -> Option<T> {
+    if certain.iter().any(|slot| row[*slot] != UNBOUND) {
+        return Some(any(row, &|_| true));
     }
+    if uncertain.iter().all(|slot| row[*slot] == UNBOUND) {
+        return None;
+    }
+    let mut without = Row::from_slice(row);
+    uncertain.iter().for_each(|slot| without[*slot] = UNBOUND);
+    Some(any(&without, &|other| {
+        let mut shared = uncertain.iter().filter(|slot| row[**slot] != UNBOUND && other[**slot] != UNBOUND).peekable();
+        shared.peek().is_some() && shared.all(|slot| row[*slot] == other[*slot])
+    }))
+}
+
+/// Runs a pattern without the `hidden` slots, and joins them in afterwards.
+pub fn isolate(hidden: &[Slot], row: &[Id], emit: &mut Emit, run: impl FnOnce(&mut [Id], &mut Emit) -> Flow) -> Flow {
+    let mut without = Row::from_slice(row);
+    hidden.iter().for_each(|slot| without[*slot] = UNBOUND);
+    run(&mut without, &mut |found| bind(hidden.iter().map(|slot| (*slot, row[*slot])), found, &mut *emit))
 }
 
 /// Goes on with the row joined to some values, unless they contradict it.

@@ -2,9 +2,10 @@
 
 mod endpoint;
 mod expression;
+mod extensions;
 mod functions;
 mod group;
-mod machine;
+pub mod machine;
 mod matching;
 mod query;
 mod query_text;
@@ -21,7 +22,7 @@ use smallvec::SmallVec;
 
 pub use self::endpoint::EndpointAnswers;
 use self::machine::{Machine, Session, Stop};
-pub use self::query::QueryRun;
+pub use self::query::{QueryRun, skolem_node};
 pub use self::query_text::QueryWriter;
 use crate::compile::sparql::ClausePlan;
 use crate::error::Result;

@@ -1,14 +1,16 @@
 //! A SPARQL query as a script: solutions, a boolean, or triples.
 
+use std::hash::Hash;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
-use indexmap::IndexSet;
-use oxrdf::{BlankNode, NamedNode, NamedOrBlankNode, Term, Triple};
+use indexmap::{IndexMap, IndexSet};
+use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term, Triple};
 use rustc_hash::FxHashMap;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
-use super::{ClauseCursor, Environment, SolutionSink};
-use crate::compile::sparql::{QueryForm, QueryPlan};
+use super::{ClauseCursor, Environment, SolutionSink, replay};
+use crate::compile::sparql::{GraphSource, QueryForm, QueryPlan};
 use crate::error::{Result, bail, code};
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, UNBOUND};
 
@@ -19,6 +21,8 @@ pub struct QueryRun<'a> {
     plan: &'a QueryPlan,
     environment: Environment<'a>,
     dataset: Dataset,
+    /// Whether its answers will be compared with those of other stable models.
+    is_one_model: bool,
 }
 
 impl<'a> QueryRun<'a> {
@@ -27,26 +31,79 @@ impl<'a> QueryRun<'a> {
             return Err(error.clone());
         }
         let Environment { resolver, sources } = environment;
-        let parts =
-            plan.dataset.iter().map(|(named, iri)| DatasetPart { named: *named, source: DatasetSource::Iri(iri) });
+        let constructed = plan.dataset.iter().map(|(_, source)| match source {
+            GraphSource::Iri(_) => Ok(Vec::new()),
+            GraphSource::Query(nested) => QueryRun::new(nested, environment)?.quads(),
+        });
+        let constructed = constructed.collect::<Result<Vec<_>>>()?;
+        let parts = plan.dataset.iter().zip(&constructed).map(|((named, source), quads)| match source {
+            GraphSource::Iri(iri) => DatasetPart { named: *named, source: DatasetSource::Iri(iri) },
+            GraphSource::Query(_) => DatasetPart { named: *named, source: DatasetSource::Quads(quads) },
+        });
         let dataset = match plan.dataset.is_empty() {
             true => sources.default_dataset(resolver)?,
             false => sources.dataset(resolver, plan.location.as_deref(), &parts.collect::<Vec<_>>())?,
         };
-        Ok(Self { plan, environment, dataset })
+        Ok(Self { plan, environment, dataset, is_one_model: false })
     }
 
     /// Each solution has the values of [`QueryPlan::variables`].
     pub fn solutions(&self, sink: &mut SolutionSink) -> Result<ControlFlow<()>> {
+        let in_one = |run: &Self, answers: &mut Vec<_>| {
+            run.each_solution(|solution| {
+                answers.push(solution.to_vec());
+                Ok(())
+            })
+        };
+        if let Some(solutions) = self.across_models(in_one)? {
+            return replay(&solutions, sink);
+        }
         ClauseCursor::default().run(&self.plan.clause, self.environment, &self.dataset, &[] as &[&[Term]], sink)
     }
 
     pub fn ask(&self) -> Result<bool> {
-        Ok(self.solutions(&mut |_| Ok(ControlFlow::Break(())))?.is_break())
+        match self.across_models(|run, answers| run.ask().map(|holds| answers.extend(holds.then_some(()))))? {
+            Some(answers) => Ok(!answers.is_empty()),
+            None => Ok(self.solutions(&mut |_| Ok(ControlFlow::Break(())))?.is_break()),
+        }
+    }
+
+    /// Where rules leave several stable models: each answer as often as all of them give it, or as any one does.
+    fn across_models<T: Clone + Eq + Hash>(
+        &self,
+        answer: impl Fn(&Self, &mut Vec<T>) -> Result<()>,
+    ) -> Result<Option<Vec<T>>> {
+        let Dataset::Local(dataset) = &self.dataset else { return Ok(None) };
+        let Some(models) = &dataset.models else { return Ok(None) };
+        // The nth time that a model gives an answer is an answer of its own.
+        let mut support = IndexMap::<(T, usize), usize>::new();
+        for number in 0..models.count {
+            let dataset = Dataset::Local(Arc::new((models.build)(number)));
+            let (mut answers, mut repeats) = (Vec::new(), FxHashMap::<T, usize>::default());
+            answer(&Self { dataset, is_one_model: true, ..*self }, &mut answers)?;
+            for answer in answers {
+                let repeat = *repeats.entry(answer.clone()).and_modify(|repeat| *repeat += 1).or_default();
+                *support.entry((answer, repeat)).or_default() += 1;
+            }
+        }
+        support.retain(|_, count| models.one_suffices || *count == models.count);
+        Ok(Some(support.into_keys().map(|(answer, _)| answer).collect()))
+    }
+
+    fn quads(&self) -> Result<Vec<Arc<Quad>>> {
+        let mut quads = Vec::new();
+        self.triples(&mut |triple| {
+            quads.push(Arc::new(triple.in_graph(GraphName::DefaultGraph)));
+            Ok(())
+        })?;
+        Ok(quads)
     }
 
     /// The result of a CONSTRUCT, which may repeat triples, or of a DESCRIBE.
     pub fn triples(&self, sink: &mut TripleSink) -> Result<()> {
+        if let Some(quads) = self.across_models(|run, answers| run.quads().map(|quads| *answers = quads))? {
+            return quads.into_iter().try_for_each(|quad| sink(Arc::unwrap_or_clone(quad).into()));
+        }
         match &self.plan.form {
             QueryForm::Construct(template) => self.construct(template, sink),
             QueryForm::Describe(names) => self.describe(names, sink),
@@ -64,6 +121,9 @@ impl<'a> QueryRun<'a> {
                     TermPattern::NamedNode(iri) => Some(iri.clone().into()),
                     TermPattern::Literal(literal) => Some(literal.clone().into()),
                     TermPattern::Variable(variable) => self.value_of(variable.as_str(), solution),
+                    TermPattern::BlankNode(node) if self.is_one_model => {
+                        Some(skolem_node(self.plan, node, solution).into())
+                    }
                     TermPattern::BlankNode(node) => Some(
                         fresh.entry(node).or_insert_with(|| self.environment.sources.fresh_blank_node().into()).clone(),
                     ),
@@ -119,4 +179,11 @@ impl<'a> QueryRun<'a> {
     fn value_of(&self, name: &str, solution: &[Option<Term>]) -> Option<Term> {
         solution.get(self.plan.variables.iter().position(|variable| variable == name)?)?.clone()
     }
+}
+
+/// The one blank node that a template's `node` stands for in a solution, however often that is found.
+pub fn skolem_node(query: &QueryPlan, node: &BlankNode, solution: &[Option<Term>]) -> BlankNode {
+    let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
+    (&query.location, query.span, node.as_str(), solution).hash(&mut hasher);
+    BlankNode::new_unchecked(format!("r{:032x}", hasher.digest128()))
 }

@@ -41,7 +41,8 @@ impl Dataset {
 }
 
 /// A source's share in a dataset. Its own named graphs keep their names.
-pub(super) struct Member {
+#[derive(Clone)]
+pub struct Member {
     pub store: Arc<Store>,
     /// The name that its default graph gets, if it is not to be part of the dataset's.
     pub name: Option<Term>,
@@ -53,12 +54,21 @@ pub(super) struct Member {
 /// joined with a large one at the cost of the small one.
 pub struct LocalDataset {
     base: Arc<Store>,
-    added_terms: Dictionary,
+    added_terms: Arc<Dictionary>,
     default_graph: MergedGraph,
     named_graphs: ByGraph<MergedGraph>,
     aliases: FxHashMap<Id, Id>,
     /// Each subject or object with the name of a graph that it is in, sorted.
     occurrences: OnceLock<Vec<(Id, Id)>>,
+    /// Present if its rules have several stable models.
+    pub models: Option<Models>,
+}
+
+pub struct Models {
+    pub count: usize,
+    pub build: Box<dyn Fn(usize) -> LocalDataset + Send + Sync>,
+    /// Whether an answer counts if one model gives it, or only if all do.
+    pub one_suffices: bool,
 }
 
 impl LocalDataset {
@@ -94,7 +104,47 @@ impl LocalDataset {
             layers.into_iter().map(|(name, (shared, additions))| (name, MergedGraph::new(shared, additions))).collect();
         let default_graph = named_graphs.shift_remove(&UNBOUND).unwrap_or_default();
         named_graphs.sort_unstable_keys();
-        Ok(Self { base, added_terms, default_graph, named_graphs, aliases, occurrences: OnceLock::new() })
+        Ok(Self { default_graph, named_graphs, aliases, ..Self::of_terms(base, added_terms.into()) })
+    }
+
+    fn of_terms(base: Arc<Store>, added_terms: Arc<Dictionary>) -> Self {
+        let (default_graph, named_graphs, aliases, occurrences) = Default::default();
+        Self { base, added_terms, default_graph, named_graphs, aliases, occurrences, models: None }
+    }
+
+    /// No graphs, and the terms of a store under the numbers that it gives them.
+    pub fn with_terms_of(base: Arc<Store>) -> Self {
+        let added_terms = Dictionary::starting_at(base.terms.ids().end);
+        Self::of_terms(base, added_terms.into())
+    }
+
+    /// Other graphs over the same terms.
+    pub fn with_graphs(
+        &self,
+        default_graph: MergedGraph,
+        named_graphs: ByGraph<MergedGraph>,
+        aliases: FxHashMap<Id, Id>,
+    ) -> Self {
+        Self { default_graph, named_graphs, aliases, ..Self::of_terms(self.base.clone(), self.added_terms.clone()) }
+    }
+
+    pub fn intern(&mut self, term: TermRef) -> Result<Id> {
+        self.find(term.into()).map_or_else(|| Arc::make_mut(&mut self.added_terms).add(term.into()), Ok)
+    }
+
+    /// A store's graphs under this dataset's numbers, to which its terms are added.
+    pub fn encode(&mut self, store: &Store) -> Result<ByGraph<Vec<Triple>>> {
+        let mut ids = vec![UNBOUND];
+        match std::ptr::eq(store, &*self.base) {
+            true => ids.extend(store.terms.ids()),
+            false => {
+                for term in store.terms.ids().filter_map(|id| store.terms.get(id)) {
+                    ids.push(self.intern(term)?);
+                }
+            }
+        }
+        let translate = |triples: &[Triple]| triples.iter().map(|triple| triple.map(|id| ids[id as usize])).collect();
+        Ok(store.graphs.iter().map(|(name, graph)| (ids[*name as usize], translate(graph.triples()))).collect())
     }
 
     /// The numbers of all its terms.

@@ -74,6 +74,7 @@ struct Entry {
     kind: StoredKind,
 }
 
+#[derive(Clone)]
 pub struct Dictionary {
     first: Id,
     texts: String,

@@ -148,7 +148,17 @@ pub struct MergedGraph {
     layers: SmallVec<[Arc<Graph>; 2]>,
 }
 
+impl From<Vec<Triple>> for MergedGraph {
+    fn from(triples: Vec<Triple>) -> Self {
+        Self::new(None, triples)
+    }
+}
+
 impl MergedGraph {
+    pub fn triples(&self) -> impl Iterator<Item = Triple> {
+        self.matching([UNBOUND; 3]).triples()
+    }
+
     pub(super) fn new(base: Option<Arc<Graph>>, mut additions: Vec<Triple>) -> Self {
         let mut merged = Self { layers: base.into_iter().collect() };
         additions.retain(|triple| merged.matching(*triple).count() == 0);
@@ -156,6 +166,24 @@ impl MergedGraph {
             merged.layers.push(Arc::new(Graph::new(additions)));
         }
         merged
+    }
+
+    /// Adds triples, and gives those that are new. The second layer is sorted again each time, and joins the first
+    /// once that costs less than going on so.
+    pub fn extend(&mut self, mut triples: Vec<Triple>) -> Self {
+        triples.retain(|triple| self.matching(*triple).count() == 0);
+        if triples.is_empty() {
+            return Self::default();
+        }
+        let new = Arc::new(Graph::new(triples));
+        let mut last = Arc::clone(&new);
+        let is_outgrown = |first: &Graph, second: &Graph| second.triples().len() / 4 > first.triples().len().isqrt();
+        while let Some(layer) = self.layers.last().filter(|layer| self.layers.len() > 1 || is_outgrown(layer, &last)) {
+            last = Arc::new(Graph::new([layer.triples(), last.triples()].concat()));
+            self.layers.pop();
+        }
+        self.layers.push(last);
+        Self { layers: [new].into_iter().collect() }
     }
 
     /// The triples that agree with the bound positions of `pattern`.

@@ -7,9 +7,13 @@ use std::panic::AssertUnwindSafe;
 use oxrdfio::{JsonLdProfileSet, LoadedDocument, RdfFormat, RdfParseError, RdfParser, RdfSyntaxError};
 
 use super::lines;
-use super::store::{Store, StoreBuilder};
+use super::store::{RuleFile, Store, StoreBuilder};
+use crate::compile::sparql::compile_query;
 use crate::error::{Error, Result, bail, error};
+use crate::plan::SourceMap;
 use crate::sources::resolver::{Location, Opened, Resolver, unreadable};
+use crate::sources::text::read_script;
+use crate::syntax::sparql::parse_extended_graph;
 
 const ACCEPT: &str = "text/turtle, application/n-triples, application/trig, application/n-quads, \
                       application/rdf+xml;q=0.9, application/ld+json;q=0.8, */*;q=0.1";
@@ -17,7 +21,11 @@ const JSON_LD: RdfFormat = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty(
 /// How much is read to tell the syntax from the content.
 const HEAD_SIZE: usize = 64 << 10;
 
+/// Only a name that ends in `.xttl` lets a document's rules run.
 pub fn load(resolver: &Resolver, source: &Location, threads: usize) -> Result<Store> {
+    if source.uri().ends_with(".xttl") {
+        return load_extended(resolver, source);
+    }
     let Opened { reader, media_type, charset, uri, .. } = resolver.open(source, ACCEPT)?;
     let (head, reader) = as_utf8(reader, charset.as_deref()).map_err(|cause| unreadable(source, cause))?;
     let declared = media_type.as_deref().and_then(format_of_media_type);
@@ -52,6 +60,22 @@ pub fn load(resolver: &Resolver, source: &Location, threads: usize) -> Result<St
         }
     }
     Ok(builder.finish())
+}
+
+/// Turtle with CONSTRUCT queries among its statements.
+pub fn load_extended(resolver: &Resolver, source: &Location) -> Result<Store> {
+    let mut text = SourceMap::default();
+    let parsed = parse_extended_graph(text.add(&source.to_string(), &read_script(resolver, source)?).0);
+    let (turtle, rules) = parsed.map_err(|error| text.locate(error))?;
+    let rules = rules.iter().map(|rule| compile_query(rule, Some(source.uri())).map_err(|error| text.locate(error)));
+    let rules = rules.collect::<Result<_>>()?;
+    let mut builder = StoreBuilder::for_source(source.uri());
+    let parser = RdfParser::from_format(RdfFormat::Turtle);
+    for quad in parser.clone().with_base_iri(source.uri()).unwrap_or(parser).for_slice(&turtle) {
+        let line = |cause: &RdfSyntaxError| cause.location().map_or(1, |range| range.start.line + 1);
+        builder.insert_quad(quad.map_err(|cause| syntax_error(source, line(&cause), &cause))?.as_ref())?;
+    }
+    Ok(Store { rules: Some(RuleFile { rules, text: text.into() }), ..builder.finish() })
 }
 
 pub fn syntax_error(source: &Location, line: u64, cause: &RdfSyntaxError) -> Error {

@@ -16,12 +16,12 @@ use hashbrown::HashTable;
 use oxrdf::{BlankNode, NamedNode, Quad};
 use rustc_hash::{FxHashMap, FxHasher};
 
-use self::dataset::Member;
-pub use self::dataset::{Dataset, LocalDataset, RemoteDataset};
+pub use self::dataset::{Dataset, LocalDataset, Member, Models, RemoteDataset};
 pub use self::dictionary::{Dictionary, Id, Key, UNBOUND};
-pub use self::graph::{Matches, MergedGraph};
+pub use self::graph::{Matches, MergedGraph, Triple};
 pub use self::load::syntax_error;
-use self::store::{Store, StoreBuilder};
+use self::store::StoreBuilder;
+pub use self::store::{ByGraph, Store};
 use super::resolver::{Location, Resolver};
 use crate::error::Result;
 
@@ -45,6 +45,12 @@ pub enum DatasetSource<'a> {
     Quads(&'a [Arc<Quad>]),
 }
 
+/// Adds to a dataset what follows from rules.
+pub trait Reasoner: Send + Sync {
+    /// Nothing if no rule applies to these sources.
+    fn infer(&self, resolver: &Resolver, sources: &RdfSources, members: &[Member]) -> Result<Option<LocalDataset>>;
+}
+
 /// The RDF of one run, shared by its threads.
 #[derive(Default)]
 pub struct RdfSources {
@@ -57,6 +63,8 @@ pub struct RdfSources {
     recent: Mutex<VecDeque<(Request, Dataset)>>,
     blank_nodes: AtomicU64,
     now: OnceLock<String>,
+    reasoner: Option<Box<dyn Reasoner>>,
+    warnings: Mutex<Vec<String>>,
 }
 
 impl RdfSources {
@@ -67,12 +75,38 @@ impl RdfSources {
 
     /// The dataset that the command line gives.
     pub fn default_dataset(&self, resolver: &Resolver) -> Result<Dataset> {
-        let merge = || {
-            let unnamed = self.data.iter().map(|file| self.given_file(resolver, None, file));
-            let named = self.graphs.iter().map(|(name, file)| self.given_file(resolver, Some(name), file));
-            merged(&unnamed.chain(named).collect::<Result<Vec<_>>>()?)
-        };
-        self.default_dataset.get_or_init(merge).clone()
+        self.default_dataset.get_or_init(|| self.merged(resolver, &self.default_members(resolver)?)).clone()
+    }
+
+    pub fn default_members(&self, resolver: &Resolver) -> Result<Vec<Member>> {
+        let unnamed = self.data.iter().map(|file| self.given_file(resolver, None, file));
+        let named = self.graphs.iter().map(|(name, file)| self.given_file(resolver, Some(name), file));
+        unnamed.chain(named).collect()
+    }
+
+    pub fn with_reasoner(self, reasoner: impl Reasoner + 'static) -> Self {
+        Self { reasoner: Some(Box::new(reasoner)), ..self }
+    }
+
+    /// A file of `--rules`, which is an extended graph whatever its name.
+    pub fn rule_file(&self, resolver: &Resolver, file: &str) -> Result<Arc<Store>> {
+        load::load_extended(resolver, &resolver.locate(file, Some("./"))?).map(Arc::new)
+    }
+
+    pub fn warn(&self, warning: String) {
+        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        if !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
+    }
+
+    pub fn take_warnings(&self) -> Vec<String> {
+        std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    fn merged(&self, resolver: &Resolver, members: &[Member]) -> Result<Dataset> {
+        let inferred = self.reasoner.as_ref().map_or(Ok(None), |reasoner| reasoner.infer(resolver, self, members))?;
+        Ok(Dataset::Local(Arc::new(inferred.map_or_else(|| LocalDataset::merge(members), Ok)?)))
     }
 
     /// The dataset of some `from` clauses. `base` is the URI of the script that they are in.
@@ -129,11 +163,17 @@ impl RdfSources {
                 }
             }
         }
-        merged(&members)
+        self.merged(resolver, &members)
     }
 
     /// What one `from` brings: the files of the `--graph` of that name, or else the document.
-    fn members(&self, resolver: &Resolver, base: Option<&str>, reference: &str, named: bool) -> Result<Vec<Member>> {
+    pub fn members(
+        &self,
+        resolver: &Resolver,
+        base: Option<&str>,
+        reference: &str,
+        named: bool,
+    ) -> Result<Vec<Member>> {
         let resolved = base.and_then(|base| oxiri::Iri::parse(base).ok()?.resolve(reference).ok());
         let spellings: Vec<_> =
             [reference.to_owned()].into_iter().chain(resolved.map(oxiri::Iri::into_inner)).collect();
@@ -174,10 +214,6 @@ impl RdfSources {
         };
         cell.get_or_init(load).clone()
     }
-}
-
-fn merged(members: &[Member]) -> Result<Dataset> {
-    Ok(Dataset::Local(Arc::new(LocalDataset::merge(members)?)))
 }
 
 /// Nothing if a part is a constructed graph.

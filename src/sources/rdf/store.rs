@@ -9,7 +9,9 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::dictionary::{Dictionary, Id, Key, Kind, UNBOUND};
 use super::graph::{Graph, Triple};
+use crate::compile::sparql::QueryPlan;
 use crate::error::Result;
+use crate::plan::SourceMap;
 
 /// The default graph has the name [`UNBOUND`].
 pub type ByGraph<T> = IndexMap<Id, T, FxBuildHasher>;
@@ -18,6 +20,13 @@ pub type ByGraph<T> = IndexMap<Id, T, FxBuildHasher>;
 pub struct Store {
     pub terms: Dictionary,
     pub graphs: ByGraph<Arc<Graph>>,
+    /// What an extended graph holds besides triples.
+    pub rules: Option<RuleFile>,
+}
+
+pub struct RuleFile {
+    pub rules: Vec<QueryPlan>,
+    pub text: Arc<SourceMap>,
 }
 
 impl Store {
@@ -89,6 +98,7 @@ impl StoreBuilder {
         let graphs = [(UNBOUND, self.default_graph)].into_iter().chain(self.named_graphs);
         Store {
             terms: self.terms,
+            rules: None,
             graphs: graphs.map(|(name, triples)| (name, Arc::new(Graph::new(triples)))).collect(),
         }
     }

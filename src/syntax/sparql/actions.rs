@@ -1,7 +1,8 @@
 //! What the grammar's actions call: escapes, literals, and the checks that a rule cannot express.
 
 use super::ast::{
-    Clause, Constant, Duplicates, Expression, ExpressionKind, Iri, Operator, Projection, Query, Values, Variable,
+    Clause, Column, Constant, Duplicates, Expression, ExpressionKind, Iri, Operator, Projection, Query, Values,
+    Variable,
 };
 use super::token::Signature;
 use crate::error::{Result, Span, error};
@@ -11,6 +12,7 @@ use crate::model::{Text, namespace};
 pub enum Parsed {
     Query(Query),
     Clause(Clause),
+    Term(Expression),
     /// The text is well-formed, which is all that was asked.
     Recognised,
 }
@@ -87,6 +89,30 @@ fn escaped(text: &str) -> Option<(char, usize)> {
 
 pub fn star(span: Span) -> Projection {
     Projection { duplicates: Duplicates::Keep, columns: Vec::new(), is_written: false, span }
+}
+
+/// Aggregates that are projected without `AS` become `?agg1`, `?agg2` and so on.
+pub fn name_aggregates(mut columns: Vec<Column>) -> Vec<Column> {
+    for (column, number) in columns.iter_mut().filter(|column| column.variable.name.is_empty()).zip(1_usize..) {
+        column.variable.name = ecow::eco_format!("agg{number}");
+    }
+    columns
+}
+
+/// `1 < COUNT{…} <= 3`
+pub fn range_test(
+    low: Expression,
+    first: Operator,
+    value: Expression,
+    second: Operator,
+    high: Expression,
+) -> Result<Expression> {
+    if !matches!(*value.kind, ExpressionKind::SetAggregate { .. }) {
+        let error = error!("XPST0003", "only an aggregate over a set can stand between two comparisons");
+        return Err(error.with_help("join the comparisons with `&&`").at(value.span));
+    }
+    let lower = chain(low, vec![(first, value.clone())]);
+    Ok(connect(lower, vec![chain(value, vec![(second, high)])], ExpressionKind::And))
 }
 
 pub fn values(variables: Vec<Variable>, rows: Vec<(Vec<Option<Constant>>, Span)>) -> Result<Values> {

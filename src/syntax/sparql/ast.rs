@@ -54,6 +54,8 @@ pub enum Source {
     Variable(Variable),
     /// The index that the host gave to `{ expr }`.
     Expression(usize),
+    /// `FROM { CONSTRUCT … }`
+    Query(Box<Query>),
 }
 
 #[derive(Clone, Debug)]
@@ -178,6 +180,8 @@ pub enum Node {
     Anonymous(Vec<Property>),
     /// `( … )`, perhaps empty.
     Collection(Vec<Node>),
+    /// A call or an aggregate, which only a template can hold.
+    Computed(Expression),
 }
 
 /// What names a graph or a service.
@@ -237,6 +241,16 @@ pub enum ExpressionKind {
         pattern: Group,
         negated: bool,
     },
+    Ask {
+        dataset: Vec<DatasetClause>,
+        pattern: Group,
+    },
+    /// `COUNT{ variables : pattern }`
+    SetAggregate {
+        function: SetFunction,
+        variables: Vec<Variable>,
+        pattern: Group,
+    },
     Builtin(Builtin, Vec<Expression>),
     Call {
         name: Iri,
@@ -272,4 +286,33 @@ pub enum Builtin {
     Coalesce,
     SameTerm,
     Function(Function),
+}
+
+/// What SPARQL++ can compute over a set of tuples.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SetFunction {
+    Count,
+    Min,
+    Max,
+    Sum,
+    Avg,
+    Times,
+}
+
+impl SetFunction {
+    pub fn named(word: &str) -> Option<Self> {
+        let all = [Self::Count, Self::Min, Self::Max, Self::Sum, Self::Avg, Self::Times];
+        all.into_iter().find(|function| function.name().eq_ignore_ascii_case(word))
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Count => "COUNT",
+            Self::Min => "MIN",
+            Self::Max => "MAX",
+            Self::Sum => "SUM",
+            Self::Avg => "AVG",
+            Self::Times => "TIMES",
+        }
+    }
 }

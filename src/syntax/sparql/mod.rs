@@ -2,6 +2,7 @@
 
 pub(super) mod actions;
 pub mod ast;
+mod extensions;
 mod scanner;
 pub(super) mod token;
 
@@ -9,6 +10,8 @@ use itertools::Itertools;
 use lalrpop_util::{ParseError, lalrpop_mod};
 
 use self::actions::Parsed;
+pub use self::extensions::parse_extended_graph;
+pub(super) use self::extensions::{parse_template_term, set_aggregate};
 use self::scanner::Scanner;
 use self::token::{Goal, Token};
 use crate::error::{Error, Result, Span, bail, error};
@@ -29,6 +32,11 @@ pub trait Host {
 pub fn parse_query(text: &str, start: usize) -> Result<ast::Query> {
     let mut scanner = Scanner::new(text, start, Goal::Query);
     scanner.take_all()?;
+    query_from(text, scanner)
+}
+
+fn query_from(text: &str, mut scanner: Scanner) -> Result<ast::Query> {
+    scanner.tokens = extensions::mark_calls(std::mem::take(&mut scanner.tokens));
     match parse(text, &scanner)? {
         Parsed::Query(query) => Ok(query),
         _ => bail!("XPST0003", "expected a SPARQL query"),
@@ -102,11 +110,11 @@ fn expectation(terminals: &[String]) -> String {
         "LANGUAGE_TAG" => "a language tag".into(),
         "INTEGER" if terminals.len() == 1 => "an integer".into(),
         "INTEGER" | "NUMBER" | "SIGNED_NUMBER" | "STRING" | "BOOLEAN" => "a literal".into(),
-        "BUILT_IN" | "AGGREGATE" => "a function".into(),
+        "BUILT_IN" | "AGGREGATE" | "SET_AGGREGATE" => "a function".into(),
         "ENCLOSED" => "`{`".into(),
         quoted => quoted.replace('"', "`"),
     };
-    match terminals.iter().map(describe).unique().collect_vec().as_slice() {
+    match terminals.iter().filter(|terminal| *terminal != "CALL").map(describe).unique().collect_vec().as_slice() {
         [only] => format!("; expected {only}"),
         [several @ .., last] if several.len() < 7 => format!("; expected {} or {last}", several.join(", ")),
         _ => String::new(),

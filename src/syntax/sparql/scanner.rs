@@ -3,6 +3,7 @@
 use logos::Logos;
 
 use super::Host;
+use super::extensions::set_aggregate;
 use super::token::{Dialect, Goal, Token};
 use crate::error::{Result, Span, code, error};
 
@@ -49,11 +50,24 @@ impl<'a> Scanner<'a> {
     /// Takes a clause up to the end of its pattern.
     pub fn take_through_pattern(&mut self, host: &mut dyn Host) -> Result<()> {
         while let Some((start, token, _)) = self.peek() {
-            let is_brace = token == Token::Symbol("{");
+            let is_brace = token == Token::Symbol("{") && !self.is_after_set_aggregate();
             if is_brace && matches!(self.tokens.last(), Some((_, Token::Keyword("FROM" | "NAMED"), _))) {
                 let (index, end) = host.enclosed(start)?;
                 self.tokens.push((start, Token::Enclosed(index), end));
             } else if !self.take_balanced()? || is_brace {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes a CONSTRUCT query that stands among Turtle. Only its pattern's end can be told from what follows, so
+    /// it has no solution modifiers.
+    pub fn take_rule(&mut self) -> Result<()> {
+        while let Some((_, token, _)) = self.peek() {
+            let is_pattern = token == Token::Symbol("{")
+                && !matches!(self.tokens.last(), Some((_, Token::Keyword("CONSTRUCT" | "FROM" | "NAMED"), _)));
+            if !self.take_balanced()? || is_pattern {
                 break;
             }
         }
@@ -99,7 +113,9 @@ impl<'a> Scanner<'a> {
                     "ASC" | "DESC" | "ASCENDING" | "DESCENDING" | "BOUND" | "NOT" | "EXISTS" | "GROUP_CONCAT"
                 )
             }
-            Token::Symbol("{") => matches!(self.tokens.last(), Some((_, Token::Keyword("EXISTS"), _))),
+            Token::Symbol("{") => {
+                self.is_after_set_aggregate() || matches!(self.tokens.last(), Some((_, Token::Keyword("EXISTS"), _)))
+            }
             Token::Symbol(",") => matches!(self.token_at(end), Some((_, next, _)) if starts_condition(&next)),
             token => starts_condition(&token),
         }
@@ -114,6 +130,10 @@ impl<'a> Scanner<'a> {
         ) || (has(|token| matches!(token, Token::Keyword("ASCENDING" | "DESCENDING")))
             && has(|token| *token == Token::Open)
             && !is_followed_by_slice)
+    }
+
+    fn is_after_set_aggregate(&self) -> bool {
+        matches!(self.tokens.last(), Some((_, Token::SetAggregate(_), _)))
     }
 
     fn is_at_next_clause(&self) -> bool {
@@ -157,7 +177,9 @@ impl<'a> Scanner<'a> {
         let (start, token, end) = raw_token_at(self.text, offset, self.dialect)?;
         let follows_string = matches!(self.tokens.last(), Some((_, Token::String(_), _)));
         let token = match token {
-            Token::Word(word) => Token::for_word(word),
+            Token::Word(word) => {
+                set_aggregate(word, self.text, end).map_or_else(|| Token::for_word(word), Token::SetAggregate)
+            }
             Token::LanguageTag("@prefix") if !follows_string => Token::Keyword("@prefix"),
             token => token,
         };
@@ -180,6 +202,7 @@ fn starts_condition(token: &Token) -> bool {
             | Token::PrefixedName(_)
             | Token::Builtin(_)
             | Token::Aggregate(_)
+            | Token::SetAggregate(_)
             | Token::Keyword("ASC" | "DESC" | "BOUND" | "COUNT" | "GROUP_CONCAT")
     )
 }

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use logos::{FilterResult, Lexer, Logos};
 use spargebra::algebra::{AggregateFunction, Function};
 
-use super::ast::Builtin;
+use super::ast::{Builtin, SetFunction};
 use crate::model::name::is_name_char;
 
 /// Where the text stands, which decides what `$a-b` and `(: ` mean.
@@ -62,6 +62,10 @@ pub enum Token<'a> {
     Boolean(bool),
     Builtin(&'static Signature),
     Aggregate(AggregateFunction),
+    /// The name of an aggregate before `{ variables : pattern }`.
+    SetAggregate(SetFunction),
+    /// Has no text, and says that a call in a template follows.
+    Call,
     /// `{ expr }`, which the host has parsed.
     Enclosed(usize),
     Start(Goal),
@@ -74,6 +78,7 @@ pub enum Goal {
     Query,
     ForClause,
     ConstructSource,
+    Term,
     Modifiers,
     Pattern,
 }

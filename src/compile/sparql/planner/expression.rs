@@ -3,6 +3,7 @@
 use spargebra::algebra::{Expression as Algebra, Function, GraphPattern};
 
 use super::{Context, Planner};
+use crate::compile::sparql::extensions::{Extension, xpath_function};
 use crate::compile::sparql::program::{Expression, Likeness, Operator, Pipeline};
 use crate::compile::sparql::shape::{self, Names};
 use crate::model::atomic::{Arithmetic, Comparison};
@@ -11,15 +12,16 @@ use crate::model::deep;
 impl<'a> Planner<'a> {
     /// `visible` holds the variables that may be bound when it is evaluated.
     pub(super) fn expression(&mut self, expression: &'a Algebra, visible: &Context<'a>) -> Expression {
+        if let Some(extension) = Extension::of(expression) {
+            return self.extension(extension, visible);
+        }
         let mut one = |operand: &'a Algebra| deep(|| self.expression(operand, visible));
         match expression {
             Algebra::NamedNode(iri) => Expression::Constant(iri.clone().into()),
             Algebra::Literal(literal) => Expression::Constant(literal.clone().into()),
             Algebra::Variable(variable) => Expression::Variable(self.slot(variable.as_str())),
             Algebra::Bound(variable) => Expression::Bound(self.slot(variable.as_str())),
-            Algebra::Exists(pattern) => {
-                Expression::Exists(self.pattern(pattern, &Context::with_constants(&visible.constant | &visible.joined)))
-            }
+            Algebra::Exists(pattern) => Expression::Exists(self.correlated(pattern, visible)),
             Algebra::Not(a) => Expression::Not(one(a).into()),
             Algebra::UnaryPlus(a) => Expression::Sign(false, one(a).into()),
             Algebra::UnaryMinus(a) => Expression::Sign(true, one(a).into()),
@@ -39,9 +41,31 @@ impl<'a> Planner<'a> {
             Algebra::In(needle, list) => Expression::In(one(needle).into(), list.iter().map(one).collect()),
             Algebra::Coalesce(list) => Expression::Coalesce(list.iter().map(one).collect()),
             Algebra::FunctionCall(function, arguments) => {
-                let arguments = arguments.iter().map(one).collect();
+                let arguments: Vec<_> = arguments.iter().map(one).collect();
+                if let Function::Custom(iri) = function
+                    && let Some(callee) = xpath_function(iri, arguments.len(), self.location)
+                {
+                    return Expression::XPath(callee, arguments);
+                }
                 self.volatile |= is_volatile(function);
                 Expression::Call(function.clone(), arguments)
+            }
+        }
+    }
+
+    fn correlated(&mut self, pattern: &'a GraphPattern, visible: &Context<'a>) -> Pipeline {
+        self.pattern(pattern, &Context::with_constants(&visible.constant | &visible.joined))
+    }
+
+    fn extension(&mut self, extension: Extension<'a>, visible: &Context<'a>) -> Expression {
+        match extension {
+            Extension::Aggregate(function, pattern, variables) => Expression::SetAggregate {
+                function,
+                tuple: self.slots(variables.iter().flat_map(shape::read)),
+                pattern: self.correlated(pattern, visible),
+            },
+            Extension::Ask(pattern, dataset) => {
+                Expression::AskElsewhere { dataset, pattern: self.correlated(pattern, visible) }
             }
         }
     }

@@ -12,17 +12,35 @@ use super::program::{
     Aggregate, Aggregated, Group, Link, Operator, Pipeline, Program, Select, Service, Slot, Table, TableSource,
 };
 use super::shape::{self, Names, SelectParts, certain, mentioned, possible, read};
+use super::{ClausePlan, QueryPlan};
 use crate::model::{Text, deep};
 
-pub fn plan(algebra: &GraphPattern, outer: &[Text], base: Option<&str>) -> Program {
-    let mut planner = Planner { outer: outer.iter().map(Text::as_str).collect(), ..Planner::default() };
+pub fn plan(algebra: &GraphPattern, outer: &[Text], base: Option<&str>, location: Option<&str>) -> Program {
+    let base = base.and_then(|base| oxiri::Iri::parse(base.to_owned()).ok());
+    Program { base, ..plan_joined(algebra, outer, Names::new(), location) }
+}
+
+/// Plans a rule's body so that a row may come with values, from a new triple, for the variables that every solution
+/// binds.
+pub fn plan_rule(rule: &QueryPlan) -> Program {
+    let ClausePlan { algebra, program, .. } = &rule.clause;
+    Program { base: program.base.clone(), ..plan_joined(algebra, &[], certain(algebra), rule.location.as_deref()) }
+}
+
+fn plan_joined<'a>(
+    algebra: &'a GraphPattern,
+    outer: &'a [Text],
+    joined: Names<'a>,
+    location: Option<&'a str>,
+) -> Program {
+    let mut planner = Planner { outer: outer.iter().map(Text::as_str).collect(), location, ..Planner::default() };
     for name in outer {
         planner.slot(name);
     }
     let parts = SelectParts::of(algebra);
     let is_grouped = shape::is_grouped(parts.body);
     planner.group_takes_outer = is_grouped;
-    let mut root = planner.select(&parts, &Context::with_constants(planner.outer.clone()));
+    let mut root = planner.select(&parts, &Context::with_constants(planner.outer.clone()).after(&joined));
     if !is_grouped && !outer.is_empty() {
         root.body.insert(0, Operator::Outer);
     }
@@ -32,7 +50,8 @@ pub fn plan(algebra: &GraphPattern, outer: &[Text], base: Option<&str>) -> Progr
         outer: outer.iter().map(Into::into).collect(),
         constants: planner.constants.into_iter().map(|(term, slot)| (slot, term)).collect(),
         services: planner.services,
-        base: base.and_then(|base| oxiri::Iri::parse(base.to_owned()).ok()),
+        base: None,
+        location: location.map(Into::into),
         volatile: planner.volatile,
     }
 }
@@ -40,6 +59,7 @@ pub fn plan(algebra: &GraphPattern, outer: &[Text], base: Option<&str>) -> Progr
 #[derive(Default)]
 struct Planner<'a> {
     outer: Names<'a>,
+    location: Option<&'a str>,
     /// The variables of the innermost SELECT.
     variables: FxHashMap<&'a str, Slot>,
     blank_nodes: FxHashMap<&'a str, Slot>,

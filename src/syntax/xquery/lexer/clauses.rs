@@ -124,6 +124,9 @@ impl<'a, 'r> Lexer<'a, 'r> {
                 RdfToken::Symbol("*") if name_is_due => {}
                 RdfToken::Variable(_) if is_braced_name(&text[start..]) => return None,
                 RdfToken::Variable(_) => {}
+                RdfToken::Word(word) if sparql::set_aggregate(word, text, end).is_some() => {
+                    return Some(Language::Sparql);
+                }
                 RdfToken::Open if !has_sql_column => at = closing_parenthesis(text, end)?,
                 RdfToken::Word(_) | RdfToken::String(_) | RdfToken::Invalid | RdfToken::Integer(_)
                     if name_is_due || continues_name =>

@@ -6,9 +6,9 @@ use crate::model::name::is_name_char;
 use crate::model::{AtomicType, Text};
 use crate::syntax::sparql::actions::{iri_ref, prefixed_name, unescape};
 use crate::syntax::sparql::token::Token as RdfToken;
-use crate::syntax::sparql::token_at;
-use crate::syntax::xquery::ast::{Expr, ExprKind, Name, Part, Term, TermKind};
-use crate::syntax::xquery::token::{Spanned, TemplateToken};
+use crate::syntax::sparql::{parse_template_term, set_aggregate, token_at};
+use crate::syntax::xquery::ast::{Clause, Expr, ExprKind, Island, Name, Part, Term, TermKind};
+use crate::syntax::xquery::token::{Goal, Spanned, TemplateToken};
 use crate::syntax::xquery::{explain, template_grammar};
 
 type Tokens<'a> = Vec<Spanned<TemplateToken<'a>>>;
@@ -49,7 +49,8 @@ impl<'a> Lexer<'a, '_> {
                         tokens.last(),
                         Some((_, TemplateToken::Fixed("{" | "}" | "." | ";") | TemplateToken::Nested(_), _))
                     );
-                    match self.term()? {
+                    let call = if is_at_predicate(tokens) { None } else { self.call()? };
+                    match call.map_or_else(|| self.term(), |call| Ok(Some(call)))? {
                         Some(Term { kind: TermKind::Value(value), .. })
                             if is_construct(&value) || (begins_statement && self.is_at_end_of_statement()) =>
                         {
@@ -79,6 +80,44 @@ impl<'a> Lexer<'a, '_> {
 
     fn is_at_end_of_statement(&self) -> bool {
         matches!(token_at(self.text, self.at), Some((_, RdfToken::Symbol("." | "}"), _)))
+    }
+
+    /// A function call or an aggregate. It is SPARQL's if it has a keyword for a name or a `?variable`.
+    fn call(&mut self) -> Result<Option<Term>> {
+        let Some((start, token, end)) = token_at(self.text, self.at) else { return Ok(None) };
+        let has_arguments = self.text.get(end..).is_some_and(|rest| rest.starts_with('('));
+        let (in_sparql, end_of_call) = match token {
+            RdfToken::Word(word) if set_aggregate(word, self.text, end).is_some() => {
+                parse_template_term(self.text, start)?
+            }
+            RdfToken::Word(word) if has_arguments && matches!(RdfToken::for_word(word), RdfToken::Builtin(_)) => {
+                parse_template_term(self.text, start)?
+            }
+            RdfToken::PrefixedName(name) if has_arguments => match parse_template_term(self.text, start) {
+                Ok((clause, end)) if has_question_mark_variable(&self.text[start..end]) => (clause, end),
+                _ => return self.xquery_call(name, start, end).map(Some),
+            },
+            _ => return Ok(None),
+        };
+        self.at = end_of_call;
+        let (span, columns) = (in_sparql.span, &in_sparql.select.projection.columns);
+        let read = |name| Expr::new(start, ExprKind::Variable(Name::lexical(name, span)), end_of_call);
+        let values = columns.iter().map(|column| read(&column.variable.name)).collect();
+        let clause = Clause::Sparql(Box::new(Island { clause: in_sparql, expressions: Vec::new() }));
+        let value = ExprKind::Flwor(vec![clause], Expr::new(start, ExprKind::Sequence(values), end_of_call));
+        Ok(Some(Term { kind: TermKind::Value(Expr::new(start, value, end_of_call)), span }))
+    }
+
+    fn xquery_call(&mut self, name: &str, start: usize, parenthesis: usize) -> Result<Term> {
+        let (mut arguments, end) = self.nested(Goal::Arguments, parenthesis)?;
+        self.at = end;
+        let kind = if name == "rdf:Resource" && arguments.len() == 1 {
+            TermKind::Iri(Part::Computed(arguments.remove(0)))
+        } else {
+            let name = Name::lexical(name, Span::new(start, parenthesis));
+            TermKind::Value(Expr::new(start, ExprKind::Call(name, arguments.into_iter().map(Some).collect()), end))
+        };
+        Ok(Term { kind, span: Span::new(start, end) })
     }
 
     /// A term that has no brackets, with its language or datatype.
@@ -178,6 +217,32 @@ impl<'a> Lexer<'a, '_> {
             local: if is_computed { Part::Computed(self.enclosed()?) } else { Part::Fixed(local) },
         })
     }
+}
+
+/// There, `ex:p(1 2)` is a name and a list.
+fn is_at_predicate(tokens: &Tokens<'_>) -> bool {
+    let (mut depth, mut terms) = (0_usize, 0);
+    for (_, token, _) in tokens.iter().rev() {
+        match token {
+            TemplateToken::Fixed("]" | ")") => depth += 1,
+            TemplateToken::Fixed("[" | "(") if depth > 0 => {
+                (depth, terms) = (depth - 1, terms + usize::from(depth == 1))
+            }
+            _ if depth > 0 => {}
+            TemplateToken::Term(_) if terms < 2 => terms += 1,
+            TemplateToken::Fixed("[" | ";") => return terms == 0,
+            // Nor are the members of a list calls.
+            TemplateToken::Fixed("(") => return true,
+            TemplateToken::Fixed("." | "{" | "}") | TemplateToken::Nested(_) => return terms == 1,
+            _ => return terms == 2,
+        }
+    }
+    false
+}
+
+fn has_question_mark_variable(call: &str) -> bool {
+    let mut tokens = std::iter::successors(token_at(call, 0), |(_, _, end)| token_at(call, *end));
+    tokens.any(|(start, token, _)| matches!(token, RdfToken::Variable(_)) && call[start..].starts_with('?'))
 }
 
 fn type_of_number(written: &str) -> AtomicType {

@@ -1,0 +1,82 @@
+//! SPARQL++'s expressions: aggregates over sets, ASK of another dataset, and XPath's functions.
+
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+use super::machine::{Ids, Machine, NOTHING, Row, Session, Stop};
+use super::value::{SortKey, Value};
+use crate::compile::sparql::program::{Operator, Slot};
+use crate::error::Result;
+use crate::model::atomic::{Arithmetic, Atomic, Timezone, arithmetic};
+use crate::model::{Item, Sequence, term};
+use crate::plan::Callee;
+use crate::sources::Sources;
+use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, Id, UNBOUND};
+use crate::syntax::sparql::ast::SetFunction;
+
+impl<'a> Machine<'a> {
+    /// A tuple whose first variable is unbound does not count.
+    pub fn set_aggregate(
+        &self,
+        function: SetFunction,
+        tuple: &[Slot],
+        pattern: &[Operator],
+        row: &[Id],
+    ) -> Result<Option<Value<'a>>> {
+        let mut tuples = IndexSet::<Ids, FxBuildHasher>::default();
+        let outcome = self.run(pattern, &mut Row::from_slice(row), &mut |row| {
+            tuples.insert(tuple.iter().map(|slot| row[*slot]).collect());
+            Ok(())
+        });
+        if let Err(Stop::Failed(error)) = outcome {
+            return Err(error);
+        }
+        let values: Vec<_> = tuples.iter().filter_map(|tuple| self.session.value(*tuple.first()?)).collect();
+        let apply = |operator, a: &Atomic, b: &Atomic| arithmetic(operator, a, b, Timezone::UTC).ok();
+        let fold = |operator, start: i64| {
+            values.iter().try_fold(Atomic::from(start), |total, value| apply(operator, &total, &value.number()?))
+        };
+        let key = |value: &&Value<'a>| SortKey::new(Some((*value).clone()));
+        Ok(match function {
+            SetFunction::Count => Some(Value::Computed(values.len().into())),
+            SetFunction::Min => values.iter().min_by_key(key).cloned(),
+            SetFunction::Max => values.iter().max_by_key(key).cloned(),
+            SetFunction::Times => fold(Arithmetic::Multiply, 1).map(Value::Computed),
+            SetFunction::Avg if !values.is_empty() => {
+                let sum = fold(Arithmetic::Add, 0);
+                sum.and_then(|sum| apply(Arithmetic::Divide, &sum, &values.len().into())).map(Value::Computed)
+            }
+            SetFunction::Sum | SetFunction::Avg => fold(Arithmetic::Add, 0).map(Value::Computed),
+        })
+    }
+
+    pub fn ask_elsewhere(&self, dataset: &[(bool, String)], pattern: &[Operator], row: &[Id]) -> Result<bool> {
+        let location = self.session.program.location.as_deref();
+        let parts: Vec<_> =
+            dataset.iter().map(|(named, iri)| DatasetPart { named: *named, source: DatasetSource::Iri(iri) }).collect();
+        let Dataset::Local(dataset) = self.environment.sources.dataset(self.environment.resolver, location, &parts)?
+        else {
+            return Ok(false);
+        };
+        let session = Session::new(&self.session.program, &dataset)?;
+        let renumber = |id: &Id| match self.session.term(*id) {
+            Some(term) => session.id(term.as_ref()),
+            None => Ok(if *id == NOTHING { NOTHING } else { UNBOUND }),
+        };
+        let row = row.iter().map(renumber).collect::<Result<Row>>()?;
+        Machine::new(&session, self.environment, &[]).any(pattern, &row, |_| true)
+    }
+
+    /// An error, or a result that is not one item, is a type error.
+    pub fn xpath_call<'e>(&self, callee: &Callee, arguments: &[Value]) -> Option<Value<'e>> {
+        let sources = self
+            .session
+            .xpath_sources
+            .get_or_init(|| Box::new(Sources { resolver: self.environment.resolver.clone(), ..Sources::default() }));
+        let mut arguments: Vec<Sequence> =
+            arguments.iter().map(|value| Item::from(value.clone().into_term()).into()).collect();
+        let now = chrono::DateTime::parse_from_rfc3339(self.environment.sources.now()).ok()?;
+        let result = crate::eval::call_alone(callee, &mut arguments, sources, now).ok()?;
+        term::from_item(result.as_single()?).ok().map(Value::Owned)
+    }
+}

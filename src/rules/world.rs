@@ -1,0 +1,285 @@
+//! All the graphs and rules that one dataset depends on, over one dictionary.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use itertools::Itertools;
+use oxrdf::{BlankNode, NamedNodeRef};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Inference;
+use super::rdfs::{self, Vocabulary};
+use super::rule::Rule;
+use crate::compile::sparql::{GraphSource, QueryPlan, compile_query};
+use crate::error::Result;
+use crate::eval::sparql::Environment;
+use crate::plan::SourceMap;
+use crate::sources::rdf::{ByGraph, Id, LocalDataset, Member, MergedGraph, Store, Triple, UNBOUND};
+use crate::syntax::sparql::parse_query;
+
+/// An index into [`World::graphs`].
+pub type GraphId = usize;
+
+pub type Quad = (GraphId, Triple);
+
+/// The dataset of a query or a rule.
+#[derive(Clone, Default)]
+pub struct View {
+    pub default: GraphId,
+    pub named: ByGraph<GraphId>,
+    /// Other spellings of the names.
+    pub aliases: FxHashMap<Id, Id>,
+}
+
+impl View {
+    fn of(default: GraphId) -> Self {
+        Self { default, ..Self::default() }
+    }
+
+    pub fn graphs(&self) -> impl Iterator<Item = GraphId> {
+        [self.default].into_iter().chain(self.named.values().copied())
+    }
+
+    /// Its graphs as a dataset, with some triples added.
+    pub fn dataset_with(
+        &self,
+        terms: &LocalDataset,
+        graphs: &[MergedGraph],
+        added: impl IntoIterator<Item = Quad>,
+    ) -> LocalDataset {
+        let added = added.into_iter().into_group_map();
+        let graph = |id: &GraphId| {
+            let mut graph = graphs[*id].clone();
+            graph.extend(added.get(id).cloned().unwrap_or_default());
+            graph
+        };
+        let named = self.named.iter().map(|(name, id)| (*name, graph(id))).collect();
+        terms.with_graphs(graph(&self.default), named, self.aliases.clone())
+    }
+}
+
+pub struct World {
+    /// It has no graphs.
+    pub terms: LocalDataset,
+    pub vocabulary: Vocabulary,
+    /// One for each graph of a source, and one for each merge of several.
+    pub graphs: Vec<MergedGraph>,
+    pub rules: Vec<Rule>,
+    /// The rules of RDFS, and those that copy an extended graph's triples to the merges that it is in.
+    pub built_in_rules: Vec<Rule>,
+    /// Each extended graph with a merge that it is in.
+    pub copies: Vec<(GraphId, GraphId)>,
+    /// The graphs that RDFS applies to.
+    pub entailed: Vec<GraphId>,
+}
+
+impl World {
+    /// The world of some sources, and the view that a query has of them.
+    pub fn of_dataset(inference: &Inference, environment: Environment, members: &[Member]) -> Result<(Self, View)> {
+        let mut loader = Loader::new(inference, environment, members)?;
+        let parts = loader.parts(members)?;
+        let view = loader.view_with_given_rules(parts)?;
+        Ok((loader.finish(&view)?, view))
+    }
+
+    /// The world of a query's dataset, and the query as a rule that adds to a graph of its own.
+    pub fn of_query(inference: &Inference, environment: Environment, query: &QueryPlan) -> Result<(Self, Rule)> {
+        let mut loader = Loader::new(inference, environment, &[])?;
+        let given = loader.parts(&environment.sources.default_members(environment.resolver)?)?;
+        let mut view = loader.view_with_given_rules(given)?;
+        if !query.dataset.is_empty() {
+            let parts = loader.parts_named_by(query, &Arc::default(), &view)?;
+            view = loader.view_with_given_rules(parts)?;
+        }
+        let target = loader.new_graph(MergedGraph::default());
+        let mut world = loader.finish(&view)?;
+        let rule = Rule::new(query.clone(), Arc::default(), view, target, &mut world.terms)?;
+        Ok((world, rule))
+    }
+
+    pub fn dataset(&self, view: &View) -> LocalDataset {
+        view.dataset_with(&self.terms, &self.graphs, [])
+    }
+}
+
+/// The graphs that make up a dataset, before those with one name are merged.
+#[derive(Default)]
+struct Parts {
+    /// The default graph has the name [`UNBOUND`].
+    graphs: ByGraph<Vec<GraphId>>,
+    aliases: FxHashMap<Id, Id>,
+}
+
+/// A rule whose `FROM`s are still to be read.
+struct Pending {
+    plan: QueryPlan,
+    text: Arc<SourceMap>,
+    target: GraphId,
+    /// What it reads if it has no `FROM`.
+    surroundings: View,
+}
+
+struct Loader<'a> {
+    inference: &'a Inference,
+    environment: Environment<'a>,
+    world: World,
+    stores: Vec<(Arc<Store>, ByGraph<GraphId>)>,
+    merges: FxHashMap<Vec<GraphId>, GraphId>,
+    /// The graphs that rules add to.
+    extended: FxHashSet<GraphId>,
+    pending: VecDeque<Pending>,
+}
+
+impl<'a> Loader<'a> {
+    fn new(inference: &'a Inference, environment: Environment<'a>, members: &[Member]) -> Result<Self> {
+        let largest = members.iter().map(|member| &member.store).max_by_key(|store| store.size());
+        let mut terms = LocalDataset::with_terms_of(largest.cloned().unwrap_or_default());
+        let vocabulary = Vocabulary::new(&mut terms)?;
+        let (graphs, rules, built_in_rules, copies, entailed) = Default::default();
+        let world = World { terms, vocabulary, graphs, rules, built_in_rules, copies, entailed };
+        let (stores, merges, extended, pending) = Default::default();
+        Ok(Self { inference, environment, world, stores, merges, extended, pending })
+    }
+
+    fn new_graph(&mut self, graph: MergedGraph) -> GraphId {
+        self.world.graphs.push(graph);
+        self.world.graphs.len() - 1
+    }
+
+    fn add_rule(&mut self, plan: &QueryPlan, text: &Arc<SourceMap>, target: GraphId, surroundings: &View) {
+        self.extended.insert(target);
+        self.pending.push_back(Pending {
+            plan: plan.clone(),
+            text: text.clone(),
+            target,
+            surroundings: surroundings.clone(),
+        });
+    }
+
+    fn graphs_of(&mut self, store: &Arc<Store>) -> Result<ByGraph<GraphId>> {
+        if let Some((_, graphs)) = self.stores.iter().find(|(known, _)| Arc::ptr_eq(known, store)) {
+            return Ok(graphs.clone());
+        }
+        let graphs = self.world.terms.encode(store)?.into_iter();
+        let graphs: ByGraph<_> = graphs.map(|(name, triples)| (name, self.new_graph(triples.into()))).collect();
+        if let Some((file, own)) = store.rules.as_ref().zip(graphs.get(&UNBOUND)) {
+            file.rules.iter().for_each(|rule| self.add_rule(rule, &file.text, *own, &View::of(*own)));
+        }
+        self.stores.push((store.clone(), graphs.clone()));
+        Ok(graphs)
+    }
+
+    fn parts(&mut self, members: &[Member]) -> Result<Parts> {
+        let mut parts = Parts::default();
+        members.iter().try_for_each(|member| self.add_member(member, &mut parts))?;
+        Ok(parts)
+    }
+
+    fn add_member(&mut self, Member { store, name, aliases }: &Member, parts: &mut Parts) -> Result<()> {
+        let given = name.as_ref().map_or(Ok(UNBOUND), |name| self.world.terms.intern(name.as_ref()))?;
+        for alias in aliases {
+            parts.aliases.insert(self.world.terms.intern(NamedNodeRef::new_unchecked(alias).into())?, given);
+        }
+        for (name, graph) in self.graphs_of(store)? {
+            parts.graphs.entry(if name == UNBOUND { given } else { name }).or_default().push(graph);
+        }
+        Ok(())
+    }
+
+    /// A nested CONSTRUCT is an extended graph of one rule, which reads `surroundings` unless it has a `FROM`.
+    fn parts_named_by(&mut self, plan: &QueryPlan, text: &Arc<SourceMap>, surroundings: &View) -> Result<Parts> {
+        let Environment { resolver, sources } = self.environment;
+        let mut parts = Parts::default();
+        for (named, source) in &plan.dataset {
+            match source {
+                GraphSource::Iri(iri) => {
+                    let members = sources.members(resolver, plan.location.as_deref(), iri, *named);
+                    for member in members.map_err(|error| text.locate(error.at(plan.span)))? {
+                        self.add_member(&member, &mut parts)?;
+                    }
+                }
+                GraphSource::Query(nested) => {
+                    let graph = self.new_graph(MergedGraph::default());
+                    self.add_rule(nested, text, graph, surroundings);
+                    let name = named.then(|| BlankNode::new_unchecked(format!("rgraph{graph}")));
+                    let name = name.map_or(Ok(UNBOUND), |name| self.world.terms.intern(name.as_ref().into()))?;
+                    parts.graphs.entry(name).or_default().push(graph);
+                }
+            }
+        }
+        Ok(parts)
+    }
+
+    fn view(&mut self, Parts { mut graphs, aliases }: Parts) -> View {
+        let default = self.merge(graphs.shift_remove(&UNBOUND).unwrap_or_default());
+        graphs.sort_unstable_keys();
+        View { default, named: graphs.into_iter().map(|(name, parts)| (name, self.merge(parts))).collect(), aliases }
+    }
+
+    /// The files of `--rules` add to a default graph of their own, which no `FROM` can name.
+    fn view_with_given_rules(&mut self, mut parts: Parts) -> Result<View> {
+        if self.inference.rules.is_empty() {
+            return Ok(self.view(parts));
+        }
+        let Environment { resolver, sources } = self.environment;
+        let files: Vec<_> = self.inference.rules.iter().map(|file| sources.rule_file(resolver, file)).try_collect()?;
+        let mut merged = parts.graphs.shift_remove(&UNBOUND).unwrap_or_default();
+        for file in &files {
+            let triples = self.world.terms.encode(file)?.into_values().concat();
+            merged.push(self.new_graph(triples.into()));
+        }
+        let view = View { default: self.new_merge(&merged), ..self.view(parts) };
+        for file in files.iter().flat_map(|file| &file.rules) {
+            file.rules.iter().for_each(|rule| self.add_rule(rule, &file.text, view.default, &view));
+        }
+        Ok(view)
+    }
+
+    fn merge(&mut self, parts: Vec<GraphId>) -> GraphId {
+        let parts = parts.into_iter().sorted().dedup().collect_vec();
+        match (&parts[..], self.merges.get(&parts)) {
+            ([graph], _) | (_, Some(graph)) => *graph,
+            _ => {
+                let merge = self.new_merge(&parts);
+                self.merges.insert(parts, merge);
+                merge
+            }
+        }
+    }
+
+    fn new_merge(&mut self, parts: &[GraphId]) -> GraphId {
+        let triples = parts.iter().flat_map(|part| self.world.graphs[*part].triples()).collect_vec();
+        let merge = self.new_graph(triples.into());
+        self.world.copies.extend(parts.iter().filter(|part| self.extended.contains(part)).map(|part| (*part, merge)));
+        merge
+    }
+
+    /// Reads all that the rules refer to, and drops the graphs that were only needed for merges.
+    fn finish(mut self, view: &View) -> Result<World> {
+        while let Some(Pending { plan, text, target, surroundings }) = self.pending.pop_front() {
+            let view = match plan.dataset.is_empty() {
+                true => surroundings,
+                false => self.parts_named_by(&plan, &text, &surroundings).map(|parts| self.view(parts))?,
+            };
+            let rule = Rule::new(plan, text, view, target, &mut self.world.terms)?;
+            rule.check()?;
+            self.world.rules.push(rule);
+        }
+        let mut world = self.world;
+        let read = world.rules.iter().map(|rule| &rule.view).chain([view]).flat_map(View::graphs);
+        let used: FxHashSet<_> = read.chain(self.extended).collect();
+        for (id, graph) in world.graphs.iter_mut().enumerate() {
+            match used.contains(&id) {
+                true => world.entailed.extend(self.inference.rdfs.then_some(id)),
+                false => *graph = MergedGraph::default(),
+            }
+        }
+        let copies = world.copies.iter().map(|(from, to)| ("CONSTRUCT WHERE { ?s ?p ?o }", *from, *to));
+        let entailments = world.entailed.iter().flat_map(|graph| rdfs::RULES.map(|rule| (rule, *graph, *graph)));
+        for (text, from, to) in copies.chain(entailments) {
+            let plan = compile_query(&parse_query(text, 0)?, None)?;
+            world.built_in_rules.push(Rule::new(plan, Arc::default(), View::of(from), to, &mut world.terms)?);
+        }
+        Ok(world)
+    }
+}
