@@ -74,6 +74,7 @@ fn check(files: &[String], options: &Options) -> ExitCode {
     let faults = files.iter().filter_map(|file| match file.ends_with(".ttl") {
         true => mapping::check(file, options).err(),
         false if file.ends_with(".rules") => rewrite::check(file, options).err(),
+        false if file.ends_with(".xttl") => RdfSources::default().rule_file(&options.resolver(None), file).err(),
         false => Script::load(file, options.resolver(None)).err(),
     });
     if faults.inspect(messages::error).count() == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }

@@ -163,7 +163,8 @@ impl<'a> Planner<'a> {
             GraphPattern::Minus { left, right } => (possible(right), left),
             _ => return Names::new(),
         };
-        &(&(&looked_at & &context.joined) - &self.outer) - &certain(before)
+        let constant = &self.outer | &context.constant;
+        &(&(&looked_at & &context.joined) - &constant) - &certain(before)
     }
 
     fn operators(&mut self, pattern: &'a GraphPattern, context: &Context<'a>) -> Pipeline {
