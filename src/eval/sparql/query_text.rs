@@ -86,6 +86,7 @@ impl<'a> QueryWriter<'a> {
     pub fn template(&self, triples: &[TriplePattern]) -> String {
         let node = |node: &TermPattern| match node {
             TermPattern::Literal(value) => literal(value),
+            TermPattern::Variable(name) => variable(name.as_str()),
             _ => node.to_string(),
         };
         let triple = |triple: &TriplePattern| {
