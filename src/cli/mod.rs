@@ -20,6 +20,7 @@ use crate::options::Options;
 use crate::output::unwritable;
 use crate::rules::datalog;
 use crate::script::{Plan, Script};
+use crate::sources::rdf::RdfSources;
 
 /// Deep scripts then rarely need the stack to grow. Pages that are never touched cost nothing.
 const STACK: usize = 64 << 20;
