@@ -7,7 +7,7 @@ use crate::syntax::sparql::token::Token as RdfToken;
 use crate::syntax::sparql::{self, starts_graph_pattern, token_at};
 use crate::syntax::sql;
 use crate::syntax::xquery::ast::{Clause, Expr, Island};
-use crate::syntax::xquery::token::{Goal, Token};
+use crate::syntax::xquery::token::{Goal, Shape, Token};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Language {
@@ -106,7 +106,8 @@ impl<'a, 'r> Lexer<'a, 'r> {
             match token {
                 _ if columns > 0 && !name_is_due && is_word(&token, "from") => {
                     // In XQuery, `for * from` is a product, and then no table comes next.
-                    let is_operand = !is_variable && self.peek_at(end).is_ok_and(|next| ends_operand(next.text));
+                    let is_operand = !is_variable
+                        && self.peek_at(end).is_ok_and(|next| next.shape == Shape::End || ends_operand(next.text));
                     let language = if has_sql_column { Language::Sql } else { language_of_source(text, end) };
                     return (!is_operand).then_some(language);
                 }
@@ -142,7 +143,7 @@ impl<'a, 'r> Lexer<'a, 'r> {
 }
 
 fn ends_operand(symbol: &str) -> bool {
-    matches!(symbol, "" | ")" | "]" | "}" | "," | ";" | "/" | "[" | "+" | "-" | "*" | "=")
+    matches!(symbol, ")" | "]" | "}" | "," | ";" | "/" | "[" | "+" | "-" | "*" | "=")
 }
 
 fn is_word(token: &RdfToken<'_>, wanted: &str) -> bool {
