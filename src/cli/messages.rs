@@ -20,8 +20,7 @@ pub fn warning(text: &str) {
 }
 
 pub fn is_closed_pipe(error: &Error) -> bool {
-    let kind = error.payload::<io::Error>().map(io::Error::kind).or_else(|| error.payload::<io::ErrorKind>().copied());
-    kind == Some(io::ErrorKind::BrokenPipe)
+    error.payload::<io::Error>().is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
 }
 
 pub fn error(error: &Error) {

@@ -12,8 +12,4 @@ pub use self::format::{Format, Wish};
 pub use self::rdf::RdfSettings;
 pub use self::report::{Report, write_reject};
 pub use self::result::{Output, Totals};
-use crate::error::{Error, code, error};
-
-pub fn unwritable(cause: std::io::Error) -> Error {
-    error!(code::OUTPUT, "cannot write the result: {cause}").with_payload(cause)
-}
+pub use crate::serialize::unwritable;

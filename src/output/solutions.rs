@@ -6,7 +6,8 @@ use oxrdf::{Term, Variable};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer, WriterSolutionsSerializer};
 use unicode_width::UnicodeWidthStr;
 
-use crate::error::{Error, Result, code, error};
+use super::unwritable;
+use crate::error::Result;
 use crate::model::Text;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,10 +118,6 @@ fn write_table(writer: &mut impl Write, rows: &[Vec<String>]) -> io::Result<()> 
         writeln!(writer, "{}", cells.collect::<String>().trim_end())?;
     }
     Ok(())
-}
-
-fn unwritable(cause: io::Error) -> Error {
-    error!(code::OUTPUT, "cannot write the result: {cause}").with_payload(cause.kind())
 }
 
 #[cfg(test)]

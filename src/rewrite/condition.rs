@@ -8,12 +8,12 @@ use oxrdf::vocab::xsd;
 use spargebra::algebra::Expression;
 
 use super::term::Term;
-pub use crate::syntax::mappings::ast::Operator;
+pub use crate::model::atomic::Comparison;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Condition {
     /// By value. A constant is on the right if there is one.
-    Compare(Term, Operator, Term),
+    Compare(Term, Comparison, Term),
     Same(Term, Term),
     /// It is the subject of a derived triple.
     NotLiteral(Term),
@@ -24,9 +24,9 @@ pub enum Condition {
 }
 
 impl Condition {
-    pub fn compare(left: Term, operator: Operator, right: Term) -> Self {
+    pub fn compare(left: Term, operator: Comparison, right: Term) -> Self {
         match left.value().is_some() && right.value().is_none() {
-            true => Self::Compare(right, reversed(operator), left),
+            true => Self::Compare(right, operator.mirrored(), left),
             false => Self::Compare(left, operator, right),
         }
     }
@@ -50,9 +50,9 @@ impl Condition {
             Self::Same(left, right) if left == right => Some(true),
             Self::Same(left, right) => (!left.may_be(right)).then_some(false),
             Self::Compare(left @ Term::Skolem(..), operator, right) if !left.may_be(right) => {
-                Some(*operator == Operator::NotEqual)
+                Some(*operator == Comparison::NotEqual)
             }
-            Self::Compare(left, operator, right) => follows(left, Operator::Equal, *operator, right),
+            Self::Compare(left, operator, right) => follows(left, Comparison::Equal, *operator, right),
             Self::NotLiteral(Term::Variable(_)) | Self::NotBlank(Term::Variable(_)) => None,
             Self::IsIri(Term::Variable(_)) => None,
             Self::NotLiteral(term) | Self::IsIri(term) => Some(!term.is_literal()),
@@ -100,12 +100,12 @@ impl<'a> Value<'a> {
 }
 
 /// Given `x given bound`, whether `x asked limit` holds.
-fn follows(bound: &Term, given: Operator, asked: Operator, limit: &Term) -> Option<bool> {
+fn follows(bound: &Term, given: Comparison, asked: Comparison, limit: &Term) -> Option<bool> {
     let (bound, limit) = (Value::of(bound)?, Value::of(limit)?);
-    let is_equality = |operator| matches!(operator, Operator::Equal | Operator::NotEqual);
+    let is_equality = |operator| matches!(operator, Comparison::Equal | Comparison::NotEqual);
     match (&bound, &limit) {
         _ if std::mem::discriminant(&bound) != std::mem::discriminant(&limit) => {
-            return (given != Operator::NotEqual && asked != Operator::NotEqual).then_some(false);
+            return (given != Comparison::NotEqual && asked != Comparison::NotEqual).then_some(false);
         }
         (Value::Number(a, near_a), Value::Number(b, near_b)) if a != b && near_a == near_b => return None,
         (Value::Iri(_) | Value::Boolean(_), _) if !is_equality(given) || !is_equality(asked) => return None,
@@ -120,53 +120,43 @@ fn follows(bound: &Term, given: Operator, asked: Operator, limit: &Term) -> Opti
     (allowed == 0 || allowed == possible.len()).then_some(allowed > 0)
 }
 
-fn orderings(operator: Operator) -> &'static [Ordering] {
+fn orderings(operator: Comparison) -> &'static [Ordering] {
     use Ordering::{Equal, Greater, Less};
     match operator {
-        Operator::Equal => &[Equal],
-        Operator::NotEqual => &[Less, Greater],
-        Operator::Less => &[Less],
-        Operator::LessOrEqual => &[Less, Equal],
-        Operator::Greater => &[Greater],
-        Operator::GreaterOrEqual => &[Greater, Equal],
-    }
-}
-
-pub fn reversed(operator: Operator) -> Operator {
-    match operator {
-        Operator::Less => Operator::Greater,
-        Operator::LessOrEqual => Operator::GreaterOrEqual,
-        Operator::Greater => Operator::Less,
-        Operator::GreaterOrEqual => Operator::LessOrEqual,
-        equality => equality,
+        Comparison::Equal => &[Equal],
+        Comparison::NotEqual => &[Less, Greater],
+        Comparison::Less => &[Less],
+        Comparison::LessOrEqual => &[Less, Equal],
+        Comparison::Greater => &[Greater],
+        Comparison::GreaterOrEqual => &[Greater, Equal],
     }
 }
 
 /// The operands and the operator of an expression that is a comparison.
-pub fn as_comparison(expression: &Expression) -> Option<(&Expression, Operator, &Expression)> {
+pub fn as_comparison(expression: &Expression) -> Option<(&Expression, Comparison, &Expression)> {
     Some(match expression {
-        Expression::Equal(a, b) => (a, Operator::Equal, b),
-        Expression::Less(a, b) => (a, Operator::Less, b),
-        Expression::LessOrEqual(a, b) => (a, Operator::LessOrEqual, b),
-        Expression::Greater(a, b) => (a, Operator::Greater, b),
-        Expression::GreaterOrEqual(a, b) => (a, Operator::GreaterOrEqual, b),
+        Expression::Equal(a, b) => (a, Comparison::Equal, b),
+        Expression::Less(a, b) => (a, Comparison::Less, b),
+        Expression::LessOrEqual(a, b) => (a, Comparison::LessOrEqual, b),
+        Expression::Greater(a, b) => (a, Comparison::Greater, b),
+        Expression::GreaterOrEqual(a, b) => (a, Comparison::GreaterOrEqual, b),
         Expression::Not(operand) => match &**operand {
-            Expression::Equal(a, b) => (a, Operator::NotEqual, b),
+            Expression::Equal(a, b) => (a, Comparison::NotEqual, b),
             _ => return None,
         },
         _ => return None,
     })
 }
 
-pub fn comparison(left: Expression, operator: Operator, right: Expression) -> Expression {
+pub fn comparison(left: Expression, operator: Comparison, right: Expression) -> Expression {
     let (a, b) = (Box::new(left), Box::new(right));
     match operator {
-        Operator::Equal => Expression::Equal(a, b),
-        Operator::NotEqual => Expression::Not(Expression::Equal(a, b).into()),
-        Operator::Less => Expression::Less(a, b),
-        Operator::LessOrEqual => Expression::LessOrEqual(a, b),
-        Operator::Greater => Expression::Greater(a, b),
-        Operator::GreaterOrEqual => Expression::GreaterOrEqual(a, b),
+        Comparison::Equal => Expression::Equal(a, b),
+        Comparison::NotEqual => Expression::Not(Expression::Equal(a, b).into()),
+        Comparison::Less => Expression::Less(a, b),
+        Comparison::LessOrEqual => Expression::LessOrEqual(a, b),
+        Comparison::Greater => Expression::Greater(a, b),
+        Comparison::GreaterOrEqual => Expression::GreaterOrEqual(a, b),
     }
 }
 
@@ -178,21 +168,10 @@ pub fn as_constant(expression: &Expression) -> Option<Term> {
     }
 }
 
-pub fn symbol(operator: Operator) -> &'static str {
-    match operator {
-        Operator::Equal => "=",
-        Operator::NotEqual => "!=",
-        Operator::Less => "<",
-        Operator::LessOrEqual => "<=",
-        Operator::Greater => ">",
-        Operator::GreaterOrEqual => ">=",
-    }
-}
-
 impl fmt::Display for Condition {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Compare(left, operator, right) => write!(f, "{left} {} {right}", symbol(*operator)),
+            Self::Compare(left, operator, right) => write!(f, "{left} {operator} {right}"),
             Self::Same(left, right) => write!(f, "sameTerm({left}, {right})"),
             Self::NotLiteral(term) => write!(f, "!isLiteral({term})"),
             Self::NotBlank(term) => write!(f, "!isBlank({term})"),

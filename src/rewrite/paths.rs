@@ -7,7 +7,7 @@ use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use super::algebra::{filter, join, nothing, union};
 use super::branch::Branch;
-use super::condition::Operator;
+use super::condition::Comparison;
 use super::pattern::{Context, Restriction, Rewriter};
 use super::render::same;
 use super::term::Term;
@@ -34,7 +34,7 @@ impl Rewriter<'_> {
                 let mut context = context.clone();
                 context.restrictions.extend(iris.iter().map(|iri| Restriction {
                     variable: predicate.clone(),
-                    operator: Operator::NotEqual,
+                    operator: Comparison::NotEqual,
                     value: Term::constant(iri.clone()),
                 }));
                 self.basic_pattern(&[triple(from, predicate, to)], &context)

@@ -11,7 +11,7 @@ use super::algebra::{
     self, Fresh, children, conjunction, conjuncts, each_part, each_pattern, extend, filter, in_scope, is_nothing, join,
     nodes, union,
 };
-use super::condition::{Operator, as_comparison, as_constant, reversed};
+use super::condition::{Comparison, as_comparison, as_constant};
 use super::render::Given;
 use super::rules::{Name, Rules};
 use super::term::Term;
@@ -50,7 +50,7 @@ pub struct Context {
 #[derive(Clone)]
 pub struct Restriction {
     pub variable: Variable,
-    pub operator: Operator,
+    pub operator: Comparison,
     pub value: Term,
 }
 
@@ -76,7 +76,7 @@ impl Restriction {
     fn of(condition: &Expression) -> Option<Self> {
         let (variable, operator, value) = match as_comparison(condition)? {
             (Expression::Variable(variable), operator, value) => (variable, operator, value),
-            (value, operator, Expression::Variable(variable)) => (variable, reversed(operator), value),
+            (value, operator, Expression::Variable(variable)) => (variable, operator.mirrored(), value),
             _ => return None,
         };
         Some(Self { variable: variable.clone(), operator, value: as_constant(value)? })

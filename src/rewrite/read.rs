@@ -9,7 +9,7 @@ use oxrdf::{Literal, NamedNode};
 use rustc_hash::FxHashMap;
 
 use super::branch::{Branch, Origin};
-use super::condition::{Condition, Operator};
+use super::condition::{Comparison, Condition};
 use super::construct;
 use super::link::{Draft, check_size};
 use super::term::{Skolem, Term, Triple};
@@ -177,10 +177,10 @@ impl Reader {
 }
 
 fn next_assignment<'a>(
-    comparisons: &[(&'a ast::Term, Operator, &'a ast::Term)],
+    comparisons: &[(&'a ast::Term, Comparison, &'a ast::Term)],
     bindings: &Bindings,
 ) -> Option<(usize, &'a str, &'a ast::Term)> {
-    let equations = comparisons.iter().enumerate().filter(|(_, (_, operator, _))| *operator == Operator::Equal);
+    let equations = comparisons.iter().enumerate().filter(|(_, (_, operator, _))| *operator == Comparison::Equal);
     let mut readings = equations.flat_map(|(index, &(left, _, right))| [(index, left, right), (index, right, left)]);
     readings.find_map(|(index, target, value)| match target {
         ast::Term::Variable(name) if !is_bound(target, bindings) && is_bound(value, bindings) => {

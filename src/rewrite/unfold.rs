@@ -7,7 +7,7 @@ use spargebra::term::{TermPattern, TriplePattern};
 
 use super::algebra::{join, nothing, union};
 use super::branch::{Branch, Outcome, atom_text};
-use super::condition::{Condition, symbol};
+use super::condition::Condition;
 use super::containment::{containers, minimize};
 use super::pattern::{Context, Restriction, Rewriter};
 use super::render::render;
@@ -108,8 +108,8 @@ impl Rewriter<'_> {
             let Some(index) = variables.iter().position(|other| other == variable) else { continue };
             let condition = Condition::compare(branch.outputs[index].clone(), *operator, value.clone());
             if branch.satisfies(&condition) {
-                let symbol = symbol(*operator);
-                self.trace.note(3, || format!("dropped the filter {variable} {symbol} {value}: the rule satisfies it"));
+                self.trace
+                    .note(3, || format!("dropped the filter {variable} {operator} {value}: the rule satisfies it"));
             } else {
                 branch.conditions.push(condition);
             }

@@ -204,6 +204,6 @@ impl<W: Write> Receiver for Serializer<W> {
     }
 }
 
-fn unwritable(cause: io::Error) -> Error {
+pub fn unwritable(cause: io::Error) -> Error {
     error!(code::OUTPUT, "cannot write the result: {cause}").with_payload(cause)
 }

@@ -21,6 +21,17 @@ pub enum Comparison {
 }
 
 impl Comparison {
+    /// The comparison that says the same with its operands swapped.
+    pub fn mirrored(self) -> Self {
+        match self {
+            Self::Less => Self::Greater,
+            Self::LessOrEqual => Self::GreaterOrEqual,
+            Self::Greater => Self::Less,
+            Self::GreaterOrEqual => Self::LessOrEqual,
+            symmetric => symmetric,
+        }
+    }
+
     /// Whether the comparison is true of operands in this order, `None` being that of NaN.
     #[inline]
     pub fn holds(self, ordering: Option<Ordering>) -> bool {

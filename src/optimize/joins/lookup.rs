@@ -71,7 +71,7 @@ impl Search<'_> {
     }
 
     fn comparison(&self, Compare { comparison, is_general, left, right, .. }: &Compare) -> Option<Lookup> {
-        let sides = [(left, *comparison, right), (right, mirrored(*comparison), left)];
+        let sides = [(left, *comparison, right), (right, comparison.mirrored(), left)];
         sides
             .into_iter()
             .filter(|(_, comparison, probe)| *comparison != Comparison::NotEqual && self.is_probe(probe))
@@ -126,15 +126,5 @@ fn are_the_same_path(a: &Expr, b: &Expr) -> bool {
             Step::are_plain_and_equal(ours, theirs) && are_the_same_path(a, b)
         }
         _ => false,
-    }
-}
-
-fn mirrored(comparison: Comparison) -> Comparison {
-    match comparison {
-        Comparison::Less => Comparison::Greater,
-        Comparison::LessOrEqual => Comparison::GreaterOrEqual,
-        Comparison::Greater => Comparison::Less,
-        Comparison::GreaterOrEqual => Comparison::LessOrEqual,
-        symmetric => symmetric,
     }
 }

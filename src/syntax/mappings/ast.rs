@@ -2,6 +2,7 @@
 
 use crate::error::Span;
 use crate::model::Text;
+pub use crate::model::atomic::Comparison;
 pub use crate::syntax::sparql::ast::{Constant, Iri, Query};
 
 pub enum Statement {
@@ -26,7 +27,7 @@ pub struct Rule {
 
 pub enum Goal {
     Atom(Atom),
-    Comparison(Term, Operator, Term),
+    Comparison(Term, Comparison, Term),
 }
 
 /// A class with one argument, or a property with two.
@@ -45,14 +46,4 @@ pub enum Term {
 pub struct Name {
     pub text: Text,
     pub span: Span,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operator {
-    Equal,
-    NotEqual,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
 }

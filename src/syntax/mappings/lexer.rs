@@ -2,7 +2,7 @@
 
 use logos::{Lexer, Logos};
 
-use super::ast::Operator;
+use super::ast::Comparison;
 use crate::syntax::sparql::token::Token as Sparql;
 
 #[derive(Logos, Clone, Debug, PartialEq)]
@@ -28,12 +28,12 @@ pub enum Token<'a> {
     #[token("true")]
     #[token("false")]
     Boolean(&'a str),
-    #[token("!=", |_| Operator::NotEqual)]
-    #[token("<", |_| Operator::Less)]
-    #[token("<=", |_| Operator::LessOrEqual)]
-    #[token(">", |_| Operator::Greater)]
-    #[token(">=", |_| Operator::GreaterOrEqual)]
-    Inequality(Operator),
+    #[token("!=", |_| Comparison::NotEqual)]
+    #[token("<", |_| Comparison::Less)]
+    #[token("<=", |_| Comparison::LessOrEqual)]
+    #[token(">", |_| Comparison::Greater)]
+    #[token(">=", |_| Comparison::GreaterOrEqual)]
+    Inequality(Comparison),
     #[regex(r"[(),;.=]|<-|\^\^")]
     Symbol(&'a str),
     #[token("prefix", ignore(case))]

@@ -6,7 +6,7 @@ use super::ast::{
 };
 use super::token::Signature;
 use crate::error::{Result, Span, error};
-use crate::model::{Text, namespace};
+use crate::model::{AtomicType, Text, namespace};
 
 /// What the parser's one entry yields, by the marker it starts with.
 pub enum Parsed {
@@ -38,12 +38,15 @@ pub fn rdf_type(span: Span) -> Iri {
 }
 
 pub fn number(token: &str, span: Span) -> Constant {
-    let datatype = match (token.contains(['e', 'E']), token.contains('.')) {
-        (true, _) => "double",
-        (false, true) => "decimal",
-        (false, false) => "integer",
-    };
-    xsd_literal(token, datatype, span)
+    xsd_literal(token, type_of_number(token).local_name(), span)
+}
+
+pub fn type_of_number(token: &str) -> AtomicType {
+    match (token.contains(['e', 'E']), token.contains('.')) {
+        (true, _) => AtomicType::Double,
+        (false, true) => AtomicType::Decimal,
+        (false, false) => AtomicType::Integer,
+    }
 }
 
 pub fn xsd_literal(lexical: &str, datatype: &str, span: Span) -> Constant {

@@ -4,7 +4,7 @@ use super::{DEEPEST_NESTING, Lexeme, Lexer, too_deep};
 use crate::error::{Result, Span};
 use crate::model::name::is_name_char;
 use crate::model::{AtomicType, Text};
-use crate::syntax::sparql::actions::{iri_ref, prefixed_name, unescape};
+use crate::syntax::sparql::actions::{iri_ref, prefixed_name, type_of_number, unescape};
 use crate::syntax::sparql::token::Token as RdfToken;
 use crate::syntax::sparql::{parse_template_term, set_aggregate, token_at};
 use crate::syntax::xquery::ast::{Clause, Expr, ExprKind, Island, Name, Part, Term, TermKind};
@@ -243,14 +243,6 @@ fn is_at_predicate(tokens: &Tokens<'_>) -> bool {
 fn has_question_mark_variable(call: &str) -> bool {
     let mut tokens = std::iter::successors(token_at(call, 0), |(_, _, end)| token_at(call, *end));
     tokens.any(|(start, token, _)| matches!(token, RdfToken::Variable(_)) && call[start..].starts_with('?'))
-}
-
-fn type_of_number(written: &str) -> AtomicType {
-    match (written.contains(['e', 'E']), written.contains('.')) {
-        (true, _) => AtomicType::Double,
-        (false, true) => AtomicType::Decimal,
-        (false, false) => AtomicType::Integer,
-    }
 }
 
 /// Whether an expression plainly yields triples, and so cannot be meant as a term.
