@@ -37,6 +37,8 @@ pub(crate) mod code {
     pub const OUTPUT: &str = "XSPO0001";
     /// A limit on depth or size was passed.
     pub const LIMIT: &str = "XSPL0001";
+    /// The run was cancelled, or its time ran out.
+    pub const STOPPED: &str = "XSPL0002";
 }
 
 /// A range of bytes in the program's text, which is all of its modules end to end.

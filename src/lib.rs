@@ -48,3 +48,4 @@ pub use options::Options;
 pub use output::Format;
 pub use rules::Semantics;
 pub use script::{Script, Summary};
+pub use sources::Cancellation;

@@ -2,16 +2,18 @@
 
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use crate::error::Result;
 use crate::eval::OnInvalid;
 use crate::output::{Format, Wish};
 use crate::rules::{Inference, Semantics};
-use crate::sources::Sources;
 use crate::sources::database::Database;
 use crate::sources::documents::Documents;
+use crate::sources::memory::MemorySources;
 use crate::sources::rdf::RdfSources;
 use crate::sources::resolver::{Resolver, Timeouts};
+use crate::sources::{Access, Cancellation, Progress, Sources};
 
 /// The inputs and settings of a run. A source is named by a path or a URL.
 #[derive(Clone, Default)]
@@ -23,6 +25,11 @@ pub struct Options {
     pub(crate) inference: Inference,
     pub(crate) database: Option<String>,
     pub(crate) maps: Vec<(String, PathBuf)>,
+    pub(crate) memory: MemorySources,
+    pub(crate) access: Access,
+    pub(crate) cancellation: Option<Cancellation>,
+    /// The files that the result will replace.
+    pub(crate) outputs: Vec<PathBuf>,
     pub(crate) wish: Wish,
     pub(crate) on_invalid: OnInvalid,
     pub(crate) threads: Option<NonZero<usize>>,
@@ -39,6 +46,12 @@ impl Options {
     /// Sets an external variable. The value is cast to the variable's declared type.
     pub fn variable(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
         self.variables.push((name.into(), value.into()));
+        self
+    }
+
+    /// Gives content a name, under which it is read in place of a file or URL: XML, RDF, JSON, CSV or text.
+    pub fn source(mut self, name: impl Into<String>, content: impl AsRef<[u8]>) -> Self {
+        self.memory.insert(name.into(), content.as_ref().into());
         self
     }
 
@@ -97,13 +110,28 @@ impl Options {
         Self { threads: Some(threads), ..self }
     }
 
+    /// Allows no network, no environment variables, and no file outside a folder.
+    pub fn sandbox(self, folder: impl Into<PathBuf>) -> Self {
+        Self { access: Access::Folder(folder.into()), ..self }
+    }
+
+    /// Lets another thread stop the run.
+    pub fn cancellation(self, cancellation: Cancellation) -> Self {
+        Self { cancellation: Some(cancellation), ..self }
+    }
+
     pub(crate) fn thread_count(&self) -> usize {
         self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get)
     }
 
     /// Relative paths are tried in `folder` first.
     pub(crate) fn resolver(&self, folder: Option<&Path>) -> Resolver {
-        Resolver::new(self.maps.clone(), folder.map(Path::to_owned).into_iter().collect(), Timeouts::default())
+        let folders = folder.map(Path::to_owned).into_iter().collect();
+        let mut resolver = Resolver::new(self.maps.clone(), folders, Timeouts::default());
+        (resolver.access, resolver.memory) = (self.access.clone(), self.memory.clone());
+        resolver.progress = Arc::new(Progress::new(self.cancellation.clone().unwrap_or_default()));
+        self.outputs.iter().for_each(|output| resolver.protect(output));
+        resolver
     }
 
     pub(crate) fn sources(&self, folder: Option<&Path>) -> Result<Sources> {

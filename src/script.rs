@@ -18,7 +18,7 @@ use crate::output::{Output, RdfSettings, Report, Totals};
 use crate::plan::{Program, SourceMap};
 use crate::serialize::Parameters;
 use crate::sources::resolver::Resolver;
-use crate::sources::{Sources, text};
+use crate::sources::{Access, Sources, memory, text};
 use crate::syntax::sparql::parse_query;
 use crate::syntax::xquery::parse_module;
 
@@ -88,8 +88,13 @@ impl Script {
 
     /// Compiles what a path, a URL or `-` names.
     pub(crate) fn load(reference: &str, resolver: Resolver) -> Result<Self> {
-        let location = resolver.locate(reference, None)?;
-        let text = text::read_script(&resolver, &location)?;
+        // A sandbox holds for what the script reads, and not for the script.
+        let mut unconfined = resolver.clone();
+        if let Access::Folder(_) = resolver.access {
+            unconfined.access = Access::Everything;
+        }
+        let location = unconfined.locate(reference, None)?;
+        let text = text::read_script(&unconfined, &location)?;
         if reference == "-" {
             return Self::from_text(&text, "standard input", resolver);
         }
@@ -98,7 +103,10 @@ impl Script {
     }
 
     pub(crate) fn from_text(text: &str, name: &str, resolver: Resolver) -> Result<Self> {
-        let here = format!("{}/", resolver.locate(".", None)?.uri().trim_end_matches('/'));
+        let here = match resolver.access {
+            Access::Nothing => memory::BASE.to_owned(),
+            _ => format!("{}/", Resolver::default().locate(".", None)?.uri().trim_end_matches('/')),
+        };
         Self::new(text, name, &environment(&here, resolver))
     }
 
@@ -177,6 +185,8 @@ impl Script {
                         .and_then(|()| output.finish(program.seems_to_give_triples()))
                 }
             };
+        // Something that tolerates errors, such as `doc-available`, may have swallowed the reason for stopping.
+        sources.resolver.progress.check()?;
         let totals = totals.map_err(|error| self.texts().locate(error))?;
         warnings.extend(options.wish.unmet_by_triples().filter(|_| totals.triples > 0));
         warnings.extend(sources.rdf.take_warnings());

@@ -2,6 +2,7 @@
 
 use std::num::NonZero;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use bytesize::ByteSize;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -201,6 +202,12 @@ pub struct ExecutionOptions {
     /// The most memory to use, such as 512MB [default: 80% of what is available]
     #[arg(long, value_name = "SIZE")]
     pub memory_limit: Option<ByteSize>,
+    /// Give up after this long, such as 90, 30s, 5m or 1h
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    pub timeout: Option<Duration>,
+    /// Allow no network, no environment variables, and no file outside this folder
+    #[arg(long, value_name = "DIR", value_parser = folder)]
+    pub sandbox: Option<PathBuf>,
     /// Run the plan as written: no streaming, joins or threads
     #[arg(long)]
     pub no_optimize: bool,
@@ -210,4 +217,23 @@ pub struct ExecutionOptions {
     /// Show no warnings and no progress
     #[arg(short, long)]
     pub quiet: bool,
+}
+
+/// A bare number is seconds.
+pub fn duration(text: &str) -> Result<Duration, &'static str> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let seconds = match unit {
+        "ms" => Some(0.001),
+        "" | "s" => Some(1.0),
+        "m" | "min" => Some(60.0),
+        "h" => Some(3600.0),
+        _ => None,
+    };
+    let seconds = seconds.zip(number.trim().parse::<f64>().ok()).map(|(unit, number)| unit * number);
+    let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.filter(|duration| !duration.is_zero()).ok_or("expected a time above zero, such as 90, 30s, 5m or 1h")
+}
+
+fn folder(text: &str) -> Result<PathBuf, &'static str> {
+    Some(PathBuf::from(text)).filter(|path| path.is_dir()).ok_or("there is no such folder")
 }

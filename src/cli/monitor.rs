@@ -1,4 +1,4 @@
-//! Watches a run from a thread of its own: shows its progress, and stops it before it takes too much memory.
+//! Watches a run from a thread of its own: shows its progress, and stops it before it takes too much memory or time.
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -9,7 +9,7 @@ use bytesize::ByteSize;
 use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::messages;
-use crate::error::{code, error};
+use crate::error::{Error, code, error};
 use crate::sources::{Counts, Progress};
 
 const TICK: Duration = Duration::from_millis(10);
@@ -20,6 +20,7 @@ const BAR_AFTER: Duration = Duration::from_millis(500);
 pub struct Monitor<'m> {
     pub progress: &'m Progress,
     pub memory_limit: Option<u64>,
+    pub timeout: Option<Duration>,
     pub shows_bar: bool,
     /// To delete if the run is stopped.
     pub temporary_files: Vec<PathBuf>,
@@ -33,7 +34,10 @@ impl Monitor<'_> {
             let _ = thread::Builder::new().spawn_scoped(threads, move || {
                 let (start, mut bar) = (Instant::now(), None);
                 while ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                    self.check_memory(bar.as_ref());
+                    if let Some(error) = self.lack_of_memory().or_else(|| self.lack_of_time(start)) {
+                        bar.iter().for_each(ProgressBar::finish_and_clear);
+                        self.end_process(&error);
+                    }
                     if self.shows_bar && start.elapsed() > BAR_AFTER {
                         show(bar.get_or_insert_with(new_bar), self.progress.counts(), start.elapsed());
                     }
@@ -45,25 +49,25 @@ impl Monitor<'_> {
         })
     }
 
-    fn check_memory(&self, bar: Option<&ProgressBar>) {
-        let Some(limit) =
-            self.memory_limit.filter(|&limit| process_memory("RssAnon:").is_some_and(|used| used > limit))
-        else {
-            return;
-        };
-        bar.into_iter().for_each(ProgressBar::finish_and_clear);
+    fn lack_of_memory(&self) -> Option<Error> {
+        let limit = self.memory_limit.filter(|&limit| process_memory("RssAnon:").is_some_and(|used| used > limit))?;
         let holdings = match self.progress.holdings() {
             holdings if holdings.is_empty() => "the values that the script has built".to_owned(),
             holdings => holdings.join(", and "),
         };
-        let error = error!(
-            code::LIMIT,
-            "the memory limit of {} is used up; the run holds {holdings}",
-            ByteSize(limit).display().si()
-        );
-        messages::error(
-            &error.with_help("raise --memory-limit, or ask `xsparql explain` what keeps the input from streaming"),
-        );
+        let limit = ByteSize(limit).display().si();
+        let error = error!(code::LIMIT, "the memory limit of {limit} is used up; the run holds {holdings}");
+        Some(error.with_help("raise --memory-limit, or ask `xsparql explain` what keeps the input from streaming"))
+    }
+
+    fn lack_of_time(&self, start: Instant) -> Option<Error> {
+        let timeout = self.timeout.filter(|&timeout| start.elapsed() > timeout)?;
+        Some(error!(code::STOPPED, "the run timed out after {timeout:?}").with_help("raise --timeout"))
+    }
+
+    /// The run itself may be stuck in a read, or in one large allocation.
+    fn end_process(&self, error: &Error) -> ! {
+        messages::error(error);
         self.temporary_files.iter().for_each(|path| drop(fs::remove_file(path)));
         std::process::exit(1);
     }

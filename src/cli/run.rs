@@ -18,7 +18,7 @@ use crate::options::Options;
 use crate::output::{Destination, Format, Wish, unwritable, write_reject};
 use crate::rules::Inference;
 use crate::script::{Plan, Script, Summary};
-use crate::sources::Sources;
+use crate::sources::{Access, Sources};
 
 pub fn run(arguments: &RunArguments) -> Result<()> {
     let options = Options { variables: arguments.script.variables(), ..source_options(&arguments.sources)? };
@@ -66,6 +66,8 @@ pub fn with_settings(options: Options, output: &OutputOptions, execution: &Execu
         on_invalid: output.on_invalid.unwrap_or(options.on_invalid),
         keeps_duplicates: output.keep_duplicates,
         threads: execution.threads,
+        access: execution.sandbox.clone().map_or(Access::Everything, Access::Folder),
+        outputs: output.output.iter().chain(&output.rejects).cloned().collect(),
         memory_limit: execution.memory_limit.map(|limit| limit.as_u64()).or_else(default_memory_limit),
         ..options
     }
@@ -96,6 +98,7 @@ pub fn execute(
     let monitor = Monitor {
         progress: &sources.resolver.progress,
         memory_limit: options.memory_limit,
+        timeout: execution.timeout,
         shows_bar: !execution.quiet && !is_on_screen && io::stderr().is_terminal(),
         temporary_files: [&destination].into_iter().chain(&rejects).filter_map(Destination::temporary_path).collect(),
     };

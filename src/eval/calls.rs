@@ -140,6 +140,7 @@ impl<'a> Evaluator<'a> {
         let outcome = self.in_frame(&function.body, |this| {
             function.captures.iter().zip(captured).for_each(|(slot, value)| this.set(*slot, value.clone()));
             loop {
+                this.check_running()?;
                 arguments.into_iter().enumerate().for_each(|(slot, value)| this.set(slot, value));
                 let last = this.choose(&function.body.expression)?;
                 let ExprKind::Call(Callee::User(index), operands) = &*last.kind else {
@@ -269,6 +270,7 @@ impl<'a> Evaluator<'a> {
             (Item::Map(_) | Item::Array(_), _) => return Err(wrong_arity(1, given)),
             _ => bail!("XPTY0004", "{} cannot be called", callee.describe()),
         };
+        self.check_running()?;
         deep(|| self.apply_function(function, arguments))
     }
 

@@ -112,6 +112,7 @@ impl Evaluator<'_> {
             ExprKind::Compare(compare) => Ok(self.compare(compare)? == Some(true)),
             ExprKind::Quantified { every, slot, declared, source, condition } => {
                 for item in self.evaluate(source)? {
+                    self.check_running()?;
                     self.bind(*slot, item.into(), declared.as_ref()).at(source.span)?;
                     if self.test(condition)? != *every {
                         return Ok(!every);
@@ -241,6 +242,7 @@ impl Evaluator<'_> {
         let size = items.len();
         self.refocusing(|this| {
             (1..).zip(items).try_for_each(|(position, item): (usize, Item)| {
+                this.check_running()?;
                 this.focus = Some(Focus { item, position, size });
                 work(this)
             })

@@ -43,6 +43,7 @@ impl<'a> Evaluator<'a> {
 
     /// Runs clauses of which none blocks.
     pub(super) fn clauses(&mut self, mut clauses: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
+        self.check_running()?;
         while let [clause, rest @ ..] = clauses {
             match clause {
                 Clause::Let(slot, value) => {

@@ -181,6 +181,12 @@ impl<'a> Evaluator<'a> {
         }
     }
 
+    /// Fails once the run has been stopped.
+    #[inline]
+    fn check_running(&self) -> Result<()> {
+        self.run.sources.resolver.progress.check()
+    }
+
     #[inline]
     fn local(&self, slot: Slot) -> &Sequence {
         &self.stack[self.base + slot]

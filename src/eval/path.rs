@@ -86,6 +86,7 @@ impl Evaluator<'_> {
             self.refocusing(|this| {
                 let (mut passing, mut count) = (SequenceBuilder::default(), 0);
                 while let Some(node) = nodes.next().filter(|_| count < enough) {
+                    this.check_running()?;
                     this.focus = Some(Focus { item: node.into(), position: 1, size: 1 });
                     if conditions
                         .iter()

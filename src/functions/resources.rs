@@ -85,7 +85,9 @@ fn unparsed_text(context: &Context<'_>, args: Args<'_>) -> Result<Option<String>
 fn environment(context: &Context<'_>) -> impl Iterator<Item = (String, String)> {
     let of_process =
         || std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-    context.host.sources().environment.clone().unwrap_or_else(|| of_process().collect()).into_iter()
+    let sources = context.host.sources();
+    let visible = || if sources.resolver.access.is_unlimited() { of_process().collect() } else { Vec::new() };
+    sources.environment.clone().unwrap_or_else(visible).into_iter()
 }
 
 fn new_origin(context: &mut Context<'_>) -> Origin {

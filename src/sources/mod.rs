@@ -1,10 +1,13 @@
 //! All access to files, URLs and databases.
 
+mod access;
+mod cancellation;
 mod compression;
 pub mod csv;
 pub mod database;
 pub mod documents;
 pub mod http;
+pub mod memory;
 mod progress;
 pub mod rdf;
 pub mod resolver;
@@ -13,6 +16,8 @@ pub mod xml;
 
 use rustc_hash::FxHashMap;
 
+pub use self::access::Access;
+pub use self::cancellation::Cancellation;
 use self::database::Database;
 use self::documents::Documents;
 pub use self::progress::{Counts, Progress};
@@ -43,7 +48,11 @@ impl Sources {
     pub fn database(&self) -> Result<&Database> {
         let missing =
             || error!(code::DATABASE, "no database was given").with_help("name one with --db or DATABASE_URL");
-        self.database.as_ref().ok_or_else(missing)
+        let database = self.database.as_ref().ok_or_else(missing)?;
+        if let access @ Access::Folder(_) = &self.resolver.access {
+            database.check_access(access)?;
+        }
+        Ok(database)
     }
 
     /// What `fn:collection` gives, before any file is read.

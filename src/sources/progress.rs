@@ -1,11 +1,15 @@
-//! How far a run has come and what it keeps in memory, for another thread to watch.
+//! How far a run has come and what it keeps in memory, for another thread to watch, and to stop it.
 
 use std::io::{self, Read};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use super::Cancellation;
+use crate::error::{Error, Result};
+
 #[derive(Debug, Default)]
 pub struct Progress {
+    cancellation: Cancellation,
     bytes: AtomicU64,
     total_bytes: AtomicU64,
     rows: AtomicU64,
@@ -26,6 +30,21 @@ pub struct Counts {
 const MOST_HOLDINGS: usize = 5;
 
 impl Progress {
+    pub fn new(cancellation: Cancellation) -> Self {
+        Self { cancellation, ..Self::default() }
+    }
+
+    /// Makes the run fail with this error at its next check.
+    pub fn stop(&self, reason: Error) {
+        self.cancellation.stop(reason);
+    }
+
+    /// Fails once the run has been stopped. Whatever can take long calls it on each turn.
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        self.cancellation.check()
+    }
+
     pub fn counts(&self) -> Counts {
         let [bytes, total_bytes, rows, triples] =
             [&self.bytes, &self.total_bytes, &self.rows, &self.triples].map(|count| count.load(Relaxed));
@@ -67,6 +86,7 @@ struct Counting {
 
 impl Read for Counting {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.progress.check().map_err(io::Error::other)?;
         let count = self.reader.read(buffer)?;
         self.progress.bytes.fetch_add(count as u64, Relaxed);
         Ok(count)

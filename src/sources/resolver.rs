@@ -10,11 +10,12 @@ use std::sync::Arc;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-use super::Progress;
 use super::compression::decompressed;
 use super::http::Client;
 pub use super::http::Timeouts;
-use crate::error::{Error, Result, bail, error};
+use super::memory::MemorySources;
+use super::{Access, Progress};
+use crate::error::{Error, Result, bail, code, error};
 use crate::model::uri;
 
 /// Where a source is. Two locations are equal when their URIs are.
@@ -33,6 +34,7 @@ enum Target {
     Stdin,
     File(PathBuf),
     Web(Url),
+    Memory(Arc<[u8]>),
 }
 
 impl Location {
@@ -58,7 +60,7 @@ impl Location {
     pub fn path(&self) -> Option<&Path> {
         match &self.0.target {
             Target::File(path) => Some(path),
-            Target::Stdin | Target::Web(_) => None,
+            Target::Stdin | Target::Web(_) | Target::Memory(_) => None,
         }
     }
 }
@@ -102,6 +104,11 @@ pub struct Resolver {
     maps: Vec<(String, PathBuf)>,
     folders: Vec<PathBuf>,
     client: Client,
+    /// The files that the run will replace, with their links followed.
+    outputs: Vec<PathBuf>,
+    pub access: Access,
+    /// These come before files and URLs of the same name.
+    pub memory: MemorySources,
     pub progress: Arc<Progress>,
 }
 
@@ -109,11 +116,28 @@ impl Resolver {
     /// `maps` pairs URL prefixes with the files, folders or other URLs that stand for them. Relative paths are tried
     /// in each of `folders`, and last in the current one.
     pub fn new(maps: Vec<(String, PathBuf)>, folders: Vec<PathBuf>, timeouts: Timeouts) -> Self {
-        Self { maps, folders, client: Client::new(timeouts), progress: Arc::default() }
+        Self { maps, folders, client: Client::new(timeouts), ..Self::default() }
+    }
+
+    /// Makes it an error to read a file, since the run is to replace it.
+    pub fn protect(&mut self, output: &Path) {
+        self.outputs.extend(output.canonicalize().ok().filter(|file| file.is_file()));
+    }
+
+    /// Stops the run if a file that it reads is one that it would replace.
+    pub fn check_not_output(&self, input: &Path) -> Result<()> {
+        if !self.outputs.is_empty() && input.canonicalize().is_ok_and(|file| self.outputs.contains(&file)) {
+            let error = error!(code::OUTPUT, "{} is an input of this run, and is not overwritten", input.display());
+            self.progress.stop(error.with_help("write to another file"));
+        }
+        self.progress.check()
     }
 
     /// Finds what a path, a URI or `-` refers to. A file that is missing is reported when it is opened.
     pub fn locate(&self, reference: &str, base: Option<&str>) -> Result<Location> {
+        if let Some(source) = self.memory.find(reference, base) {
+            return Ok(Location::new(&source.uri, reference, Target::Memory(Arc::clone(&source.content))));
+        }
         if reference == "-" {
             return Ok(Location::new("stdin:", "standard input", Target::Stdin));
         }
@@ -122,6 +146,10 @@ impl Resolver {
             let uri = uri::resolve(reference, base.filter(|_| !self.maps.is_empty())?)?;
             self.maps.iter().any(|(prefix, _)| uri.starts_with(prefix)).then_some(uri)
         };
+        // Where no file may be read, a missing input is not blamed on its scheme.
+        if matches!(self.access, Access::Nothing) && !has_scheme(reference) {
+            return Ok(Location::new(reference, reference, Target::File(reference.into())));
+        }
         match absolute_uri(reference, base)?.or_else(claimed) {
             Some(uri) => self.locate_uri(&uri, reference),
             None => self.locate_path(reference, base),
@@ -139,8 +167,16 @@ impl Resolver {
     fn open_target(&self, location: &Location, accept: &str) -> Result<Opened> {
         let local = |reader, size| Opened { reader, media_type: None, charset: None, size, uri: location.uri().into() };
         match &location.0.target {
-            Target::Stdin => Ok(local(Box::new(io::stdin()) as Box<dyn Read + Send>, None)),
+            Target::Stdin => {
+                self.access.standard_input()?;
+                Ok(local(Box::new(io::stdin()) as Box<dyn Read + Send>, None))
+            }
+            Target::Memory(content) => {
+                Ok(local(Box::new(io::Cursor::new(Arc::clone(content))), Some(content.len() as u64)))
+            }
             Target::File(path) => {
+                let path = self.access.file(path, location)?;
+                self.check_not_output(&path)?;
                 let file = File::open(path).map_err(|cause| unreadable(location, cause))?;
                 let metadata = file.metadata().map_err(|cause| unreadable(location, cause))?;
                 if metadata.is_dir() {
@@ -149,6 +185,7 @@ impl Resolver {
                 Ok(local(Box::new(file), metadata.is_file().then_some(metadata.len())))
             }
             Target::Web(url) => {
+                self.access.network(location)?;
                 let mut opened = self.client.get(url, accept).map_err(|cause| unreadable(location, cause))?;
                 if opened.uri == url.as_str() {
                     opened.uri = location.uri().into();
@@ -163,12 +200,14 @@ impl Resolver {
         let Target::Web(url) = &endpoint.0.target else {
             bail!("FODC0002", "cannot query {endpoint}: an endpoint needs an http or https URL");
         };
+        self.access.network(endpoint)?;
         self.client.query(url, query, accept).map_err(|cause| error!("FODC0002", "cannot query {endpoint}: {cause}"))
     }
 
     /// The files in a folder, or those that match a glob, sorted by path.
     pub fn list(&self, reference: &str, base: Option<&str>) -> Result<Vec<Location>> {
         let location = self.locate(reference, base)?;
+        location.path().map(|path| self.access.file(path, &location)).transpose()?;
         let mut files = match location.path() {
             Some(folder) if folder.is_dir() => files_in(folder).map_err(|cause| unreadable(&location, cause))?,
             Some(file) if file.exists() => return Ok(vec![location]),
@@ -176,12 +215,19 @@ impl Resolver {
                 Some(_) => files_matching(Path::new(""), &pattern.to_string_lossy())?,
                 None => self
                     .search_folders(base)
+                    .filter(|folder| self.access.file(&folder.join(reference), reference).is_ok())
                     .map(|folder| files_matching(&folder, reference))
                     .find(|found| !found.as_ref().is_ok_and(Vec::is_empty))
                     .unwrap_or(Ok(Vec::new()))?,
             },
+            None if matches!(location.0.target, Target::Memory(_)) => return Ok(vec![location]),
             _ => bail!("FODC0002", "cannot list {location}: there is no such folder"),
         };
+        // A wildcard may lead through a link, or be followed by `..`.
+        files
+            .iter()
+            .filter_map(|file| file.parent())
+            .try_for_each(|folder| self.access.file(folder, &location).map(drop))?;
         files.sort();
         let current = std::env::current_dir().unwrap_or_default();
         let short = |file: &Path| file.strip_prefix(&current).unwrap_or(file).display().to_string();
@@ -218,7 +264,9 @@ impl Resolver {
         if reference.starts_with(':') || reference.split('%').skip(1).any(has_bad_escape) {
             bail!("FODC0005", "`{reference}` is neither a file nor a valid URI");
         }
-        Location::file(&self.search_folders(base).next().unwrap_or_default().join(reference), reference)
+        let paths: Vec<_> = self.search_folders(base).map(|folder| folder.join(reference)).collect();
+        let likeliest = paths.iter().find(|path| self.access.file(path, reference).is_ok()).or(paths.first());
+        Location::file(likeliest.map_or(Path::new(reference), PathBuf::as_path), reference)
     }
 
     /// Reads `reference` as a path first, and as a relative URI second.
@@ -228,7 +276,7 @@ impl Resolver {
         let spellings = [Some(reference), Some(&*decoded).filter(|name| *name != reference && !name.is_empty())];
         self.search_folders(base)
             .flat_map(|folder| spellings.into_iter().flatten().map(move |name| folder.join(name)))
-            .find(|path| path.exists())
+            .find(|path| path.exists() && self.access.file(path, reference).is_ok())
     }
 
     fn search_folders(&self, base: Option<&str>) -> impl Iterator<Item = PathBuf> {

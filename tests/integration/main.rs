@@ -8,4 +8,5 @@ mod formats;
 mod manual;
 mod rewriting;
 mod rules;
+mod sandbox;
 mod support;

@@ -169,6 +169,7 @@ impl<'a> Machine<'a> {
     }
 
     pub fn run(&self, pipeline: &[Operator], row: &mut [Id], emit: &mut Emit) -> Flow {
+        self.environment.resolver.progress.check()?;
         deep(|| match pipeline {
             [] => emit(row),
             [last] => self.operator(last, row, emit),

@@ -26,6 +26,7 @@ enum Probe<'a> {
 impl<'a> Machine<'a> {
     /// Takes next the step with the fewest matches for this row, which the indexes tell without reading any.
     pub fn match_steps(&self, steps: &mut [&Step], row: &mut [Id], emit: &mut Emit) -> Flow {
+        self.environment.resolver.progress.check()?;
         let mut cheapest = None;
         for (index, step) in steps.iter().enumerate() {
             let (cost, probe) = self.probe(step, row);
@@ -83,6 +84,7 @@ impl<'a> Machine<'a> {
         }
         let mut ends = Vec::new();
         for start in starts {
+            self.environment.resolver.progress.check()?;
             self.follow(path, start, forward, &mut ends);
             ends.drain(..).try_for_each(|end| bind([(from, start), (to, end)], row, &mut *emit))?;
         }

@@ -25,10 +25,12 @@ pub use self::dialect::{Dialect, Parameter, subquery};
 pub use self::index::{IndexQuery, Key, SharedIndex};
 use self::pool::{Pace, Pool};
 pub use self::stream::{Spool, Stream};
+use super::Access;
 use crate::error::Result;
 
 pub struct Database {
     pool: Arc<Pool>,
+    is_accessible: OnceLock<Result<()>>,
     table_names: OnceLock<Vec<TableName>>,
     tables: Mutex<FxHashMap<TableName, Arc<Table>>>,
     indexes: index::Indexes,
@@ -41,7 +43,21 @@ impl Database {
         if pool.address.dialect() == Dialect::Sqlite {
             pool.with(Pace::Database, |_| Ok(()))?;
         }
-        Ok(Self { pool, table_names: OnceLock::new(), tables: Mutex::default(), indexes: index::Indexes::default() })
+        Ok(Self {
+            pool,
+            is_accessible: OnceLock::new(),
+            table_names: OnceLock::new(),
+            tables: Mutex::default(),
+            indexes: index::Indexes::default(),
+        })
+    }
+
+    pub fn check_access(&self, access: &Access) -> Result<()> {
+        let check = || match &self.pool.address {
+            address @ Address::Sqlite(path) => access.file(path, address).map(drop),
+            server => access.network(server),
+        };
+        self.is_accessible.get_or_init(check).clone()
     }
 
     pub fn dialect(&self) -> Dialect {

@@ -1,0 +1,34 @@
+//! Stopping a run from another thread.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::error::{Error, Result, code, error};
+
+/// Stops the runs that were given a clone of it, through [`Options::cancellation`](crate::Options::cancellation).
+///
+/// A run looks at it in every loop and at every read, and fails with the code `XSPL0002`. A read that is waiting for
+/// a server is not cut short.
+#[derive(Clone, Debug, Default)]
+pub struct Cancellation(Arc<OnceLock<Error>>);
+
+impl Cancellation {
+    /// One that has not been used yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Stops the runs that are under way, and any that start later.
+    pub fn cancel(&self) {
+        self.stop(error!(code::STOPPED, "the run was cancelled"));
+    }
+
+    /// The first reason stays.
+    pub(crate) fn stop(&self, reason: Error) {
+        let _ = self.0.set(reason.uncatchable());
+    }
+
+    #[inline]
+    pub(crate) fn check(&self) -> Result<()> {
+        self.0.get().map_or(Ok(()), |reason| Err(reason.clone()))
+    }
+}
