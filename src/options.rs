@@ -11,7 +11,7 @@ use crate::rules::{Inference, Semantics};
 use crate::sources::database::Database;
 use crate::sources::documents::Documents;
 use crate::sources::memory::MemorySources;
-use crate::sources::rdf::RdfSources;
+use crate::sources::rdf::{RdfSources, SharedDataset};
 use crate::sources::resolver::{Resolver, Timeouts};
 use crate::sources::{Access, Cancellation, Progress, Sources};
 
@@ -22,6 +22,8 @@ pub struct Options {
     pub(crate) input: Option<String>,
     pub(crate) data: Vec<String>,
     pub(crate) graphs: Vec<(String, String)>,
+    /// Loaded beforehand. `data` and `graphs` add to it.
+    pub(crate) dataset: Option<SharedDataset>,
     pub(crate) inference: Inference,
     pub(crate) database: Option<String>,
     pub(crate) maps: Vec<(String, PathBuf)>,
@@ -148,7 +150,8 @@ impl Options {
             resolver: self.resolver(folder),
             documents: Documents::new(self.thread_count()),
             rdf: RdfSources::new(self.data.iter().map(from_here).collect(), graphs, self.thread_count())
-                .with_reasoner(inference),
+                .with_reasoner(inference)
+                .with_shared(self.dataset.clone()),
             database: self.database.as_deref().map(Database::open).transpose()?,
             ..Sources::default()
         })

@@ -43,8 +43,12 @@ pub struct Inference {
 }
 
 impl Reasoner for Inference {
+    fn has_rules(&self) -> bool {
+        !self.rules.is_empty() || self.rdfs
+    }
+
     fn infer(&self, resolver: &Resolver, sources: &RdfSources, members: &[Member]) -> Result<Option<LocalDataset>> {
-        if self.rules.is_empty() && !self.rdfs && members.iter().all(|member| member.store.rules.is_none()) {
+        if !self.has_rules() && members.iter().all(|member| member.store.rules.is_none()) {
             return Ok(None);
         }
         let environment = Environment { resolver, sources };

@@ -53,7 +53,7 @@ pub struct Member {
 /// The largest source is used as it is, and only the others are encoded again on top of it. So a small graph can be
 /// joined with a large one at the cost of the small one.
 pub struct LocalDataset {
-    base: Arc<Store>,
+    base: Arc<Dictionary>,
     added_terms: Arc<Dictionary>,
     default_graph: MergedGraph,
     named_graphs: ByGraph<MergedGraph>,
@@ -74,16 +74,16 @@ pub struct Models {
 impl LocalDataset {
     pub(super) fn merge(members: &[Member]) -> Result<Self> {
         let base = members.iter().map(|member| &member.store).max_by_key(|store| store.size());
-        let base = base.cloned().unwrap_or_default();
-        let mut added_terms = Dictionary::starting_at(base.terms.ids().end);
+        let base = base.map(|store| Arc::clone(&store.terms)).unwrap_or_default();
+        let mut added_terms = Dictionary::starting_at(base.ids().end);
         let mut encode = |term: TermRef| {
             let key = Key::from(term);
-            base.terms.find(key).map_or_else(|| added_terms.intern(key), Ok)
+            base.find(key).map_or_else(|| added_terms.intern(key), Ok)
         };
         let mut layers: ByGraph<(Option<_>, Vec<Triple>)> = ByGraph::default();
         let mut aliases = FxHashMap::default();
         for Member { store, name, aliases: spellings } in members {
-            let is_base = Arc::ptr_eq(store, &base);
+            let is_base = Arc::ptr_eq(&store.terms, &base);
             let mut ids = vec![UNBOUND];
             for term in store.terms.ids().take_while(|_| !is_base).filter_map(|id| store.terms.get(id)) {
                 ids.push(encode(term)?);
@@ -107,15 +107,15 @@ impl LocalDataset {
         Ok(Self { default_graph, named_graphs, aliases, ..Self::of_terms(base, added_terms.into()) })
     }
 
-    fn of_terms(base: Arc<Store>, added_terms: Arc<Dictionary>) -> Self {
+    fn of_terms(base: Arc<Dictionary>, added_terms: Arc<Dictionary>) -> Self {
         let (default_graph, named_graphs, aliases, occurrences) = Default::default();
         Self { base, added_terms, default_graph, named_graphs, aliases, occurrences, models: None }
     }
 
     /// No graphs, and the terms of a store under the numbers that it gives them.
-    pub fn with_terms_of(base: Arc<Store>) -> Self {
-        let added_terms = Dictionary::starting_at(base.terms.ids().end);
-        Self::of_terms(base, added_terms.into())
+    pub fn with_terms_of(store: Arc<Store>) -> Self {
+        let added_terms = Dictionary::starting_at(store.terms.ids().end);
+        Self::of_terms(Arc::clone(&store.terms), added_terms.into())
     }
 
     /// Other graphs over the same terms.
@@ -128,6 +128,16 @@ impl LocalDataset {
         Self { default_graph, named_graphs, aliases, ..Self::of_terms(self.base.clone(), self.added_terms.clone()) }
     }
 
+    /// The same graphs, each in one piece and over one dictionary.
+    pub(super) fn to_store(&self) -> Result<Store> {
+        let mut terms = Arc::clone(&self.base);
+        for term in self.added_terms.ids().filter_map(|id| self.added_terms.get(id)) {
+            Arc::make_mut(&mut terms).add(term.into())?;
+        }
+        let graphs = [(&UNBOUND, &self.default_graph)].into_iter().chain(&self.named_graphs);
+        Ok(Store { terms, graphs: graphs.map(|(name, graph)| (*name, graph.flattened())).collect(), rules: None })
+    }
+
     pub fn intern(&mut self, term: TermRef) -> Result<Id> {
         self.find(term.into()).map_or_else(|| Arc::make_mut(&mut self.added_terms).add(term.into()), Ok)
     }
@@ -135,7 +145,7 @@ impl LocalDataset {
     /// A store's graphs under this dataset's numbers, to which its terms are added.
     pub fn encode(&mut self, store: &Store) -> Result<ByGraph<Vec<Triple>>> {
         let mut ids = vec![UNBOUND];
-        match std::ptr::eq(store, &*self.base) {
+        match Arc::ptr_eq(&store.terms, &self.base) {
             true => ids.extend(store.terms.ids()),
             false => {
                 for term in store.terms.ids().filter_map(|id| store.terms.get(id)) {
@@ -154,17 +164,17 @@ impl LocalDataset {
 
     #[inline]
     pub fn term(&self, id: Id) -> Option<TermRef<'_>> {
-        self.base.terms.get(id).or_else(|| self.added_terms.get(id))
+        self.base.get(id).or_else(|| self.added_terms.get(id))
     }
 
     #[inline]
     pub fn find(&self, key: Key) -> Option<Id> {
-        self.base.terms.find(key).or_else(|| self.added_terms.find(key))
+        self.base.find(key).or_else(|| self.added_terms.find(key))
     }
 
     /// The terms whose IRI or lexical form is `text`, in no particular order.
     pub fn with_text<'a>(&'a self, text: &'a str) -> impl Iterator<Item = Id> + 'a {
-        self.base.terms.with_text(text).chain(self.added_terms.with_text(text))
+        self.base.with_text(text).chain(self.added_terms.with_text(text))
     }
 
     pub fn default_graph(&self) -> &MergedGraph {

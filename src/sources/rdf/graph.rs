@@ -131,6 +131,12 @@ impl Graph {
         &self.by_subject.rows
     }
 
+    /// Builds every order now.
+    pub fn build_indexes(&self) {
+        self.index(Order::Predicate);
+        self.index(Order::Object);
+    }
+
     #[inline]
     fn index(&self, order: Order) -> &Index {
         let build = || Index::new(self.triples().iter().map(|triple| order.row(*triple)).collect());
@@ -157,6 +163,13 @@ impl From<Vec<Triple>> for MergedGraph {
 impl MergedGraph {
     pub fn triples(&self) -> impl Iterator<Item = Triple> {
         self.matching([UNBOUND; 3]).triples()
+    }
+
+    pub(super) fn flattened(&self) -> Arc<Graph> {
+        match &self.layers[..] {
+            [only] => Arc::clone(only),
+            _ => Arc::new(Graph::new(self.triples().collect())),
+        }
     }
 
     pub(super) fn new(base: Option<Arc<Graph>>, mut additions: Vec<Triple>) -> Self {

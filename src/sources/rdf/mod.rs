@@ -5,6 +5,7 @@ mod dictionary;
 mod graph;
 mod lines;
 mod load;
+mod shared;
 mod store;
 
 use std::collections::VecDeque;
@@ -20,8 +21,8 @@ pub use self::dataset::{Dataset, LocalDataset, Member, Models, RemoteDataset};
 pub use self::dictionary::{Dictionary, Id, Key, UNBOUND};
 pub use self::graph::{Matches, MergedGraph, Triple};
 pub use self::load::syntax_error;
-use self::store::StoreBuilder;
-pub use self::store::{ByGraph, Store};
+pub use self::shared::SharedDataset;
+pub use self::store::{ByGraph, Store, StoreBuilder};
 use super::resolver::{Location, Resolver};
 use crate::error::Result;
 
@@ -47,6 +48,9 @@ pub enum DatasetSource<'a> {
 
 /// Adds to a dataset what follows from rules.
 pub trait Reasoner: Send + Sync {
+    /// Whether it brings rules of its own, besides running those of extended graphs.
+    fn has_rules(&self) -> bool;
+
     /// Nothing if no rule applies to these sources.
     fn infer(&self, resolver: &Resolver, sources: &RdfSources, members: &[Member]) -> Result<Option<LocalDataset>>;
 }
@@ -56,14 +60,18 @@ pub trait Reasoner: Send + Sync {
 pub struct RdfSources {
     data: Vec<String>,
     graphs: Vec<(String, String)>,
+    shared: Option<SharedDataset>,
+    /// Whether a `from` can name only the shared dataset's graphs, and any other is empty, as at an endpoint.
+    pub is_closed: bool,
     threads: usize,
+    rule_files: Mutex<FxHashMap<String, Arc<Store>>>,
     stores: Mutex<FxHashMap<Location, Arc<StoreCell>>>,
     default_dataset: OnceLock<Result<Dataset>>,
     datasets: RwLock<HashTable<(u64, Request, Dataset)>>,
     recent: Mutex<VecDeque<(Request, Dataset)>>,
     blank_nodes: AtomicU64,
     now: OnceLock<String>,
-    reasoner: Option<Box<dyn Reasoner>>,
+    reasoner: Option<Arc<dyn Reasoner>>,
     warnings: Mutex<Vec<String>>,
 }
 
@@ -75,22 +83,37 @@ impl RdfSources {
 
     /// The dataset that the command line gives.
     pub fn default_dataset(&self, resolver: &Resolver) -> Result<Dataset> {
+        let adds_nothing = self.data.is_empty() && self.graphs.is_empty() && !self.has_own_rules();
+        if let Some(shared) = self.shared.as_ref().filter(|_| adds_nothing) {
+            return Ok(shared.dataset());
+        }
         self.default_dataset.get_or_init(|| self.merged(resolver, &self.default_members(resolver)?)).clone()
     }
 
     pub fn default_members(&self, resolver: &Resolver) -> Result<Vec<Member>> {
         let unnamed = self.data.iter().map(|file| self.given_file(resolver, None, file));
         let named = self.graphs.iter().map(|(name, file)| self.given_file(resolver, Some(name), file));
-        unnamed.chain(named).collect()
+        self.shared.iter().map(|shared| Ok(shared.whole())).chain(unnamed).chain(named).collect()
     }
 
     pub fn with_reasoner(self, reasoner: impl Reasoner + 'static) -> Self {
-        Self { reasoner: Some(Box::new(reasoner)), ..self }
+        Self { reasoner: Some(Arc::new(reasoner)), ..self }
+    }
+
+    /// Starts from a dataset that is already loaded.
+    pub fn with_shared(self, shared: Option<SharedDataset>) -> Self {
+        Self { shared, ..self }
     }
 
     /// A file of `--rules`, which is an extended graph whatever its name.
     pub fn rule_file(&self, resolver: &Resolver, file: &str) -> Result<Arc<Store>> {
-        load::load_extended(resolver, &resolver.locate(file, Some("./"))?).map(Arc::new)
+        let mut known = self.rule_files.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(store) = known.get(file).or_else(|| self.shared.as_ref()?.rule_file(file)) {
+            return Ok(Arc::clone(store));
+        }
+        let store = Arc::new(load::load_extended(resolver, &resolver.locate(file, Some("./"))?)?);
+        known.insert(file.to_owned(), Arc::clone(&store));
+        Ok(store)
     }
 
     pub fn warn(&self, warning: String) {
@@ -104,9 +127,23 @@ impl RdfSources {
         std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
+    fn has_own_rules(&self) -> bool {
+        self.reasoner.as_ref().is_some_and(|reasoner| reasoner.has_rules())
+    }
+
     fn merged(&self, resolver: &Resolver, members: &[Member]) -> Result<Dataset> {
-        let inferred = self.reasoner.as_ref().map_or(Ok(None), |reasoner| reasoner.infer(resolver, self, members))?;
-        Ok(Dataset::Local(Arc::new(inferred.map_or_else(|| LocalDataset::merge(members), Ok)?)))
+        Ok(Dataset::Local(Arc::new(self.inferred(resolver, members)?)))
+    }
+
+    /// A run with no rules of its own goes by those of the shared dataset.
+    fn inferred(&self, resolver: &Resolver, members: &[Member]) -> Result<LocalDataset> {
+        let reasoner = match self.shared.as_ref().filter(|_| !self.has_own_rules()) {
+            Some(shared) if shared.implies_nothing_new(members) => None,
+            Some(shared) => shared.reasoner().or(self.reasoner.as_ref()),
+            None => self.reasoner.as_ref(),
+        };
+        let inferred = reasoner.map_or(Ok(None), |reasoner| reasoner.infer(resolver, self, members))?;
+        inferred.map_or_else(|| LocalDataset::merge(members), Ok)
     }
 
     /// The dataset of some `from` clauses. `base` is the URI of the script that they are in.
@@ -166,7 +203,7 @@ impl RdfSources {
         self.merged(resolver, &members)
     }
 
-    /// What one `from` brings: the files of the `--graph` of that name, or else the document.
+    /// What one `from` brings: the graphs of that name that the run was given, or else the document.
     pub fn members(
         &self,
         resolver: &Resolver,
@@ -180,7 +217,11 @@ impl RdfSources {
         let given = self.graphs.iter().filter(|(name, _)| spellings.contains(name));
         let mut members =
             given.map(|(name, file)| self.given_file(resolver, Some(name), file)).collect::<Result<Vec<_>>>()?;
-        if members.is_empty() {
+        members.extend(self.shared.iter().filter_map(|shared| spellings.iter().find_map(|name| shared.graph(name))));
+        if members.is_empty() && self.is_closed {
+            let name = spellings.last().map(|name| NamedNode::new_unchecked(name).into());
+            members.push(Member { store: Arc::default(), name, aliases: Vec::new() });
+        } else if members.is_empty() {
             let location = resolver.locate(reference, base)?;
             let name = NamedNode::new(reference).unwrap_or_else(|_| NamedNode::new_unchecked(location.uri()));
             members.push(Member {

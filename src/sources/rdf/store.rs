@@ -18,7 +18,8 @@ pub type ByGraph<T> = IndexMap<Id, T, FxBuildHasher>;
 
 #[derive(Default)]
 pub struct Store {
-    pub terms: Dictionary,
+    /// Stores that are cut from one dataset share it.
+    pub terms: Arc<Dictionary>,
     pub graphs: ByGraph<Arc<Graph>>,
     /// What an extended graph holds besides triples.
     pub rules: Option<RuleFile>,
@@ -30,8 +31,10 @@ pub struct RuleFile {
 }
 
 impl Store {
+    /// What it would cost to encode again: its triples, unless it uses only a part of its dictionary.
     pub fn size(&self) -> usize {
-        self.graphs.values().map(|graph| graph.triples().len()).sum()
+        let triples: usize = self.graphs.values().map(|graph| graph.triples().len()).sum();
+        triples.max(self.terms.ids().len() / 4)
     }
 }
 
@@ -52,6 +55,11 @@ struct Relabelling {
 }
 
 impl StoreBuilder {
+    /// For quads that no document holds. Their blank nodes stay apart from those that a run makes.
+    pub fn for_quads() -> Self {
+        Self::for_source("")
+    }
+
     /// For a document. The default builder keeps blank nodes as they are.
     pub fn for_source(uri: &str) -> Self {
         let prefix = format!("s{:016x}n", xxh3_64(uri.as_bytes()));
@@ -97,7 +105,7 @@ impl StoreBuilder {
     pub fn finish(self) -> Store {
         let graphs = [(UNBOUND, self.default_graph)].into_iter().chain(self.named_graphs);
         Store {
-            terms: self.terms,
+            terms: self.terms.into(),
             rules: None,
             graphs: graphs.map(|(name, triples)| (name, Arc::new(Graph::new(triples)))).collect(),
         }
