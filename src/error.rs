@@ -33,6 +33,8 @@ pub(crate) mod code {
     pub const MAPPING_RULE: &str = "XSPW0001";
     /// A query that cannot be rewritten.
     pub const REWRITING: &str = "XSPW0002";
+    /// A function of the caller's failed.
+    pub const CUSTOM_FUNCTION: &str = "XSPF0001";
     /// The result could not be written.
     pub const OUTPUT: &str = "XSPO0001";
     /// A limit on depth or size was passed.
@@ -209,6 +211,10 @@ impl Error {
         self
     }
 
+    pub(crate) fn caused_by(self, cause: Cause) -> Self {
+        self.with_payload(cause)
+    }
+
     pub(crate) fn with_payload(mut self, payload: impl Any + Send + Sync) -> Self {
         self.0.payload = Some(Arc::new(payload));
         self
@@ -241,7 +247,13 @@ impl fmt::Debug for Error {
     }
 }
 
-impl std::error::Error for Error {}
+type Cause = Box<dyn std::error::Error + Send + Sync>;
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(self.payload::<Cause>()?.as_ref())
+    }
+}
 
 /// Adds a place to the error of a result.
 pub(crate) trait At {

@@ -17,8 +17,22 @@
 //! assert!(output.ends_with(b"ex:Ann ex:length 3 .\n"));
 //! # Ok::<(), xsparql::Error>(())
 //! ```
-#![warn(missing_docs)]
+//!
+//! | To | Use |
+//! |---|---|
+//! | give values, documents and RDF from memory | [`Options::bind`], [`Options::source`], [`Options::context`], [`Dataset`] |
+//! | take a text, a file, quads or values | [`Script::run`], [`Script::run_to_file`], [`Script::for_each_quad`], [`Script::for_each_value`] |
+//! | pass XML trees in and out | [`Node`] |
+//! | let scripts call your own functions | [`Compiler::function`] |
+//! | publish a database | [`Compiler::r2rml`], [`Compiler::direct`] |
+//! | confine a run, or stop it | [`Options::sandbox`], [`Cancellation`] |
+//!
+//! A run blocks its thread, and drives database connections itself. In async code, give it a blocking thread.
+//!
+//! RDF terms are those of [`oxrdf`], which Oxigraph uses too.
+#![deny(missing_docs)]
 
+mod api;
 #[doc(hidden)]
 pub mod cli;
 mod compile;
@@ -42,6 +56,7 @@ mod sources;
 mod syntax;
 mod threads;
 
+pub use api::{Compiler, Dataset, Node, Value};
 pub use error::{Error, Result};
 pub use eval::OnInvalid;
 pub use options::Options;
@@ -49,3 +64,4 @@ pub use output::Format;
 pub use rules::Semantics;
 pub use script::{Script, Summary};
 pub use sources::Cancellation;
+pub use {oxrdf, xot};

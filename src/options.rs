@@ -1,9 +1,11 @@
 //! What a run is given.
 
+use std::fmt;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::api::{Dataset, Value};
 use crate::error::Result;
 use crate::eval::OnInvalid;
 use crate::output::{Format, Wish};
@@ -17,13 +19,17 @@ use crate::sources::{Access, Cancellation, Progress, Sources};
 
 /// The inputs and settings of a run. A source is named by a path or a URL.
 #[derive(Clone, Default)]
+#[must_use]
 pub struct Options {
-    pub(crate) variables: Vec<(String, String)>,
+    pub(crate) variables: Vec<(String, Given)>,
     pub(crate) input: Option<String>,
+    pub(crate) context: Option<Value>,
     pub(crate) data: Vec<String>,
     pub(crate) graphs: Vec<(String, String)>,
     /// Loaded beforehand. `data` and `graphs` add to it.
     pub(crate) dataset: Option<SharedDataset>,
+    /// From loading it.
+    pub(crate) warnings: Vec<String>,
     pub(crate) inference: Inference,
     pub(crate) database: Option<String>,
     pub(crate) maps: Vec<(String, PathBuf)>,
@@ -33,21 +39,52 @@ pub struct Options {
     /// The files that the result will replace.
     pub(crate) outputs: Vec<PathBuf>,
     pub(crate) wish: Wish,
-    pub(crate) on_invalid: OnInvalid,
+    pub(crate) on_invalid: Option<OnInvalid>,
     pub(crate) threads: Option<NonZero<usize>>,
     pub(crate) memory_limit: Option<u64>,
     pub(crate) keeps_duplicates: bool,
 }
 
+#[derive(Clone)]
+pub(crate) enum Given {
+    /// Untyped.
+    Text(String),
+    Values(Vec<Value>),
+}
+
+/// Shows no field, since a URL or a variable may hold a password.
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Options").finish_non_exhaustive()
+    }
+}
+
 impl Options {
-    /// No inputs, the default format, invalid triples skipped, and a thread for each core.
+    /// No inputs, the default format, and a thread for each core.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// Sets an external variable. The value is cast to the variable's declared type.
+    /// Sets an external variable to untyped text, as the command line does. It is cast to the variable's declared type.
     pub fn variable(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
-        self.variables.push((name.into(), value.into()));
+        self.variables.push((name.into(), Given::Text(value.into())));
+        self
+    }
+
+    /// Sets an external variable to a sequence of values.
+    pub fn bind(mut self, name: impl Into<String>, values: impl IntoIterator<Item = impl Into<Value>>) -> Self {
+        self.variables.push((name.into(), Given::Values(values.into_iter().map(Into::into).collect())));
+        self
+    }
+
+    /// Sets the context item, in place of an [input](Self::input).
+    pub fn context(self, value: impl Into<Value>) -> Self {
+        Self { context: Some(value.into()), ..self }
+    }
+
+    /// Reads the URLs that start with `prefix` from a file, a folder or another URL.
+    pub fn map(mut self, prefix: impl Into<String>, place: impl Into<PathBuf>) -> Self {
+        self.maps.push((prefix.into(), place.into()));
         self
     }
 
@@ -59,13 +96,18 @@ impl Options {
 
     /// Makes an XML document the context item.
     pub fn input(self, source: impl Into<String>) -> Self {
-        Self { input: Some(source.into()), ..self }
+        Self { input: Some(source.into()), context: None, ..self }
     }
 
     /// Adds RDF to the dataset of the SPARQL that names none.
     pub fn data(mut self, source: impl Into<String>) -> Self {
         self.data.push(source.into());
         self
+    }
+
+    /// Sets the dataset of the SPARQL that names none. [`data`](Self::data) and [`graph`](Self::graph) add to it.
+    pub fn dataset(self, dataset: Dataset) -> Self {
+        Self { dataset: Some(dataset.shared), warnings: dataset.warnings, ..self }
     }
 
     /// Adds a named graph.
@@ -102,9 +144,19 @@ impl Options {
         Self { wish: Wish::Demanded(format), ..self }
     }
 
-    /// Sets what happens to a triple that RDF does not allow.
+    /// Sets what happens to a triple that RDF does not allow. By default, a script skips it and a mapping stops.
     pub fn on_invalid(self, on_invalid: OnInvalid) -> Self {
-        Self { on_invalid, ..self }
+        Self { on_invalid: Some(on_invalid), ..self }
+    }
+
+    /// Writes a triple as often as it is made.
+    pub fn keep_duplicates(self) -> Self {
+        Self { keeps_duplicates: true, ..self }
+    }
+
+    /// Sets the bytes of memory that the run plans with: past a third of them, deduplication goes on on disk.
+    pub fn memory_limit(self, bytes: u64) -> Self {
+        Self { memory_limit: Some(bytes), ..self }
     }
 
     /// Sets the number of threads. The output does not depend on it.

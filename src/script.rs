@@ -1,22 +1,22 @@
 //! A compiled script, and running it.
 
+use std::fmt;
 use std::io::Write;
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::compile::sparql::{QueryForm, QueryPlan, compile_query};
+use crate::api::{Compiler, Value};
+use crate::compile::sparql::{QueryPlan, compile_query};
 use crate::compile::{Environment, compile};
 use crate::error::{Error, Result, error};
 use crate::eval::sparql::{self, QueryRun};
 use crate::eval::{self, Input, Inputs, Notice, Observer, Sink};
-use crate::model::{Atomic, QName, Sequence, StaticContext};
+use crate::model::{Atomic, QName};
 use crate::optimize::{Refusal, optimize};
-use crate::options::Options;
-use crate::output::solutions::{SolutionWriter, write_boolean};
-use crate::output::{Output, RdfSettings, Report, Totals};
+use crate::options::{Given, Options};
+use crate::output::{Consumer, RdfSettings, Report, Totals, Written};
 use crate::plan::{Program, SourceMap};
-use crate::serialize::Parameters;
+use crate::rewrite::{Findings, Mappings};
 use crate::sources::resolver::Resolver;
 use crate::sources::{Access, Sources, memory, text};
 use crate::syntax::sparql::parse_query;
@@ -25,13 +25,21 @@ use crate::syntax::xquery::parse_module;
 /// The share of the memory limit that deduplication may take.
 const DEDUPLICATION_SHARE: u64 = 3;
 
-/// An XSPARQL script or a SPARQL query, ready to run any number of times and from any thread.
+/// An XSPARQL script, a SPARQL query or a mapping of a database, ready to run any number of times and from any thread.
 pub struct Script {
     pub(crate) plan: Plan,
     /// Where relative paths are tried first.
     pub(crate) folder: Option<PathBuf>,
     /// Why loops over documents do not stream.
     pub(crate) refusals: Vec<Refusal>,
+    /// From compiling. Every run repeats them.
+    pub(crate) warnings: Vec<String>,
+}
+
+impl fmt::Debug for Script {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Script").finish_non_exhaustive()
+    }
 }
 
 pub(crate) enum Plan {
@@ -67,47 +75,44 @@ impl Summary {
 impl Script {
     /// Compiles a text. Its relative paths start in the current folder.
     pub fn compile(text: &str) -> Result<Self> {
-        Self::from_text(text, "script", Resolver::default()).map(Self::optimized)
+        Compiler::new().compile(text)
     }
 
     /// Compiles a file. Its relative paths are tried beside it, and then in the current folder.
-    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
-        Self::load(&path.as_ref().to_string_lossy(), Resolver::default()).map(Self::optimized)
+    pub fn compile_file(path: impl AsRef<Path>) -> Result<Self> {
+        Compiler::new().compile_file(path)
     }
 
-    /// Runs it and writes the result. `fn:trace` writes to standard error.
+    /// Runs it and writes the result. However a script is run, `fn:trace` writes to standard error.
     pub fn run(&self, options: &Options, writer: impl Write) -> Result<Summary> {
-        let mut trace = |notice: &Notice| {
-            if let Notice::Trace(line) = notice {
-                let _ = writeln!(std::io::stderr(), "{line}");
-            }
-            Ok(())
-        };
-        self.run_with(options, &options.sources(self.folder.as_deref())?, writer, &mut trace)
+        self.run_with(options, &options.sources(self.folder.as_deref())?, writer, &mut show_traces)
     }
 
     /// Compiles what a path, a URL or `-` names.
-    pub(crate) fn load(reference: &str, resolver: Resolver) -> Result<Self> {
+    pub(crate) fn load(reference: &str, environment: impl Into<Environment>) -> Result<Self> {
+        let mut environment = environment.into();
         // A sandbox holds for what the script reads, and not for the script.
-        let mut unconfined = resolver.clone();
-        if let Access::Folder(_) = resolver.access {
+        let mut unconfined = environment.sources.resolver.clone();
+        if let Access::Folder(_) = unconfined.access {
             unconfined.access = Access::Everything;
         }
         let location = unconfined.locate(reference, None)?;
         let text = text::read_script(&unconfined, &location)?;
         if reference == "-" {
-            return Self::from_text(&text, "standard input", resolver);
+            return Self::from_text(&text, "standard input", environment);
         }
-        let script = Self::new(&text, reference, &environment(location.uri(), resolver))?;
+        environment.statics.base_uri = Some(location.uri().into());
+        let script = Self::new(&text, reference, &environment)?;
         Ok(Self { folder: location.path().and_then(Path::parent).map(Path::to_owned), ..script })
     }
 
-    pub(crate) fn from_text(text: &str, name: &str, resolver: Resolver) -> Result<Self> {
-        let here = match resolver.access {
-            Access::Nothing => memory::BASE.to_owned(),
-            _ => format!("{}/", Resolver::default().locate(".", None)?.uri().trim_end_matches('/')),
-        };
-        Self::new(text, name, &environment(&here, resolver))
+    pub(crate) fn from_text(text: &str, name: &str, environment: impl Into<Environment>) -> Result<Self> {
+        let mut environment = environment.into();
+        environment.statics.base_uri = Some(match environment.sources.resolver.access {
+            Access::Nothing => memory::BASE.into(),
+            _ => format!("{}/", Resolver::default().locate(".", None)?.uri().trim_end_matches('/')).into(),
+        });
+        Self::new(text, name, &environment)
     }
 
     /// Compiles without optimising. Text that is SPARQL is SPARQL.
@@ -127,11 +132,28 @@ impl Script {
                 Plan::Program(Box::new(Program { texts, ..program }))
             }
         };
-        Ok(Self { plan, folder: None, refusals: Vec::new() })
+        Ok(Self::of(plan))
     }
 
     pub(crate) fn from_program(program: Program) -> Self {
-        Self { plan: Plan::Program(Box::new(program)), folder: None, refusals: Vec::new() }
+        Self::of(Plan::Program(Box::new(program)))
+    }
+
+    fn of(plan: Plan) -> Self {
+        Self { plan, folder: None, refusals: Vec::new(), warnings: Vec::new() }
+    }
+
+    /// Rewrites all its SPARQL, if any files of rules are given, and gives the warnings. It must not be optimised yet.
+    pub(crate) fn rewrite(&mut self, files: &[String], options: &Options) -> Result<Vec<String>> {
+        if files.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (mappings, mut findings) = (Mappings::load(files, &options.resolver(None))?, Findings::default());
+        match &mut self.plan {
+            Plan::Query(query, _) => mappings.rewrite_query(query, &mut findings)?,
+            Plan::Program(program) => mappings.rewrite_program(program, &mut findings)?,
+        }
+        Ok(findings.warnings.into_iter().collect())
     }
 
     pub(crate) fn optimized(mut self) -> Self {
@@ -155,36 +177,46 @@ impl Script {
         writer: impl Write,
         observer: &mut dyn FnMut(&Notice) -> Result<()>,
     ) -> Result<Summary> {
-        let rdf = |prefixes: &[_]| RdfSettings {
-            prefixes: prefixes.to_vec(),
+        let rdf = RdfSettings {
+            prefixes: match &self.plan {
+                Plan::Program(program) => program.prefixes.clone(),
+                Plan::Query(query, _) => query.prefixes.clone(),
+            },
             keeps_duplicates: options.keeps_duplicates,
             memory: options.memory_limit.and_then(|limit| usize::try_from(limit / DEDUPLICATION_SHARE).ok()),
             progress: Arc::clone(&sources.resolver.progress),
         };
-        let (mut report, mut warnings) = (Report::default(), Vec::new());
-        let totals =
-            match &self.plan {
-                Plan::Query(query, _) => {
-                    warnings.extend(options.variables.iter().map(|(name, _)| {
-                        format!("a SPARQL query has no external variables, so `{name}=…` is not used")
-                    }));
-                    run_query(query, options, sources, writer, &rdf(&query.prefixes))
-                }
-                Plan::Program(program) => {
-                    let inputs = inputs(program, options, &mut warnings)?;
-                    let rdf = rdf(&program.prefixes);
-                    let mut output = Output::new(writer, options.wish, &program.serialization, &rdf);
-                    let mut observer = |notice: Notice| {
-                        observer(&notice)?;
-                        if let Notice::Reject(reject) = notice {
-                            report.add(*reject);
-                        }
-                        Ok(())
-                    };
-                    self.evaluate(sources, &inputs, &mut output, &mut observer)
-                        .and_then(|()| output.finish(program.seems_to_give_triples()))
-                }
-            };
+        self.run_into(options, sources, Written { writer, wish: options.wish, rdf }, observer)
+    }
+
+    pub(crate) fn run_into(
+        &self,
+        options: &Options,
+        sources: &Sources,
+        consumer: impl Consumer,
+        observer: &mut dyn FnMut(&Notice) -> Result<()>,
+    ) -> Result<Summary> {
+        let (mut report, mut warnings) = (Report::default(), [&self.warnings[..], &options.warnings].concat());
+        let totals = match &self.plan {
+            Plan::Query(query, _) => {
+                let unused =
+                    |(name, _): &_| format!("a SPARQL query has no external variables, so `{name}=…` is not used");
+                warnings.extend(options.variables.iter().map(unused));
+                let environment = sparql::Environment { resolver: &sources.resolver, sources: &sources.rdf };
+                QueryRun::new(query, environment).and_then(|run| consumer.answers(query, &run))
+            }
+            Plan::Program(program) => {
+                let inputs = inputs(program, options, &mut warnings)?;
+                let mut observer = |notice: Notice| {
+                    observer(&notice)?;
+                    if let Notice::Reject(reject) = notice {
+                        report.add(*reject);
+                    }
+                    Ok(())
+                };
+                consumer.items(program, |sink| self.evaluate(sources, &inputs, sink, &mut observer))
+            }
+        };
         // Something that tolerates errors, such as `doc-available`, may have swallowed the reason for stopping.
         sources.resolver.progress.check()?;
         let totals = totals.map_err(|error| self.texts().locate(error))?;
@@ -214,9 +246,11 @@ impl Script {
     }
 }
 
-fn environment(base: &str, resolver: Resolver) -> Environment {
-    let statics = StaticContext { base_uri: Some(base.into()), ..StaticContext::default() };
-    Environment { statics, sources: Sources { resolver, ..Sources::default() }, ..Environment::default() }
+pub(crate) fn show_traces(notice: &Notice) -> Result<()> {
+    if let Notice::Trace(line) = notice {
+        let _ = writeln!(std::io::stderr(), "{line}");
+    }
+    Ok(())
 }
 
 fn further(first: Error, second: Error) -> Error {
@@ -231,7 +265,10 @@ fn inputs(program: &Program, options: &Options, warnings: &mut Vec<String>) -> R
     for (written, value) in &options.variables {
         let expanded = program.statics.resolve_eqname(written.trim_start_matches('$'), "").ok();
         match expanded.filter(|name| externals.contains(&name)) {
-            Some(name) => variables.push((name, Sequence::from(Atomic::Untyped(value.into())))),
+            Some(name) => variables.push(match value {
+                Given::Text(text) => (name, Atomic::Untyped(text.into()).into()),
+                Given::Values(values) => (name, Value::into_sequence(values.clone(), &mut Ok)?),
+            }),
             None => {
                 let unknown = error!("XPST0008", "the script has no external variable `${written}`");
                 let unknown = unknown.suggesting(written, externals.iter().map(ToString::to_string));
@@ -241,41 +278,15 @@ fn inputs(program: &Program, options: &Options, warnings: &mut Vec<String>) -> R
             }
         }
     }
-    let context = options.input.as_ref().map(|source| options.resolver(None).locate(source, None)).transpose()?;
+    let context = match (&options.context, &options.input) {
+        (Some(value), _) => Some(Input::Item(value.clone().into_item(&mut Ok)?)),
+        (None, Some(source)) => Some(Input::Document(options.resolver(None).locate(source, None)?)),
+        (None, None) => None,
+    };
     Ok(Inputs {
-        context: context.map(Input::Document),
+        context,
         variables,
-        on_invalid: options.on_invalid,
+        on_invalid: options.on_invalid.unwrap_or(program.on_invalid),
         threads: options.thread_count(),
     })
-}
-
-fn run_query(
-    query: &QueryPlan,
-    options: &Options,
-    sources: &Sources,
-    writer: impl Write,
-    rdf: &RdfSettings,
-) -> Result<Totals> {
-    let run = QueryRun::new(query, sparql::Environment { resolver: &sources.resolver, sources: &sources.rdf })?;
-    match query.form {
-        QueryForm::Ask => write_boolean(options.wish.for_solutions()?, writer, run.ask()?)
-            .map(|()| Totals { items: 1, ..Totals::default() }),
-        QueryForm::Select => {
-            let (mut writer, mut items) =
-                (SolutionWriter::new(options.wish.for_solutions()?, writer, &query.variables)?, 0);
-            let _ = run.solutions(&mut |solution| {
-                items += 1;
-                writer.write(solution).map(ControlFlow::Continue)
-            })?;
-            writer.finish().map(|_| Totals { items, ..Totals::default() })
-        }
-        QueryForm::Construct(_) | QueryForm::Describe(_) => {
-            let parameters = Parameters::default();
-            let mut output = Output::new(writer, options.wish, &parameters, rdf);
-            let triples = output.triples()?;
-            run.triples(&mut |triple| triples.quad(triple.as_ref().in_graph(oxrdf::GraphNameRef::DefaultGraph)))?;
-            output.finish(true)
-        }
-    }
 }

@@ -8,7 +8,6 @@ use super::arguments::{ExecutionOptions, Maps, OutputOptions, RunArguments};
 use super::database::DatabaseOptions;
 use super::run::{execute, with_settings};
 use crate::error::Result;
-use crate::eval::OnInvalid;
 use crate::mapping::{self, MappingGraph};
 use crate::options::Options;
 use crate::output::{Destination, unwritable};
@@ -87,7 +86,7 @@ pub fn run_flags(RunArguments { mapping, sources, output, execution, .. }: RunAr
 
 pub fn r2rml(arguments: &R2rmlArguments) -> Result<()> {
     let options = Options { maps: arguments.maps.maps.clone(), ..arguments.settings.options()? };
-    let graph = read(&arguments.mappings, &options)?;
+    let graph = MappingGraph::load(&arguments.mappings, &options.resolver(None))?;
     arguments.settings.run(options, |sources| mapping::r2rml(&graph, arguments.base.as_deref(), sources))
 }
 
@@ -102,19 +101,12 @@ pub fn direct(DirectArguments { base, emit, settings }: &DirectArguments) -> Res
 }
 
 pub fn check(file: &String, options: &Options) -> Result<()> {
-    mapping::check(&read(std::slice::from_ref(file), options)?).map_err(|fault| fault.within(file))
-}
-
-fn read(files: &[String], options: &Options) -> Result<MappingGraph> {
-    let (resolver, mut graph) = (options.resolver(None), MappingGraph::default());
-    files.iter().try_for_each(|file| graph.read(&resolver, &resolver.locate(file, None)?))?;
-    Ok(graph)
+    mapping::check(&MappingGraph::load([file], &options.resolver(None))?).map_err(|fault| fault.within(file))
 }
 
 impl Settings {
     fn options(&self) -> Result<Options> {
-        let options =
-            Options { database: self.database.address()?, on_invalid: OnInvalid::Error, ..Options::default() };
+        let options = Options { database: self.database.address()?, ..Options::default() };
         Ok(with_settings(options, &self.output, &self.execution))
     }
 

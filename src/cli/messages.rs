@@ -15,6 +15,10 @@ pub fn line(text: impl fmt::Display) {
     let _ = writeln!(io::stderr(), "{text}");
 }
 
+pub fn warnings<'w>(texts: impl IntoIterator<Item = &'w String>, is_quiet: bool) {
+    texts.into_iter().filter(|_| !is_quiet).for_each(|text| warning(text));
+}
+
 pub fn warning(text: &str) {
     line(format_args!("warning: {text}"));
 }

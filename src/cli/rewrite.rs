@@ -1,4 +1,4 @@
-//! `xsparql rewrite`, and `--mappings` on other commands.
+//! `xsparql rewrite`.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -11,7 +11,7 @@ use crate::error::{Result, code, error};
 use crate::options::Options;
 use crate::output::{Destination, unwritable};
 use crate::rewrite::{Findings, Mappings};
-use crate::script::{Plan, Script};
+use crate::script::Plan;
 
 #[derive(Args)]
 pub struct RewriteArguments {
@@ -42,30 +42,13 @@ pub fn rewrite(arguments: &RewriteArguments) -> Result<()> {
     let mappings = Mappings::load(&arguments.mappings, &options.resolver(None))?;
     let mut findings = Findings { explanation: arguments.explain.then(String::new), ..Findings::default() };
     mappings.rewrite_query(&mut query, &mut findings)?;
-    warn(&findings, arguments.quiet);
+    messages::warnings(&findings.warnings, arguments.quiet);
     let text = findings.explanation.unwrap_or_default() + &mappings.text(&query)?;
     let mut destination = arguments.output.as_deref().map_or_else(|| Ok(Destination::stdout()), Destination::file)?;
     destination.write_all(text.as_bytes()).map_err(unwritable)?;
     destination.commit()
 }
 
-/// Rewrites all the SPARQL in a script, if any files of rules are given.
-pub fn apply(mut script: Script, files: &[String], options: &Options, is_quiet: bool) -> Result<Script> {
-    if !files.is_empty() {
-        let (mappings, mut findings) = (Mappings::load(files, &options.resolver(None))?, Findings::default());
-        match &mut script.plan {
-            Plan::Query(query, _) => mappings.rewrite_query(query, &mut findings)?,
-            Plan::Program(program) => mappings.rewrite_program(program, &mut findings)?,
-        }
-        warn(&findings, is_quiet);
-    }
-    Ok(script)
-}
-
 pub fn check(file: &String, options: &Options) -> Result<()> {
     Mappings::load(std::slice::from_ref(file), &options.resolver(None)).map(drop)
-}
-
-fn warn(findings: &Findings, is_quiet: bool) {
-    findings.warnings.iter().filter(|_| !is_quiet).for_each(|warning| messages::warning(warning));
 }

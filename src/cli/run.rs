@@ -9,8 +9,8 @@ use indicatif::HumanCount;
 use super::arguments::{
     ExecutionOptions, OutputOptions, RunArguments, ScriptArguments, ScriptSource, SourceOptions, usage_error,
 };
+use super::messages;
 use super::monitor::{Monitor, default_memory_limit, process_memory};
-use super::{messages, rewrite};
 use crate::compile::sparql::QueryForm;
 use crate::error::Result;
 use crate::eval::Notice;
@@ -21,10 +21,12 @@ use crate::script::{Plan, Script, Summary};
 use crate::sources::{Access, Sources};
 
 pub fn run(arguments: &RunArguments) -> Result<()> {
-    let options = Options { variables: arguments.script.variables(), ..source_options(&arguments.sources)? };
+    let variables = arguments.script.variables().into_iter();
+    let options =
+        variables.fold(source_options(&arguments.sources)?, |options, (name, value)| options.variable(name, value));
     let options = with_settings(options, &arguments.output, &arguments.execution);
-    let script = load(&arguments.script, &options)?;
-    let script = rewrite::apply(script, &arguments.mappings, &options, arguments.execution.quiet)?;
+    let mut script = load(&arguments.script, &options)?;
+    messages::warnings(&script.rewrite(&arguments.mappings, &options)?, arguments.execution.quiet);
     let sources = options.sources(script.folder.as_deref())?;
     execute(script, options, &sources, &arguments.output, &arguments.execution)
 }
@@ -63,7 +65,7 @@ pub fn with_settings(options: Options, output: &OutputOptions, execution: &Execu
     let suggested = output.output.as_deref().and_then(Format::for_file).map(Wish::Suggested);
     Options {
         wish: output.format.map(Wish::Demanded).or(suggested).unwrap_or_default(),
-        on_invalid: output.on_invalid.unwrap_or(options.on_invalid),
+        on_invalid: output.on_invalid,
         keeps_duplicates: output.keep_duplicates,
         threads: execution.threads,
         access: execution.sandbox.clone().map_or(Access::Everything, Access::Folder),
@@ -115,7 +117,7 @@ pub fn execute(
         writeln!(destination).map_err(unwritable)?;
     }
     rejects.into_iter().chain([destination]).try_for_each(Destination::commit)?;
-    summary.warnings().iter().filter(|_| !execution.quiet).for_each(|warning| messages::warning(warning));
+    messages::warnings(summary.warnings(), execution.quiet);
     if execution.stats {
         show_statistics(&summary, sources, start);
     }

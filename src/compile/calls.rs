@@ -69,11 +69,15 @@ impl Compiler {
             return Ok(Callee::User(declared.index));
         }
         library::find(&name, arity, &self.settings.statics)?
+            .or_else(|| self.custom_callee(&name, arity))
             .ok_or_else(|| self.unknown_function(written, &name, arity).at(written.span))
     }
 
     fn unknown_function(&self, written: &ast::Name, name: &QName, arity: usize) -> Error {
-        let declared = || self.visible().filter_map(|declared| Some((&declared.name, declared.arity?)));
+        let declared = || {
+            let custom = self.custom_functions.iter().filter_map(|custom| Some((custom.name()?, custom.arity())));
+            self.visible().filter_map(|declared| Some((&declared.name, declared.arity?))).chain(custom)
+        };
         let same_name = declared().filter(|(known, _)| *known == name).map(|(known, arity)| format!("{known}#{arity}"));
         let other_arities = same_name.chain(library::signatures(name).map(str::to_owned)).join("; ");
         if !other_arities.is_empty() {

@@ -2,6 +2,7 @@
 
 mod calls;
 mod constructors;
+mod custom;
 mod expression;
 mod flwor;
 mod islands;
@@ -20,7 +21,7 @@ use std::sync::Arc;
 pub use self::modules::{Environment, compile};
 use self::scope::Frame;
 use crate::error::Span;
-use crate::model::{Binding, QName, StaticContext, Text};
+use crate::model::{Binding, Function, QName, StaticContext, Text};
 use crate::plan::{Construction, Program};
 
 /// What a module's prolog decides for the expressions in it.
@@ -54,6 +55,9 @@ struct Declared {
 struct Compiler {
     program: Program,
     declared: Vec<Declared>,
+    custom_functions: Vec<Function>,
+    /// Where the program's functions that stand for those begin.
+    first_custom: usize,
     settings: Settings,
     /// One for the body being compiled, and one for each inline function within it.
     frames: Vec<Frame>,

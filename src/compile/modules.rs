@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
+use super::custom::forwarding_to;
 use super::names::is_reserved;
 use super::prolog::{predeclared, uri_literal};
 use super::{Compiler, Declared, Settings};
 use crate::error::{At, Result, Span, bail, error};
 use crate::model::types::SequenceType;
-use crate::model::{QName, StaticContext, Text, namespace};
+use crate::model::{Function, QName, StaticContext, Text, namespace};
 use crate::plan::{Body, Global, Program, SourceMap, UserFunction};
+use crate::sources::resolver::Resolver;
 use crate::sources::{Sources, text};
 use crate::syntax::xquery::ast::{self, Declaration};
 use crate::syntax::xquery::parse_module;
@@ -24,6 +26,14 @@ pub struct Environment {
     pub modules: Vec<(String, String)>,
     /// For modules and parameter documents.
     pub sources: Sources,
+    /// The caller's own, each with a name.
+    pub functions: Vec<Function>,
+}
+
+impl From<Resolver> for Environment {
+    fn from(resolver: Resolver) -> Self {
+        Self { sources: Sources { resolver, ..Sources::default() }, ..Self::default() }
+    }
 }
 
 struct Module {
@@ -43,7 +53,7 @@ impl Module {
 
 /// Compiles a main module. A library module is checked, and gives a program that does nothing.
 pub fn compile(main: ast::Module, environment: &Environment, texts: &mut SourceMap) -> Result<Program> {
-    let mut compiler = Compiler::default();
+    let mut compiler = Compiler { custom_functions: environment.functions.clone(), ..Compiler::default() };
     let mut modules =
         vec![Module { syntax: main, uri: environment.statics.base_uri.clone(), settings: Settings::default() }];
     let mut loaded = 0;
@@ -67,6 +77,7 @@ pub fn compile(main: ast::Module, environment: &Environment, texts: &mut SourceM
         loaded += 1;
     }
     compiler.declare_implicit(&environment.variables);
+    compiler.declare_custom_functions();
     for module in &modules {
         compiler.settings = module.settings.clone();
         compiler.check_clashes()?;
@@ -144,7 +155,8 @@ impl Compiler {
                     (name, None, self.program.globals.len() - 1, annotations)
                 }
                 Declaration::Function { annotations, name, function, is_external } => {
-                    let name = self.declared_function_name(name, *is_external).at(name.span)?;
+                    let external = is_external.then_some(function.parameters.len());
+                    let name = self.declared_function_name(name, external).at(name.span)?;
                     self.program.functions.push(UserFunction {
                         name: Some(name.clone()),
                         signature: self.signature(function)?,
@@ -175,14 +187,15 @@ impl Compiler {
         Ok(())
     }
 
-    fn declared_function_name(&self, written: &ast::Name, is_external: bool) -> Result<QName> {
+    /// `external` is its arity, if the caller is to provide it.
+    fn declared_function_name(&self, written: &ast::Name, external: Option<usize>) -> Result<QName> {
         let name = self.function_name(written)?;
         let suggestion = format!("name it `local:{}`", name.local());
         if name.namespace().is_empty() {
             Err(error!("XQST0060", "a function needs a namespace").with_help(suggestion))
         } else if is_reserved(&name) {
             Err(error!("XQST0045", "`{written}` is in a reserved namespace").with_help(suggestion))
-        } else if is_external {
+        } else if external.is_some_and(|arity| self.custom_function(&name, arity).is_none()) {
             bail!("XPST0017", "no external function `{written}` is provided")
         } else {
             Ok(name)
@@ -225,8 +238,12 @@ impl Compiler {
                         self.program.globals[index].value = body;
                     }
                 }
-                Declaration::Function { function, .. } => {
-                    let (body, _) = self.function_body(function)?;
+                Declaration::Function { name, function, is_external, .. } => {
+                    let custom = self.custom_function(&self.function_name(name)?, function.parameters.len());
+                    let body = match custom.filter(|_| *is_external) {
+                        Some(custom) => forwarding_to(custom),
+                        None => self.function_body(function)?.0,
+                    };
                     if let Some(index) = indices.next() {
                         self.program.functions[index].body = body;
                     }

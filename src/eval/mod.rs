@@ -52,7 +52,6 @@ pub struct Inputs {
 
 /// The context item.
 pub enum Input {
-    #[cfg_attr(not(test), expect(dead_code, reason = "only the QT3 runner gives an item"))]
     Item(Item),
     /// A document that is not read before it is needed, and then perhaps only a batch at a time.
     Document(Location),

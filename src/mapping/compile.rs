@@ -19,8 +19,8 @@ use crate::compile::sql::SqlPlan;
 use crate::error::{Error, Result, Span, bail, code};
 use crate::model::{AtomicType, Text, term};
 use crate::plan::{
-    Action, Clause, DEFAULT_GRAPH, Expr, ExprKind, Flwor, Program, RowColumn, RowPiece, RowTerm, Shape, Slot, Sql,
-    Template, TermId, TermPlan,
+    Action, Clause, DEFAULT_GRAPH, Expr, ExprKind, Flwor, OnInvalid, Program, RowColumn, RowPiece, RowTerm, Shape,
+    Slot, Sql, Template, TermId, TermPlan,
 };
 use crate::sources::database::{Database, Dialect};
 
@@ -46,7 +46,8 @@ pub fn compile(mapping: &Mapping, database: &Database) -> Result<Program> {
     for (index, map) in mapping.maps.iter().enumerate() {
         scans.push(Scan::new(&compiler, index).map_err(in_map(map))?);
     }
-    let mut program = Program { prefixes: mapping.prefixes.clone(), ..Program::default() };
+    let mut program =
+        Program { prefixes: mapping.prefixes.clone(), on_invalid: OnInvalid::Error, ..Program::default() };
     let mut loops = Vec::new();
     for (scan, map) in scans.into_iter().zip(&mapping.maps) {
         for scan in scan.with_statements().map_err(in_map(map))? {

@@ -39,6 +39,12 @@ pub struct Node<'a> {
 }
 
 impl MappingGraph {
+    pub fn load(references: impl IntoIterator<Item = impl AsRef<str>>, resolver: &Resolver) -> Result<Self> {
+        let mut graph = Self::default();
+        references.into_iter().try_for_each(|each| graph.read(resolver, &resolver.locate(each.as_ref(), None)?))?;
+        Ok(graph)
+    }
+
     pub fn read(&mut self, resolver: &Resolver, source: &Location) -> Result<()> {
         let mut opened = resolver.open(source, "text/turtle, */*;q=0.1")?;
         let mut bytes = Vec::new();

@@ -242,6 +242,10 @@ impl Analysis<'_> {
                 let arity = self.program.functions[*index].signature.parameters.len();
                 self.operands(expression, frame)?.or(self.function(*index, vec![Reach::FOREIGN; arity])?).lost(span)
             }
+            // A custom function sees no more than the content of a node, and what it gives is copied.
+            Kind::DynamicCall(function, _) if matches!(*function.kind, Kind::Constant(_)) => {
+                self.operands(expression, frame)?.read(span).map(|_| Reach::NONE)
+            }
             Kind::DynamicCall(..) | Kind::Partial(..) => self.operands(expression, frame)?.lost(span),
             // The rest atomise or copy their operands.
             _ => self.operands(expression, frame)?.read(span).map(|_| Reach::NONE),

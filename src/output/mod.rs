@@ -1,5 +1,6 @@
 //! Where a result goes: formats, deduplication, reports and files.
 
+mod consumer;
 mod file;
 mod format;
 mod rdf;
@@ -7,6 +8,7 @@ mod report;
 mod result;
 pub mod solutions;
 
+pub use self::consumer::{Consumer, Written};
 pub use self::file::Destination;
 pub use self::format::{Format, Wish};
 pub use self::rdf::RdfSettings;

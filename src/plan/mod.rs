@@ -40,6 +40,8 @@ pub struct Program {
     pub serialization: Parameters,
     /// The prefixes that the script declares, for output to abbreviate with.
     pub prefixes: Vec<(String, String)>,
+    /// Unless the caller says otherwise.
+    pub on_invalid: OnInvalid,
     /// How many nodes of the plan keep something between their evaluations.
     pub states: usize,
     pub texts: SourceMap,

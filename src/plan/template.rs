@@ -10,6 +10,19 @@ use crate::model::{StaticContext, Text};
 
 pub type TermId = usize;
 
+/// What to do with a triple that RDF does not allow.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OnInvalid {
+    /// Leave it out and report it.
+    #[default]
+    Skip,
+    /// Stop the run.
+    Error,
+    /// Write it if only a literal's lexical form is at fault, and otherwise skip it.
+    Keep,
+}
+
 #[derive(Clone, Debug)]
 pub struct Template {
     /// The variables behind `_:b`, which get a fresh blank node each time.

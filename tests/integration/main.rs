@@ -5,6 +5,7 @@ mod command_line;
 mod databases;
 mod endpoints;
 mod formats;
+mod library;
 mod manual;
 mod rewriting;
 mod rules;

@@ -163,6 +163,7 @@ impl Environment {
 
     fn run_with(&self, query: &str, context: Option<Item>, variables: Vec<(QName, Sequence)>) -> Result<Outcome> {
         let environment = compile::Environment {
+            functions: Vec::new(),
             statics: self.statics.clone(),
             variables: variables.iter().map(|(name, _)| name.clone()).collect(),
             modules: self.modules.clone(),

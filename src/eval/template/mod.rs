@@ -14,21 +14,9 @@ use super::{Abilities, Evaluator, Notice, Sink};
 use crate::error::{At, Result, Span, bail, code, error};
 use crate::model::Item;
 use crate::model::item::quoted;
+pub use crate::plan::OnInvalid;
 use crate::plan::{Action, DEFAULT_GRAPH, Expr, RowTerm, Template, TermId, TermPlan};
 use crate::serialize::EncodedQuads;
-
-/// What to do with a triple that RDF does not allow.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum OnInvalid {
-    /// Leave it out and report it.
-    #[default]
-    Skip,
-    /// Stop the run.
-    Error,
-    /// Write it if only a literal's lexical form is at fault, and otherwise skip it.
-    Keep,
-}
 
 /// A triple that was left out.
 pub struct Reject {

@@ -52,7 +52,8 @@ fn every_way_of_running_gives_the_same_result() {
         let file = folder.path().join("script.xq");
         std::fs::write(&file, &text).unwrap();
         let load = || {
-            Script::load(file.to_str().unwrap(), Default::default()).unwrap_or_else(|error| panic!("{error}\n{text}"))
+            Script::load(file.to_str().unwrap(), crate::compile::Environment::default())
+                .unwrap_or_else(|error| panic!("{error}\n{text}"))
         };
         // Where the plain plan fails, the optimised one may spare the failing part.
         let Ok((plain, plain_warnings)) = run(&load(), folder.path(), 1, None) else { continue };

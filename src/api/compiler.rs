@@ -1,0 +1,116 @@
+//! Compiling with custom functions, and compiling mappings.
+
+use std::error::Error as StdError;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Value;
+use super::node::detached;
+use crate::compile::Environment;
+use crate::error::{Result, code, error};
+use crate::functions::{Args, Host, Native};
+use crate::mapping::{self, MappingGraph};
+use crate::model::types::{SequenceType, Signature};
+use crate::model::{Function, QName};
+use crate::options::Options;
+use crate::script::Script;
+
+/// Makes the scripts that [`Script::compile`] cannot: those that call your functions, those that are rewritten, and
+/// those that publish a database.
+///
+/// ```
+/// use xsparql::{Compiler, Options, Value};
+///
+/// let compiler = Compiler::new().function("urn:mine", "initials", 1, |arguments| {
+///     let words = arguments[0].iter().filter_map(Value::string_value);
+///     Ok(vec![words.filter_map(|word| word.chars().next()).collect::<String>().into()])
+/// });
+/// let script = compiler.compile("prefix my: <urn:mine> my:initials(tokenize('Mary Wollstonecraft Shelley'))")?;
+///
+/// let mut output = Vec::new();
+/// script.run(&Options::new(), &mut output)?;
+/// assert_eq!(output, b"MWS");
+/// # Ok::<(), xsparql::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Compiler {
+    options: Options,
+    functions: Vec<Function>,
+    mappings: Vec<String>,
+}
+
+impl Compiler {
+    /// One with no custom functions.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets where modules and mappings are found and may be read from, and the database that a mapping is for.
+    #[must_use]
+    pub fn options(self, options: Options) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Adds a function for XQuery expressions to call, in any module. A script that declares it `external` has its
+    /// arguments and result converted to the declared types.
+    ///
+    /// `body` gets a sequence for each argument. It is called from several threads, in no fixed order, and not where
+    /// its result is not needed. The nodes that it gives are copied. Its error ends the run with the code `XSPF0001`,
+    /// unless the script catches it, and is the [`source`](StdError::source) of the run's error.
+    #[must_use]
+    pub fn function<F>(mut self, namespace: &str, local_name: &str, arity: usize, body: F) -> Self
+    where
+        F: Fn(Vec<Vec<Value>>) -> Result<Vec<Value>, Box<dyn StdError + Send + Sync>> + Send + Sync + 'static,
+    {
+        let name = QName::new("", namespace, local_name);
+        let title = format!("{local_name}#{arity}");
+        let call = move |host: &mut dyn Host, arguments: Args<'_>| {
+            let arguments = arguments.iter().map(Value::of_sequence).collect::<Result<_>>()?;
+            let failed = |cause| error!(code::CUSTOM_FUNCTION, "{title} failed: {cause}").caused_by(cause);
+            Value::into_sequence(body(arguments).map_err(failed)?, &mut |node| detached(&node, host.new_origin()))
+        };
+        let signature = Signature { parameters: vec![SequenceType::ANY; arity], result: SequenceType::ANY };
+        self.functions.retain(|earlier| (earlier.name(), earlier.arity()) != (Some(&name), arity));
+        self.functions.push(Function::new(Some(name), Arc::new(signature), Native(Box::new(call))));
+        self
+    }
+
+    /// Adds a file of mapping rules, by which the SPARQL in scripts is rewritten.
+    #[must_use]
+    pub fn mappings(mut self, source: impl Into<String>) -> Self {
+        self.mappings.push(source.into());
+        self
+    }
+
+    /// Compiles a text. Its relative paths start in the current folder.
+    pub fn compile(&self, text: &str) -> Result<Script> {
+        self.finish(Script::from_text(text, "script", self.environment())?)
+    }
+
+    /// Compiles a file. Its relative paths are tried beside it, and then in the current folder.
+    pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Script> {
+        self.finish(Script::load(&path.as_ref().to_string_lossy(), self.environment())?)
+    }
+
+    /// Compiles the R2RML mapping that some documents make together, for the tables that the database has now.
+    ///
+    /// `base` goes before generated IRIs that are not absolute. Without it, the mapping's own is used.
+    pub fn r2rml(&self, sources: impl IntoIterator<Item = impl AsRef<str>>, base: Option<&str>) -> Result<Script> {
+        let graph = MappingGraph::load(sources, &self.options.resolver(None))?;
+        Ok(Script::from_program(mapping::r2rml(&graph, base, &self.options.sources(None)?)?).optimized())
+    }
+
+    /// Compiles the Direct Mapping of the tables that the database has now.
+    pub fn direct(&self, base: &str) -> Result<Script> {
+        Ok(Script::from_program(mapping::direct(base, &self.options.sources(None)?)?).optimized())
+    }
+
+    fn environment(&self) -> Environment {
+        Environment { functions: self.functions.clone(), ..self.options.resolver(None).into() }
+    }
+
+    fn finish(&self, mut script: Script) -> Result<Script> {
+        script.warnings = script.rewrite(&self.mappings, &self.options)?;
+        Ok(script.optimized())
+    }
+}

@@ -1,0 +1,53 @@
+//! RDF that is loaded once, for many runs.
+
+use oxrdf::Quad;
+
+use crate::error::Result;
+use crate::options::Options;
+use crate::sources::rdf::{SharedDataset, Store, StoreBuilder};
+
+/// Indexed RDF in memory, for [`Options::dataset`]. It cannot be changed, and is cheap to clone and to share.
+///
+/// ```
+/// use xsparql::{Dataset, Options, Script};
+///
+/// let turtle = Options::new().source("people.ttl", "<urn:ann> <urn:age> 31 .").data("people.ttl");
+/// let options = Options::new().dataset(Dataset::load(&turtle)?);
+///
+/// let mut output = Vec::new();
+/// Script::compile("for $age where { [] <urn:age> $age } return $age + 1")?.run(&options, &mut output)?;
+/// assert_eq!(output, b"32");
+/// # Ok::<(), xsparql::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Dataset {
+    pub(crate) shared: SharedDataset,
+    /// Every run that uses it repeats them.
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Dataset {
+    /// Reads the data and graphs that `options` name, and adds what follows from their rules.
+    pub fn load(options: &Options) -> Result<Self> {
+        Self::with(options, None)
+    }
+
+    /// Takes quads as they are. Their blank nodes get new labels.
+    pub fn from_quads(quads: impl IntoIterator<Item = Quad>) -> Result<Self> {
+        let mut builder = StoreBuilder::for_quads();
+        quads.into_iter().try_for_each(|quad| builder.insert_quad(quad.as_ref()))?;
+        Self::with(&Options::new(), Some(builder.finish()))
+    }
+
+    fn with(options: &Options, more: Option<Store>) -> Result<Self> {
+        let sources = options.sources(None)?;
+        let shared = SharedDataset::load(&sources.rdf, &sources.resolver, more)?;
+        Ok(Self { shared, warnings: sources.rdf.take_warnings() })
+    }
+}
+
+impl std::fmt::Debug for Dataset {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Dataset of {} quads", self.shared.sizes().map(|(_, size)| size).sum::<usize>())
+    }
+}

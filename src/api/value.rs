@@ -1,0 +1,117 @@
+//! Items as the caller sees them.
+
+use oxrdf::{NamedNode, Quad, Term};
+
+use super::Node;
+use crate::error::{Result, bail};
+use crate::model::{self, Array, Atomic, AtomicType, Item, Map, Sequence, TermItem, deep, term};
+
+/// An item of a variable, of an argument or of a result. A sequence is a `Vec` of them.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// An `xs:string`. An untyped value comes out as one too.
+    String(String),
+    /// An `xs:boolean`.
+    Boolean(bool),
+    /// An `xs:integer`.
+    Integer(i64),
+    /// An `xs:double`.
+    Double(f64),
+    /// An RDF term. Any atomic value that has no variant here, such as a date or a decimal, is its typed literal.
+    Term(Term),
+    /// A triple, with its graph.
+    Quad(Quad),
+    /// An XML node.
+    Node(Node),
+    /// The entries of a map.
+    Map(Vec<(Value, Vec<Value>)>),
+    /// The members of an array.
+    Array(Vec<Vec<Value>>),
+}
+
+/// Decides whether a node that enters a run is itself or a copy.
+pub(crate) type Admit<'a> = &'a mut dyn FnMut(model::Node) -> Result<model::Node>;
+
+impl Value {
+    /// What `fn:string` gives. A triple, a map and an array have none.
+    pub fn string_value(&self) -> Option<String> {
+        Some(self.clone().into_item(&mut Ok).ok()?.string_value().ok()?.into_owned())
+    }
+
+    pub(crate) fn of_sequence(items: &Sequence) -> Result<Vec<Self>> {
+        deep(|| items.iter().map(|item| Self::of_item(&item)).collect())
+    }
+
+    pub(crate) fn of_item(item: &Item) -> Result<Self> {
+        Ok(match item {
+            Item::Atomic(atomic) => Self::of_atomic(atomic),
+            Item::Node(node) => Self::Node(Node(node.clone())),
+            Item::Term(term) => Self::Term(Term::clone(term)),
+            Item::Quad(quad) => Self::Quad(Quad::clone(quad)),
+            Item::Map(map) => {
+                let entry = |(key, value)| Ok((Self::of_atomic(key), Self::of_sequence(value)?));
+                Self::Map(map.iter().map(entry).collect::<Result<_>>()?)
+            }
+            Item::Array(array) => Self::Array(array.members().iter().map(Self::of_sequence).collect::<Result<_>>()?),
+            Item::Function(_) => bail!("XPTY0004", "a function cannot leave the script"),
+        })
+    }
+
+    fn of_atomic(atomic: &Atomic) -> Self {
+        let as_literal = || Self::Term(term::natural_literal(&atomic.to_text(), atomic.type_of()));
+        match atomic {
+            Atomic::String(text, _) | Atomic::Untyped(text) => Self::String(text.to_string()),
+            Atomic::AnyUri(text) => NamedNode::new(text.as_str()).map_or_else(|_| as_literal(), Self::from),
+            Atomic::Boolean(flag) => Self::Boolean(*flag),
+            Atomic::Integer(number, AtomicType::Integer) => number.to_i64().map_or_else(as_literal, Self::Integer),
+            Atomic::Double(number) => Self::Double(*number),
+            _ => as_literal(),
+        }
+    }
+
+    pub(crate) fn into_sequence(values: Vec<Self>, admit: Admit<'_>) -> Result<Sequence> {
+        deep(|| values.into_iter().map(|value| value.into_item(admit)).collect())
+    }
+
+    pub(crate) fn into_item(self, admit: Admit<'_>) -> Result<Item> {
+        Ok(match self {
+            Self::String(text) => text.into(),
+            Self::Boolean(flag) => flag.into(),
+            Self::Integer(number) => number.into(),
+            Self::Double(number) => number.into(),
+            Self::Term(term) => Item::Term(TermItem::computed(term)),
+            Self::Quad(quad) => quad.into(),
+            Self::Node(node) => admit(node.0)?.into(),
+            Self::Map(entries) => {
+                let entry = |(key, value): (Self, _)| {
+                    Ok((key.into_item(admit)?.typed_value()?, Self::into_sequence(value, admit)?))
+                };
+                entries.into_iter().map(entry).collect::<Result<Map>>()?.into()
+            }
+            Self::Array(members) => {
+                members.into_iter().map(|member| Self::into_sequence(member, admit)).collect::<Result<Array>>()?.into()
+            }
+        })
+    }
+}
+
+macro_rules! values_from {
+    ($($variant:ident: $($source:ty),+;)+) => {$($(
+        impl From<$source> for Value {
+            fn from(value: $source) -> Self {
+                Self::$variant(value.into())
+            }
+        }
+    )+)+};
+}
+
+values_from! {
+    String: String, &str;
+    Boolean: bool;
+    Integer: i64, i32;
+    Double: f64;
+    Term: Term, NamedNode, oxrdf::BlankNode, oxrdf::Literal;
+    Quad: Quad;
+    Node: Node;
+}
