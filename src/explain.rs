@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 use crate::error::Span;
 use crate::model::deep;
-use crate::optimize::Refusal;
+use crate::optimize::{Refusal, reads_rows};
 use crate::plan::{Body, Callee, Clause, Dataset, Expr, ExprKind, Flwor, Program, Slot, Sparql, Stream};
 use crate::script::{Plan, Script};
 use crate::sources::xml::Records;
@@ -112,6 +112,12 @@ impl<'o> Outline<'o> {
             ExprKind::InitialItem => {
                 self.line(&format!("- loads the input document whole{}", self.why_whole(expression)))
             }
+            _ if reads_rows(expression) => {
+                self.line(&format!(
+                    "- loads `{}` whole: what streams is a `for`, run once",
+                    self.quote(expression.span)
+                ));
+            }
             _ if matches!(expression.as_standard_call(), Some(("doc" | "collection", _))) => {
                 self.line(&format!("- loads `{}` whole{}", self.quote(expression.span), self.why_whole(expression)));
             }
@@ -199,6 +205,7 @@ impl<'o> Outline<'o> {
 
 fn records(stream: &Stream) -> String {
     match &stream.records {
+        Records::None => "its rows".to_owned(),
         Records::Matching { local_name: Some(name), .. } => format!("<{name}> records"),
         Records::Matching { depth: Some(depth @ 2..), .. } => format!("the elements at depth {depth}"),
         _ => "a file at a time".to_owned(),

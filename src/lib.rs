@@ -42,6 +42,9 @@ mod error;
 mod eval;
 mod explain;
 mod functions;
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod mapping;
 mod model;
 mod optimize;

@@ -14,7 +14,7 @@ use crate::sources::database::Database;
 use crate::sources::documents::Documents;
 use crate::sources::memory::MemorySources;
 use crate::sources::rdf::{RdfSources, SharedDataset};
-use crate::sources::resolver::{Resolver, Timeouts};
+use crate::sources::resolver::{Links, Resolver, Timeouts};
 use crate::sources::{Access, Cancellation, Progress, Sources};
 
 /// The inputs and settings of a run. A source is named by a path or a URL.
@@ -35,6 +35,7 @@ pub struct Options {
     pub(crate) maps: Vec<(String, PathBuf)>,
     pub(crate) memory: MemorySources,
     pub(crate) access: Access,
+    pub(crate) links: Links,
     pub(crate) cancellation: Option<Cancellation>,
     /// The files that the result will replace.
     pub(crate) outputs: Vec<PathBuf>,
@@ -183,6 +184,7 @@ impl Options {
         let folders = folder.map(Path::to_owned).into_iter().collect();
         let mut resolver = Resolver::new(self.maps.clone(), folders, Timeouts::default());
         (resolver.access, resolver.memory) = (self.access.clone(), self.memory.clone());
+        resolver.links = self.links;
         resolver.progress = Arc::new(Progress::new(self.cancellation.clone().unwrap_or_default()));
         self.outputs.iter().for_each(|output| resolver.protect(output));
         resolver
@@ -198,13 +200,19 @@ impl Options {
         };
         let graphs = self.graphs.iter().map(|(iri, source)| (iri.clone(), from_here(source))).collect();
         let inference = Inference { rules: self.inference.rules.iter().map(from_here).collect(), ..self.inference };
+        let (resolver, database) = (self.resolver(folder), self.database.as_deref().map(Database::open).transpose()?);
+        // These are inputs even if the script never gets to read them.
+        let named = self.input.iter().chain(&self.data).chain(self.graphs.iter().map(|(_, source)| source));
+        let mut files =
+            named.chain(&self.inference.rules).map(Path::new).chain(database.as_ref().and_then(Database::file));
+        files.try_for_each(|file| resolver.check_not_output(file))?;
         Ok(Sources {
-            resolver: self.resolver(folder),
+            resolver,
             documents: Documents::new(self.thread_count()),
             rdf: RdfSources::new(self.data.iter().map(from_here).collect(), graphs, self.thread_count())
                 .with_reasoner(inference)
                 .with_shared(self.dataset.clone()),
-            database: self.database.as_deref().map(Database::open).transpose()?,
+            database,
             ..Sources::default()
         })
     }

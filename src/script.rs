@@ -221,7 +221,7 @@ impl Script {
         sources.resolver.progress.check()?;
         let totals = totals.map_err(|error| self.texts().locate(error))?;
         warnings.extend(options.wish.unmet_by_triples().filter(|_| totals.triples > 0));
-        warnings.extend(sources.rdf.take_warnings());
+        warnings.extend(sources.resolver.progress.take_warnings());
         warnings.extend(report.warnings(self.texts()));
         Ok(Summary { totals, skipped: report.skipped(), warnings })
     }

@@ -146,6 +146,12 @@ pub struct SourceOptions {
     /// What recursion through negation means
     #[arg(long, value_enum, default_value_t)]
     pub semantics: Semantics,
+    /// Read the external DTD of an XML document, from local files only
+    #[arg(long)]
+    pub load_dtd: bool,
+    /// Read the contexts that JSON-LD refers to, from files or from the web
+    #[arg(long)]
+    pub load_contexts: bool,
     #[command(flatten)]
     pub maps: Maps,
     #[command(flatten)]

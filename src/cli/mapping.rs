@@ -6,11 +6,11 @@ use clap::{Args, ValueEnum};
 
 use super::arguments::{ExecutionOptions, Maps, OutputOptions, RunArguments};
 use super::database::DatabaseOptions;
-use super::run::{execute, with_settings};
+use super::run::{destination, execute, with_settings};
 use crate::error::Result;
 use crate::mapping::{self, MappingGraph};
 use crate::options::Options;
-use crate::output::{Destination, unwritable};
+use crate::output::unwritable;
 use crate::plan::Program;
 use crate::script::Script;
 use crate::sources::Sources;
@@ -94,8 +94,7 @@ pub fn direct(DirectArguments { base, emit, settings }: &DirectArguments) -> Res
     let options = settings.options()?;
     let Some(Language::R2rml) = emit else { return settings.run(options, |sources| mapping::direct(base, sources)) };
     let turtle = mapping::direct_as_r2rml(base, &options.sources(None)?)?;
-    let mut destination =
-        settings.output.output.as_deref().map_or_else(|| Ok(Destination::stdout()), Destination::file)?;
+    let mut destination = destination(settings.output.output.as_deref())?;
     destination.write_all(turtle.as_bytes()).map_err(unwritable)?;
     destination.commit()
 }

@@ -7,6 +7,8 @@ mod messages;
 mod monitor;
 mod rewrite;
 mod run;
+#[cfg(unix)]
+mod signals;
 
 use std::io::Write;
 use std::process::ExitCode;

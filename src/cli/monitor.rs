@@ -1,6 +1,6 @@
 //! Watches a run from a thread of its own: shows its progress, and stops it before it takes too much memory or time.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
@@ -10,6 +10,7 @@ use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressDrawTarget, Prog
 
 use super::messages;
 use crate::error::{Error, code, error};
+use crate::output::remove_unfinished_files;
 use crate::sources::{Counts, Progress};
 
 const TICK: Duration = Duration::from_millis(10);
@@ -22,8 +23,6 @@ pub struct Monitor<'m> {
     pub memory_limit: Option<u64>,
     pub timeout: Option<Duration>,
     pub shows_bar: bool,
-    /// To delete if the run is stopped.
-    pub temporary_files: Vec<PathBuf>,
 }
 
 impl Monitor<'_> {
@@ -36,7 +35,7 @@ impl Monitor<'_> {
                 while ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
                     if let Some(error) = self.lack_of_memory().or_else(|| self.lack_of_time(start)) {
                         bar.iter().for_each(ProgressBar::finish_and_clear);
-                        self.end_process(&error);
+                        end_process(&error);
                     }
                     if self.shows_bar && start.elapsed() > BAR_AFTER {
                         show(bar.get_or_insert_with(new_bar), self.progress.counts(), start.elapsed());
@@ -64,13 +63,13 @@ impl Monitor<'_> {
         let timeout = self.timeout.filter(|&timeout| start.elapsed() > timeout)?;
         Some(error!(code::STOPPED, "the run timed out after {timeout:?}").with_help("raise --timeout"))
     }
+}
 
-    /// The run itself may be stuck in a read, or in one large allocation.
-    fn end_process(&self, error: &Error) -> ! {
-        messages::error(error);
-        self.temporary_files.iter().for_each(|path| drop(fs::remove_file(path)));
-        std::process::exit(1);
-    }
+/// The run itself may be stuck in a read, or in one large allocation.
+fn end_process(error: &Error) -> ! {
+    let _no_more_files = remove_unfinished_files();
+    messages::error(error);
+    std::process::exit(1);
 }
 
 fn new_bar() -> ProgressBar {

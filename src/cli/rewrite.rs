@@ -9,7 +9,7 @@ use super::arguments::{Maps, ScriptArguments};
 use super::{messages, run};
 use crate::error::{Result, code, error};
 use crate::options::Options;
-use crate::output::{Destination, unwritable};
+use crate::output::unwritable;
 use crate::rewrite::{Findings, Mappings};
 use crate::script::Plan;
 
@@ -34,7 +34,11 @@ pub struct RewriteArguments {
 }
 
 pub fn rewrite(arguments: &RewriteArguments) -> Result<()> {
-    let options = Options { maps: arguments.maps.maps.clone(), ..Options::default() };
+    let options = Options {
+        maps: arguments.maps.maps.clone(),
+        outputs: Vec::from_iter(arguments.output.clone()),
+        ..Options::default()
+    };
     let Plan::Query(mut query, _) = run::load(&arguments.query, &options)?.plan else {
         let error = error!(code::REWRITING, "only a SPARQL query can be printed rewritten, and this is a script");
         return Err(error.with_help("`xsparql run --mappings` rewrites the clauses of a script as it runs"));
@@ -44,7 +48,7 @@ pub fn rewrite(arguments: &RewriteArguments) -> Result<()> {
     mappings.rewrite_query(&mut query, &mut findings)?;
     messages::warnings(&findings.warnings, arguments.quiet);
     let text = findings.explanation.unwrap_or_default() + &mappings.text(&query)?;
-    let mut destination = arguments.output.as_deref().map_or_else(|| Ok(Destination::stdout()), Destination::file)?;
+    let mut destination = run::destination(arguments.output.as_deref())?;
     destination.write_all(text.as_bytes()).map_err(unwritable)?;
     destination.commit()
 }

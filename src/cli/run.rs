@@ -1,6 +1,7 @@
 //! `xsparql run`, and what every command that writes a result shares.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use bytesize::ByteSize;
@@ -12,12 +13,13 @@ use super::arguments::{
 use super::messages;
 use super::monitor::{Monitor, default_memory_limit, process_memory};
 use crate::compile::sparql::QueryForm;
-use crate::error::Result;
+use crate::error::{Error, Result, code, error};
 use crate::eval::Notice;
 use crate::options::Options;
 use crate::output::{Destination, Format, Wish, unwritable, write_reject};
 use crate::rules::Inference;
 use crate::script::{Plan, Script, Summary};
+use crate::sources::resolver::Links;
 use crate::sources::{Access, Sources};
 
 pub fn run(arguments: &RunArguments) -> Result<()> {
@@ -43,6 +45,7 @@ pub fn source_options(sources: &SourceOptions) -> Result<Options> {
         input: sources.input.clone(),
         data: sources.data.clone(),
         maps: sources.maps.maps.clone(),
+        links: Links { dtds: sources.load_dtd, json_ld_contexts: sources.load_contexts },
         inference: Inference {
             rules: sources.rules.clone(),
             rdfs: sources.entailment.is_some(),
@@ -86,7 +89,7 @@ pub fn execute(
     let start = Instant::now();
     let script = if execution.no_optimize { script } else { script.optimized() };
     let file = output.output.as_deref().filter(|path| path.as_os_str() != "-");
-    if file.is_some() && file == output.rejects.as_deref() {
+    if file.zip(output.rejects.as_deref()).is_some_and(|(result, rejects)| real_path(result) == real_path(rejects)) {
         usage_error("the result and the rejects cannot go to the same file");
     }
     let is_on_screen = file.is_none() && io::stdout().is_terminal();
@@ -95,33 +98,54 @@ pub fn execute(
     {
         options.wish = Wish::Suggested(Format::Table);
     }
-    let mut destination = file.map_or_else(|| Ok(Destination::stdout()), Destination::file)?;
-    let mut rejects = output.rejects.as_deref().map(Destination::file).transpose()?;
+    let mut destination = self::destination(file)?;
+    let mut rejects = output.rejects.as_deref().map(|file| self::destination(Some(file))).transpose()?;
     let monitor = Monitor {
         progress: &sources.resolver.progress,
         memory_limit: options.memory_limit,
         timeout: execution.timeout,
         shows_bar: !execution.quiet && !is_on_screen && io::stderr().is_terminal(),
-        temporary_files: [&destination].into_iter().chain(&rejects).filter_map(Destination::temporary_path).collect(),
     };
     let mut observer = |notice: &Notice| match (notice, &mut rejects) {
         (Notice::Trace(line), _) => {
             messages::line(line);
             Ok(())
         }
-        (Notice::Reject(reject), Some(file)) => write_reject(file, reject, script.texts()).map_err(unwritable),
+        (Notice::Reject(reject), Some(file)) => write_reject(file, reject, script.texts()).map_err(rejects_unwritable),
         (Notice::Reject(_), None) => Ok(()),
     };
     let summary = monitor.during(|| script.run_with(&options, sources, &mut destination, &mut observer))?;
     if is_on_screen && summary.totals.items > 0 && matches!(script.plan, Plan::Program(_)) {
         writeln!(destination).map_err(unwritable)?;
     }
-    rejects.into_iter().chain([destination]).try_for_each(Destination::commit)?;
+    if let Some(rejects) = &mut rejects {
+        rejects.flush().map_err(rejects_unwritable)?;
+    }
+    Destination::commit_all(rejects.into_iter().chain([destination]))?;
     messages::warnings(summary.warnings(), execution.quiet);
     if execution.stats {
         show_statistics(&summary, sources, start);
     }
     Ok(())
+}
+
+/// A closed pipe is a failure here, since it is not the result that it carries.
+fn rejects_unwritable(cause: io::Error) -> Error {
+    error!(code::OUTPUT, "cannot write the rejects: {cause}").uncatchable()
+}
+
+/// With its links followed, as far as it exists.
+fn real_path(path: &Path) -> PathBuf {
+    let beside = || Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
+    path.canonicalize().ok().filter(|real| real.is_file()).or_else(beside).unwrap_or_else(|| path.to_owned())
+}
+
+/// A file, or else standard output.
+pub fn destination(file: Option<&Path>) -> Result<Destination> {
+    let Some(file) = file else { return Ok(Destination::stdout()) };
+    #[cfg(unix)]
+    super::signals::clean_up_on_signals();
+    Destination::file(file)
 }
 
 fn show_statistics(summary: &Summary, sources: &Sources, start: Instant) {

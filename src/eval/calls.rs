@@ -138,25 +138,52 @@ impl<'a> Evaluator<'a> {
         }
         self.call_depth += 1;
         let outcome = self.in_frame(&function.body, |this| {
-            function.captures.iter().zip(captured).for_each(|(slot, value)| this.set(*slot, value.clone()));
+            this.set_captured(function, captured);
             loop {
                 this.check_running()?;
                 arguments.into_iter().enumerate().for_each(|(slot, value)| this.set(slot, value));
                 let last = this.choose(&function.body.expression)?;
-                let ExprKind::Call(Callee::User(index), operands) = &*last.kind else {
-                    return finish(this, function, last);
-                };
-                let next = &this.run.program.functions[*index];
-                if next.signature.result != function.signature.result {
-                    return finish(this, function, last);
-                }
+                let call =
+                    this.as_user_call(last)?.filter(|(next, ..)| next.signature.result == function.signature.result);
+                let Some((next, operands, captured)) = call else { return finish(this, function, last) };
                 (arguments, function) = (this.user_arguments(next, operands)?, next);
                 this.stack.truncate(this.base);
                 this.stack.resize(this.base + next.body.slots, Sequence::EMPTY);
+                this.set_captured(next, &captured);
             }
         });
         self.call_depth -= 1;
         outcome
+    }
+
+    fn set_captured(&mut self, function: &UserFunction, captured: &[Sequence]) {
+        function.captures.iter().zip(captured).for_each(|(slot, value)| self.set(*slot, value.clone()));
+    }
+
+    /// The function, the arguments and what it has captured, if this calls one of the script's by name or through a variable.
+    #[inline]
+    fn as_user_call<'e>(&mut self, call: &'e Expr) -> Result<Option<(&'a UserFunction, &'e [Expr], Vec<Sequence>)>> {
+        let program = self.run.program;
+        let (variable, operands) = match &*call.kind {
+            ExprKind::Call(Callee::User(index), operands) => {
+                return Ok(Some((&program.functions[*index], operands, Vec::new())));
+            }
+            ExprKind::DynamicCall(callee, operands)
+                if matches!(*callee.kind, ExprKind::Local(_) | ExprKind::Global(_)) =>
+            {
+                (self.evaluate(callee)?, operands)
+            }
+            _ => return Ok(None),
+        };
+        let Some(Item::Function(function)) = variable.as_single() else { return Ok(None) };
+        Ok(match function.body::<Callable>() {
+            Some(Callable::User { index, captured, program: owner })
+                if *owner == address(program) && function.arity() == operands.len() =>
+            {
+                program.functions.get(*index).map(|function| (function, &operands[..], captured.clone()))
+            }
+            _ => None,
+        })
     }
 
     #[inline]
@@ -262,10 +289,7 @@ impl<'a> Evaluator<'a> {
             (Item::Function(function), _) => return Err(wrong_arity(function.arity(), given)),
             (Item::Map(_) | Item::Array(_), [key]) => {
                 let key = optional_item(std::mem::take(key))?;
-                return super::operators::look_up(
-                    callee,
-                    &key.ok_or_else(|| error!("XPTY0004", "a key cannot be empty"))?,
-                );
+                return self.look_up(callee, &key.ok_or_else(|| error!("XPTY0004", "a key cannot be empty"))?);
             }
             (Item::Map(_) | Item::Array(_), _) => return Err(wrong_arity(1, given)),
             _ => bail!("XPTY0004", "{} cannot be called", callee.describe()),
@@ -313,7 +337,7 @@ impl<'a> Evaluator<'a> {
 }
 
 #[inline]
-fn builtin_argument(function: &BuiltinFunction, index: usize, value: Sequence) -> Result<Sequence> {
+pub(super) fn builtin_argument(function: &BuiltinFunction, index: usize, value: Sequence) -> Result<Sequence> {
     let role = || format!("argument {} of {}", index + 1, function.name);
     convert_for_builtin(value, &function.signature.parameters[index], function.takes_text[index], &role)
 }

@@ -1,7 +1,7 @@
 //! A FLWOR is a pipeline: each clause sets its variables and runs the clauses after it.
 
 use super::{Evaluator, Sink};
-use crate::error::{At, Result};
+use crate::error::{At, Error, Result};
 use crate::model::{Atomic, Item, Sequence, deep};
 use crate::plan::{Clause, Expr, Flwor, For};
 
@@ -101,11 +101,18 @@ impl<'a> Evaluator<'a> {
         }
         self.loop_variables.push(self.base + binding.slot);
         let outcome = self.turns((offset + 1..).zip(items), then, |this, (position, item), then| {
-            run(this, item.into(), position, then)
+            run(this, item.into(), position, then).map_err(|error| in_row(error, this.local(binding.slot)))
         });
         self.loop_variables.pop();
         outcome
     }
+}
+
+/// A cell does not know its place, as a node does, so a value that fails a cast is placed by the loop over its row.
+#[cold]
+fn in_row(error: Error, variable: &Sequence) -> Error {
+    let row = variable.as_single().filter(|item| matches!(item, Item::Map(_)) && error.code() == "FORG0001");
+    row.and_then(Item::place).into_iter().fold(error, Error::within)
 }
 
 /// Runs the clauses after one, for the tuple that is in the variables.

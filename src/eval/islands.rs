@@ -158,7 +158,10 @@ impl<'a> Evaluator<'a> {
             let value = row.value(variable, &mut || self.next_origin())?;
             self.set(*slot, value);
         }
-        self.clauses(rest, then)
+        self.sql_loops.push((clause.state, self.base));
+        let outcome = self.clauses(rest, then);
+        self.sql_loops.pop();
+        outcome
     }
 }
 

@@ -8,6 +8,7 @@ mod conversion;
 mod expression;
 mod flwor;
 mod globals;
+mod hints;
 mod host;
 mod index;
 mod islands;
@@ -26,16 +27,19 @@ mod template;
 mod window;
 
 use std::any::Any;
+use std::cell::RefCell;
 use std::sync::{Mutex, OnceLock};
 
 use chrono::{DateTime, FixedOffset};
+use rustc_hash::FxHashSet;
 
 pub use self::sink::{Abilities, Sink};
 pub use self::template::{OnInvalid, Reject};
 use crate::error::Result;
 use crate::functions::Focus;
 use crate::model::atomic::Timezone;
-use crate::model::{Item, Origin, QName, Sequence};
+use crate::model::name::Fingerprint;
+use crate::model::{Item, Origin, QName, Sequence, Text};
 use crate::plan::{Body, Program, Slot, StateId};
 use crate::sources::Sources;
 use crate::sources::resolver::Location;
@@ -141,6 +145,10 @@ struct Evaluator<'a> {
     base: usize,
     /// Where in the stack the variables of the running `for` clauses are, the innermost last.
     loop_variables: Vec<usize>,
+    /// The running SQL clauses, each with the start of its frame.
+    sql_loops: Vec<(StateId, usize)>,
+    /// The names, each with its file, that need no further hint about their namespace.
+    checked_names: RefCell<FxHashSet<(Text, Fingerprint)>>,
     focus: Option<Focus>,
     call_depth: usize,
     numbering: Numbering,
@@ -166,6 +174,8 @@ impl<'a> Evaluator<'a> {
             stack: Vec::new(),
             base: 0,
             loop_variables: Vec::new(),
+            sql_loops: Vec::new(),
+            checked_names: RefCell::default(),
             focus: None,
             call_depth: 0,
             numbering: Numbering::new(run.globals.len() as u64),

@@ -115,7 +115,7 @@ impl Evaluator<'_> {
                 (Item::Array(array), None) => array.members().iter().for_each(|member| found.append(member.clone())),
                 (Item::Map(_) | Item::Array(_), Some(keys)) => {
                     keys.try_each(|keys| {
-                        keys.flatten(&mut |key| look_up(container, key).map(|value| found.append(value)))
+                        keys.flatten(&mut |key| self.look_up(container, key).map(|value| found.append(value)))
                     })?;
                 }
                 _ => bail!("XPTY0004", "`?` needs a map or an array, but found {}", container.describe()),
@@ -124,10 +124,19 @@ impl Evaluator<'_> {
         })?;
         Ok(found.finish())
     }
+
+    #[inline]
+    pub(super) fn look_up(&self, container: &Item, key: &Item) -> Result<Sequence> {
+        let value = look_up(container, key)?;
+        if let (true, Item::Map(row)) = (value.is_empty(), container) {
+            self.hint_at_heading(row, key);
+        }
+        Ok(value)
+    }
 }
 
 /// The value under a key in a map, or at a position in an array.
-pub fn look_up(container: &Item, key: &Item) -> Result<Sequence> {
+fn look_up(container: &Item, key: &Item) -> Result<Sequence> {
     match (container, key.typed_value()?) {
         (Item::Map(map), value) => {
             // Beside a string, a term is its text.

@@ -32,6 +32,9 @@ impl Evaluator<'_> {
             let mut found = SequenceBuilder::default();
             node.for_each_selected(first.axis, &first.test, |node| found.push(node.into()));
             let found = found.finish();
+            if found.is_empty() {
+                self.hint_at_namespace(node, first);
+            }
             return if rest.is_empty() { Ok(found) } else { self.steps(found, rest) };
         }
         let nodes = self.evaluate(start)?;
@@ -68,6 +71,7 @@ impl Evaluator<'_> {
             Ok(())
         })?;
         let found = found.finish();
+        self.hint_if_empty(&found, nodes, step);
         Ok(if nodes.len() > 1 || step.axis.is_reverse() { in_document_order(found) } else { found })
     }
 

@@ -1,17 +1,19 @@
-//! A `for` over the records of documents that are read a batch at a time.
+//! A `for` over the records of documents, or the rows of files, that are read a batch at a time.
 
-use itertools::Either;
 use rustc_hash::FxHashSet;
 
+use super::calls::builtin_argument;
 use super::conversion::convert;
 use super::flwor::Then;
 use super::lookahead::postponed;
 use super::{Evaluator, Input};
 use crate::error::{At, Result};
+use crate::functions::{Args, Context, all_rows, rows_in};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{AtomicType, Item, Origin, Sequence, Text};
-use crate::plan::{Clause, Documents, Expr, For, Stream};
+use crate::plan::{Clause, Documents, Expr, For, RowCall, Stream};
 use crate::sources::resolver::Location;
+use crate::sources::rows::RowBatch;
 use crate::sources::xml::{Batch, to_tree};
 use crate::sources::{Collection, Sources};
 use crate::threads::Give;
@@ -24,7 +26,10 @@ enum Part {
     Loaded(Sequence),
     /// Batches that end between two records.
     Unparsed(Vec<Batch>, Origin),
+    Rows(RowBatch),
 }
+
+type Parts<'p> = Box<dyn Iterator<Item = Result<Part>> + 'p>;
 
 impl<'a> Evaluator<'a> {
     pub(super) fn stream(
@@ -37,32 +42,31 @@ impl<'a> Evaluator<'a> {
         if self.is_rehearsing {
             return Err(postponed());
         }
-        let sources = self.run.sources;
-        let parts = match self.documents(&stream.documents).at(stream.span)? {
-            Collection::Supplied(items) => Either::Left(std::iter::once(Ok(Part::Loaded(items)))),
-            Collection::Files(files) => {
-                // A document that the same clause asks for again is probably a look-up table, and is kept.
-                let is_new =
-                    |_: &mut Self, streamed: &mut Streamed| files.iter().all(|file| streamed.0.insert(file.clone()));
-                let is_new = self.with_state(stream.state, is_new);
-                Either::Right(files.into_iter().flat_map(move |file| parts_of(sources, &file, stream, is_new)))
-            }
-        };
+        let parts = self.parts(stream).at(stream.span)?;
         let source = |give: Give<'_, Part>| parts.into_iter().try_for_each(|part| give(part.at(stream.span)?));
         self.in_batches(source, then, |this, part, ticket, then| {
             let roots = match part {
                 Part::Loaded(items) => items,
                 Part::Unparsed(batches, origin) => to_tree(batches, origin).at(stream.span)?.into(),
+                Part::Rows(batch) => rows_in(&batch, this.run.sources).at(stream.span)?,
             };
-            let records = this.steps(roots, &stream.steps).at(stream.span)?;
+            let records = match &stream.documents {
+                Documents::Rows(call) => call.conditions.iter().try_fold(roots, |rows, each| this.filter(rows, each)),
+                _ => this.steps(roots, &stream.steps),
+            };
+            let records = records.at(stream.span)?;
             let offset = if binding.position.is_some() { ticket.offset(records.len()) } else { 0 };
             this.for_items(binding, records, offset, rest, then).at(stream.span)
         })
     }
 
-    fn documents(&mut self, documents: &Documents) -> Result<Collection> {
+    fn parts<'s>(&mut self, stream: &'s Stream) -> Result<Parts<'s>>
+    where
+        'a: 's,
+    {
         let (sources, inputs) = (self.run.sources, self.run.inputs);
-        Ok(match documents {
+        let documents = match &stream.documents {
+            Documents::Rows(call) => return self.rows(call, stream),
             Documents::Input(whole) => match &inputs.context {
                 Some(Input::Document(location)) => Collection::Files(vec![location.clone()]),
                 _ => Collection::Supplied(self.evaluate(whole)?),
@@ -76,7 +80,33 @@ impl<'a> Evaluator<'a> {
             Documents::Collection(reference, statics) => {
                 sources.collection(self.reference(reference)?.as_deref(), statics.base_uri.as_deref())?
             }
+        };
+        Ok(match documents {
+            Collection::Supplied(items) => only(Ok(items)),
+            Collection::Files(files) => {
+                let are_new = self.are_new(&files, stream);
+                Box::new(files.into_iter().flat_map(move |file| parts_of(sources, &file, stream, are_new)))
+            }
         })
+    }
+
+    fn rows(&mut self, call: &RowCall, stream: &Stream) -> Result<Parts<'static>> {
+        let argument = |(index, operand): (usize, &Expr)| {
+            builtin_argument(&call.function, index, self.evaluate(operand)?).at(operand.span)
+        };
+        let arguments = call.arguments.iter().enumerate().map(argument).collect::<Result<Vec<_>>>()?;
+        let file = call.format.file(&mut Context { host: self, statics: &call.statics }, Args(&arguments))?;
+        let (sources, Some(file)) = (self.run.sources, file) else { return Ok(only(Ok(Sequence::EMPTY))) };
+        let is_new = self.are_new(std::slice::from_ref(&file.location), stream);
+        if !is_new || !may_stream(&file.location, stream) || sources.tables.is_loaded(&file) {
+            return Ok(only(all_rows(&file, sources)));
+        }
+        Ok(Box::new(file.open(&sources.resolver)?.map(|batch| batch.map(Part::Rows))))
+    }
+
+    /// A file that the same clause asks for again is probably a look-up table, and is kept.
+    fn are_new(&mut self, files: &[Location], stream: &Stream) -> bool {
+        self.with_state(stream.state, |_, seen: &mut Streamed| files.iter().all(|file| seen.0.insert(file.clone())))
     }
 
     fn reference(&mut self, operand: &Expr) -> Result<Option<Text>> {
@@ -87,21 +117,22 @@ impl<'a> Evaluator<'a> {
     }
 }
 
-fn parts_of(
-    sources: &Sources,
-    file: &Location,
-    stream: &Stream,
-    is_new: bool,
-) -> impl Iterator<Item = Result<Part>> + use<> {
-    let can_be_read_again = file.path().is_some_and(|path| path.is_file());
-    let only = |part| Either::Left(std::iter::once(part));
-    if !is_new || !(stream.is_only_reader || can_be_read_again) || sources.documents.is_loaded(file) {
-        return only(sources.documents.get(&sources.resolver, file).map(|document| Part::Loaded(document.into())));
+fn parts_of(sources: &Sources, file: &Location, stream: &Stream, is_new: bool) -> Parts<'static> {
+    if !is_new || !may_stream(file, stream) || sources.documents.is_loaded(file) {
+        return only(sources.documents.get(&sources.resolver, file).map(Sequence::from));
     }
     match sources.documents.open(&sources.resolver, file, stream.records.clone()) {
         Ok((splitter, origin)) => {
-            Either::Right(splitter.between_records().map(move |batches| Ok(Part::Unparsed(batches?, origin.clone()))))
+            Box::new(splitter.between_records().map(move |batches| Ok(Part::Unparsed(batches?, origin.clone()))))
         }
         Err(error) => only(Err(error)),
     }
+}
+
+fn may_stream(file: &Location, stream: &Stream) -> bool {
+    stream.is_only_reader || file.can_be_read_again()
+}
+
+fn only(items: Result<Sequence>) -> Parts<'static> {
+    Box::new(std::iter::once(items.map(Part::Loaded)))
 }

@@ -19,6 +19,7 @@ mod options;
 mod rdf;
 mod regex;
 mod resources;
+mod rows;
 mod sequences;
 mod serialization;
 mod sorting;
@@ -32,6 +33,7 @@ pub use diagnostics::Raised;
 #[cfg(test)]
 pub use equality::deep_equal;
 pub use regex::Pattern;
+pub use rows::{RowFormat, all_rows, rows_in};
 pub use sorting::sort_by;
 
 use crate::error::Result;
@@ -77,6 +79,7 @@ const CHAPTERS: &[&[Builtin]] = &[
     rdf::FUNCTIONS,
     regex::FUNCTIONS,
     resources::FUNCTIONS,
+    rows::FUNCTIONS,
     sequences::FUNCTIONS,
     serialization::FUNCTIONS,
     strings::FUNCTIONS,

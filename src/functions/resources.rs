@@ -5,13 +5,11 @@ use std::sync::LazyLock;
 use itertools::Itertools;
 use regex::Regex;
 
-use super::options::Options;
 use super::{Args, Builtin, Context, builtin};
 use crate::error::{Result, bail};
 use crate::model::name::is_xml_char;
 use crate::model::{Atomic, Item, Node, Origin, Sequence, TreeBuilder};
 use crate::sources::Collection;
-use crate::sources::csv::{self, Dialect};
 use crate::sources::{text, xml};
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -43,7 +41,6 @@ pub const FUNCTIONS: &[Builtin] = &[
     builtin("fn:parse-xml-fragment(xs:string?) as document-node()?", |context, args| {
         Ok(args.optional_string(0).map(|text| parse_fragment(context, text)).transpose()?.into())
     }),
-    builtin("xsparql:csv-doc(xs:string? [, map(*)]) as map(*)*", csv_doc),
 ];
 
 fn document(context: &Context<'_>, args: Args<'_>) -> Result<Option<Node>> {
@@ -111,26 +108,4 @@ fn parse_fragment(context: &mut Context<'_>, text: &str) -> Result<Node> {
         wrapper.children().try_for_each(|node| node.replay(&mut builder))?;
     }
     builder.finish()
-}
-
-fn csv_doc(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
-    let Some(reference) = args.optional_string(0) else { return Ok(Sequence::EMPTY) };
-    let options = Options::of(args, 1);
-    options.allow_only(&["separator", "quote", "header", "encoding"])?;
-    let mut character = |name| match options.string(context, name)?.as_deref().map(str::as_bytes) {
-        None => Ok(None),
-        Some(&[byte]) => Ok(Some(byte)),
-        Some(br"\t") => Ok(Some(b'\t')),
-        Some(_) => bail!("FOJS0005", "the option `{name}` must be one ASCII character"),
-    };
-    let defaults = Dialect::default();
-    let dialect = Dialect {
-        separator: character("separator")?,
-        quote: character("quote")?.unwrap_or(defaults.quote),
-        has_header: options.boolean(context, "header")?.unwrap_or(defaults.has_header),
-    };
-    let encoding = options.string(context, "encoding")?;
-    let resolver = &context.host.sources().resolver;
-    let text = text::read_spreadsheet_text(resolver, reference, context.base_uri(), encoding.as_deref())?;
-    Ok(csv::rows(&text, dialect).map_err(|error| error.within(reference))?.into_iter().collect())
 }

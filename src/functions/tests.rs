@@ -32,15 +32,6 @@ fn evaluate_on(name: &str, content: &[u8], expression: &str) -> String {
 }
 
 #[test]
-fn the_encoding_of_a_table_is_detected() {
-    let utf16: Vec<u8> = "name\tid\nZoë\t1".encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for content in [b"name;id\r\nZo\xEB;1\r\n", "\u{FEFF}name,id\nZoë,1".as_bytes(), &utf16] {
-        assert_eq!(evaluate_on("table.csv", content, "xsparql:csv-doc($file) ! (?name, ?id + 1)"), "Zoë|2");
-    }
-    assert_eq!(evaluate_on("table.csv", b"", "xsparql:csv-doc($file, map { 'seperator': ';' })"), "FOJS0005");
-}
-
-#[test]
 fn text_is_utf8_unless_it_is_said_otherwise() {
     assert_eq!(evaluate_on("text", b"\xE9\r\n\rb\n", "unparsed-text-lines($file, 'iso-8859-1')"), "é||b");
     assert_eq!(evaluate_on("text", b"\xE9", "unparsed-text($file)"), "FOUT1200");

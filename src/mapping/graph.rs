@@ -5,12 +5,12 @@ use std::io::Read;
 use indexmap::IndexMap;
 use oxrdf::vocab::rdf;
 use oxrdf::{Term, Triple};
-use oxrdfio::{RdfFormat, RdfParser};
+use oxrdfio::RdfParser;
 
 use super::model::RR;
 use crate::error::{Result, bail, code, error};
-use crate::sources::rdf::syntax_error;
-use crate::sources::resolver::{Location, Resolver, unreadable};
+use crate::sources::rdf::{open, syntax_error};
+use crate::sources::resolver::{Location, Resolver, unreadable_through};
 
 #[rustfmt::skip]
 const PROPERTIES: [&str; 26] = [
@@ -46,22 +46,18 @@ impl MappingGraph {
     }
 
     pub fn read(&mut self, resolver: &Resolver, source: &Location) -> Result<()> {
-        let mut opened = resolver.open(source, "text/turtle, */*;q=0.1")?;
-        let mut bytes = Vec::new();
-        opened.reader.read_to_end(&mut bytes).map_err(|cause| unreadable(source, cause))?;
-        let extension = opened.uri.rsplit('.').next().unwrap_or_default();
-        let format = RdfFormat::from_extension(extension).filter(|_| extension != "txt").unwrap_or(RdfFormat::Turtle);
-        let parser = RdfParser::from_format(format).rename_blank_nodes();
-        let parser = parser.clone().with_base_iri(&opened.uri).unwrap_or(parser);
-        let mut quads = parser.for_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes));
+        let (mut document, mut bytes) = (open(resolver, source)?, Vec::new());
+        document.reader.read_to_end(&mut bytes).map_err(|cause| unreadable_through(source, cause))?;
+        let parser = RdfParser::from_format(document.format).rename_blank_nodes();
+        let mut quads = parser.clone().with_base_iri(&document.base).unwrap_or(parser).for_slice(&bytes);
         for quad in quads.by_ref() {
             let line = |cause: &oxrdfio::RdfSyntaxError| cause.location().map_or(1, |range| range.start.line + 1);
-            self.insert(quad.map_err(|cause| syntax_error(source, line(&cause), &cause))?.into());
+            self.insert(quad.map_err(|cause| syntax_error(source, line(&cause), document.format, &cause))?.into());
         }
         self.prefixes.extend(quads.prefixes().map(|(prefix, iri)| (prefix.to_owned(), iri.to_owned())));
         self.prefixes.sort();
         self.prefixes.dedup_by(|later, earlier| later.0 == earlier.0);
-        self.base = self.base.take().or(quads.base_iri().filter(|base| *base != opened.uri).map(str::to_owned));
+        self.base = self.base.take().or(quads.base_iri().filter(|base| *base != document.base).map(str::to_owned));
         Ok(())
     }
 

@@ -101,6 +101,17 @@ impl Item {
         }
     }
 
+    /// The file and line that it was read from.
+    pub fn place(&self) -> Option<String> {
+        match self {
+            Self::Node(node) => {
+                node.source().filter(|(_, line)| *line > 0).map(|(file, line)| format!("{file}:{line}"))
+            }
+            Self::Map(map) => map.row().map(|(source, line)| format!("{}:{line}", source.file)),
+            _ => None,
+        }
+    }
+
     /// Names it in an error message: its type, and its value if that is short.
     pub fn describe(&self) -> String {
         match self {

@@ -7,11 +7,26 @@ use itertools::{Either, Itertools};
 use rpds::HashTrieMapSync;
 
 use super::atomic::{key_hash, same_key};
-use super::{Atomic, Sequence};
+use super::{Atomic, Sequence, Text};
 
 /// A map. Changing a clone leaves the original as it was, and takes logarithmic time.
 #[derive(Clone, Debug, Default)]
-pub struct Map(Arc<Entries>);
+pub struct Map(Arc<Content>);
+
+#[derive(Clone, Debug, Default)]
+struct Content {
+    entries: Entries,
+    /// The file and line, if it was read as a row.
+    row: Option<(Arc<RowSource>, usize)>,
+}
+
+/// The file that rows come from.
+#[derive(Debug, Default)]
+pub struct RowSource {
+    pub file: Text,
+    /// Those of its columns, if it is a table.
+    pub keys: Arc<[Atomic]>,
+}
 
 #[derive(Clone, Debug)]
 enum Entries {
@@ -21,6 +36,8 @@ enum Entries {
 
 /// Up to this size, comparing keys one by one beats hashing them.
 const FEW: usize = 16;
+/// A map that is made at once and read a few times, as a row is, does not repay hashing before this size.
+const FEW_AT_ONCE: usize = 256;
 /// Each change copies a path through the trie, and narrow nodes are cheaper to copy.
 const TRIE_DEGREE: u8 = 16;
 
@@ -57,19 +74,37 @@ impl Hash for Key {
 }
 
 impl Map {
+    /// No two of the keys may be the same.
+    pub fn of_distinct(entries: Vec<(Atomic, Sequence)>) -> Self {
+        match entries.len() <= FEW_AT_ONCE {
+            true => Self(Arc::new(Content { entries: Entries::Few(entries), row: None })),
+            false => entries.into_iter().collect(),
+        }
+    }
+
+    /// Notes where it is in the input, for messages.
+    pub fn read_from(mut self, source: &Arc<RowSource>, line: usize) -> Self {
+        Arc::make_mut(&mut self.0).row = Some((Arc::clone(source), line));
+        self
+    }
+
+    pub fn row(&self) -> Option<(&RowSource, usize)> {
+        self.0.row.as_ref().map(|(source, line)| (&**source, *line))
+    }
+
     pub fn is_same(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }
 
     pub fn len(&self) -> usize {
-        match &*self.0 {
+        match &self.0.entries {
             Entries::Few(entries) => entries.len(),
             Entries::Many { ranked, .. } => ranked.size(),
         }
     }
 
     pub fn get(&self, key: &Atomic) -> Option<&Sequence> {
-        match &*self.0 {
+        match &self.0.entries {
             Entries::Few(entries) => entries.iter().find(|(known, _)| same_key(known, key)).map(|(_, value)| value),
             Entries::Many { ranked, .. } => ranked.get(&Key(key.clone())).map(|(_, value)| value),
         }
@@ -82,7 +117,7 @@ impl Map {
 
     /// Adds an entry, or replaces the one with the same key.
     pub fn insert(&mut self, key: Atomic, value: Sequence) {
-        let entries = Arc::make_mut(&mut self.0);
+        let entries = &mut Arc::make_mut(&mut self.0).entries;
         match entries {
             Entries::Few(few) => {
                 match few.iter_mut().find(|(known, _)| same_key(known, &key)) {
@@ -108,14 +143,14 @@ impl Map {
     }
 
     pub fn remove(&mut self, key: &Atomic) {
-        match Arc::make_mut(&mut self.0) {
+        match &mut Arc::make_mut(&mut self.0).entries {
             Entries::Few(entries) => entries.retain(|(known, _)| !same_key(known, key)),
             Entries::Many { ranked, .. } => drop(ranked.remove_mut(&Key(key.clone()))),
         }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&Atomic, &Sequence)> {
-        match &*self.0 {
+        match &self.0.entries {
             Entries::Few(entries) => Either::Left(entries.iter().map(|(key, value)| (key, value))),
             Entries::Many { ranked, .. } => Either::Right(
                 ranked.iter().sorted_unstable_by_key(|(_, (rank, _))| *rank).map(|(key, (_, value))| (&key.0, value)),

@@ -21,7 +21,7 @@ pub use collation::Collation;
 pub use decimal_format::DecimalFormat;
 pub use function::Function;
 pub use item::Item;
-pub use map::Map;
+pub use map::{Map, RowSource};
 pub use name::{QName, namespace};
 pub use sequence::{Sequence, SequenceBuilder};
 pub use statics::StaticContext;

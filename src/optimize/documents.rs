@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::rows::reads_rows;
 use crate::model::types::{ItemType, NodeTest, Occurrence, SequenceType};
 use crate::model::{NodeKind, deep};
 use crate::plan::{Callee, Check, CheckMode, Clause, Expr, ExprKind, Place, Program, Slot, Step};
@@ -80,6 +81,9 @@ pub fn move_to_their_loops(program: &mut Program) {
 
 /// A path that means the same in any frame once its document's name is put in, and is sure to have this type.
 fn movable<'e>(value: &'e Expr, wanted: &SequenceType) -> Option<&'e Expr> {
+    if reads_rows(value) {
+        return has_movable_rows(value, wanted).then_some(value);
+    }
     let value = match &*value.kind {
         ExprKind::Check(inner, check) if DocumentPath::of(inner)?.has_type(&check.wanted) => inner,
         _ => value,
@@ -92,6 +96,19 @@ fn movable<'e>(value: &'e Expr, wanted: &SequenceType) -> Option<&'e Expr> {
             .descend(&mut |inner| uses_slots |= matches!(*inner.kind, ExprKind::Local(_)) || !inner.bound().is_empty());
     }
     (!uses_slots).then_some(value)
+}
+
+/// The same holds for a file of rows, if its options are written out.
+fn has_movable_rows(call: &Expr, wanted: &SequenceType) -> bool {
+    let ExprKind::Call(Callee::Builtin(function, _), arguments) = &*call.kind else { return false };
+    let mut is_fixed = true;
+    for options in &arguments[1..] {
+        options.descend(&mut |inner| {
+            is_fixed &= matches!(*inner.kind, ExprKind::Map(_) | ExprKind::Constant(_) | ExprKind::Global(_))
+                || matches!(inner.as_standard_call(), Some(("true" | "false", _)));
+        });
+    }
+    is_fixed && function.signature.result.is_subtype_of(wanted)
 }
 
 /// The argument of a document path's `doc` or `collection`.

@@ -11,10 +11,12 @@ mod loops;
 mod parallel;
 mod reach;
 mod reshape;
+mod rows;
 mod simplify;
 mod streaming;
 
 use self::facts::Functions;
+pub use self::rows::reads_rows;
 pub use self::streaming::Refusal;
 use crate::plan::Program;
 
@@ -28,6 +30,7 @@ pub fn optimize(program: &mut Program) -> Vec<Refusal> {
     program.bodies_mut().for_each(|body| simplify::simplify(&mut body.expression, &functions));
     joins::use_indexes(program, &functions);
     let refusals = streaming::stream(program, &functions);
+    rows::stream(program, &functions);
     let functions = Functions::of(program);
     parallel::allow_threads(program, &functions);
     hoist::remember_invariants(program, &functions);

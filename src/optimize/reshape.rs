@@ -3,6 +3,7 @@
 use super::documents::DocumentPath;
 use super::facts::Functions;
 use super::loops::{Supply, walk};
+use super::rows::row_call;
 use super::streaming::readers;
 use crate::compile::library;
 use crate::error::Span;
@@ -22,13 +23,23 @@ pub fn into_loops(program: &mut Program, functions: &Functions) {
         }
         let can_drop_focus = |body: &Expr| !functions.facts(body).uses_position;
         match &mut *expression.kind {
-            ExprKind::Each(records, body) if has_steps(records) && can_drop_focus(body) => as_loop(expression, supply),
+            ExprKind::Each(records, body)
+                if (has_steps(records) || row_call(records).is_some()) && can_drop_focus(body) =>
+            {
+                as_loop(expression, supply)
+            }
             ExprKind::Slash(records, body)
                 if has_steps(records) && can_drop_focus(body) && only_constructs(body, &makers) =>
             {
                 as_loop(expression, supply);
             }
-            ExprKind::Call(..) if is_only_reader => aggregate_in_loop(expression, supply),
+            ExprKind::Call(_, arguments)
+                if arguments
+                    .first()
+                    .is_some_and(|first| has_steps(first) && is_only_reader || row_call(first).is_some()) =>
+            {
+                aggregate_in_loop(expression, supply)
+            }
             ExprKind::Element(element) if is_only_reader => {
                 for piece in &mut element.content {
                     match piece {
@@ -77,7 +88,7 @@ fn as_loop(expression: &mut Expr, supply: &mut Supply) {
 fn aggregate_in_loop(call: &mut Expr, supply: &mut Supply) {
     let span = call.span;
     let ExprKind::Call(Callee::Builtin(function, statics), arguments) = &mut *call.kind else { return };
-    let Some(records) = arguments.first_mut().filter(|first| has_steps(first)) else { return };
+    let Some(records) = arguments.first_mut() else { return };
     match function.standard_name() {
         Some("count") => for_each(records, supply, |_| Expr::constant(true, span)),
         Some("data" | "distinct-values" | "sum" | "avg" | "min" | "max" | "string-join") => {

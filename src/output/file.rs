@@ -2,11 +2,11 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use flate2::write::GzEncoder;
-use tempfile::TempPath;
 
+use super::unfinished::Unfinished;
 use crate::error::{Error, Result, code, error};
 
 const BUFFER: usize = 256 * 1024;
@@ -14,82 +14,92 @@ const BUFFER: usize = 256 * 1024;
 pub struct Destination {
     writer: BufWriter<Encoder>,
     name: String,
-    /// The file being written, which is deleted if this is dropped, and the name that it is to get.
-    pending: Option<(TempPath, PathBuf)>,
 }
 
 enum Encoder {
+    Plain(Target),
+    Gzip(GzEncoder<Target>),
+    Zstd(zstd::Encoder<'static, Target>),
+}
+
+enum Target {
     Stdout(io::Stdout),
-    Plain(File),
-    Gzip(GzEncoder<File>),
-    Zstd(zstd::Encoder<'static, File>),
+    /// A device or a pipe, which cannot be replaced.
+    InPlace(File),
+    Replacement(Unfinished),
 }
 
 impl Destination {
     pub fn stdout() -> Self {
-        Self {
-            writer: BufWriter::with_capacity(BUFFER, Encoder::Stdout(io::stdout())),
-            name: "the result".into(),
-            pending: None,
-        }
+        Self::new(Encoder::Plain(Target::Stdout(io::stdout())), "the result".into())
     }
 
     /// The extensions `.gz` and `.zst` ask for compression.
     pub fn file(path: &Path) -> Result<Self> {
-        let name = path.display().to_string();
         let open = || {
-            let (file, pending) = open(path)?;
-            let encoder = match path.extension().and_then(|extension| extension.to_str()) {
-                Some("gz") => Encoder::Gzip(GzEncoder::new(file, flate2::Compression::default())),
-                Some("zst") => Encoder::Zstd(zstd::Encoder::new(file, zstd::DEFAULT_COMPRESSION_LEVEL)?),
-                Some("bz2" | "xz" | "zip" | "lz4" | "7z" | "br") => {
-                    return Err(io::Error::other("only .gz and .zst can be written"));
-                }
-                _ => Encoder::Plain(file),
-            };
-            Ok((BufWriter::with_capacity(BUFFER, encoder), pending))
+            Ok(
+                match path.extension().and_then(|extension| extension.to_str()).map(str::to_ascii_lowercase).as_deref()
+                {
+                    Some("gz") => Encoder::Gzip(GzEncoder::new(Target::open(path)?, flate2::Compression::default())),
+                    Some("zst") => {
+                        let mut encoder = zstd::Encoder::new(Target::open(path)?, zstd::DEFAULT_COMPRESSION_LEVEL)?;
+                        encoder.include_checksum(true)?;
+                        Encoder::Zstd(encoder)
+                    }
+                    Some("bz2" | "xz" | "zip" | "lz4" | "7z" | "br") => {
+                        return Err(io::Error::other("only .gz and .zst can be written"));
+                    }
+                    _ => Encoder::Plain(Target::open(path)?),
+                },
+            )
         };
-        let (writer, pending) = open().map_err(|cause| unwritable(&name, cause))?;
-        Ok(Self { writer, name, pending })
+        let name = path.display().to_string();
+        Ok(Self::new(open().map_err(|cause| unwritable(&name, cause))?, name))
     }
 
-    /// The file to delete if the process has to end without dropping this.
-    pub fn temporary_path(&self) -> Option<PathBuf> {
-        self.pending.as_ref().map(|(path, _)| path.to_path_buf())
+    fn new(encoder: Encoder, name: String) -> Self {
+        Self { writer: BufWriter::with_capacity(BUFFER, encoder), name }
     }
 
     pub fn commit(self) -> Result<()> {
-        let commit = || {
-            let file = match self.writer.into_inner()? {
-                Encoder::Stdout(mut stdout) => return stdout.flush(),
-                Encoder::Plain(file) => file,
-                Encoder::Gzip(encoder) => encoder.finish()?,
-                Encoder::Zstd(encoder) => encoder.finish()?,
-            };
-            let Some((temporary, target)) = self.pending else { return Ok(()) };
-            drop(file);
-            Ok(temporary.persist(target)?)
-        };
-        commit().map_err(|cause| unwritable(&self.name, cause))
+        Self::commit_all([self])
+    }
+
+    /// No file gets its name until all are complete.
+    pub fn commit_all(destinations: impl IntoIterator<Item = Self>) -> Result<()> {
+        let mut complete = Vec::new();
+        for Self { writer, name } in destinations {
+            complete.extend(finish(writer).map_err(|cause| unwritable(&name, cause))?.map(|file| (file, name)));
+        }
+        complete.into_iter().try_for_each(|(file, name)| file.rename().map_err(|cause| unwritable(&name, cause)))
     }
 }
 
-fn open(path: &Path) -> io::Result<(File, Option<(TempPath, PathBuf)>)> {
-    let existing = fs::metadata(path).ok();
-    // A device or a pipe cannot be replaced, nor a file that is known only as an open descriptor.
-    if existing.as_ref().is_some_and(|existing| !existing.is_file() || path.starts_with("/dev") && path.is_symlink()) {
-        return Ok((File::options().append(true).open(path)?, None));
+/// Gives the file, if it is one that still needs its name.
+fn finish(writer: BufWriter<Encoder>) -> io::Result<Option<Unfinished>> {
+    let target = match writer.into_inner()? {
+        Encoder::Plain(target) => target,
+        Encoder::Gzip(encoder) => encoder.finish()?,
+        Encoder::Zstd(encoder) => encoder.finish()?,
+    };
+    match target {
+        Target::Replacement(mut file) => file.sync().map(|()| Some(file)),
+        mut other => other.flush().map(|()| None),
     }
-    // Through a symbolic link, it is the file that is replaced.
-    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let mut builder = tempfile::Builder::new();
-    let (file, temporary) =
-        builder.prefix(".xsparql-").suffix(".part").make_in(folder, |path| File::create_new(path))?.into_parts();
-    if let Some(existing) = existing {
-        file.set_permissions(existing.permissions())?;
+}
+
+impl Target {
+    fn open(path: &Path) -> io::Result<Self> {
+        if path == Path::new("-") || path == Path::new("/dev/stdout") {
+            return Ok(Self::Stdout(io::stdout()));
+        }
+        let is_descriptor = (path.starts_with("/dev") || path.starts_with("/proc")) && path.is_symlink();
+        if fs::metadata(path).is_ok_and(|existing| !existing.is_file() || is_descriptor) {
+            return File::options().append(true).open(path).map(Self::InPlace);
+        }
+        // Through a symbolic link, it is the file that is replaced.
+        Unfinished::create(fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())).map(Self::Replacement)
     }
-    Ok((file, Some((temporary, target))))
 }
 
 fn unwritable(name: &str, cause: io::Error) -> Error {
@@ -110,23 +120,24 @@ impl Write for Destination {
     }
 }
 
-impl Encoder {
-    fn writer(&mut self) -> &mut dyn Write {
-        match self {
-            Self::Stdout(writer) => writer,
-            Self::Plain(writer) => writer,
-            Self::Gzip(writer) => writer,
-            Self::Zstd(writer) => writer,
+/// Passes writes on to whichever variant it is.
+macro_rules! write_through {
+    ($name:ident: $($variant:ident),+) => {
+        impl Write for $name {
+            fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+                match self {
+                    $(Self::$variant(writer) => writer.write(bytes),)+
+                }
+            }
+
+            fn flush(&mut self) -> io::Result<()> {
+                match self {
+                    $(Self::$variant(writer) => writer.flush(),)+
+                }
+            }
         }
-    }
+    };
 }
 
-impl Write for Encoder {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.writer().write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.writer().flush()
-    }
-}
+write_through!(Encoder: Plain, Gzip, Zstd);
+write_through!(Target: Stdout, InPlace, Replacement);

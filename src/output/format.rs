@@ -39,6 +39,9 @@ pub enum Format {
     Json,
     /// SPARQL solutions as plain values
     Csv,
+    /// CSV that a spreadsheet opens as UTF-8, and in which no cell is a formula
+    #[value(name = "excel-csv")]
+    ExcelCsv,
     /// SPARQL solutions as RDF terms
     Tsv,
     /// SPARQL solutions in aligned columns
@@ -82,6 +85,7 @@ impl Format {
     fn for_solutions(self) -> Option<SolutionFormat> {
         match self {
             Self::Csv => Some(SolutionFormat::Csv),
+            Self::ExcelCsv => Some(SolutionFormat::ExcelCsv),
             Self::Tsv => Some(SolutionFormat::Tsv),
             Self::Json => Some(SolutionFormat::Json),
             Self::Xml => Some(SolutionFormat::Xml),

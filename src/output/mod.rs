@@ -2,11 +2,13 @@
 
 mod consumer;
 mod file;
+mod foreign_xml;
 mod format;
 mod rdf;
 mod report;
 mod result;
 pub mod solutions;
+mod unfinished;
 
 pub use self::consumer::{Consumer, Written};
 pub use self::file::Destination;
@@ -14,4 +16,5 @@ pub use self::format::{Format, Wish};
 pub use self::rdf::RdfSettings;
 pub use self::report::{Report, write_reject};
 pub use self::result::{Output, Totals};
+pub use self::unfinished::remove_unfinished_files;
 pub use crate::serialize::unwritable;

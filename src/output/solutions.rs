@@ -2,17 +2,19 @@
 
 use std::io::{self, Write};
 
-use oxrdf::{Term, Variable};
+use oxrdf::{Literal, Term, Variable};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer, WriterSolutionsSerializer};
 use unicode_width::UnicodeWidthStr;
 
+use super::foreign_xml::{KeepingReturns, character_beyond_xml};
 use super::unwritable;
-use crate::error::Result;
-use crate::model::Text;
+use crate::error::{Result, code, error};
+use crate::model::{Text, term};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SolutionFormat {
     Csv,
+    ExcelCsv,
     Tsv,
     Json,
     Xml,
@@ -23,12 +25,16 @@ pub enum SolutionFormat {
 impl SolutionFormat {
     fn standard(self) -> Option<QueryResultsSerializer> {
         Some(QueryResultsSerializer::from_format(match self {
-            Self::Csv => QueryResultsFormat::Csv,
+            Self::Csv | Self::ExcelCsv => QueryResultsFormat::Csv,
             Self::Tsv => QueryResultsFormat::Tsv,
             Self::Json => QueryResultsFormat::Json,
             Self::Xml => QueryResultsFormat::Xml,
             Self::Table => return None,
         }))
+    }
+
+    fn opening(self) -> &'static [u8] {
+        if self == Self::ExcelCsv { "\u{FEFF}".as_bytes() } else { b"" }
     }
 
     /// What the output still needs to end in a line break.
@@ -38,6 +44,7 @@ impl SolutionFormat {
 }
 
 pub fn write_boolean(format: SolutionFormat, mut writer: impl Write, answer: bool) -> Result<()> {
+    writer.write_all(format.opening()).map_err(unwritable)?;
     match format.standard() {
         Some(serializer) => serializer.serialize_boolean_to_writer(&mut writer, answer).map(drop),
         None => write!(writer, "{answer}"),
@@ -53,17 +60,23 @@ pub struct SolutionWriter<W: Write> {
 }
 
 enum Destination<W: Write> {
-    Stream(WriterSolutionsSerializer<W>),
+    Stream(WriterSolutionsSerializer<KeepingReturns<W>>),
     /// The widths of the columns are known only at the end. The first row is the header.
     Table(W, Vec<Vec<String>>),
 }
 
 impl<W: Write> SolutionWriter<W> {
-    pub fn new(format: SolutionFormat, writer: W, variables: &[Text]) -> Result<Self> {
+    pub fn new(format: SolutionFormat, mut writer: W, variables: &[Text]) -> Result<Self> {
+        writer.write_all(format.opening()).map_err(unwritable)?;
         let variables: Vec<_> = variables.iter().map(Variable::new_unchecked).collect();
         let destination = match format.standard() {
             Some(serializer) => Destination::Stream(
-                serializer.serialize_solutions_to_writer(writer, variables.clone()).map_err(unwritable)?,
+                serializer
+                    .serialize_solutions_to_writer(
+                        KeepingReturns { writer, is_xml: format == SolutionFormat::Xml },
+                        variables.clone(),
+                    )
+                    .map_err(unwritable)?,
             ),
             None => {
                 Destination::Table(writer, vec![variables.iter().map(|variable| variable.as_str().into()).collect()])
@@ -73,6 +86,13 @@ impl<W: Write> SolutionWriter<W> {
     }
 
     pub fn write(&mut self, solution: &[Option<Term>]) -> Result<()> {
+        if self.format == SolutionFormat::Xml
+            && let Some(fault) = solution.iter().flatten().find_map(character_beyond_xml)
+        {
+            return Err(error!(code::WRONG_RESULT, "XML cannot hold {fault}").with_help("JSON, CSV and TSV can"));
+        }
+        let guarded = (self.format == SolutionFormat::ExcelCsv).then(|| without_formulas(solution));
+        let solution = guarded.as_deref().unwrap_or(solution);
         match &mut self.destination {
             Destination::Stream(serializer) => {
                 let bound =
@@ -88,13 +108,24 @@ impl<W: Write> SolutionWriter<W> {
 
     pub fn finish(self) -> Result<W> {
         let mut writer = match self.destination {
-            Destination::Stream(serializer) => serializer.finish(),
+            Destination::Stream(serializer) => serializer.finish().map(|wrapped| wrapped.writer),
             Destination::Table(mut writer, rows) => write_table(&mut writer, &rows).map(|()| writer),
         }
         .map_err(unwritable)?;
         writer.write_all(self.format.ending()).map_err(unwritable)?;
         Ok(writer)
     }
+}
+
+/// A spreadsheet takes a cell that starts with an apostrophe for text. A number's own sign is harmless, and stays.
+fn without_formulas(solution: &[Option<Term>]) -> Vec<Option<Term>> {
+    let guarded = |value: &Term| {
+        let text = term::string_value(value);
+        let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
+        let is_number = || term::typed_value(value).to_f64().is_some_and(f64::is_finite);
+        if is_formula && !is_number() { Literal::from(format!("'{text}")).into() } else { value.clone() }
+    };
+    solution.iter().map(|value| value.as_ref().map(guarded)).collect()
 }
 
 /// Datatypes are left out, and so is anything that could move a terminal's cursor.
@@ -122,7 +153,7 @@ fn write_table(writer: &mut impl Write, rows: &[Vec<String>]) -> io::Result<()> 
 
 #[cfg(test)]
 mod tests {
-    use oxrdf::{Literal, NamedNode};
+    use oxrdf::NamedNode;
 
     use super::*;
 

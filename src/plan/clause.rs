@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Expr, Slot, StateId, Step};
+use super::{BuiltinFunction, Expr, Predicate, Slot, StateId, Step};
 use crate::compile::sparql::ClausePlan;
 use crate::compile::sql::SqlPlan;
 use crate::error::Span;
+use crate::functions::RowFormat;
 use crate::model::types::SequenceType;
 use crate::model::{Collation, StaticContext, Text};
 use crate::sources::xml::Records;
@@ -89,7 +90,7 @@ pub struct Stream {
     /// From each document to its records.
     pub steps: Vec<Step>,
     pub records: Records,
-    /// Whether nothing else in the program reads XML, so that a source which can be read only once may stream.
+    /// Whether nothing else in the program reads its kind of file, so that a source which can be read only once may stream.
     pub is_only_reader: bool,
     pub span: Span,
     pub state: StateId,
@@ -103,6 +104,17 @@ pub enum Documents {
     Named(Expr, Arc<StaticContext>),
     /// The argument of `fn:collection`.
     Collection(Expr, Arc<StaticContext>),
+    Rows(RowCall),
+}
+
+/// A call of a function that reads rows, and the predicates on them.
+#[derive(Clone, Debug)]
+pub struct RowCall {
+    pub format: RowFormat,
+    pub function: Arc<BuiltinFunction>,
+    pub statics: Arc<StaticContext>,
+    pub arguments: Vec<Expr>,
+    pub conditions: Vec<Predicate>,
 }
 
 #[derive(Clone, Debug)]

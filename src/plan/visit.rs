@@ -121,8 +121,13 @@ macro_rules! walks {
                 match self {
                     Self::For(_, operand) | Self::Let(_, operand) | Self::Where(operand) => visit(operand, Place::Once),
                     Self::Stream(_, Stream { documents, steps, .. }) => {
-                        if let Documents::Named(reference, _) | Documents::Collection(reference, _) = documents {
-                            visit(reference, Place::Once);
+                        match documents {
+                            Documents::Input(_) => {}
+                            Documents::Named(reference, _) | Documents::Collection(reference, _) => visit(reference, Place::Once),
+                            Documents::Rows(RowCall { arguments, conditions, .. }) => {
+                                arguments.into_iter().for_each(|argument| visit(argument, Place::Once));
+                                conditions.into_iter().for_each(|Predicate { test, .. }| visit(test, Place::Focused));
+                            }
                         }
                         steps.into_iter().for_each(|step| step.$children(visit));
                     }

@@ -59,10 +59,10 @@ impl Reasoner for Inference {
         if self.semantics == Semantics::WellFounded {
             match undefined.len() {
                 0 => {}
-                1 => sources.warn("1 triple is undefined in the well-founded model, and was left out".into()),
-                count => {
-                    sources.warn(format!("{count} triples are undefined in the well-founded model, and were left out"))
-                }
+                1 => resolver.progress.warn("1 triple is undefined in the well-founded model, and was left out".into()),
+                count => resolver
+                    .progress
+                    .warn(format!("{count} triples are undefined in the well-founded model, and were left out")),
             }
             return Ok(Some(certain));
         }

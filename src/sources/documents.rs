@@ -1,12 +1,11 @@
 //! The XML documents of a run. Each is read once, so that naming it twice gives the same nodes.
 
-use std::io::Read;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
 use super::resolver::{Location, Resolver};
-use super::xml::{self, BATCH_SIZE, Records, Splitter};
+use super::xml::{self, BATCH_SIZE, Records};
 use crate::error::Result;
 use crate::model::{Node, Origin};
 
@@ -48,24 +47,15 @@ impl Documents {
     }
 
     /// Opens a document to be read batch by batch.
-    pub fn open(
-        &self,
-        resolver: &Resolver,
-        location: &Location,
-        records: Records,
-    ) -> Result<(Splitter<Box<dyn Read + Send>>, Origin)> {
+    pub fn open(&self, resolver: &Resolver, location: &Location, records: Records) -> Result<(xml::Source, Origin)> {
         let opened = resolver.open(location, ACCEPT)?;
-        let name = location.to_string();
-        let mut splitter =
-            Splitter::new(opened.reader, opened.charset.as_deref(), &name, records).with_batch_size(self.batch_size);
-        splitter.size = opened.size;
         let origin = Origin {
             document_uri: Some(location.uri().into()),
             number: 0,
-            base_uri: Some(opened.uri.into()),
-            file: Some(name.into()),
+            base_uri: Some(opened.uri.as_str().into()),
+            file: Some(location.to_string().into()),
         };
-        Ok((splitter, origin))
+        Ok((xml::split(resolver, location, opened, records).with_batch_size(self.batch_size), origin))
     }
 
     fn lock(&self) -> MutexGuard<'_, ByUri> {

@@ -27,7 +27,7 @@ pub struct Timeouts {
 
 impl Default for Timeouts {
     fn default() -> Self {
-        Self { connect: Duration::from_secs(15), read: Duration::from_secs(120), retry: Duration::from_millis(250) }
+        Self { connect: Duration::from_secs(15), read: Duration::from_secs(60), retry: Duration::from_millis(250) }
     }
 }
 
@@ -89,7 +89,9 @@ impl Client {
         for _ in 1..ATTEMPTS {
             match &outcome {
                 Ok(response) if is_busy(response.status()) => pause = retry_after(response).unwrap_or(pause),
-                Err(ureq::Error::Io(_) | ureq::Error::Timeout(_) | ureq::Error::ConnectionFailed) => {}
+                // A server that has stalled once is not waited for again.
+                Err(ureq::Error::Io(cause)) if cause.kind() != io::ErrorKind::TimedOut => {}
+                Err(ureq::Error::ConnectionFailed) => {}
                 _ => break,
             }
             std::thread::sleep(pause.min(LONGEST_PAUSE));

@@ -6,11 +6,13 @@ mod compression;
 pub mod csv;
 pub mod database;
 pub mod documents;
+pub mod encoding;
 pub mod http;
 pub mod memory;
 mod progress;
 pub mod rdf;
 pub mod resolver;
+pub mod rows;
 pub mod text;
 pub mod xml;
 
@@ -23,6 +25,7 @@ use self::documents::Documents;
 pub use self::progress::{Counts, Progress};
 use self::rdf::RdfSources;
 use self::resolver::{Location, Resolver};
+use self::rows::Tables;
 use crate::error::{Error, Result, bail, code, error};
 use crate::model::{Node, Sequence, uri};
 
@@ -31,6 +34,7 @@ use crate::model::{Node, Sequence, uri};
 pub struct Sources {
     pub resolver: Resolver,
     pub documents: Documents,
+    pub tables: Tables,
     pub rdf: RdfSources,
     pub database: Option<Database>,
     /// Collections that the caller supplied, by URI. The default one has the empty URI.

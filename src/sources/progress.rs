@@ -1,5 +1,6 @@
 //! How far a run has come and what it keeps in memory, for another thread to watch, and to stop it.
 
+use std::collections::BTreeSet;
 use std::io::{self, Read};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -15,6 +16,7 @@ pub struct Progress {
     rows: AtomicU64,
     triples: AtomicU64,
     holdings: Mutex<Vec<String>>,
+    warnings: Mutex<BTreeSet<String>>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,6 +30,8 @@ pub struct Counts {
 
 /// More would not help to tell what fills the memory.
 const MOST_HOLDINGS: usize = 5;
+/// A collection may give the same one for each of a million files.
+const MOST_WARNINGS: usize = 100;
 
 impl Progress {
     pub fn new(cancellation: Cancellation) -> Self {
@@ -71,6 +75,19 @@ impl Progress {
         holdings.retain(|earlier| *earlier != what);
         holdings.insert(0, what);
         holdings.truncate(MOST_HOLDINGS);
+    }
+
+    pub fn warn(&self, warning: String) {
+        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        warnings.insert(warning);
+        if warnings.len() > MOST_WARNINGS {
+            warnings.pop_last();
+        }
+    }
+
+    /// Each once, and sorted, so that their order does not depend on the threads.
+    pub fn take_warnings(&self) -> Vec<String> {
+        Vec::from_iter(std::mem::take(&mut *self.warnings.lock().unwrap_or_else(PoisonError::into_inner)))
     }
 
     /// The latest first.

@@ -63,6 +63,20 @@ impl Location {
             Target::Stdin | Target::Web(_) | Target::Memory(_) => None,
         }
     }
+
+    /// Whether it gives the same again when it is opened again, at no cost to any server.
+    pub fn can_be_read_again(&self) -> bool {
+        matches!(self.0.target, Target::Memory(_)) || self.path().is_some_and(Path::is_file)
+    }
+
+    /// Whether reading it involves no server, pipe or device.
+    pub fn is_local(&self) -> bool {
+        self.can_be_read_again() || self.path().is_some_and(|path| !path.exists())
+    }
+
+    pub fn is_on_the_web(&self) -> bool {
+        matches!(self.0.target, Target::Web(_))
+    }
 }
 
 impl PartialEq for Location {
@@ -98,6 +112,13 @@ pub struct Opened {
     pub uri: String,
 }
 
+/// Which of the references in data are followed. By default, none is.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Links {
+    pub dtds: bool,
+    pub json_ld_contexts: bool,
+}
+
 /// The way to every file and URL of a run. Clones share their connections.
 #[derive(Clone, Default)]
 pub struct Resolver {
@@ -107,6 +128,7 @@ pub struct Resolver {
     /// The files that the run will replace, with their links followed.
     outputs: Vec<PathBuf>,
     pub access: Access,
+    pub links: Links,
     /// These come before files and URLs of the same name.
     pub memory: MemorySources,
     pub progress: Arc<Progress>,
@@ -126,8 +148,9 @@ impl Resolver {
 
     /// Stops the run if a file that it reads is one that it would replace.
     pub fn check_not_output(&self, input: &Path) -> Result<()> {
-        if !self.outputs.is_empty() && input.canonicalize().is_ok_and(|file| self.outputs.contains(&file)) {
-            let error = error!(code::OUTPUT, "{} is an input of this run, and is not overwritten", input.display());
+        let file = (!self.outputs.is_empty()).then(|| input.canonicalize().ok()).flatten();
+        if let Some(file) = file.filter(|file| self.outputs.contains(file)) {
+            let error = error!(code::OUTPUT, "{} is an input of this run, and is not overwritten", file.display());
             self.progress.stop(error.with_help("write to another file"));
         }
         self.progress.check()
@@ -156,6 +179,11 @@ impl Resolver {
         }
     }
 
+    /// Whether the caller has said what stands for a URI, by a map or a source in memory.
+    pub fn is_supplied(&self, uri: &str) -> bool {
+        self.memory.find(uri, None).is_some() || self.maps.iter().any(|(prefix, _)| uri.starts_with(prefix))
+    }
+
     /// Opens a location. `accept` is the HTTP header of that name.
     pub fn open(&self, location: &Location, accept: &str) -> Result<Opened> {
         let opened = self.open_target(location, accept)?;
@@ -169,6 +197,7 @@ impl Resolver {
         match &location.0.target {
             Target::Stdin => {
                 self.access.standard_input()?;
+                self.check_not_output(Path::new("/dev/stdin"))?;
                 Ok(local(Box::new(io::stdin()) as Box<dyn Read + Send>, None))
             }
             Target::Memory(content) => {
@@ -309,6 +338,11 @@ impl Resolver {
 /// The error for a source that cannot be opened or breaks off.
 pub fn unreadable(source: impl fmt::Display, cause: impl fmt::Display) -> Error {
     error!("FODC0002", "cannot read {source}: {cause}")
+}
+
+/// The same, unless the reader is one of ours and has put an error of its own into the cause.
+pub fn unreadable_through(source: impl fmt::Display, cause: io::Error) -> Error {
+    cause.downcast().unwrap_or_else(|cause| unreadable(source, cause))
 }
 
 /// The URI that `reference` means, unless it is a path to be looked for in folders.

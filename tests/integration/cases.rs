@@ -7,7 +7,7 @@ use oxrdfio::RdfFormat;
 use regex::{Captures, Regex};
 use serde::Deserialize;
 
-use crate::support::{Folder, PREFIXES, dataset, project};
+use crate::support::{Folder, PREFIXES, dataset, encoded, project};
 
 #[derive(Deserialize)]
 struct Cases {
@@ -26,6 +26,8 @@ struct Case {
     /// A second command, which finds the output of the first in the file `previous`.
     then: Option<Vec<String>>,
     files: BTreeMap<String, String>,
+    /// The encodings of those that are not plain UTF-8, by Python's names.
+    encode: BTreeMap<String, String>,
     /// Builds the database.
     sql: Option<String>,
     /// Quads, once each. They may use `ex:`, `foaf:`, `rdf:`, `rdfs:`, `xsd:`, `a`, and bare integers and booleans.
@@ -89,7 +91,8 @@ impl Case {
         for (name, text) in self.files.iter().map(|(name, text)| (name.as_str(), text)).chain(script) {
             let takes_prefixes =
                 [".xsparql", ".ttl", ".xttl", ".rq", ".rules"].iter().any(|extension| name.ends_with(extension));
-            folder.write(name, format!("{}{text}", if takes_prefixes { PREFIXES } else { "" }));
+            let text = format!("{}{text}", if takes_prefixes { PREFIXES } else { "" });
+            folder.write(name, encoded(&text, self.encode.get(name).map_or("utf-8", String::as_str)));
         }
         let mut arguments = self.command.clone().unwrap_or_else(|| vec!["run".into(), "main.xsparql".into()]);
         arguments.extend(self.args.iter().cloned());
@@ -146,4 +149,19 @@ macro_rules! files {
     )+};
 }
 
-files!(core, databases, syntax, templates, terms, plans, messages, rewrite, rules, sparql_plus_plus);
+files!(
+    core,
+    inputs,
+    dtds,
+    rows,
+    hints,
+    databases,
+    syntax,
+    templates,
+    terms,
+    plans,
+    messages,
+    rewrite,
+    rules,
+    sparql_plus_plus
+);

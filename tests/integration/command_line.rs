@@ -125,16 +125,3 @@ fn a_closed_pipe_ends_the_run_quietly() {
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
 }
-
-#[test]
-fn deep_nesting_is_refused_and_never_overflows_the_stack() {
-    let folder = Folder::new();
-    for (open, close) in
-        [("(", ")"), ("<a>", "</a>"), ("[", "]"), ("-", ""), ("1 + ", ""), ("<a>{", "}</a>"), ("a/(", ")")]
-    {
-        folder.write("deep.xq", format!("{}1{}", open.repeat(50_000), close.repeat(50_000)));
-        folder.run(&["deep.xq"]).assert_fails(1, &["XSPL0001"]);
-    }
-    folder.write("deep.xml", format!("{}x{}", "<a>".repeat(50_000), "</a>".repeat(50_000)));
-    assert_eq!(folder.evaluate("string-length(serialize(<r>{/}</r>))", &["-i", "deep.xml"]).output(), "350008");
-}

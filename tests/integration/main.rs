@@ -1,13 +1,19 @@
 //! Tests that run the program as a user would.
 
+mod any_text;
 mod cases;
 mod command_line;
 mod databases;
 mod endpoints;
+#[cfg(unix)]
+mod faults;
 mod formats;
 mod library;
+mod limits;
 mod manual;
 mod rewriting;
 mod rules;
 mod sandbox;
+mod sources;
 mod support;
+mod tables;

@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 
 use oxrdf::Dataset;
 use oxrdf::dataset::CanonicalizationAlgorithm;
@@ -24,6 +24,13 @@ pub struct Outcome {
     pub status: Option<i32>,
     pub stdout: String,
     pub stderr: String,
+}
+
+impl From<Output> for Outcome {
+    fn from(output: Output) -> Self {
+        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+        Self { status: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    }
 }
 
 impl Outcome {
@@ -68,8 +75,14 @@ impl Folder {
     }
 
     pub fn command<S: AsRef<str>>(&self, arguments: &[S]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_xsparql"));
-        command.args(arguments.iter().map(AsRef::as_ref)).current_dir(self.0.path()).env_remove("DATABASE_URL");
+        let mut command = self.command_for(env!("CARGO_BIN_EXE_xsparql"));
+        command.args(arguments.iter().map(AsRef::as_ref));
+        command
+    }
+
+    pub fn command_for(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.0.path()).env_remove("DATABASE_URL");
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -85,14 +98,32 @@ impl Folder {
             threads.spawn(move || stdin.write_all(input.as_bytes()));
             child.wait_with_output().unwrap()
         });
-        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
-        Outcome { status: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        output.into()
     }
 
     /// Runs a script that has the usual prefixes.
     pub fn evaluate(&self, script: &str, arguments: &[&str]) -> Outcome {
         self.run(&[&["-e", &format!("{PREFIXES}{script}")], arguments].concat())
     }
+}
+
+/// By Python's names, of which `utf-8-sig`, `utf-16` and `utf-32` write a byte-order mark.
+pub fn encoded(text: &str, encoding: &str) -> Vec<u8> {
+    let marked = format!("\u{FEFF}{text}");
+    match encoding {
+        "utf-8" => text.into(),
+        "utf-8-sig" => marked.into(),
+        "utf-16" => marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        "utf-16-be" => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        "utf-32" => marked.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+        label => encoding_rs::Encoding::for_label(label.as_bytes()).unwrap().encode(text).0.into_owned(),
+    }
+}
+
+pub fn gzip(content: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(content).unwrap();
+    encoder.finish().unwrap()
 }
 
 /// The quads of a text, with blank node labels that depend on nothing but the graph, and how many were written.

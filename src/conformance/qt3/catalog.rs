@@ -7,6 +7,8 @@ use std::sync::Arc;
 
 use url::Url;
 
+use crate::sources::encoding::{Content, Decoder};
+
 /// An element of the catalogue, with the file it stands in.
 #[derive(Clone)]
 pub struct Element {
@@ -89,8 +91,7 @@ impl Element {
 
 fn read_file(path: &Path) -> Result<String, String> {
     let bytes = fs::read(path).map_err(|cause| format!("{}: {cause}", path.display()))?;
-    let encoding = crate::sources::xml::declared_encoding(&bytes)?;
-    Ok(encoding.decode(&bytes).0.into_owned())
+    Decoder::new(&bytes[..], path.display(), Content::Xml, None).read_all().map_err(|error| error.to_string())
 }
 
 pub fn file_uri(path: &Path) -> String {

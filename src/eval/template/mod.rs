@@ -1,6 +1,7 @@
 //! Templates: from the values of terms to valid triples.
 
 mod iri;
+mod place;
 mod rows;
 mod terms;
 mod values;
@@ -155,10 +156,9 @@ impl Evaluator<'_> {
         culprit: Choice,
         fault: Fault,
     ) -> Result<()> {
-        let place = self.place_in_input(template, terms, culprit);
         let (reason, place) = match row_term(template, culprit) {
             Some(mapped) => (format!("{fault}, for {}", mapped.origin), self.row_key(mapped)),
-            None => (fault.to_string(), place),
+            None => (fault.to_string(), self.place_in_input(template, terms, culprit)),
         };
         let value = terms.text_of(template, culprit).to_owned();
         let span = template.terms.get(culprit.0).map(|(_, span)| *span).unwrap_or_default();
@@ -168,25 +168,6 @@ impl Evaluator<'_> {
         }
         let terms = all.into_iter().map(|choice| terms.display(template, choice)).collect();
         self.notify(Notice::Reject(Box::new(Reject { span, reason, value, place, terms })))
-    }
-
-    /// The place of the node that a value is, or else of one that its expression names, or else of the current record.
-    fn place_in_input(&self, template: &Template, terms: &Terms, culprit: Choice) -> Option<String> {
-        let mut named = Vec::new();
-        if let Some((term, _)) = template.terms.get(culprit.0) {
-            term.children(&mut |operand, _| named.extend(operand.free_variables()));
-        }
-        let variables =
-            named.into_iter().rev().map(|slot| self.base + slot).chain(self.loop_variables.iter().rev().copied());
-        let focus = self.focus.iter().map(|focus| focus.item.clone());
-        let mut items = terms
-            .input(template, culprit)
-            .into_iter()
-            .chain(variables.filter_map(|at| self.stack[at].get(0)))
-            .chain(focus);
-        items.find_map(|item| {
-            item.as_node()?.source().filter(|(_, line)| *line > 0).map(|(file, line)| format!("{file}:{line}"))
-        })
     }
 }
 

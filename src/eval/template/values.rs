@@ -6,6 +6,7 @@ use std::ops::Range;
 use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef};
 
 use super::Choice;
+use crate::model::atomic::Expected;
 use crate::model::{AtomicType, Item, Sequence, term};
 use crate::plan::{Template, TermId, TermPlan};
 
@@ -44,7 +45,7 @@ impl fmt::Display for Fault {
             Self::Iri => f.write_str("not a valid IRI"),
             Self::RelativeIri => f.write_str("not an absolute IRI"),
             Self::Language => f.write_str("not a valid language tag"),
-            Self::Lexical(kind) => write!(f, "not a valid xsd:{}", kind.local_name()),
+            Self::Lexical(kind) => write!(f, "not a valid xsd:{}{}", kind.local_name(), Expected(*kind)),
             Self::UntaggedLangString => f.write_str("an rdf:langString without a language tag"),
             Self::LiteralSubject => f.write_str("a literal, which cannot be a subject"),
             Self::Predicate => f.write_str("not an IRI, which a predicate must be"),

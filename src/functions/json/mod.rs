@@ -1,6 +1,7 @@
 //! JSON as maps and arrays, and as XML (section 17.5).
 
 mod from_xml;
+mod lines;
 mod parser;
 mod strings;
 #[cfg(test)]
@@ -10,12 +11,15 @@ mod to_xml;
 
 use std::sync::Arc;
 
+pub use self::lines::parse_lines;
+use self::parser::Parser;
 use self::strings::Decoder;
 use super::options::Options;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail};
+use crate::error::{Result, bail, code};
+use crate::model::atomic::parse_double;
 use crate::model::types::{ItemType, SequenceType, Signature};
-use crate::model::{AtomicType, Origin, Sequence};
+use crate::model::{Atomic, AtomicType, Origin, Sequence};
 use crate::sources::text::read_text;
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -42,13 +46,18 @@ fn parse_json(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
 fn json_doc(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let Some(reference) = args.optional_string(0) else { return Ok(Sequence::EMPTY) };
     let text = read_text(&context.host.sources().resolver, reference, context.base_uri(), None)?;
-    parse_items(context, &text, Options::of(args, 1))
-        .map_err(|error| if matches!(error.code(), "FOJS0001" | "FOJS0003") { error.within(reference) } else { error })
+    parse_items(context, &text, Options::of(args, 1)).map_err(|error| {
+        if matches!(error.code(), "FOJS0001" | "FOJS0003" | code::LIMIT) { error.within(reference) } else { error }
+    })
 }
 
 fn parse_items(context: &mut Context<'_>, text: &str, options: Options<'_>) -> Result<Sequence> {
     let duplicates = duplicates(context, options, "use-last")?.unwrap_or(Duplicates::UseFirst);
-    to_items::parse(text, duplicates, &mut decoder(context, options)?)
+    to_items::parse(Parser::new(text), duplicates, &mut decoder(context, options)?, standard_number)
+}
+
+fn standard_number(spelling: &str) -> Result<Atomic> {
+    parse_double(spelling).map(Atomic::from)
 }
 
 fn json_to_xml(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {

@@ -1,8 +1,10 @@
 //! A JSON parser (RFC 7159) that gives one event at a time, so that depth costs no stack.
 
 use super::strings::read_escape;
-use crate::error::{Error, Result, error};
+use crate::error::{Error, Result, code, error};
 use crate::model::item::quoted;
+
+const DEEPEST: usize = 10_000;
 
 /// Strings and numbers are as the text spells them, without quotes.
 #[derive(Clone, Copy)]
@@ -37,6 +39,10 @@ impl<'a> Parser<'a> {
     pub fn new(text: &'a str) -> Self {
         let text = text.strip_prefix('\u{FEFF}').unwrap_or(text);
         Self { text, at: 0, line: 1, open: Vec::new(), expecting: Expecting::Value }
+    }
+
+    pub fn starting_at(self, line: usize) -> Self {
+        Self { line, ..self }
     }
 
     pub fn line(&self) -> usize {
@@ -89,6 +95,9 @@ impl<'a> Parser<'a> {
     fn value(&mut self) -> Result<Event<'a>> {
         self.expecting = Expecting::NextMember;
         match self.peek() {
+            Some(b'{' | b'[') if self.open.len() == DEEPEST => {
+                Err(error!(code::LIMIT, "{}: JSON is nested more than {DEEPEST} deep", self.place()).uncatchable())
+            }
             Some(b'{') => Ok(self.begin(b'}', Event::StartObject)),
             Some(b'[') => Ok(self.begin(b']', Event::StartArray)),
             Some(b'"') => {

@@ -4,7 +4,7 @@ use crate::serialize::{Method, Parameters, to_string};
 fn reread(text: &str, duplicates: Duplicates) -> Result<String> {
     let mut parameters = Parameters::default();
     parameters.method = Method::Json;
-    to_string(&to_items::parse(text, duplicates, &mut Decoder::Replacing)?, &parameters)
+    to_string(&to_items::parse(Parser::new(text), duplicates, &mut Decoder::Replacing, standard_number)?, &parameters)
 }
 
 #[test]
@@ -21,12 +21,6 @@ fn errors_name_their_place() {
         assert_eq!(reread(text, Duplicates::Accept).unwrap_err().code(), "FOJS0001", "{text}");
     }
     assert!(reread("[\n \"é\" 2]", Duplicates::Accept).unwrap_err().message().starts_with("line 2, column 6"));
-}
-
-#[test]
-fn depth_is_no_limit() {
-    let text = "[".repeat(50_000) + &"]".repeat(50_000);
-    assert_eq!(reread(&text, Duplicates::Accept).unwrap(), text);
 }
 
 #[test]

@@ -4,7 +4,6 @@ use super::Duplicates;
 use super::parser::{Event, Parser};
 use super::strings::Decoder;
 use crate::error::Result;
-use crate::model::atomic::parse_double;
 use crate::model::{Array, Atomic, Map, Sequence};
 
 enum Open {
@@ -13,8 +12,12 @@ enum Open {
     Object(Map, Option<Atomic>),
 }
 
-pub fn parse(text: &str, duplicates: Duplicates, decoder: &mut Decoder<'_>) -> Result<Sequence> {
-    let mut parser = Parser::new(text);
+pub fn parse(
+    mut parser: Parser<'_>,
+    duplicates: Duplicates,
+    decoder: &mut Decoder<'_>,
+    number: fn(&str) -> Result<Atomic>,
+) -> Result<Sequence> {
     let mut open = Vec::new();
     let mut result = Sequence::EMPTY;
     while let Some(event) = parser.event()? {
@@ -43,7 +46,7 @@ pub fn parse(text: &str, duplicates: Duplicates, decoder: &mut Decoder<'_>) -> R
                 None => continue,
             },
             Event::String(spelling) => Sequence::from(&*decoder.decode(spelling)?),
-            Event::Number(spelling) => parse_double(spelling)?.into(),
+            Event::Number(spelling) => number(spelling)?.into(),
             Event::Boolean(spelling) => (spelling == "true").into(),
             Event::Null => Sequence::EMPTY,
         };

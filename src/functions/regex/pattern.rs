@@ -14,7 +14,7 @@ use crate::model::Text;
 /// How many patterns a thread keeps. A script that computes its patterns may use any number.
 const CACHED: usize = 512;
 /// How often one search may go back before it is given up as endless.
-const BACKTRACK_LIMIT: usize = 100_000_000;
+const BACKTRACK_LIMIT: usize = 10_000_000;
 
 thread_local! {
     static CACHE: RefCell<FxHashMap<(Text, Text), Rc<Pattern>>> = RefCell::default();

@@ -2,7 +2,7 @@
 
 use regex_syntax::hir::{ClassUnicode, ClassUnicodeRange};
 
-use crate::error::{Error, Result, bail, error};
+use crate::error::{Error, Result, bail, code, error};
 use crate::model::name::is_xml_space;
 
 const NAME_START: &str = r":A-Z_a-z\xC0-\xD6\xD8-\xF6\xF8-\x{2FF}\x{370}-\x{37D}\x{37F}-\x{1FFF}\x{200C}\x{200D}\x{2070}-\x{218F}\x{2C00}-\x{2FEF}\x{3001}-\x{D7FF}\x{F900}-\x{FDCF}\x{FDF0}-\x{FFFD}\x{10000}-\x{EFFFF}";
@@ -163,7 +163,7 @@ impl Translator<'_> {
 
     fn open_group(&mut self) -> Result<()> {
         if self.open.len() == DEEPEST {
-            return Err(self.invalid("groups nest too deeply"));
+            return Err(too_deep("groups"));
         }
         let start = self.out.regex.len();
         if !self.eat('?') {
@@ -300,7 +300,7 @@ impl Translator<'_> {
     fn class(&mut self) -> Result<()> {
         self.class_depth += 1;
         if self.class_depth == DEEPEST {
-            return Err(self.invalid("classes nest too deeply"));
+            return Err(too_deep("classes"));
         }
         let opening = if self.eat('^') { "[[^" } else { "[[" };
         self.emit(opening);
@@ -371,4 +371,8 @@ fn block(name: &str) -> Option<String> {
     let mut blocks = ('\0'..=char::MAX).step_by(16).filter_map(unicode_blocks::find_unicode_block);
     let block = blocks.find(|block| block.name().chars().filter(|&c| c != ' ').eq(name.chars()))?;
     Some(code_points(block.start(), block.end()))
+}
+
+fn too_deep(parts: &str) -> Error {
+    error!(code::LIMIT, "the {parts} of a regular expression are nested more than {DEEPEST} deep")
 }

@@ -8,6 +8,7 @@ use base64::Engine;
 use itertools::Itertools;
 
 use super::decimal::decimal_digits;
+use super::expected::Expected;
 use super::{Atomic, AtomicType, DateTime, Decimal, Duration, Integer};
 use crate::error::{Error, Result, error};
 use crate::model::name::{is_name_char, is_name_start, is_ncname, is_xml_space, split_qname};
@@ -29,7 +30,7 @@ impl Fault {
             Self::Invalid if target == AtomicType::QName || target == AtomicType::Notation => {
                 error!("XPTY0117", "\"{shown}{more}\" cannot become an {target} here, where no prefixes are known")
             }
-            Self::Invalid => error!("FORG0001", "\"{shown}{more}\" is not a valid {target}"),
+            Self::Invalid => error!("FORG0001", "\"{shown}{more}\" is not a valid {target}{}", Expected(target)),
             Self::DateOverflow => error!("FODT0001", "the year of \"{shown}{more}\" is out of range"),
             Self::DurationOverflow => error!("FODT0002", "the duration \"{shown}{more}\" is too long"),
         }

@@ -6,6 +6,7 @@ mod compare;
 mod datetime;
 mod decimal;
 mod duration;
+mod expected;
 mod integer;
 mod lexical;
 #[cfg(test)]
@@ -22,6 +23,7 @@ pub use compare::{Comparer, Comparison, key_hash, same_key};
 pub use datetime::{DateTime, Timezone};
 pub use decimal::{Decimal, Rounding};
 pub use duration::{Duration, NANOS_PER_DAY, NANOS_PER_HOUR, NANOS_PER_MINUTE, NANOS_PER_SECOND};
+pub use expected::Expected;
 pub use integer::Integer;
 pub use lexical::{collapse_space, is_valid_lexical, parse_double, trim_space, try_parse_double};
 pub use types::AtomicType;

@@ -125,6 +125,7 @@ impl TreeBuilder {
         if index == fresh {
             names.push(name.clone());
             self.tree.fingerprints.push(name.fingerprint());
+            self.tree.has_namespaces |= !name.namespace().is_empty();
         }
         NameId(index)
     }

@@ -102,6 +102,8 @@ struct Tree {
     names: Vec<QName>,
     /// Of each name, where a step can compare it without following a pointer.
     fingerprints: Vec<Fingerprint>,
+    /// Whether any name is in a namespace.
+    has_namespaces: bool,
     /// The content of text nodes.
     text: String,
     /// The values of attributes, namespaces, comments and processing instructions.

@@ -175,6 +175,11 @@ impl Node {
         &self.tree.names
     }
 
+    #[inline]
+    pub fn tree_has_namespaces(&self) -> bool {
+        self.tree.has_namespaces
+    }
+
     /// Whether `other` is this node or lies within it.
     #[inline]
     pub fn contains(&self, other: &Self) -> bool {

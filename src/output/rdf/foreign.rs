@@ -7,9 +7,8 @@ use oxrdf::{GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
 use oxrdfio::{RdfFormat, RdfSerializer, WriterQuadSerializer};
 
 use crate::error::{Result, code, error};
-use crate::model::item::quoted;
-use crate::model::name::{is_name_char, is_name_start, is_xml_char};
-use crate::model::term::string_value;
+use crate::model::name::{is_name_char, is_name_start};
+use crate::output::foreign_xml::{KeepingReturns, character_beyond_xml};
 use crate::output::unwritable;
 use crate::serialize::QuadLine;
 
@@ -24,7 +23,8 @@ impl<W: Write> ForeignWriter<W> {
         let serializer = named.fold(RdfSerializer::from_format(format), |serializer, (prefix, namespace)| {
             serializer.clone().with_prefix(prefix, namespace).unwrap_or(serializer)
         });
-        Self { serializer: serializer.for_writer(KeepingReturns(writer)), is_xml: format == RdfFormat::RdfXml }
+        let is_xml = format == RdfFormat::RdfXml;
+        Self { serializer: serializer.for_writer(KeepingReturns { writer, is_xml }), is_xml }
     }
 
     pub fn write(&mut self, line: QuadLine<'_>) -> Result<()> {
@@ -49,22 +49,6 @@ impl<W: Write> ForeignWriter<W> {
     }
 }
 
-/// Oxigraph leaves a carriage return in XML as it is, where a parser would read it as a line feed. In JSON it writes none.
-struct KeepingReturns<W>(W);
-
-impl<W: Write> Write for KeepingReturns<W> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        match memchr::memchr(b'\r', bytes) {
-            Some(0) => self.0.write_all(b"&#13;").map(|()| 1),
-            found => self.0.write(&bytes[..found.unwrap_or(bytes.len())]),
-        }
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
-    }
-}
-
 fn term(written: &str) -> Result<Term> {
     Term::from_str(written).map_err(|cause| error!(code::INVALID_TRIPLE, "{written} is not an RDF term: {cause}"))
 }
@@ -74,10 +58,9 @@ fn resource(written: &str) -> Result<NamedOrBlankNode> {
 }
 
 fn beyond_xml(quad: &Quad) -> Option<String> {
-    let text = string_value(&quad.object);
     if !quad.predicate.as_str().chars().rev().take_while(|&c| is_name_char(c)).any(is_name_start) {
         Some(format!("the predicate {}, which does not end in an XML name", quad.predicate))
     } else {
-        text.chars().find(|&c| !is_xml_char(c)).map(|c| format!("the character {c:?} in {}", quoted(text)))
+        character_beyond_xml(&quad.object)
     }
 }

@@ -60,6 +60,10 @@ impl Database {
         self.is_accessible.get_or_init(check).clone()
     }
 
+    pub fn file(&self) -> Option<&std::path::Path> {
+        if let Address::Sqlite(path) = &self.pool.address { Some(path) } else { None }
+    }
+
     pub fn dialect(&self) -> Dialect {
         self.pool.address.dialect()
     }

@@ -271,7 +271,7 @@ impl Encoder<'_> {
 
     fn unusual_line(&mut self, line: &[u8]) -> Result<()> {
         for quad in RdfParser::from_format(self.format).for_slice(line) {
-            let quad = quad.map_err(|cause| syntax_error(self.source, self.line + 1, &cause))?;
+            let quad = quad.map_err(|cause| syntax_error(self.source, self.line + 1, self.format, &cause))?;
             self.builder.insert_quad(quad.as_ref())?;
         }
         Ok(())

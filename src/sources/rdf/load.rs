@@ -2,64 +2,84 @@
 
 use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
-use std::panic::AssertUnwindSafe;
 
-use oxrdfio::{JsonLdProfileSet, LoadedDocument, RdfFormat, RdfParseError, RdfParser, RdfSyntaxError};
+use oxrdfio::{RdfFormat, RdfParseError, RdfParser, RdfSyntaxError};
 
+use super::json_ld::{Contexts, NestingGuard};
 use super::lines;
 use super::store::{RuleFile, Store, StoreBuilder};
+use super::syntax::{self, HEAD_SIZE};
 use crate::compile::sparql::compile_query;
-use crate::error::{Error, Result, bail, error};
+use crate::error::{Error, Result, error};
 use crate::plan::SourceMap;
-use crate::sources::resolver::{Location, Opened, Resolver, unreadable};
+use crate::sources::encoding::{Content, Decoder, Encoding};
+use crate::sources::resolver::{Location, Opened, Resolver, unreadable, unreadable_through};
 use crate::sources::text::read_script;
+use crate::sources::xml::{self, Records};
 use crate::syntax::sparql::parse_extended_graph;
 
 const ACCEPT: &str = "text/turtle, application/n-triples, application/trig, application/n-quads, \
                       application/rdf+xml;q=0.9, application/ld+json;q=0.8, */*;q=0.1";
-const JSON_LD: RdfFormat = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
-/// How much is read to tell the syntax from the content.
-const HEAD_SIZE: usize = 64 << 10;
+
+/// The JSON-LD parser recurses through contexts and `@json` values, as deep as they may nest.
+const PARSER_STACK: usize = 64 << 20;
 
 /// Only a name that ends in `.xttl` lets a document's rules run.
 pub fn load(resolver: &Resolver, source: &Location, threads: usize) -> Result<Store> {
     if source.uri().ends_with(".xttl") {
         return load_extended(resolver, source);
     }
-    let Opened { reader, media_type, charset, uri, .. } = resolver.open(source, ACCEPT)?;
-    let (head, reader) = as_utf8(reader, charset.as_deref()).map_err(|cause| unreadable(source, cause))?;
-    let declared = media_type.as_deref().and_then(format_of_media_type);
-    let file_name = source.path().map(|path| path.to_string_lossy()).unwrap_or_default();
-    let format = match declared.or_else(|| format_of_name(&file_name)).or_else(|| format_of_name(&uri)) {
-        Some(format) => format,
-        None if media_type.as_deref() == Some("text/html") => bail!("FODC0002", "{source} is a web page, not RDF"),
-        None => format_of_content(&head),
-    };
-    let reader = Cursor::new(head).chain(reader);
-    let mut builder = StoreBuilder::for_source(source.uri());
-    if matches!(format, RdfFormat::NTriples | RdfFormat::NQuads) {
-        lines::load(reader, format, source, threads, &mut builder)?;
-        return Ok(builder.finish());
-    }
+    let (document, mut builder) = (open(resolver, source)?, StoreBuilder::for_source(source.uri()));
+    match document.format {
+        RdfFormat::NTriples | RdfFormat::NQuads => {
+            lines::load(document.reader, document.format, source, threads, &mut builder)
+        }
+        _ => stacker::maybe_grow(PARSER_STACK / 2, PARSER_STACK, || parse(document, source, resolver, &mut builder)),
+    }?;
+    Ok(builder.finish())
+}
 
+/// RDF that is ready for its parser: in UTF-8, and held to the limits on nesting and entities.
+pub struct Document {
+    pub reader: Box<dyn Read + Send>,
+    pub format: RdfFormat,
+    pub base: String,
+}
+
+pub fn open(resolver: &Resolver, source: &Location) -> Result<Document> {
+    let (head, opened) = with_head(resolver.open(source, ACCEPT)?, source)?;
+    let (format, base) = (syntax::recognize(&head, source, &opened)?, opened.uri.clone());
+    let opened = Opened { reader: Box::new(Cursor::new(head).chain(opened.reader)), ..opened };
+    let reader: Box<dyn Read + Send> = match format {
+        RdfFormat::RdfXml => Box::new(xml::Checked::new(xml::split(resolver, source, opened, Records::None))),
+        RdfFormat::JsonLd { .. } => Box::new(NestingGuard::new(opened.reader, source)),
+        _ => opened.reader,
+    };
+    Ok(Document { reader, format, base })
+}
+
+fn parse(document: Document, source: &Location, resolver: &Resolver, builder: &mut StoreBuilder) -> Result<()> {
+    let Document { reader, format, base } = document;
     let parser = RdfParser::from_format(format);
-    let parser = parser.clone().with_base_iri(uri).unwrap_or(parser);
+    let parser = parser.clone().with_base_iri(base).unwrap_or(parser);
     let lines_read = Cell::new(0);
     let reader = LineCounter { inner: BufReader::with_capacity(HEAD_SIZE, reader), lines: &lines_read, in_line: false };
-    let resolver = AssertUnwindSafe(resolver.clone());
-    for quad in parser.for_reader(reader).with_document_loader(move |url| Ok(json_ld_context(&resolver, url)?)) {
+    let (contexts, mut is_empty) = (Contexts::new(resolver, source), true);
+    for quad in parser.for_reader(reader).with_document_loader(contexts.loader()) {
         match quad {
             Ok(quad) => builder.insert_quad(quad.as_ref())?,
-            Err(RdfParseError::Io(cause)) => {
-                return Err(unreadable(format_args!("{source}:{}", lines_read.get()), cause));
-            }
+            Err(RdfParseError::Io(cause)) => return Err(unreadable_through(source, cause)),
             Err(RdfParseError::Syntax(cause)) => {
                 let line = cause.location().map_or(lines_read.get(), |range| range.start.line + 1);
-                return Err(syntax_error(source, line, &cause));
+                return Err(contexts.failure().unwrap_or_else(|| syntax_error(source, line, format, &cause)));
             }
         }
+        is_empty = false;
     }
-    Ok(builder.finish())
+    if is_empty && matches!(format, RdfFormat::JsonLd { .. }) {
+        resolver.progress.warn(format!("{source} was read as JSON-LD and gives no triple; does it lack a context?"));
+    }
+    Ok(())
 }
 
 /// Turtle with CONSTRUCT queries among its statements.
@@ -73,96 +93,38 @@ pub fn load_extended(resolver: &Resolver, source: &Location) -> Result<Store> {
     let parser = RdfParser::from_format(RdfFormat::Turtle);
     for quad in parser.clone().with_base_iri(source.uri()).unwrap_or(parser).for_slice(&turtle) {
         let line = |cause: &RdfSyntaxError| cause.location().map_or(1, |range| range.start.line + 1);
-        builder.insert_quad(quad.map_err(|cause| syntax_error(source, line(&cause), &cause))?.as_ref())?;
+        builder.insert_quad(
+            quad.map_err(|cause| syntax_error(source, line(&cause), RdfFormat::Turtle, &cause))?.as_ref(),
+        )?;
     }
     Ok(Store { rules: Some(RuleFile { rules, text: text.into() }), ..builder.finish() })
 }
 
-pub fn syntax_error(source: &Location, line: u64, cause: &RdfSyntaxError) -> Error {
+pub fn syntax_error(source: &Location, line: u64, format: RdfFormat, cause: &RdfSyntaxError) -> Error {
     // The parser's own account of the place is dropped: it may have seen only one line.
     let message = cause.to_string();
     let placeless = message.strip_prefix("Parser error ").and_then(|rest| rest.split_once(": "));
-    error!("FODC0002", "{source}:{line}: {}", placeless.map_or(message.as_str(), |(_, cause)| cause))
+    let cause = placeless.map_or(message.as_str(), |(_, cause)| cause);
+    if cause.to_ascii_uppercase().contains("UTF-8") {
+        let error = error!("FODC0002", "{source}:{line}: the bytes here are not valid in RDF's encoding, UTF-8");
+        return error.with_help("save the file as UTF-8");
+    }
+    error!("FODC0002", "{source}:{line}: {cause} (read as {})", syntax::name(format))
 }
 
-fn json_ld_context(resolver: &Resolver, url: &str) -> Result<LoadedDocument> {
-    let location = resolver.locate(url, None)?;
-    let mut opened = resolver.open(&location, "application/ld+json, application/json;q=0.9")?;
-    let mut content = Vec::new();
-    opened.reader.read_to_end(&mut content).map_err(|cause| unreadable(&location, cause))?;
-    Ok(LoadedDocument { url: opened.uri, content, format: JSON_LD })
-}
-
-/// The start of a document and the rest, in UTF-8 without a byte order mark.
-fn as_utf8(mut reader: Box<dyn Read + Send>, charset: Option<&str>) -> io::Result<(Vec<u8>, Box<dyn Read + Send>)> {
+/// Takes the start of a document off its reader. One with a byte-order mark or in UTF-16 is made plain UTF-8.
+fn with_head(mut opened: Opened, source: &Location) -> Result<(Vec<u8>, Opened)> {
     let mut head = Vec::new();
-    reader.by_ref().take(HEAD_SIZE as u64).read_to_end(&mut head)?;
-    let declared = xml_encoding(&head).map(|range| head[range].to_vec());
-    // RDF's text formats are UTF-8 by definition, whatever a server's default says.
-    let label = declared.as_deref().or(charset.filter(|_| head.starts_with(b"<?xml")).map(str::as_bytes));
-    let (encoding, mark) = encoding_rs::Encoding::for_bom(&head)
-        .or_else(|| Some((encoding_rs::Encoding::for_label(label?)?, 0)))
-        .unwrap_or((encoding_rs::UTF_8, 0));
-    head.drain(..mark);
-    if encoding != encoding_rs::UTF_8 {
-        reader.read_to_end(&mut head)?;
-        head = encoding.decode_without_bom_handling(&head).0.into_owned().into_bytes();
+    opened.reader.by_ref().take(HEAD_SIZE as u64).read_to_end(&mut head).map_err(|cause| unreadable(source, cause))?;
+    match (Encoding::marked(&head), Encoding::wide(&head)) {
+        (None, None) => return Ok((head, opened)),
+        (Some((encoding, length)), _) if encoding == Encoding::UTF_8 => drop(head.drain(..length)),
+        _ => {
+            let whole = Cursor::new(head).chain(&mut opened.reader);
+            head = Decoder::new(whole, source, Content::Text, None).read_all()?.into_bytes();
+        }
     }
-    if let Some(declared) = xml_encoding(&head) {
-        head.splice(declared, *b"UTF-8");
-    }
-    Ok((head, reader))
-}
-
-/// Where an XML declaration names its encoding.
-fn xml_encoding(head: &[u8]) -> Option<std::ops::Range<usize>> {
-    let declaration = head.get(..memchr::memchr(b'>', head)?).filter(|start| start.starts_with(b"<?xml"))?;
-    let quote_after = |from: usize| Some(from + memchr::memchr2(b'"', b'\'', &declaration[from..])?);
-    let start = quote_after(memchr::memmem::find(declaration, b"encoding")?)? + 1;
-    Some(start..quote_after(start)?)
-}
-
-fn format_of_media_type(media_type: &str) -> Option<RdfFormat> {
-    Some(match media_type {
-        "text/turtle" | "application/x-turtle" | "text/n3" | "application/trig" => RdfFormat::TriG,
-        "application/n-triples" => RdfFormat::NTriples,
-        "application/n-quads" | "text/x-nquads" => RdfFormat::NQuads,
-        "application/rdf+xml" => RdfFormat::RdfXml,
-        "application/ld+json" => JSON_LD,
-        _ => return None,
-    })
-}
-
-/// Turtle is read as TriG, which only adds to it. `.rdf`, `.owl` and `.xml` are left to the content, since files with
-/// those names often hold Turtle.
-fn format_of_name(name: &str) -> Option<RdfFormat> {
-    Some(match name.rsplit_once('.')?.1.to_ascii_lowercase().as_str() {
-        "ttl" | "turtle" | "n3" | "trig" => RdfFormat::TriG,
-        "nt" | "ntriples" => RdfFormat::NTriples,
-        "nq" | "nquads" => RdfFormat::NQuads,
-        "jsonld" | "json" => JSON_LD,
-        _ => return None,
-    })
-}
-
-fn format_of_content(head: &[u8]) -> RdfFormat {
-    let is_whole = head.len() < HEAD_SIZE / 2;
-    let whole_lines = if is_whole { head } else { &head[..memchr::memrchr(b'\n', head).unwrap_or(0)] };
-    // An IRI holds no white space, and a root element has some before its namespace declarations.
-    let is_element = |rest: &[u8]| rest.iter().take_while(|byte| **byte != b'>').any(u8::is_ascii_whitespace);
-    match head.trim_ascii_start() {
-        [b'<', b'?' | b'!', ..] => RdfFormat::RdfXml,
-        [b'<', rest @ ..] if is_element(rest) => RdfFormat::RdfXml,
-        [b'{', rest @ ..] if rest.trim_ascii_start().starts_with(b"\"") => JSON_LD,
-        [b'[', rest @ ..] if rest.trim_ascii_start().starts_with(b"{") => JSON_LD,
-        _ => match RdfParser::from_format(RdfFormat::NQuads)
-            .for_slice(whole_lines)
-            .try_fold(0, |n, quad| quad.map(|_| n + 1))
-        {
-            Ok(1..) => RdfFormat::NQuads,
-            _ => RdfFormat::TriG,
-        },
-    }
+    Ok((head, Opened { charset: Some("utf-8".into()), ..opened }))
 }
 
 /// Hands over one line at a time, so that a parser that does not count lines is known to be in the last.

@@ -3,10 +3,12 @@
 mod dataset;
 mod dictionary;
 mod graph;
+mod json_ld;
 mod lines;
 mod load;
 mod shared;
 mod store;
+mod syntax;
 
 use std::collections::VecDeque;
 use std::hash::{Hash, Hasher};
@@ -20,7 +22,7 @@ use rustc_hash::{FxHashMap, FxHasher};
 pub use self::dataset::{Dataset, LocalDataset, Member, Models, RemoteDataset};
 pub use self::dictionary::{Dictionary, Id, Key, UNBOUND};
 pub use self::graph::{Matches, MergedGraph, Triple};
-pub use self::load::syntax_error;
+pub use self::load::{open, syntax_error};
 pub use self::shared::SharedDataset;
 pub use self::store::{ByGraph, Store, StoreBuilder};
 use super::resolver::{Location, Resolver};
@@ -72,7 +74,6 @@ pub struct RdfSources {
     blank_nodes: AtomicU64,
     now: OnceLock<String>,
     reasoner: Option<Arc<dyn Reasoner>>,
-    warnings: Mutex<Vec<String>>,
 }
 
 impl RdfSources {
@@ -114,17 +115,6 @@ impl RdfSources {
         let store = Arc::new(load::load_extended(resolver, &resolver.locate(file, Some("./"))?)?);
         known.insert(file.to_owned(), Arc::clone(&store));
         Ok(store)
-    }
-
-    pub fn warn(&self, warning: String) {
-        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
-        if !warnings.contains(&warning) {
-            warnings.push(warning);
-        }
-    }
-
-    pub fn take_warnings(&self) -> Vec<String> {
-        std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     fn has_own_rules(&self) -> bool {

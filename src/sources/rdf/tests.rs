@@ -53,10 +53,10 @@ fn every_syntax_is_read_by_its_name_and_by_its_content() {
         ("nq", b"<urn:x:s> <urn:x:p> \"\\u00E9\" .\r\n"),
         ("rdf", XML.as_bytes()),
         ("owl", &latin),
-        ("jsonld", r#"{"@context": "context", "@id": "urn:x:s", "p": "é"}"#.as_bytes()),
+        ("jsonld", r#"{"@context": {"p": "urn:x:p"}, "@id": "urn:x:s", "p": "é"}"#.as_bytes()),
     ] {
         let name = format!("g.{extension}");
-        let files = Files::new(&[(&name, content), ("g", content), ("context", br#"{"@context": {"p": "urn:x:p"}}"#)]);
+        let files = Files::new(&[(&name, content), ("g", content)]);
         for name in [&name, "g"] {
             assert_eq!(
                 files.read(&RdfSources::default(), &[name]).unwrap(),

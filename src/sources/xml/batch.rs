@@ -4,21 +4,21 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use itertools::Itertools;
-use roxmltree::{Document, NodeType, ParsingOptions};
+use roxmltree::{Document, NodeType};
 use rustc_hash::FxHashMap;
 
-use super::attribute_lists::{AttributeLists, Declaration};
-use super::split::{count_lines, tag_name};
+use super::dtd::{Attribute, Dtd};
+use super::markup::{count_lines, tag_name};
 use crate::error::{Error, Result, error};
-use crate::model::name::split_qname;
-use crate::model::{NameId, NodeKind, QName, Text, TreeBuilder, namespace};
+use crate::model::item::quoted;
+use crate::model::{NameId, NodeKind, QName, Text, TreeBuilder};
+
+pub(super) const BARE_AMPERSAND: &str = "`&` starts no valid reference; write &amp; for the character itself";
 
 /// What all batches of a document have in common.
 pub(super) struct Shared {
     pub name: Text,
-    /// Where the document type declaration lies in the first batch.
-    pub doctype: Option<Range<usize>>,
-    pub attribute_lists: AttributeLists,
+    pub dtd: Arc<Dtd>,
 }
 
 /// A stretch of a document, wrapped in the tags of the elements around it so that it is a document itself.
@@ -26,7 +26,8 @@ pub struct Batch {
     pub(super) shared: Arc<Shared>,
     pub(super) number: u64,
     pub(super) text: String,
-    pub(super) body_start: usize,
+    /// Where its own text is, between those tags.
+    pub(super) body: Range<usize>,
     pub(super) first_line: usize,
     /// The lines of the elements that began in an earlier batch.
     pub(super) reopened_lines: Vec<usize>,
@@ -37,8 +38,7 @@ pub struct Batch {
 impl Batch {
     /// Adds it to a tree. Unless it is `continuing` the batch before it, it starts with copies of its ancestors.
     pub(super) fn copy(&self, builder: &mut TreeBuilder, continuing: bool) -> Result<()> {
-        let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
-        let document = Document::parse_with_options(&self.text, options).map_err(|fault| self.explain(&fault))?;
+        let document = self.parse()?;
         let nodes = document.descendants();
         builder.reserve(nodes.len() + nodes.len() / 2, self.text.len() / 2);
         let mut copier = Copier {
@@ -46,7 +46,7 @@ impl Batch {
             builder,
             names: FxHashMap::default(),
             has_namespaces: self.text.contains("xmlns"),
-            counted: self.body_start,
+            counted: self.body.start,
             line: self.first_line,
         };
         let mut reopened = self.reopened_lines.iter();
@@ -69,7 +69,6 @@ impl Batch {
                         }
                     }
                 }
-                _ if open.is_empty() && self.is_in_doctype(node.range().start) => {}
                 _ => copier.comment_or_instruction(node),
             }
         }
@@ -78,32 +77,41 @@ impl Batch {
         Ok(())
     }
 
-    /// The parser reports the comments of the internal subset as if they were the document's.
-    fn is_in_doctype(&self, offset: usize) -> bool {
-        self.shared
-            .doctype
-            .as_ref()
-            .is_some_and(|range| if self.number == 1 { range.contains(&offset) } else { offset < self.body_start })
+    /// Its own stretch of the document, once that is known to be well-formed.
+    pub fn checked_text(&self) -> Result<&str> {
+        self.parse().map(|_| &self.text[self.body.clone()])
+    }
+
+    fn parse(&self) -> Result<Document<'_>> {
+        Document::parse(&self.text).map_err(|fault| self.explain(&fault))
     }
 
     fn explain(&self, fault: &roxmltree::Error) -> Error {
-        use roxmltree::Error::{NoRootNode, UnclosedRootNode, UnexpectedEndOfStream, UnknownEntityReference};
-        let line = match fault {
-            UnclosedRootNode | UnexpectedEndOfStream | NoRootNode => {
-                self.first_line + count_lines(self.text[self.body_start..].trim_end())
-            }
-            _ => {
-                let repeated = count_lines(&self.text[..self.body_start]);
-                self.first_line + (fault.pos().row as usize).saturating_sub(1 + repeated)
-            }
+        use roxmltree::Error as Fault;
+        let (reopened, body) = self.text.split_at(self.body.start);
+        let lines_before = match fault {
+            Fault::UnclosedRootNode | Fault::UnexpectedEndOfStream | Fault::NoRootNode => count_lines(body.trim_end()),
+            Fault::DtdDetected => count_lines(body.split("<!DOCTYPE").next().unwrap_or_default()),
+            _ => (fault.pos().row as usize).saturating_sub(1 + count_lines(reopened)),
         };
         let cause = match fault {
-            UnclosedRootNode | UnexpectedEndOfStream => "the text ends before the root element does".to_owned(),
+            Fault::UnclosedRootNode | Fault::UnexpectedEndOfStream => {
+                "the text ends before the root element does".into()
+            }
+            Fault::DtdDetected => "the document type declaration does not end, or is the second".into(),
+            Fault::MalformedEntityReference(_) => BARE_AMPERSAND.into(),
+            Fault::UnknownToken(_) if self.number == 1 && !body.trim_start().starts_with('<') => {
+                format!(
+                    "the text starts with {}, and not with a tag",
+                    quoted(body.trim_start().lines().next().unwrap_or(body))
+                )
+            }
             _ => fault.to_string().replace(&format!(" at {}", fault.pos()), ""),
         };
-        let error = error!("FODC0002", "{}:{line}: not well-formed XML: {cause}", self.shared.name);
+        let (name, line) = (&self.shared.name, self.first_line + lines_before);
+        let error = error!("FODC0002", "{name}:{line}: not well-formed XML: {cause}");
         match fault {
-            UnknownEntityReference(..) => error.with_help("only entities with a value in the document itself are read"),
+            Fault::UnknownEntityReference(..) => error.with_help(self.shared.dtd.advice_on_unknown_entity()),
             _ => error,
         }
     }
@@ -121,11 +129,8 @@ struct Copier<'a> {
 
 impl<'a> Copier<'a> {
     fn line_at(&mut self, offset: usize) -> usize {
-        // The markup of an entity lies before the place where it is used.
-        if let Some(passed) = self.batch.text.as_bytes().get(self.counted..offset) {
-            self.line += passed.iter().filter(|&&byte| byte == b'\n').count();
-            self.counted = offset;
-        }
+        self.line += self.batch.text.as_bytes()[self.counted..offset].iter().filter(|&&byte| byte == b'\n').count();
+        self.counted = offset;
         self.line
     }
 
@@ -149,16 +154,12 @@ impl<'a> Copier<'a> {
         if self.has_namespaces {
             self.namespaces(node);
         }
-        let lists = &self.batch.shared.attribute_lists;
-        let declarations = if lists.is_empty() { &[] } else { lists.of(written) };
+        let declarations = self.batch.shared.dtd.attributes_of(written);
         for attribute in node.attributes() {
             let written = &text[attribute.range_qname()];
             let name = self.name(written, attribute.namespace());
             let value = if written == "xml:id" { attribute.value().trim_matches(' ') } else { attribute.value() };
             self.attribute(name, value, declarations.iter().find(|declared| declared.name == written));
-        }
-        for declared in declarations {
-            self.default_attribute(node, declared);
         }
     }
 
@@ -172,7 +173,7 @@ impl<'a> Copier<'a> {
         }
     }
 
-    fn attribute(&mut self, name: NameId, value: &str, declared: Option<&Declaration>) {
+    fn attribute(&mut self, name: NameId, value: &str, declared: Option<&Attribute>) {
         match declared.filter(|declared| declared.is_tokens) {
             None => self.builder.leaf(NodeKind::Attribute, name, value),
             Some(declared) => {
@@ -180,23 +181,6 @@ impl<'a> Copier<'a> {
                 self.builder.leaf(NodeKind::Attribute, name, &collapsed);
                 self.builder.set_role(declared.role);
             }
-        }
-    }
-
-    fn default_attribute(&mut self, node: roxmltree::Node<'a, 'a>, declared: &'a Declaration) {
-        let (Some(value), Some((prefix, local))) = (&declared.default, split_qname(&declared.name)) else { return };
-        let namespace = match prefix {
-            "" if local == "xmlns" => return,
-            "" => None,
-            "xml" => Some(namespace::XML),
-            _ => match node.lookup_namespace_uri(Some(prefix)) {
-                None => return,
-                bound => bound,
-            },
-        };
-        if !node.attributes().any(|given| given.name() == local && given.namespace() == namespace) {
-            let name = self.name(&declared.name, namespace);
-            self.attribute(name, value, Some(declared));
         }
     }
 

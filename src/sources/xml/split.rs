@@ -4,13 +4,17 @@ use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
-use memchr::{memchr, memchr_iter, memchr3, memmem};
+use memchr::memchr;
 
-use super::attribute_lists::AttributeLists;
 use super::batch::{Batch, Shared};
-use super::decode::Decoder;
-use crate::error::{Result, error};
+use super::dtd::{self, DtdFiles, Expander};
+use super::markup::{comment_length, count_lines, doctype_length, length_through, tag_length, tag_name};
+use crate::error::{Error, Result, code, error};
 use crate::model::Text;
+use crate::model::name::is_xml_space;
+use crate::sources::encoding::Decoder;
+
+const DEEPEST_ELEMENT: usize = 10_000;
 
 /// Small enough for a batch and its tree to stay in the processor's cache.
 pub const BATCH_SIZE: usize = 32 * 1024;
@@ -37,19 +41,16 @@ impl Records {
     }
 }
 
-/// The name in a start tag.
-pub(super) fn tag_name(tag: &str) -> &str {
-    let end = tag.bytes().position(|byte| matches!(byte, b' ' | b'\t' | b'\n' | b'/' | b'>')).unwrap_or(tag.len());
-    tag.get(1..end).unwrap_or_default()
-}
-
 pub struct Splitter<R> {
     decoder: Decoder<R>,
+    after_carriage_return: bool,
     /// The size of the whole document, if known.
     pub size: Option<u64>,
     records: Records,
     batch_size: usize,
     shared: Arc<Shared>,
+    dtd_files: Option<DtdFiles>,
+    expander: Option<Expander>,
     /// The batch being gathered, and what has been read beyond it.
     text: String,
     scanned: usize,
@@ -59,7 +60,6 @@ pub struct Splitter<R> {
     /// The depth of the outermost open record.
     record_depth: Option<usize>,
     starts_in_record: bool,
-    doctype: String,
     /// Where the batch's own text starts, after the tags that it repeats, and the line of that place.
     body_start: usize,
     line: usize,
@@ -68,21 +68,23 @@ pub struct Splitter<R> {
 }
 
 impl<R: Read> Splitter<R> {
-    /// `name` is the document's name in messages.
-    pub fn new(reader: R, charset: Option<&str>, name: &str, records: Records) -> Self {
+    /// Without `dtd_files`, only what the document itself declares is known.
+    pub fn new(decoder: Decoder<R>, records: Records, dtd_files: Option<DtdFiles>) -> Self {
         Self {
-            decoder: Decoder::new(reader, charset),
+            shared: Arc::new(Shared { name: decoder.name().clone(), dtd: Arc::default() }),
+            decoder,
+            after_carriage_return: false,
             size: None,
             records,
             batch_size: BATCH_SIZE,
-            shared: Arc::new(Shared { name: name.into(), doctype: None, attribute_lists: AttributeLists::default() }),
+            dtd_files,
+            expander: None,
             text: String::new(),
             scanned: 0,
             open: Vec::new(),
             reopened_lines: Vec::new(),
             record_depth: None,
             starts_in_record: false,
-            doctype: String::new(),
             body_start: 0,
             line: 1,
             number: 0,
@@ -94,7 +96,56 @@ impl<R: Read> Splitter<R> {
         Self { batch_size, ..self }
     }
 
-    /// Scans as far as the text goes, or to a place where a full batch can end.
+    /// Reads what comes before the root element, and takes the document type declaration out of it.
+    fn read_prolog(&mut self) -> Result<()> {
+        let mut has_doctype = false;
+        loop {
+            let start = self.text.len() - self.text[self.scanned..].trim_start_matches(is_xml_space).len();
+            let length = match &self.text.as_bytes()[start..] {
+                [] | [b'<'] | [b'<', b'!'] => None,
+                markup @ [b'<', b'?', ..] => length_through(markup, b"?>"),
+                markup @ [b'<', b'!', b'-', ..] => comment_length(markup),
+                markup @ [b'<', b'!', b'D', ..] if !has_doctype => match doctype_length(markup) {
+                    Some(length) => {
+                        has_doctype = true;
+                        self.take_doctype(start..start + length)?;
+                        Some(0)
+                    }
+                    None => None,
+                },
+                _ => return Ok(()),
+            };
+            match length {
+                Some(length) if self.scanned == 0 && self.text[start..].starts_with("<?xml") => {
+                    self.scanned = self.move_to_the_front(start..start + length);
+                }
+                Some(length) => self.scanned = start + length,
+                None if self.read_more()? => {}
+                None => return Ok(()),
+            }
+        }
+    }
+
+    /// Forgives the blank lines that templates leave before an XML declaration. Gives the end of what was moved.
+    fn move_to_the_front(&mut self, declaration: Range<usize>) -> usize {
+        let moved = [&self.text[declaration.clone()], &self.text[..declaration.start]].concat();
+        self.text.replace_range(..declaration.end, &moved);
+        declaration.end
+    }
+
+    fn take_doctype(&mut self, place: Range<usize>) -> Result<()> {
+        let (doctype, name) = (&self.text[place.clone()], self.shared.name.clone());
+        let dtd = Arc::new(dtd::read(doctype, &name, self.line_at(place.start), self.dtd_files.as_ref())?);
+        self.text.replace_range(place, &"\n".repeat(count_lines(doctype)));
+        (self.expander, self.shared) = (Expander::new(&dtd), Arc::new(Shared { name, dtd }));
+        Ok(())
+    }
+
+    fn line_at(&self, offset: usize) -> usize {
+        self.line + count_lines(&self.text[self.body_start..offset])
+    }
+
+    /// Scans as far as the text goes, to an element that is too deep, or to a place where a full batch can end.
     fn find_cut(&mut self) -> Option<usize> {
         loop {
             let Some(distance) = memchr(b'<', &self.text.as_bytes()[self.scanned..]) else {
@@ -112,10 +163,11 @@ impl<R: Read> Splitter<R> {
                     length
                 }
                 b'?' => length_through(markup, b"?>")?,
-                b'!' => self.declaration_length(start)?,
-                _ if self.can_cut_at(start) => return Some(start),
+                b'!' if *markup.get(2)? == b'-' => comment_length(markup)?,
+                b'!' => length_through(markup, b"]]>")?,
+                _ if self.can_cut_at(start) || self.open.len() == DEEPEST_ELEMENT => return Some(start),
                 _ => {
-                    let length = start_tag_length(markup)?;
+                    let length = tag_length(markup)?;
                     if markup[length - 2] != b'/' {
                         self.enter(start..start + length);
                     }
@@ -154,32 +206,12 @@ impl<R: Read> Splitter<R> {
         self.open.push(tag);
     }
 
-    /// The length of a comment, a CDATA section or a document type declaration.
-    fn declaration_length(&mut self, start: usize) -> Option<usize> {
-        let markup = &self.text.as_bytes()[start..];
-        match markup.get(2)? {
-            b'-' => Some(length_through(markup.get(4..)?, b"-->")? + 4),
-            b'[' => length_through(markup, b"]]>"),
-            _ => {
-                let length = doctype_length(markup)?;
-                if self.open.is_empty() && self.number == 0 {
-                    self.doctype = self.text[start..start + length].to_owned();
-                    let attribute_lists = AttributeLists::read(&self.doctype);
-                    self.shared = Arc::new(Shared {
-                        name: self.shared.name.clone(),
-                        doctype: Some(start..start + length),
-                        attribute_lists,
-                    });
-                }
-                Some(length)
-            }
-        }
-    }
-
     /// Ends the batch at `cut` by closing the open elements, and starts the next by opening them again.
-    fn cut(&mut self, cut: usize) -> Batch {
+    fn cut(&mut self, cut: usize) -> Result<Batch> {
+        if self.open.len() == DEEPEST_ELEMENT {
+            return Err(self.too_deep(cut));
+        }
         let mut next = String::with_capacity(self.text.capacity().min(4 * BATCH_SIZE));
-        next.push_str(&self.doctype);
         let mut closing = Vec::new();
         let mut lines = Vec::new();
         let (mut counted, mut line) = (self.body_start, self.line);
@@ -198,37 +230,76 @@ impl<R: Read> Splitter<R> {
         let body_start = next.len();
         next.push_str(&self.text[cut..]);
         self.text.truncate(cut);
-        self.text.extend(closing.into_iter().rev());
-        let batch = self.take_batch(self.open.len());
+        let mut batch = self.take_batch(self.open.len())?;
+        batch.text.extend(closing.into_iter().rev());
         (self.text, self.scanned, self.body_start) = (next, body_start, body_start);
         (self.line, self.reopened_lines, self.starts_in_record) = (line, lines, self.record_depth.is_some());
-        batch
+        Ok(batch)
     }
 
-    fn take_batch(&mut self, left_open: usize) -> Batch {
+    #[cold]
+    fn too_deep(&self, offset: usize) -> Error {
+        let (name, line) = (&self.shared.name, self.line_at(offset));
+        error!(code::LIMIT, "{name}:{line}: elements are nested more than {DEEPEST_ELEMENT} deep").uncatchable()
+    }
+
+    fn take_batch(&mut self, left_open: usize) -> Result<Batch> {
+        let (mut text, mut body_start) = (std::mem::take(&mut self.text), self.body_start);
+        if let Some(expander) = &mut self.expander {
+            let (reopened, body) = text.split_at(body_start);
+            let mut expanded = String::with_capacity(text.len() + text.len() / 4);
+            expander.expand(reopened, &self.shared.name, self.line, &mut expanded)?;
+            body_start = expanded.len();
+            expander.expand(body, &self.shared.name, self.line, &mut expanded)?;
+            text = expanded;
+        }
         self.number += 1;
-        Batch {
+        Ok(Batch {
             shared: Arc::clone(&self.shared),
             number: self.number,
-            text: std::mem::take(&mut self.text),
-            body_start: self.body_start,
+            body: body_start..text.len(),
+            text,
             first_line: self.line,
             reopened_lines: std::mem::take(&mut self.reopened_lines),
             left_open,
-        }
+        })
     }
 
     /// Reads at least as much again as is waiting to be scanned, so that long markup is scanned only a few times.
     fn read_more(&mut self) -> Result<bool> {
         let (before, waiting) = (self.text.len(), self.text.len() - self.scanned);
+        while self.text.len() - before <= waiting && self.decoder.read_into(&mut self.text)? {}
+        let has_read = self.text.len() > before;
+        self.normalize_line_ends(before);
+        Ok(has_read)
+    }
+
+    fn normalize_line_ends(&mut self, start: usize) {
+        if !self.after_carriage_return && memchr(b'\r', &self.text.as_bytes()[start..]).is_none() {
+            return;
+        }
+        let fresh = self.text.split_off(start);
+        for (index, piece) in fresh.split('\r').enumerate() {
+            if index > 0 {
+                self.text.push('\n');
+            }
+            let follows_return = index > 0 || self.after_carriage_return;
+            self.text.push_str(piece.strip_prefix('\n').filter(|_| follows_return).unwrap_or(piece));
+        }
+        self.after_carriage_return = fresh.ends_with('\r');
+    }
+
+    fn next_batch(&mut self) -> Result<Batch> {
+        if self.number == 0 {
+            self.read_prolog()?;
+        }
         loop {
-            match self.decoder.read_into(&mut self.text) {
-                Ok(true) if self.text.len() - before <= waiting => {}
-                Ok(_) => return Ok(self.text.len() > before),
-                Err(cause) => {
-                    let line = self.line + count_lines(&self.text[self.body_start..]);
-                    return Err(error!("FODC0002", "{}:{line}: {cause}", self.shared.name));
-                }
+            if let Some(cut) = self.find_cut() {
+                return self.cut(cut);
+            }
+            if !self.read_more()? {
+                self.finished = true;
+                return self.take_batch(0);
             }
         }
     }
@@ -238,55 +309,6 @@ impl<R: Read> Iterator for Splitter<R> {
     type Item = Result<Batch>;
 
     fn next(&mut self) -> Option<Result<Batch>> {
-        while !self.finished {
-            if let Some(cut) = self.find_cut() {
-                return Some(Ok(self.cut(cut)));
-            }
-            let more = self.read_more();
-            if !matches!(more, Ok(true)) {
-                self.finished = true;
-                return Some(more.map(|_| self.take_batch(0)));
-            }
-        }
-        None
-    }
-}
-
-pub(super) fn count_lines(text: &str) -> usize {
-    memchr_iter(b'\n', text.as_bytes()).count()
-}
-
-fn length_through(markup: &[u8], end: &[u8]) -> Option<usize> {
-    let found = if let [only] = end { memchr(*only, markup) } else { memmem::find(markup, end) };
-    Some(found? + end.len())
-}
-
-fn start_tag_length(markup: &[u8]) -> Option<usize> {
-    let mut at = 1;
-    loop {
-        at += memchr3(b'>', b'"', b'\'', &markup[at..])?;
-        if markup[at] == b'>' {
-            return Some(at + 1);
-        }
-        at += 1 + length_through(&markup[at + 1..], &markup[at..=at])?;
-    }
-}
-
-fn doctype_length(markup: &[u8]) -> Option<usize> {
-    let (mut at, mut in_subset) = (2, false);
-    loop {
-        let rest = markup.get(at..)?;
-        at += match rest {
-            [] => return None,
-            [b'>', ..] if !in_subset => return Some(at + 1),
-            [b'"' | b'\'', tail @ ..] => 1 + length_through(tail, &rest[..1])?,
-            [b'<', b'!', b'-', b'-', tail @ ..] => 4 + length_through(tail, b"-->")?,
-            [b'<', b'?', ..] => length_through(rest, b"?>")?,
-            [bracket @ (b'[' | b']'), ..] => {
-                in_subset = *bracket == b'[';
-                1
-            }
-            _ => 1,
-        };
+        (!self.finished).then(|| self.next_batch().inspect_err(|_| self.finished = true))
     }
 }

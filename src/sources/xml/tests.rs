@@ -1,28 +1,8 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::model::{Axis, NodeKind};
-
-fn parse_in_batches(bytes: &[u8], size: usize) -> Result<Node> {
-    let origin = Origin { file: Some("in.xml".into()), ..Origin::default() };
-    parse(Splitter::new(bytes, None, "in.xml", Records::None).with_batch_size(size), origin, 1 + size % 3)
-}
-
-/// Everything that can be seen of a tree, a line per node.
-fn outline(root: &Node) -> Vec<String> {
-    let describe = |node: Node| {
-        let line = node.source().filter(|_| node.kind() == NodeKind::Element);
-        let parent = node.parent().map(|parent| parent.index());
-        format!(
-            "{:?} {node:?} {:?} {parent:?} {line:?} {:?}",
-            node.name(),
-            node.string_value(),
-            node.in_scope_namespaces()
-        )
-    };
-    let with_attributes = |node: Node| [node.clone()].into_iter().chain(node.attributes()).collect::<Vec<_>>();
-    root.axis(Axis::DescendantOrSelf).flat_map(with_attributes).map(describe).collect()
-}
+use crate::fuzzing::{outline, parse_in_batches};
+use crate::model::Axis;
 
 fn content() -> impl Strategy<Value = String> {
     let leaves = [
@@ -76,8 +56,10 @@ proptest! {
 fn records_are_never_cut() {
     let text = format!("<r><g>{}</g></r>", "<x:rec xmlns:x='urn:x'><v/><rec><v/></rec></x:rec>".repeat(20));
     let records = Records::Matching { depth: None, local_name: Some("rec".into()) };
-    let batches: Vec<_> =
-        Splitter::new(text.as_bytes(), None, "in.xml", records).with_batch_size(1).between_records().collect();
+    let batches: Vec<_> = Splitter::new(Decoder::new(text.as_bytes(), "in.xml", Content::Xml, None), records, None)
+        .with_batch_size(1)
+        .between_records()
+        .collect();
     assert!(batches.len() >= 20);
     for batch in batches {
         let tree = to_tree(batch.unwrap(), Origin::default()).unwrap();

@@ -1,0 +1,66 @@
+//! Where in the input the value of a rejected triple comes from.
+
+use itertools::Itertools;
+
+use super::{Choice, Terms};
+use crate::eval::Evaluator;
+use crate::model::item::quoted;
+use crate::model::{Item, Sequence};
+use crate::plan::{Clause, ExprKind, Sql, StateId, Template};
+
+/// A key is usually among the first.
+const COLUMNS_SHOWN: usize = 3;
+
+impl Evaluator<'_> {
+    /// The place of the node that a value is, or else of what its expression names, or else of the current record.
+    pub(super) fn place_in_input(&self, template: &Template, terms: &Terms, culprit: Choice) -> Option<String> {
+        let mut named = Vec::new();
+        if let Some((term, _)) = template.terms.get(culprit.0) {
+            term.children(&mut |operand, _| named.extend(operand.free_variables()));
+        }
+        let of_variable = |at: usize| self.stack[at].get(0)?.place().or_else(|| self.sql_row(Some(at)));
+        let named = named.into_iter().rev().map(|slot| self.base + slot);
+        (terms.input(template, culprit).and_then(|item| item.place()))
+            .or_else(|| named.chain(self.loop_variables.iter().rev().copied()).find_map(of_variable))
+            .or_else(|| self.focus.as_ref()?.item.place())
+            .or_else(|| self.sql_row(None))
+    }
+
+    /// Names the row of the innermost SQL clause, or of the one that binds a variable.
+    fn sql_row(&self, variable: Option<usize>) -> Option<String> {
+        let mut running =
+            self.sql_loops.iter().rev().filter_map(|&(state, base)| Some((self.sql_clause(state)?, base)));
+        let (clause, base) = running
+            .find(|(clause, base)| variable.is_none_or(|at| clause.bound.iter().any(|slot| base + slot == at)))?;
+        let variables = clause.plan.bound.iter().zip(&clause.bound);
+        let columns = variables.flat_map(|(name, slot)| columns(name, &self.stack[base + slot]));
+        Some(format!("the row with {}", columns.take(COLUMNS_SHOWN).join(", ")))
+    }
+
+    fn sql_clause(&self, state: StateId) -> Option<&Sql> {
+        let mut found = None;
+        self.run.program.descend(&mut |expression| {
+            let ExprKind::Flwor(flwor) = &*expression.kind else { return };
+            found = found.or(flwor.clauses.iter().find_map(|clause| match clause {
+                Clause::Sql(sql) if sql.state.0 == state.0 => Some(sql),
+                _ => None,
+            }));
+        });
+        found
+    }
+}
+
+/// The one that a variable holds, or all of a `row` variable's.
+fn columns(variable: &str, value: &Sequence) -> Vec<String> {
+    let show = |name: &str, text: &str| match text.parse::<i64>() {
+        Ok(_) => format!("{name} = {text}"),
+        Err(_) => format!("{name} = {}", quoted(text)),
+    };
+    match value.as_single() {
+        Some(Item::Node(row)) => {
+            row.children().filter_map(|column| Some(show(column.name()?.local(), column.string_value()))).collect()
+        }
+        Some(item) => vec![show(variable, item.as_str().unwrap_or_default())],
+        None => vec![format!("{variable} NULL")],
+    }
+}

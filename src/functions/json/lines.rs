@@ -1,0 +1,37 @@
+//! JSON Lines: a value on each line.
+
+use std::sync::Arc;
+
+use super::parser::Parser;
+use super::strings::Decoder;
+use super::{Duplicates, to_items};
+use crate::error::Result;
+use crate::model::{Atomic, AtomicType, Item, RowSource, Sequence, SequenceBuilder};
+use crate::sources::rows::RowBatch;
+
+/// Unlike `fn:parse-json`, it loses no digit, character or entry.
+pub fn parse_lines(batch: &RowBatch) -> Result<Sequence> {
+    let source = Arc::new(RowSource { file: batch.file.clone(), ..RowSource::default() });
+    let lines = batch.text.lines().flat_map(|line| line.split('\r'));
+    let mut values = SequenceBuilder::default();
+    for (number, line) in (batch.first_line..).zip(lines).filter(|(_, line)| !line.trim_ascii().is_empty()) {
+        let parser = Parser::new(line).starting_at(number);
+        let value = to_items::parse(parser, Duplicates::Reject, &mut Decoder::Keeping, exact_number);
+        match value.map_err(|error| error.within(&batch.file))?.into_single() {
+            Ok(Item::Map(object)) => values.push(object.read_from(&source, number).into()),
+            Ok(other) => values.push(other),
+            Err(_null) => {}
+        }
+    }
+    Ok(values.finish())
+}
+
+/// The type is the one that the same spelling has in a script.
+fn exact_number(spelling: &str) -> Result<Atomic> {
+    let kind = match (spelling.contains(['e', 'E']), spelling.contains('.')) {
+        (true, _) => AtomicType::Double,
+        (false, true) => AtomicType::Decimal,
+        (false, false) => AtomicType::Integer,
+    };
+    Atomic::parse(spelling, kind)
+}

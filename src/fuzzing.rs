@@ -1,0 +1,117 @@
+//! What the targets in `fuzz/` check. Each takes any bytes, and panics only on a fault of ours.
+
+use crate::error::{Result, code};
+use crate::explain::explain;
+use crate::functions::Pattern;
+use crate::model::{Axis, Item, Node, NodeKind, Origin, Sequence};
+use crate::rewrite::Mappings;
+use crate::script::Script;
+use crate::sources::csv::{Layout, Wishes, count_line_ends};
+use crate::sources::encoding::{Content, Decoder};
+use crate::sources::rdf::RdfSources;
+use crate::sources::resolver::Resolver;
+use crate::sources::xml::{self, Records, Splitter};
+use crate::sources::{Access, Progress};
+
+/// Can read nothing but the file `input`.
+fn resolver_for(input: &[u8]) -> Resolver {
+    let mut resolver = Resolver::default();
+    resolver.access = Access::Nothing;
+    resolver.memory.insert("input".into(), input.into());
+    resolver
+}
+
+/// Showing an error works out its place, which must lie in the text.
+fn show<T>(outcome: Result<T>) -> Option<T> {
+    outcome.inspect_err(|error| assert!(!error.to_string().is_empty() && !error.message().is_empty())).ok()
+}
+
+/// Compiles, optimises and explains a script.
+pub fn script(input: &[u8]) {
+    if let Some(script) = show(Script::load("input", resolver_for(input))) {
+        assert!(!explain(&script.optimized()).is_empty());
+    }
+}
+
+/// Reads and links rules for rewriting.
+pub fn mapping_rules(input: &[u8]) {
+    show(Mappings::load(&["input".into()], &resolver_for(input)));
+}
+
+/// Reads Turtle with CONSTRUCT queries in it.
+pub fn extended_turtle(input: &[u8]) {
+    show(RdfSources::default().rule_file(&resolver_for(input), "input"));
+}
+
+/// A document in batches, whose size the first byte gives, is the whole document, and what roxmltree makes of it.
+pub fn xml_batches(input: &[u8]) {
+    let Some((&size, input)) = input.split_first() else { return };
+    let (whole, pieces) = (parse_in_batches(input, usize::MAX), parse_in_batches(input, size.into()));
+    match (&whole, &pieces) {
+        (Ok(whole), Ok(pieces)) => assert_eq!(outline(whole), outline(pieces)),
+        // What entities may add depends on how much has been read.
+        (Ok(_), Err(error)) | (Err(error), Ok(_)) => assert_eq!(error.code(), code::LIMIT, "{error}"),
+        (Err(_), Err(_)) => {}
+    }
+    let is_plain = |text: &&str| !text.contains("<?xml") && !text.contains("<!DOCTYPE") && !text.contains(['\0', '\r']);
+    if let Some(text) = str::from_utf8(input).ok().filter(is_plain) {
+        let text_of = |document: roxmltree::Document<'_>| {
+            document.descendants().filter(roxmltree::Node::is_text).filter_map(|node| node.text()).collect::<String>()
+        };
+        let ours = whole.ok().map(|root| root.string_value().to_owned());
+        assert_eq!(ours, roxmltree::Document::parse(text).ok().map(text_of));
+    }
+}
+
+pub(crate) fn parse_in_batches(bytes: &[u8], size: usize) -> Result<Node> {
+    let origin = Origin { file: Some("in.xml".into()), ..Origin::default() };
+    let splitter = Splitter::new(Decoder::new(bytes, "in.xml", Content::Xml, None), Records::None, None);
+    xml::parse(splitter.with_batch_size(size), origin, 1 + size % 3)
+}
+
+/// Everything that can be seen of a tree, a line per node.
+pub(crate) fn outline(root: &Node) -> Vec<String> {
+    let describe = |node: Node| {
+        let line = node.source().filter(|_| node.kind() == NodeKind::Element);
+        let (parent, namespaces) = (node.parent().map(|parent| parent.index()), node.in_scope_namespaces());
+        format!("{:?} {node:?} {:?} {parent:?} {line:?} {namespaces:?}", node.name(), node.string_value())
+    };
+    let with_attributes = |node: Node| [node.clone()].into_iter().chain(node.attributes()).collect::<Vec<_>>();
+    root.axis(Axis::DescendantOrSelf).flat_map(with_attributes).map(describe).collect()
+}
+
+/// A table that is cut near the place that the first byte gives has the same rows, on the same lines.
+pub fn csv_batches(input: &[u8]) {
+    let Some((&place, Ok(text))) = input.split_first().map(|(place, rest)| (place, str::from_utf8(rest))) else {
+        return;
+    };
+    let wishes = Wishes { separator: None, quote: Some(b'"'), has_header: true, skip: None };
+    let progress = Progress::default();
+    let Some((layout, start)) = show(Layout::detect(text, true, &"in.csv".into(), wishes, &progress)) else { return };
+    let body = &text[start..];
+    let (first, second) = body.split_at(layout.whole_rows(&body[..body.floor_char_boundary(place.into())]));
+    let describe = |row: Item| format!("{:?} {row:?}", row.place());
+    let rows = |text, line| layout.rows(text, line, &progress).map(|rows: Sequence| rows.into_iter().map(describe));
+    let pieces = rows(first, 1).and_then(|before| Ok(before.chain(rows(second, 1 + count_line_ends(first))?)));
+    let pieces = pieces.map(Vec::from_iter).map_err(|error| error.to_string());
+    assert_eq!(pieces, rows(body, 1).map(Vec::from_iter).map_err(|error| error.to_string()));
+}
+
+/// The input is three lines: flags, a pattern and a text. Both engines take the translation, and agree on the text.
+pub fn regex(input: &[u8]) {
+    let Ok(input) = str::from_utf8(input) else { return };
+    let [flags, source, text] = input.splitn(3, '\n').collect::<Vec<_>>()[..] else { return };
+    let compile = |source: &str| {
+        let outcome = Pattern::cached(source.into(), flags.into());
+        show(outcome.inspect_err(|error| assert!(!error.message().contains("Parsing error"), "{error}")))
+    };
+    let Some(pattern) = compile(source) else { return };
+    show(pattern.each_match(text, true, |range, _| assert!(text.get(range).is_some())));
+    // A reference to an empty group changes nothing, except that it needs the engine that backtracks.
+    let twin = format!("(?:{source})()\\{}", pattern.parents().len() + 1);
+    if let Some(twin) = compile(&twin).filter(|_| !pattern.is_literal())
+        && let (Ok(found), Ok(found_by_twin)) = (pattern.is_match(text), twin.is_match(text))
+    {
+        assert_eq!(found, found_by_twin);
+    }
+}

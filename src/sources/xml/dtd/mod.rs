@@ -1,0 +1,116 @@
+//! Document type declarations. Their entities and defaults are written into the text, so the parser never sees one.
+
+mod expand;
+mod read;
+
+use rustc_hash::FxHashMap;
+
+pub use self::expand::Expander;
+pub use self::read::{DtdFiles, read};
+use crate::error::{Error, Result, code, error};
+use crate::model::name::is_name_char;
+use crate::model::{Role, Text};
+
+const DEEPEST_ENTITY: usize = 64;
+
+/// Entities and defaults may add this many bytes to any document, and as many times its own text again.
+const FREE_EXPANSION: usize = 10_000_000;
+const EXPANSION_FACTOR: usize = 100;
+
+#[derive(Default)]
+pub struct Dtd {
+    entities: FxHashMap<Text, Entity>,
+    /// By element name, as written.
+    attributes: FxHashMap<Text, Vec<Attribute>>,
+    /// The first external part that was not read.
+    unread: Option<Text>,
+}
+
+#[derive(Clone)]
+enum Entity {
+    /// With its replacement text.
+    Internal(Text),
+    /// With its address, and the URI of the file that declares it.
+    External(Text, Option<Text>),
+}
+
+pub struct Attribute {
+    pub name: Text,
+    pub role: Role,
+    /// Any type but CDATA has its spaces collapsed.
+    pub is_tokens: bool,
+    /// As written, with its quotes.
+    default: Option<Text>,
+}
+
+impl Dtd {
+    #[inline]
+    pub fn attributes_of(&self, element: &str) -> &[Attribute] {
+        if self.attributes.is_empty() { &[] } else { self.attributes.get(element).map_or(&[], Vec::as_slice) }
+    }
+
+    /// Says why a name may be missing.
+    pub fn advice_on_unknown_entity(&self) -> String {
+        match &self.unread {
+            Some(address) => format!("if {address} declares it, --load-dtd reads that"),
+            None => "XML itself has only &lt; &gt; &amp; &quot; and &apos;; write the character or its number".into(),
+        }
+    }
+}
+
+/// Holds the expansion of entities to its limits.
+pub struct Allowance {
+    bytes: usize,
+    /// The entities that are being expanded.
+    open: Vec<Text>,
+}
+
+impl Default for Allowance {
+    fn default() -> Self {
+        Self { bytes: FREE_EXPANSION, open: Vec::new() }
+    }
+}
+
+impl Allowance {
+    fn earn(&mut self, text: &str) {
+        self.bytes = self.bytes.saturating_add(text.len().saturating_mul(EXPANSION_FACTOR));
+    }
+
+    fn spend(&mut self, text: &str) -> Result<()> {
+        let refusal = || {
+            error!(code::LIMIT, "entities and defaults expand the text more than {EXPANSION_FACTOR} times")
+                .uncatchable()
+        };
+        self.bytes = self.bytes.checked_sub(text.len()).ok_or_else(refusal)?;
+        Ok(())
+    }
+
+    fn enter(&mut self, name: &str, replacement: &str) -> Result<()> {
+        if self.open.iter().any(|open| open == name) {
+            return Err(malformed(format_args!("the entity `{name}` refers to itself")));
+        }
+        if self.open.len() == DEEPEST_ENTITY {
+            return Err(error!(code::LIMIT, "entities are nested more than {DEEPEST_ENTITY} deep").uncatchable());
+        }
+        self.open.push(name.into());
+        self.spend(replacement)
+    }
+
+    fn leave(&mut self) {
+        self.open.pop();
+    }
+}
+
+/// The name in a reference such as `&name;` or `%name;` that starts the text, and the text after it.
+fn split_reference(text: &str) -> Option<(&str, &str)> {
+    let (name, rest) = split_name(text.get(1..)?);
+    Some((name, rest.strip_prefix(';').filter(|_| !name.is_empty())?))
+}
+
+fn split_name(text: &str) -> (&str, &str) {
+    text.split_at(text.find(|c| !is_name_char(c) && c != ':').unwrap_or(text.len()))
+}
+
+fn malformed(cause: impl std::fmt::Display) -> Error {
+    error!("FODC0002", "not well-formed XML: {cause}")
+}

@@ -1,0 +1,336 @@
+//! Reads the declarations of entities and attributes, through parameter entities and conditional sections.
+
+use rustc_hash::FxHashMap;
+
+use super::{Allowance, Attribute, Dtd, Entity, malformed, split_name, split_reference};
+use crate::error::{Result, code, error};
+use crate::model::name::{is_xml_char, is_xml_space};
+use crate::model::{Role, Text};
+use crate::sources::encoding::{Content, Decoder};
+use crate::sources::resolver::Resolver;
+use crate::sources::xml::markup::{comment_length, count_lines, length_through, tag_length};
+
+/// A DTD in modules has dozens. One that includes them over and over would never end.
+const MOST_FILES: usize = 1000;
+
+/// Where the external parts of a document's DTD come from, if they are to be read.
+pub struct DtdFiles {
+    pub resolver: Resolver,
+    /// The URI of the document.
+    pub base: Text,
+}
+
+/// Reads `<!DOCTYPE …>`, which starts at `line` of `file`.
+pub fn read(doctype: &str, file: &str, line: usize, files: Option<&DtdFiles>) -> Result<Dtd> {
+    let mut reader = Reader {
+        dtd: Dtd::default(),
+        parameters: FxHashMap::default(),
+        allowance: Allowance::default(),
+        files,
+        files_read: 0,
+        base: files.map(|files| files.base.clone()),
+    };
+    reader.allowance.earn(doctype);
+    let mut rest = Words(doctype);
+    let outcome = reader.doctype(&mut rest);
+    let line = line + count_lines(&doctype[..doctype.len() - rest.0.len()]);
+    outcome.map(|()| reader.dtd).map_err(|error| error.within(format_args!("{file}:{line}")))
+}
+
+struct Reader<'f> {
+    dtd: Dtd,
+    parameters: FxHashMap<Text, Entity>,
+    allowance: Allowance,
+    files: Option<&'f DtdFiles>,
+    files_read: usize,
+    /// The URI of the file being read.
+    base: Option<Text>,
+}
+
+impl Reader<'_> {
+    fn doctype(&mut self, words: &mut Words<'_>) -> Result<()> {
+        words.expect("<!DOCTYPE")?;
+        words.name()?;
+        let address = words.address()?;
+        if words.eat("[") {
+            self.declarations(words)?;
+            words.expect("]")?;
+        }
+        words.expect(">")?;
+        address.map_or(Ok(()), |address| self.external(address, self.base.clone()))
+    }
+
+    /// Reads up to the end, or to the `]` that ends an internal subset.
+    fn declarations(&mut self, words: &mut Words<'_>) -> Result<()> {
+        let mut open_sections = 0_usize;
+        loop {
+            words.skip_space();
+            let (text, unfinished) = (words.0, || malformed("a declaration in the DTD does not end"));
+            let length = match text.as_bytes() {
+                [b']', b']', b'>', ..] if open_sections > 0 => {
+                    open_sections -= 1;
+                    3
+                }
+                [] | [b']', ..] if open_sections == 0 => return Ok(()),
+                [b'%', ..] => {
+                    let (name, rest) = split_reference(text).ok_or_else(|| malformed("`%` needs a name and `;`"))?;
+                    self.include(name)?;
+                    text.len() - rest.len()
+                }
+                markup @ [b'<', b'!', b'-', b'-', ..] => comment_length(markup).ok_or_else(unfinished)?,
+                markup @ [b'<', b'?', ..] => length_through(markup, b"?>").ok_or_else(unfinished)?,
+                [b'<', b'!', b'[', rest @ ..] => {
+                    let start = 3 + length_through(rest, b"[").ok_or_else(unfinished)?;
+                    match self.with_parameters(&text[3..start - 1])?.trim() {
+                        "INCLUDE" => {
+                            open_sections += 1;
+                            start
+                        }
+                        "IGNORE" => section_length(text).ok_or_else(unfinished)?,
+                        _ => return Err(malformed("a conditional section needs INCLUDE or IGNORE")),
+                    }
+                }
+                markup @ [b'<', b'!', ..] => {
+                    let length = tag_length(markup).ok_or_else(unfinished)?;
+                    self.declaration(&text[2..length - 1])?;
+                    length
+                }
+                _ => return Err(malformed("the DTD needs a declaration here")),
+            };
+            words.0 = &text[length..];
+        }
+    }
+
+    fn declarations_to_the_end(&mut self, words: &mut Words<'_>) -> Result<()> {
+        self.declarations(words).and_then(|()| words.end())
+    }
+
+    /// Follows a reference between declarations, which is the only place where one may bring in a file.
+    fn include(&mut self, name: &str) -> Result<()> {
+        match self.parameters.get(name).cloned() {
+            Some(Entity::Internal(text)) => {
+                self.within(name, &text, |this| this.declarations_to_the_end(&mut Words(&text)))
+            }
+            Some(Entity::External(address, base)) => self.within(name, "", |this| this.external(&address, base)),
+            None if self.dtd.unread.is_some() => Ok(()),
+            None => Err(malformed(format_args!("the parameter entity `{name}` is not declared"))),
+        }
+    }
+
+    fn within(&mut self, name: &str, text: &str, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.allowance.enter(name, text)?;
+        work(self).map(|()| self.allowance.leave())
+    }
+
+    fn external(&mut self, address: &str, base: Option<Text>) -> Result<()> {
+        let Some(DtdFiles { resolver, .. }) = self.files else {
+            self.dtd.unread.get_or_insert_with(|| address.into());
+            return Ok(());
+        };
+        self.files_read += 1;
+        if self.files_read > MOST_FILES {
+            return Err(error!(code::LIMIT, "the DTD includes more than {MOST_FILES} files").uncatchable());
+        }
+        let location = resolver.locate(address, base.as_deref())?;
+        if !location.is_local() {
+            return Err(error!("FODC0002", "the DTD {location} is not read, since it is no local file")
+                .with_help(format!("save a copy, and give --map {}=FILE", location.uri())));
+        }
+        let text = Decoder::new(resolver.open(&location, "*/*")?.reader, &location, Content::Xml, None).read_all()?;
+        let text = text.replace("\r\n", "\n").replace('\r', "\n");
+        let (outer, mut rest) = (self.base.replace(location.uri().into()), Words(&text));
+        let outcome = self.declarations_to_the_end(&mut rest);
+        self.base = outer;
+        let line = 1 + count_lines(&text[..text.len() - rest.0.len()]);
+        outcome.map_err(|error| error.within(format_args!("{location}:{line}")))
+    }
+
+    fn declaration(&mut self, text: &str) -> Result<()> {
+        match split_name(text) {
+            ("ENTITY", rest) => self.with_parameters(rest).and_then(|rest| self.entity(&mut Words(&rest))),
+            ("ATTLIST", rest) => self.with_parameters(rest).and_then(|rest| self.attributes(&mut Words(&rest))),
+            ("ELEMENT" | "NOTATION", _) => Ok(()),
+            _ => Err(malformed("a DTD declares an ELEMENT, an ATTLIST, an ENTITY or a NOTATION")),
+        }
+    }
+
+    /// The first declaration of a name holds.
+    fn entity(&mut self, words: &mut Words<'_>) -> Result<()> {
+        let (is_parameter, name) = (words.eat("%"), words.name()?);
+        let entity = match words.address()? {
+            Some(address) => {
+                if words.eat("NDATA") {
+                    words.name()?;
+                }
+                Entity::External(address.into(), self.base.clone())
+            }
+            None => {
+                let mut replacement = String::new();
+                self.push_replacement(unquoted(words.quoted()?), &mut replacement)?;
+                Entity::Internal(replacement.into())
+            }
+        };
+        if is_parameter {
+            self.parameters.entry(name.into()).or_insert(entity);
+        } else if !matches!(name, "lt" | "gt" | "amp" | "quot" | "apos") {
+            self.dtd.entities.entry(name.into()).or_insert(entity);
+        }
+        words.end()
+    }
+
+    fn attributes(&mut self, words: &mut Words<'_>) -> Result<()> {
+        let declared = self.dtd.attributes.entry(words.name()?.into()).or_default();
+        while words.end().is_err() {
+            let (name, kind) = (words.name()?, words.name().unwrap_or("NOTATION"));
+            if kind == "NOTATION" {
+                words.expect("(")?;
+                words.0 = words.0.split_once(')').ok_or_else(|| malformed("the DTD needs `)` here"))?.1;
+            }
+            let default = if words.eat("#REQUIRED") || words.eat("#IMPLIED") {
+                None
+            } else {
+                words.eat("#FIXED");
+                Some(words.quoted()?.into())
+            };
+            let role = match kind {
+                "ID" => Role::Id,
+                "IDREF" | "IDREFS" => Role::IdRefs,
+                _ => Role::Plain,
+            };
+            if declared.iter().all(|earlier| earlier.name != name) {
+                declared.push(Attribute { name: name.into(), role, is_tokens: kind != "CDATA", default });
+            }
+        }
+        Ok(())
+    }
+
+    /// The inside of a declaration, with the parameter entities outside quotes replaced.
+    fn with_parameters(&mut self, text: &str) -> Result<String> {
+        let mut replaced = String::new();
+        self.push_with_parameters(text, &mut replaced).map(|()| replaced)
+    }
+
+    fn push_with_parameters(&mut self, mut text: &str, out: &mut String) -> Result<()> {
+        while let Some(at) = text.find(['%', '"', '\'']) {
+            out.push_str(&text[..at]);
+            let mut rest = Words(&text[at..]);
+            match split_reference(rest.0).filter(|_| rest.0.starts_with('%')) {
+                Some((name, after)) => {
+                    let value = self.parameter(name)?;
+                    self.within(name, &value, |this| this.push_with_parameters(&format!(" {value} "), out))?;
+                    rest.0 = after;
+                }
+                None => out.push_str(if rest.eat("%") { "%" } else { rest.quoted()? }),
+            }
+            text = rest.0;
+        }
+        out.push_str(text);
+        Ok(())
+    }
+
+    /// Characters and parameter entities are replaced where an entity is declared, and other entities where it is used.
+    fn push_replacement(&mut self, mut text: &str, out: &mut String) -> Result<()> {
+        while let Some(at) = text.find(['%', '&']) {
+            out.push_str(&text[..at]);
+            let rest = &text[at..];
+            text = if let Some(number) = rest.strip_prefix("&#") {
+                let found = number.split_once(';').and_then(|(digits, after)| Some((character(digits)?, after)));
+                let (character, after) =
+                    found.ok_or_else(|| malformed("an entity has an invalid character reference"))?;
+                out.push(character);
+                after
+            } else if let Some((name, after)) = split_reference(rest).filter(|_| rest.starts_with('%')) {
+                let value = self.parameter(name)?;
+                self.within(name, &value, |this| this.push_replacement(&value, out))?;
+                after
+            } else {
+                out.push_str(&rest[..1]);
+                &rest[1..]
+            };
+        }
+        out.push_str(text);
+        Ok(())
+    }
+
+    /// An external one is refused, since it would put the content of a file into the document.
+    fn parameter(&self, name: &str) -> Result<Text> {
+        match self.parameters.get(name) {
+            Some(Entity::Internal(text)) => Ok(text.clone()),
+            Some(Entity::External(..)) => {
+                Err(error!("FODC0002", "the external entity `{name}` is not read inside a declaration"))
+            }
+            None => Err(malformed(format_args!("the parameter entity `{name}` is not declared"))),
+        }
+    }
+}
+
+/// What is left of a declaration. Its messages quote none of it, since a document may name any file as its DTD.
+struct Words<'t>(&'t str);
+
+impl<'t> Words<'t> {
+    fn skip_space(&mut self) {
+        self.0 = self.0.trim_start_matches(is_xml_space);
+    }
+
+    fn eat(&mut self, word: &str) -> bool {
+        self.skip_space();
+        self.0.strip_prefix(word).map(|rest| self.0 = rest).is_some()
+    }
+
+    fn expect(&mut self, word: &str) -> Result<()> {
+        if self.eat(word) { Ok(()) } else { Err(malformed(format_args!("the DTD needs `{word}` here"))) }
+    }
+
+    fn end(&mut self) -> Result<()> {
+        self.skip_space();
+        if self.0.is_empty() { Ok(()) } else { Err(malformed("the DTD has too much here")) }
+    }
+
+    fn name(&mut self) -> Result<&'t str> {
+        self.skip_space();
+        let name;
+        (name, self.0) = split_name(self.0);
+        if name.is_empty() { Err(malformed("the DTD needs a name here")) } else { Ok(name) }
+    }
+
+    /// With its quotes.
+    fn quoted(&mut self) -> Result<&'t str> {
+        self.skip_space();
+        let length = match self.0.as_bytes() {
+            [quote @ (b'"' | b'\''), rest @ ..] => length_through(rest, &[*quote]),
+            _ => None,
+        };
+        let quoted;
+        (quoted, self.0) = self.0.split_at(1 + length.ok_or_else(|| malformed("the DTD needs a quoted value here"))?);
+        Ok(quoted)
+    }
+
+    /// The address after `SYSTEM`, or after `PUBLIC` and its identifier.
+    fn address(&mut self) -> Result<Option<&'t str>> {
+        if self.eat("PUBLIC") {
+            self.quoted()?;
+        } else if !self.eat("SYSTEM") {
+            return Ok(None);
+        }
+        self.quoted().map(unquoted).map(Some)
+    }
+}
+
+fn unquoted(quoted: &str) -> &str {
+    &quoted[1..quoted.len() - 1]
+}
+
+fn character(digits: &str) -> Option<char> {
+    let number = digits.strip_prefix('x').map_or_else(|| digits.parse(), |hex| u32::from_str_radix(hex, 16));
+    char::from_u32(number.ok()?).filter(|&c| is_xml_char(c))
+}
+
+/// Of an ignored section, with the sections nested in it.
+fn section_length(text: &str) -> Option<usize> {
+    let mut depth = 0_usize;
+    let is_last = |triple: &[u8]| {
+        depth = depth + usize::from(triple == b"<![") - usize::from(triple == b"]]>");
+        depth == 0
+    };
+    Some(text.as_bytes().windows(3).position(is_last)? + 3)
+}
