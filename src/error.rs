@@ -39,6 +39,8 @@ pub(crate) mod code {
     pub const OUTPUT: &str = "XSPO0001";
     /// A limit on depth or size was passed.
     pub const LIMIT: &str = "XSPL0001";
+    /// The server could not start.
+    pub const SERVER: &str = "XSPH0001";
     /// The run was cancelled, or its time ran out.
     pub const STOPPED: &str = "XSPL0002";
 }

@@ -55,6 +55,8 @@ mod rewrite;
 mod rules;
 mod script;
 mod serialize;
+#[cfg(unix)]
+mod server;
 mod sources;
 mod syntax;
 mod threads;

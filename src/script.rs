@@ -149,11 +149,15 @@ impl Script {
             return Ok(Vec::new());
         }
         let (mappings, mut findings) = (Mappings::load(files, &options.resolver(None))?, Findings::default());
-        match &mut self.plan {
-            Plan::Query(query, _) => mappings.rewrite_query(query, &mut findings)?,
-            Plan::Program(program) => mappings.rewrite_program(program, &mut findings)?,
-        }
+        self.rewrite_by(&mappings, &mut findings)?;
         Ok(findings.warnings.into_iter().collect())
+    }
+
+    pub(crate) fn rewrite_by(&mut self, mappings: &Mappings, findings: &mut Findings) -> Result<()> {
+        match &mut self.plan {
+            Plan::Query(query, texts) => mappings.rewrite_query(query, findings).map_err(|error| texts.locate(error)),
+            Plan::Program(program) => mappings.rewrite_program(program, findings),
+        }
     }
 
     pub(crate) fn optimized(mut self) -> Self {

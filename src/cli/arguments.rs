@@ -48,6 +48,9 @@ pub enum Command {
     },
     /// Show how a script will run: what streams, which joins are used, and the SQL that is sent
     Explain(ExplainArguments),
+    /// Start a SPARQL endpoint, with a playground for scripts
+    #[cfg(unix)]
+    Serve(super::serve::ServeArguments),
 }
 
 #[derive(Args)]

@@ -8,6 +8,8 @@ mod monitor;
 mod rewrite;
 mod run;
 #[cfg(unix)]
+mod serve;
+#[cfg(unix)]
 mod signals;
 
 use std::io::Write;
@@ -38,6 +40,8 @@ pub fn main() -> ExitCode {
         Command::Rewrite(arguments) => status(rewrite::rewrite(&arguments)),
         Command::Explain(arguments) if arguments.form == "datalog" => status(explain_as_datalog(&arguments)),
         Command::Explain(arguments) => status(explain(&arguments)),
+        #[cfg(unix)]
+        Command::Serve(arguments) => status(serve::serve(&arguments)),
         Command::Check { files, maps } => check(&files, &Options { maps: maps.maps, ..Options::default() }),
     })
 }

@@ -193,7 +193,7 @@ impl<'a> Loader<'a> {
         for (named, source) in &plan.dataset {
             match source {
                 GraphSource::Iri(iri) => {
-                    let members = sources.members(resolver, plan.location.as_deref(), iri, *named);
+                    let members = sources.rule_members(resolver, text, plan.location.as_deref(), iri, *named);
                     for member in members.map_err(|error| text.locate(error.at(plan.span)))? {
                         self.add_member(&member, &mut parts)?;
                     }

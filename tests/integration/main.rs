@@ -14,6 +14,8 @@ mod manual;
 mod rewriting;
 mod rules;
 mod sandbox;
+#[cfg(unix)]
+mod server;
 mod sources;
 mod support;
 mod tables;

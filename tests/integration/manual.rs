@@ -46,7 +46,8 @@ fn the_examples_in_the_manual_run() {
     let block = Regex::new(r"(?s)```(\w+)\n(.*?)```\n(?:\n```(?:turtle|xml|text)\n(.*?)```\n)?").unwrap();
     let folder = checkout();
     let mut examples = 0;
-    for page in files_in(&project().join("docs")).into_iter().chain([project().join("README.md")]) {
+    let pages = files_in(&project().join("docs")).into_iter().filter(|path| path.extension() == Some("md".as_ref()));
+    for page in pages.chain([project().join("README.md")]) {
         for found in block.captures_iter(&fs::read_to_string(&page).unwrap()) {
             let (text, place) = (&found[2], format!("{}:\n{}", page.display(), &found[2]));
             match &found[1] {

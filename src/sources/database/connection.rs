@@ -18,6 +18,11 @@ pub trait Connection: Send {
     fn describe(&mut self, sql: &str) -> Result<Vec<Column>, Fault>;
 
     fn query(&mut self, sql: &str, parameters: &[Parameter], sink: Sink<'_>) -> Result<(), Fault>;
+
+    /// Limits how long a server works on the next query. SQLite works in this process, and ends with it.
+    fn limit_time(&mut self, _limit: Duration) -> Result<(), Fault> {
+        Ok(())
+    }
 }
 
 /// Opens further connections that see the same snapshot as the first. Gives nothing when there can be no more.

@@ -12,9 +12,11 @@ mod pool;
 mod postgres;
 mod sqlite;
 mod stream;
+mod untrusted;
 
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
@@ -30,6 +32,8 @@ use crate::error::Result;
 
 pub struct Database {
     pool: Arc<Pool>,
+    /// Whether the SQL that the script itself writes is a stranger's.
+    pub distrusts_queries: bool,
     is_accessible: OnceLock<Result<()>>,
     table_names: OnceLock<Vec<TableName>>,
     tables: Mutex<FxHashMap<TableName, Arc<Table>>>,
@@ -45,6 +49,7 @@ impl Database {
         }
         Ok(Self {
             pool,
+            distrusts_queries: false,
             is_accessible: OnceLock::new(),
             table_names: OnceLock::new(),
             tables: Mutex::default(),
@@ -62,6 +67,11 @@ impl Database {
 
     pub fn file(&self) -> Option<&std::path::Path> {
         if let Address::Sqlite(path) = &self.pool.address { Some(path) } else { None }
+    }
+
+    /// Has a server give up on each query after this long, which it may not do merely because its client is gone.
+    pub fn limit_time(&self, limit: Duration) {
+        let _ = self.pool.time_limit.set(limit);
     }
 
     pub fn dialect(&self) -> Dialect {
@@ -102,8 +112,11 @@ impl Database {
         })
     }
 
-    /// The columns that a query would give.
+    /// The columns that a query would give. SQL that a script or a mapping writes comes here before it is run.
     pub fn describe(&self, sql: &str) -> Result<Vec<Column>> {
+        if self.distrusts_queries {
+            untrusted::check_query(sql)?;
+        }
         self.pool.with(Pace::Database, |connection| connection.describe(sql))
     }
 

@@ -1,5 +1,7 @@
 //! MySQL and MariaDB, through sqlx. A snapshot cannot be shared, so there is one connection.
 
+use std::time::Duration;
+
 use futures_util::TryStreamExt;
 use sqlx::mysql::{MySqlConnectOptions, MySqlConnection, MySqlTypeInfo};
 use sqlx::{AssertSqlSafe, Column as _, ConnectOptions, Decode, Executor, Row, SqlSafeStr, Statement, Type, TypeInfo};
@@ -86,6 +88,14 @@ impl MySql {
 }
 
 impl Connection for MySql {
+    /// MariaDB and MySQL each have their own setting.
+    fn limit_time(&mut self, limit: Duration) -> Result<(), Fault> {
+        let mut set = |setting| self.runtime.block_on(self.connection.execute(AssertSqlSafe(format!("SET {setting}"))));
+        set(format!("max_statement_time = {}", limit.as_secs_f64()))
+            .or_else(|_| set(format!("max_execution_time = {}", limit.as_millis().max(1))))?;
+        Ok(())
+    }
+
     fn describe(&mut self, sql: &str) -> Result<Vec<Column>, Fault> {
         let statement = self.prepare(sql)?;
         let columns = statement.columns().iter().map(|column| {

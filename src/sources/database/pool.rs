@@ -1,6 +1,7 @@
 //! The connections of one run, which all see the same snapshot.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
 
 use super::address::Address;
 use super::connection::{Connection, Fault, Siblings};
@@ -9,6 +10,7 @@ use crate::error::Result;
 
 pub struct Pool {
     pub address: Address,
+    pub time_limit: OnceLock<Duration>,
     state: Mutex<State>,
     returned: Condvar,
 }
@@ -50,7 +52,7 @@ impl Drop for Lease<'_> {
 
 impl Pool {
     pub fn new(address: Address) -> Self {
-        Self { address, state: Mutex::default(), returned: Condvar::new() }
+        Self { address, time_limit: OnceLock::new(), state: Mutex::default(), returned: Condvar::new() }
     }
 
     fn lock(&self) -> MutexGuard<'_, State> {
@@ -61,7 +63,10 @@ impl Pool {
     pub fn with<T>(&self, pace: Pace, work: impl FnOnce(&mut dyn Connection) -> Result<T, Fault>) -> Result<T> {
         let connection = self.acquire(pace)?;
         let mut lease = Lease { pool: self, connection: None, pace };
-        work(lease.connection.insert(connection).as_mut()).map_err(|fault| fault.in_query(&self.address))
+        let connection = lease.connection.insert(connection).as_mut();
+        // It is set each time, because a query can change it for the next.
+        let limited = self.time_limit.get().map_or(Ok(()), |limit| connection.limit_time(*limit));
+        limited.and_then(|()| work(connection)).map_err(|fault| fault.in_query(&self.address))
     }
 
     fn acquire(&self, pace: Pace) -> Result<Box<dyn Connection>> {

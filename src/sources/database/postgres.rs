@@ -4,6 +4,7 @@
 //! to text, and casts parameters from text, so that every type it knows works.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::TryStreamExt;
 use itertools::Itertools;
@@ -182,6 +183,13 @@ fn is_read_in_binary(kind: Kind) -> bool {
 }
 
 impl Connection for Postgres {
+    fn limit_time(&mut self, limit: Duration) -> Result<(), Fault> {
+        self.settle()?;
+        self.execute(&format!("SET LOCAL statement_timeout = {}", limit.as_millis().clamp(1, i32::MAX as u128)))?;
+        self.unsettled = false;
+        Ok(())
+    }
+
     fn describe(&mut self, sql: &str) -> Result<Vec<Column>, Fault> {
         self.settle()?;
         let columns = self.prepare(sql)?.columns.clone();

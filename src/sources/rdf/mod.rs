@@ -13,7 +13,7 @@ mod syntax;
 use std::collections::VecDeque;
 use std::hash::{Hash, Hasher};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, RwLock};
 
 use hashbrown::HashTable;
 use oxrdf::{BlankNode, NamedNode, Quad};
@@ -23,10 +23,12 @@ pub use self::dataset::{Dataset, LocalDataset, Member, Models, RemoteDataset};
 pub use self::dictionary::{Dictionary, Id, Key, UNBOUND};
 pub use self::graph::{Matches, MergedGraph, Triple};
 pub use self::load::{open, syntax_error};
+use self::shared::RuleSources;
 pub use self::shared::SharedDataset;
 pub use self::store::{ByGraph, Store, StoreBuilder};
 use super::resolver::{Location, Resolver};
 use crate::error::Result;
+use crate::plan::SourceMap;
 
 /// How many datasets with constructed graphs are kept, in case an outer loop asks for one again.
 const RECENT_DATASETS: usize = 4;
@@ -66,7 +68,7 @@ pub struct RdfSources {
     /// Whether a `from` can name only the shared dataset's graphs, and any other is empty, as at an endpoint.
     pub is_closed: bool,
     threads: usize,
-    rule_files: Mutex<FxHashMap<String, Arc<Store>>>,
+    rule_sources: Mutex<RuleSources>,
     stores: Mutex<FxHashMap<Location, Arc<StoreCell>>>,
     default_dataset: OnceLock<Result<Dataset>>,
     datasets: RwLock<HashTable<(u64, Request, Dataset)>>,
@@ -84,8 +86,8 @@ impl RdfSources {
 
     /// The dataset that the command line gives.
     pub fn default_dataset(&self, resolver: &Resolver) -> Result<Dataset> {
-        let adds_nothing = self.data.is_empty() && self.graphs.is_empty() && !self.has_own_rules();
-        if let Some(shared) = self.shared.as_ref().filter(|_| adds_nothing) {
+        let adds_nothing = self.data.is_empty() && self.graphs.is_empty();
+        if let Some(shared) = self.ruling_shared().filter(|_| adds_nothing) {
             return Ok(shared.dataset());
         }
         self.default_dataset.get_or_init(|| self.merged(resolver, &self.default_members(resolver)?)).clone()
@@ -108,26 +110,51 @@ impl RdfSources {
 
     /// A file of `--rules`, which is an extended graph whatever its name.
     pub fn rule_file(&self, resolver: &Resolver, file: &str) -> Result<Arc<Store>> {
-        let mut known = self.rule_files.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(store) = known.get(file).or_else(|| self.shared.as_ref()?.rule_file(file)) {
-            return Ok(Arc::clone(store));
+        if let Some(store) = self.known_to_rules(|known| known.files.get(file).cloned()) {
+            return Ok(store);
         }
         let store = Arc::new(load::load_extended(resolver, &resolver.locate(file, Some("./"))?)?);
-        known.insert(file.to_owned(), Arc::clone(&store));
+        self.rule_sources().files.insert(file.to_owned(), Arc::clone(&store));
         Ok(store)
     }
 
-    fn has_own_rules(&self) -> bool {
-        self.reasoner.as_ref().is_some_and(|reasoner| reasoner.has_rules())
+    /// What the `FROM` of a rule in `text` brings.
+    pub fn rule_members(
+        &self,
+        resolver: &Resolver,
+        text: &Arc<SourceMap>,
+        base: Option<&str>,
+        reference: &str,
+        named: bool,
+    ) -> Result<Vec<Member>> {
+        let key = (Arc::as_ptr(text).addr(), reference.to_owned(), named);
+        if let Some((_, members)) = self.known_to_rules(|known| known.imports.get(&key).cloned()) {
+            return Ok(members);
+        }
+        let members = self.members(resolver, base, reference, named)?;
+        self.rule_sources().imports.insert(key, (Arc::clone(text), members.clone()));
+        Ok(members)
+    }
+
+    fn rule_sources(&self) -> MutexGuard<'_, RuleSources> {
+        self.rule_sources.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn known_to_rules<T>(&self, find: impl Fn(&RuleSources) -> Option<T>) -> Option<T> {
+        find(&self.rule_sources()).or_else(|| find(self.ruling_shared()?.rule_sources()))
+    }
+
+    /// A run with no rules of its own goes by those of the shared dataset.
+    fn ruling_shared(&self) -> Option<&SharedDataset> {
+        self.shared.as_ref().filter(|_| !self.reasoner.as_ref().is_some_and(|reasoner| reasoner.has_rules()))
     }
 
     fn merged(&self, resolver: &Resolver, members: &[Member]) -> Result<Dataset> {
         Ok(Dataset::Local(Arc::new(self.inferred(resolver, members)?)))
     }
 
-    /// A run with no rules of its own goes by those of the shared dataset.
     fn inferred(&self, resolver: &Resolver, members: &[Member]) -> Result<LocalDataset> {
-        let reasoner = match self.shared.as_ref().filter(|_| !self.has_own_rules()) {
+        let reasoner = match self.ruling_shared() {
             Some(shared) if shared.implies_nothing_new(members) => None,
             Some(shared) => shared.reasoner().or(self.reasoner.as_ref()),
             None => self.reasoner.as_ref(),
@@ -194,13 +221,7 @@ impl RdfSources {
     }
 
     /// What one `from` brings: the graphs of that name that the run was given, or else the document.
-    pub fn members(
-        &self,
-        resolver: &Resolver,
-        base: Option<&str>,
-        reference: &str,
-        named: bool,
-    ) -> Result<Vec<Member>> {
+    fn members(&self, resolver: &Resolver, base: Option<&str>, reference: &str, named: bool) -> Result<Vec<Member>> {
         let resolved = base.and_then(|base| oxiri::Iri::parse(base).ok()?.resolve(reference).ok());
         let spellings: Vec<_> =
             [reference.to_owned()].into_iter().chain(resolved.map(oxiri::Iri::into_inner)).collect();

@@ -1,6 +1,6 @@
 //! A dataset that is loaded once, for any number of runs.
 
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 
 use itertools::Itertools;
 use oxrdf::{NamedNodeRef, TermRef};
@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Dataset, LocalDataset, Member, RdfSources, Reasoner, Store, UNBOUND};
 use crate::error::Result;
+use crate::plan::SourceMap;
 use crate::sources::resolver::Resolver;
 
 /// Cheap to clone, and never changed: what a run loads, constructs or computes is laid over it, and goes with the run.
@@ -20,8 +21,19 @@ struct Contents {
     dataset: Arc<LocalDataset>,
     /// These still apply to the datasets that runs put together with `from`.
     reasoner: Option<Arc<dyn Reasoner>>,
-    rule_files: FxHashMap<String, Arc<Store>>,
+    rule_sources: RuleSources,
 }
+
+/// What rules have read, so that they can be applied again by a run that may read nothing.
+#[derive(Clone, Default)]
+pub(super) struct RuleSources {
+    pub files: FxHashMap<String, Arc<Store>>,
+    /// Each is kept with its rule's text, so that the address goes on identifying that.
+    pub imports: FxHashMap<Import, (Arc<SourceMap>, Vec<Member>)>,
+}
+
+/// The address of a rule's text, which no other rule can claim, one of its `FROM`s, and whether that is `NAMED`.
+type Import = (usize, String, bool);
 
 impl SharedDataset {
     /// The default dataset of `sources`, with `more` merged in before its rules are applied.
@@ -31,13 +43,15 @@ impl SharedDataset {
         let inferred = sources.inferred(resolver, &members)?;
         let store = Arc::new(inferred.to_store()?);
         let dataset = if inferred.models.is_some() { inferred } else { LocalDataset::merge(&[unnamed(&store)])? };
-        let (reasoner, rule_files) = match sources.shared.as_ref().filter(|_| !sources.has_own_rules()) {
-            Some(Self(earlier)) => (earlier.reasoner.clone(), earlier.rule_files.clone()),
-            None => {
-                (sources.reasoner.clone(), sources.rule_files.lock().unwrap_or_else(PoisonError::into_inner).clone())
-            }
+        let (reasoner, mut rule_sources) = match sources.ruling_shared() {
+            Some(Self(earlier)) => (earlier.reasoner.clone(), earlier.rule_sources.clone()),
+            None => (sources.reasoner.clone(), sources.rule_sources().clone()),
         };
-        Ok(Self(Arc::new(Contents { store, dataset: dataset.into(), reasoner, rule_files })))
+        // The rules of extended graphs do not run again.
+        if rule_sources.files.is_empty() {
+            rule_sources.imports.clear();
+        }
+        Ok(Self(Arc::new(Contents { store, dataset: dataset.into(), reasoner, rule_sources })))
     }
 
     /// Builds the indexes that the first queries would otherwise wait for.
@@ -71,13 +85,13 @@ impl SharedDataset {
         self.0.reasoner.as_ref()
     }
 
-    pub(super) fn rule_file(&self, file: &str) -> Option<&Arc<Store>> {
-        self.0.rule_files.get(file)
+    pub(super) fn rule_sources(&self) -> &RuleSources {
+        &self.0.rule_sources
     }
 
     /// Each of its graphs is closed under RDFS already, so only a merge or a file of rules can add to one.
     pub(super) fn implies_nothing_new(&self, members: &[Member]) -> bool {
-        self.0.rule_files.is_empty()
+        self.0.rule_sources.files.is_empty()
             && members.iter().all(|member| Arc::ptr_eq(&member.store.terms, &self.0.store.terms))
             && members.iter().map(|member| &member.name).all_unique()
     }

@@ -2,7 +2,7 @@
 
 mod clauses;
 mod connections;
-mod fixture;
+pub mod fixture;
 mod mappings;
-mod suites;
+pub mod suites;
 mod types;

@@ -15,7 +15,7 @@ const BASE: &str = "http://example.com/base/";
 /// MySQL's BOOLEAN is only another name for `tinyint(1)`, which is an integer unless the URL says otherwise.
 const NEED_TINY_BOOLEANS: [&str; 2] = ["R2RMLTC0016d", "D016"];
 
-fn suite(name: &str) -> Option<PathBuf> {
+pub fn suite(name: &str) -> Option<PathBuf> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/suites").join(name);
     if !folder.is_dir() {
         skip(&format!("there is no suite at {}", folder.display()));
