@@ -9,7 +9,7 @@ use super::scope::dataset_variable;
 use super::{Compiler, sparql, sql};
 use crate::error::{At, Result, Span, error};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
-use crate::model::{QName, StaticContext};
+use crate::model::{QName, StaticContext, Text};
 use crate::plan::{Clause, Dataset, Expr, ExprKind, Sparql};
 use crate::syntax::sparql::ast::{Column, Expression, ExpressionKind, Source, Variable};
 use crate::syntax::xquery::ast::Island;
@@ -102,6 +102,8 @@ impl Compiler {
         if let Some(unknown) = &plan.unknown_function {
             return Err(unknown.clone().at(span));
         }
+        let in_pattern = sparql::shape::mentioned(&plan.algebra).into_iter().map(Text::from);
+        self.unprojected.extend(in_pattern.filter(|name| !plan.bound.contains(name)));
         let outer = plan.outer.iter().map(|name| self.variable(&QName::unqualified(name.clone()), span));
         let outer = outer.collect::<Result<_>>()?;
         let (dataset, dataset_slot) = if sources.is_empty() && plan.endpoint.is_none() {

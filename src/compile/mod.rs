@@ -64,6 +64,8 @@ struct Compiler {
     /// The variable whose value is being compiled, which cannot see itself.
     initializing: Option<usize>,
     depth: usize,
+    /// The variables in the patterns so far that their clauses do not bind.
+    unprojected: Vec<Text>,
 }
 
 impl Compiler {

@@ -141,9 +141,13 @@ impl Compiler {
             let locals = self.frames.iter().flat_map(|frame| &frame.scope).map(|(known, _)| known);
             let globals = self.visible().filter(|declared| declared.arity.is_none()).map(|declared| &declared.name);
             let known = locals.chain(globals).filter(|known| known.namespace() != HIDDEN && *known != name);
-            error!("XPST0008", "the variable `${name}` is not declared")
-                .suggesting(&format!("${name}"), known.map(|known| format!("${known}")))
-                .at(span)
+            let error = error!("XPST0008", "the variable `${name}` is not declared").at(span);
+            match self.unprojected.contains(name.local()) {
+                true => error.with_help(format!(
+                    "a SPARQL clause binds only the variables after its `for`; add `${name}` there"
+                )),
+                false => error.suggesting(&format!("${name}"), known.map(|known| format!("${known}"))),
+            }
         })
     }
 }

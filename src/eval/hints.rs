@@ -1,9 +1,16 @@
 //! Warnings for a script that finds nothing because a name is nearly right.
 
+use itertools::Itertools;
+
 use super::Evaluator;
+use crate::error::Error;
+use crate::model::item::quoted;
+use crate::model::name::Fingerprint;
 use crate::model::types::{NameTest, NodeTest};
 use crate::model::{Atomic, Axis, Item, Map, Node, NodeKind, QName, Sequence, namespace};
 use crate::plan::{Clause, ExprKind, Program, Step};
+
+const HEADINGS_SHOWN: usize = 6;
 
 impl Evaluator<'_> {
     /// Follows up a step that found nothing from a node. In a tree without namespaces, that takes one test.
@@ -37,11 +44,19 @@ impl Evaluator<'_> {
     pub(super) fn hint_at_heading(&self, row: &Map, key: &Item) {
         let (Some((source, _)), Some(wanted)) = (row.row(), key.as_str()) else { return };
         let headings = || source.keys.iter().filter_map(Atomic::as_str);
-        if !headings().any(|heading| heading == wanted)
-            && let Some(heading) = headings().find(|heading| letters(heading).eq(letters(wanted)))
-        {
-            let warning = format!("{} has no column `{wanted}`, but one named `{heading}`", source.file);
-            self.run.sources.resolver.progress.warn(warning);
+        if source.keys.is_empty() || headings().any(|heading| heading == wanted) {
+            return;
+        }
+        if self.checked_names.borrow_mut().insert((source.file.clone(), Fingerprint::of("", wanted))) {
+            let others = match headings().find(|heading| letters(heading).eq(letters(wanted))) {
+                Some(heading) => format!("but one named {}", quoted(heading)),
+                None => format!("and its header starts {}", headings().take(HEADINGS_SHOWN).map(quoted).join(", ")),
+            };
+            self.run.sources.resolver.progress.warn(format!(
+                "{} has no column {}, {others}",
+                source.file,
+                quoted(wanted)
+            ));
         }
     }
 
@@ -54,6 +69,21 @@ impl Evaluator<'_> {
                 .filter_map(Item::as_node)
                 .for_each(|node| self.hint_at_namespace(node, step));
         }
+    }
+}
+
+/// A prefixed name where there is nothing to take a step from was probably meant as an IRI.
+#[cold]
+pub(super) fn hint_at_iri(error: Error, steps: &[Step]) -> Error {
+    match steps {
+        [Step { axis: Axis::Child, test: NodeTest::Named(_, NameTest::Exact(name)), .. }]
+            if error.code() == "XPDY0002" && !name.prefix().is_empty() =>
+        {
+            error.with_help(format!(
+                "outside patterns and templates, `{name}` is a path; the IRI is `xsparql:expand(\"{name}\")`"
+            ))
+        }
+        _ => error,
     }
 }
 

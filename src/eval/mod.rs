@@ -147,7 +147,7 @@ struct Evaluator<'a> {
     loop_variables: Vec<usize>,
     /// The running SQL clauses, each with the start of its frame.
     sql_loops: Vec<(StateId, usize)>,
-    /// The names, each with its file, that need no further hint about their namespace.
+    /// The names, each with its file, that need no further hint.
     checked_names: RefCell<FxHashSet<(Text, Fingerprint)>>,
     focus: Option<Focus>,
     call_depth: usize,

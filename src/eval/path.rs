@@ -4,6 +4,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use super::Evaluator;
+use super::hints::hint_at_iri;
 use crate::error::{At, Error, Result, bail, error};
 use crate::functions::Focus;
 use crate::model::{Atomic, Axis, Item, Node, NodeKind, Sequence, SequenceBuilder};
@@ -37,7 +38,7 @@ impl Evaluator<'_> {
             }
             return if rest.is_empty() { Ok(found) } else { self.steps(found, rest) };
         }
-        let nodes = self.evaluate(start)?;
+        let nodes = self.evaluate(start).map_err(|error| hint_at_iri(error, steps))?;
         match nodes.as_single() {
             Some(item)
                 if item.as_node().is_none() && matches!(*start.kind, ExprKind::ContextItem | ExprKind::InitialItem) =>

@@ -1,6 +1,7 @@
 //! Lexers and syntax trees, with a span on every node.
 
 pub mod mappings;
+mod slips;
 pub mod sparql;
 pub mod sql;
 pub mod xquery;

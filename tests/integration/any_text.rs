@@ -1,6 +1,6 @@
 //! No value alters the text around it: any string is written in each format, and read back by another parser.
 //!
-//! The RDF formats are in `formats`.
+//! The RDF formats are in `formats`, and queries to an endpoint in `endpoints`.
 
 use proptest::prelude::*;
 use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
@@ -8,7 +8,7 @@ use xsparql::{Format, Options, Script};
 
 use crate::support::Folder;
 
-const TEXT: &str = r#"([ -~]|[ "'\\<>&,;=+@\n\r\t-]|\PC|\p{Cc}|\]\]>|-->|' OR ''='|" \}|\\u0022){0,12}"#;
+pub const TEXT: &str = r#"([ -~]|[ "'\\<>&,;=+@\n\r\t-]|\PC|\p{Cc}|\]\]>|-->|' OR ''='|" \}|\\u0022){0,12}"#;
 
 fn written(script: &str, options: Options, format: Format) -> xsparql::Result<String> {
     let mut output = Vec::new();
@@ -16,7 +16,7 @@ fn written(script: &str, options: Options, format: Format) -> xsparql::Result<St
     Ok(String::from_utf8(output).unwrap())
 }
 
-fn with_variable(script: &str, text: &str, options: Options, format: Format) -> xsparql::Result<String> {
+pub fn with_variable(script: &str, text: &str, options: Options, format: Format) -> xsparql::Result<String> {
     written(&format!("declare variable $text external; {script}"), options.variable("text", text), format)
 }
 

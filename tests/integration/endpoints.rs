@@ -5,11 +5,14 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use oxrdf::Dataset;
 use oxrdfio::{RdfFormat, RdfParser};
+use proptest::test_runner::{Config, RngSeed, TestRunner};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 use spareval::{QueryEvaluator, QueryResults};
 use spargebra::SparqlParser;
 use tiny_http::{Request, Response, Server};
+use xsparql::{Format, Options};
 
+use crate::any_text::{TEXT, with_variable};
 use crate::support::{Folder, PREFIXES};
 
 struct Endpoint {
@@ -117,4 +120,19 @@ fn mappings_apply_to_what_an_endpoint_is_asked() {
     }
     let service = format!("for (count(*) as $n) where {{ service <{}> {{ ?x ex:level ?b }} }} return $n", endpoint.url);
     assert_eq!(run(&service).trim(), "113");
+}
+
+#[test]
+fn any_text_reaches_an_endpoint_as_it_is() {
+    let script = format!(
+        "for $v in ($text, $text || 'x', $text || 'y') for $echo endpoint <{}> where {{ BIND(STR($v) AS $echo) }} return $echo",
+        start(usize::MAX, usize::MAX).url
+    );
+    let config = Config { cases: 100, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
+    let check = |text: String| {
+        let echoes = with_variable(&script, &text, Options::new(), Format::Text).unwrap();
+        assert_eq!(echoes, format!("{text} {text}x {text}y"));
+        Ok(())
+    };
+    TestRunner::new(config).run(&TEXT, check).unwrap();
 }

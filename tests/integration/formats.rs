@@ -23,6 +23,12 @@ proptest! {
         let plain = oxrdf::Literal::new_simple_literal(&text);
         prop_assert_eq!(expected.0.quads_for_object(&plain).count(), 1);
         let json_ld = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
+        let in_a_graph = Script::compile(&format!("{PREFIXES}declare variable $text external;
+            construct {{ graph ex:{{'g' || $text}} {{ ex:s ex:p $text }} }}")).unwrap();
+        for (format, syntax) in [(Format::NQuads, RdfFormat::NQuads), (Format::TriG, RdfFormat::TriG), (Format::JsonLd, json_ld)] {
+            let (quads, count) = dataset(&written(&in_a_graph, &text, format).unwrap(), syntax);
+            prop_assert!(count == 1 && quads.quads_for_object(&plain).any(|quad| quad.graph_name.is_named_node()));
+        }
         for (format, syntax) in [(Format::Turtle, RdfFormat::Turtle), (Format::JsonLd, json_ld), (Format::RdfXml, RdfFormat::RdfXml)] {
             match written(&script, &text, format) {
                 Ok(output) => {

@@ -32,6 +32,32 @@ fn rdf_is_read_whatever_its_name_and_encoding() {
 }
 
 #[test]
+fn every_kind_of_file_may_have_an_odd_path() {
+    let (folder, path) = (Folder::new(), |name| format!("my é #1/100%41 {name}"));
+    let script = "import module namespace m = 'urn:m' at 'module.xq'; declare variable $table external; declare variable $json external;
+        $m:one, string(/a), xsparql:csv-doc($table)?n, json-doc($json), xsparql:json-lines($json),
+        (for $o from <g.ttl> where { $s $p $o } return $o), for n from t return $n";
+    folder.write(&path("main.xq"), script).write(&path("in.xml"), "<!DOCTYPE a SYSTEM 'a.dtd'><a>&e;</a>");
+    folder.write(&path("in.csv"), "n\n3").write(&path("in.json"), "4").write("my é #1/a.dtd", "<!ENTITY e '2'>");
+    folder.write("my é #1/module.xq", "module namespace m = 'urn:m'; declare variable $m:one := 1;");
+    folder.write("my é #1/g.ttl", "<s> <p> 5 .");
+    let database = rusqlite::Connection::open(folder.path(&path("in.db"))).unwrap();
+    database.execute_batch("CREATE TABLE t AS SELECT 6 AS n").unwrap();
+    let options = [
+        ("", "main.xq"),
+        ("table=", "in.csv"),
+        ("json=", "in.json"),
+        ("--input=", "in.xml"),
+        ("--db=", "in.db"),
+        ("--output=", "out"),
+    ];
+    let mut arguments = options.map(|(option, name)| format!("{option}{}", path(name))).to_vec();
+    arguments.push("--load-dtd".into());
+    folder.run(&arguments).output();
+    assert_eq!(folder.read(&path("out")), "1 2 3 4 4 5 6");
+}
+
+#[test]
 fn what_is_not_rdf_is_named() {
     let folder = Folder::new();
     for (content, message) in [

@@ -45,7 +45,7 @@ fn the_layout_is_detected() {
         ("# made today, by hand\na,b,c\n1,2,3", "a=1 b=2 c=3"),
         ("a,b,,\n1,2,3,4\n5,6,7,8", "a=1 b=2 3=3 4=4 / a=5 b=6 3=7 4=8"),
         ("a,b", ""),
-        ("", ""),
+        ("\n", "in.csv is empty: it has not even a header"),
     ] {
         assert_eq!(read(text, ""), expected, "{text:?}");
     }
@@ -109,7 +109,9 @@ fn a_code_page_is_noticed_however_late() {
     let outcome = folder.evaluate("xsparql:csv-doc('in.csv')[?a = '3'] ! ?b", &[]);
     assert!(outcome.stdout == "Zoë" && outcome.stderr.contains("in.csv:300002: not UTF-8"), "{outcome:?}");
     folder.write("in.csv", b"a,b\n1,Zo\xC3\xAB\n2,Zo\xEB\n");
-    folder.evaluate("xsparql:csv-doc('in.csv')?b", &[]).assert_fails(1, &["in.csv:3", "encoding"]);
+    folder.evaluate("xsparql:csv-doc('in.csv')?b", &[]).assert_fails(1, &["in.csv:3", "encoding, UTF-8"]);
+    folder.write("in.csv", b"a,b\n1,Zo\xEB\n2,Zo\xC3\xAB\n");
+    folder.evaluate("xsparql:csv-doc('in.csv')?b", &[]).assert_fails(1, &["in.csv:2", "encoding, UTF-8"]);
 }
 
 #[cfg(target_os = "linux")]

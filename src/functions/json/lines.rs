@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::parser::Parser;
 use super::strings::Decoder;
 use super::{Duplicates, to_items};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::{Atomic, AtomicType, Item, RowSource, Sequence, SequenceBuilder};
 use crate::sources::rows::RowBatch;
 
@@ -17,13 +17,20 @@ pub fn parse_lines(batch: &RowBatch) -> Result<Sequence> {
     for (number, line) in (batch.first_line..).zip(lines).filter(|(_, line)| !line.trim_ascii().is_empty()) {
         let parser = Parser::new(line).starting_at(number);
         let value = to_items::parse(parser, Duplicates::Reject, &mut Decoder::Keeping, exact_number);
-        match value.map_err(|error| error.within(&batch.file))?.into_single() {
+        match value.map_err(|error| explain(error, line).within(&batch.file))?.into_single() {
             Ok(Item::Map(object)) => values.push(object.read_from(&source, number).into()),
             Ok(other) => values.push(other),
             Err(_null) => {}
         }
     }
     Ok(values.finish())
+}
+
+fn explain(error: Error, line: &str) -> Error {
+    match line.trim_ascii() {
+        "[" | "{" => error.with_help("in JSON Lines each value is on one line; `json-doc` reads other JSON"),
+        _ => error,
+    }
 }
 
 /// The type is the one that the same spelling has in a script.

@@ -62,6 +62,9 @@ impl Layout {
         if !is_all && (header.filled() == 0 || !header.has_line_end) {
             return Err(error!("FODC0002", "{file}:{}: no header ends in the first {} bytes", header.line, head.len()));
         }
+        if is_all && header.filled() == 0 {
+            progress.warn(format!("{file} is empty: it has not even a header"));
+        }
         reading.doubt().into_iter().for_each(|doubt| progress.warn(format!("{file}:{doubt}")));
         layout.keys = keys(&header);
         Ok((layout, head.len() - scanner.rest.len()))

@@ -164,7 +164,7 @@ impl<R: Read> Decoder<R> {
             (Some(declared), None) => {
                 format!("{name}:{line}: the text looks like UTF-8, but is read in the encoding it declares, {declared}")
             }
-            (None, Some(fault)) if fault.valid_up_to() == ascii => {
+            (None, Some(_)) if !is_damaged_utf8(&self.bytes) => {
                 let word = quoted(&WINDOWS_1252.decode_without_bom_handling(word_around(&self.bytes, ascii)).0);
                 if !seems_western(&self.bytes) {
                     bail!(
@@ -230,6 +230,12 @@ fn word_around(bytes: &[u8], at: usize) -> &[u8] {
     let is_letter = |byte: &&u8| !byte.is_ascii() || byte.is_ascii_alphanumeric();
     let before = bytes[..at].iter().rev().take_while(is_letter).count();
     &bytes[at - before..at + bytes[at..].iter().take_while(is_letter).count()]
+}
+
+/// Whether a good part of what lies beyond ASCII is valid UTF-8.
+fn is_damaged_utf8(bytes: &[u8]) -> bool {
+    let runs = || bytes.split(u8::is_ascii).filter(|run| !run.is_empty());
+    3 * runs().filter(|run| str::from_utf8(run).is_ok()).count() >= runs().count()
 }
 
 /// Western words have few accented letters in a row, and Windows-1252 leaves five bytes unused.

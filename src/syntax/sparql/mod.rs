@@ -14,6 +14,7 @@ pub use self::extensions::parse_extended_graph;
 pub(super) use self::extensions::{parse_template_term, set_aggregate};
 use self::scanner::Scanner;
 use self::token::{Goal, Token};
+use super::slips::suspecting_a_missing_dot;
 use crate::error::{Error, Result, Span, bail, error};
 
 lalrpop_mod!(
@@ -97,6 +98,9 @@ fn unexpected(text: &str, (start, token, end): scanner::Spanned, expected: &[Str
     let span = Span::new(start, start + written.len());
     match token {
         Token::Word(word) if word.len() > 2 => error.suggesting(word, token::known_words()).at(span),
+        Token::Variable(_) | Token::IriRef(_) | Token::PrefixedName(_) | Token::BlankLabel(_) => {
+            suspecting_a_missing_dot(error, expected).at(span)
+        }
         _ => error.at(span),
     }
 }

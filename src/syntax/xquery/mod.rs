@@ -14,6 +14,7 @@ use lalrpop_util::{ParseError, lalrpop_mod};
 use self::actions::Parsed;
 use self::lexer::{Lexer, Reading};
 use self::token::{Goal, Spanned, Token};
+use super::slips::{suspecting_a_missing_dot, with_advice};
 use crate::error::{Error, Result, Span, error};
 
 lalrpop_mod!(
@@ -54,7 +55,7 @@ pub fn parse_module(text: &str, start: usize) -> Result<ast::Module> {
             None => break,
         }
     }
-    outcome
+    outcome.map_err(|error| with_advice(error, text))
 }
 
 pub fn parse_sequence_type(text: &str) -> Result<ast::SequenceType> {
@@ -80,6 +81,7 @@ fn explain<T>(text: &str, fault: ParseError<usize, T, Error>) -> Error {
     let found =
         if written.is_empty() { "the text ends too soon".to_owned() } else { format!("unexpected `{written}`") };
     let error = error!("XPST0003", "{found}{}", expectation(&expected)).at(Span::new(start, start + written.len()));
+    let error = if written.is_empty() { error } else { suspecting_a_missing_dot(error, &expected) };
     let keywords = expected.iter().map(|terminal| terminal.trim_matches('"').to_lowercase());
     if written.len() > 3 { error.suggesting(&written, keywords.filter(|word| *word != written)) } else { error }
 }
