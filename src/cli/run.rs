@@ -114,7 +114,10 @@ pub fn execute(
         (Notice::Reject(reject), Some(file)) => write_reject(file, reject, script.texts()).map_err(rejects_unwritable),
         (Notice::Reject(_), None) => Ok(()),
     };
-    let summary = monitor.during(|| script.run_with(&options, sources, &mut destination, &mut observer))?;
+    let summary = monitor.during(|| script.run_with(&options, sources, &mut destination, &mut observer));
+    // A hint may be what explains the failure.
+    let summary =
+        summary.inspect_err(|_| messages::warnings(&sources.resolver.progress.take_warnings(), execution.quiet))?;
     if is_on_screen && summary.totals.items > 0 && matches!(script.plan, Plan::Program(_)) {
         writeln!(destination).map_err(unwritable)?;
     }

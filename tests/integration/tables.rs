@@ -62,6 +62,7 @@ fn options_settle_what_is_ambiguous() {
             "1=3 2=Lind 3= Zoë",
         ),
         ("price\n1,5\n2,5\n", "in.csv:2: the row has 2 cells", "'separator': ';'", "price=1,5 / price=2,5"),
+        ("a\nx\ny\n1,z\n", "in.csv:4: the row has 2 cells", "'separator': ';'", "a=x / a=y / a=1,z"),
         ("x,y\na,b,c\n1,2,3\n", "in.csv:2: the row has 3 cells", "'skip': 1", "a=1 b=2 c=3"),
         ("a,b\n1,\"2\n3,4\n", "in.csv:2: a quote is opened", "'quote': ''", "a=1 b=\"2 / a=3 b=4"),
         ("a,b\n\"1\"x,'2,3'\n", "in.csv:2: the quoted cell", "'quote': \"'\"", "a=\"1\"x b=2,3"),

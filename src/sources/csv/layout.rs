@@ -191,6 +191,8 @@ fn header_under_title(rows: &[Record<'_>]) -> Option<usize> {
         header.filled() > 1.max(widest / 2)
             && above.iter().enumerate().all(is_note)
             && 2 * fitting >= below.len()
+            // Or else a column of values would be notes above the first one that holds the separator.
+            && (index <= below.len() || gap.is_some() || above[0].cells.len() > 1)
             // Years may head columns, but not the first.
             && (index == 0 || !is_number(&header.cells[0]))
             && (index > 0 || below.iter().all(|row| row.cells.len() <= header.cells.len()))
