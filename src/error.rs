@@ -33,6 +33,10 @@ pub(crate) mod code {
     pub const MAPPING_RULE: &str = "XSPW0001";
     /// A query that cannot be rewritten.
     pub const REWRITING: &str = "XSPW0002";
+    /// A name that is none of the choices for a setting.
+    pub const CHOICE: &str = "XSPC0001";
+    /// A script that cannot be split into shards.
+    pub const SHARD: &str = "XSPS0001";
     /// A function of the caller's failed.
     pub const CUSTOM_FUNCTION: &str = "XSPF0001";
     /// The result could not be written.

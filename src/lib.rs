@@ -47,6 +47,7 @@ mod functions;
 pub mod fuzzing;
 mod mapping;
 mod model;
+mod named;
 mod optimize;
 mod options;
 mod output;

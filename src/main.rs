@@ -13,5 +13,5 @@ fn main() -> std::process::ExitCode {
     unsafe {
         libmimalloc_sys::mi_option_set(PURGE_DELAY, 10);
     }
-    xsparql::cli::main()
+    xsparql::cli::main(std::env::args_os())
 }

@@ -44,6 +44,7 @@ pub struct Options {
     pub(crate) threads: Option<NonZero<usize>>,
     pub(crate) memory_limit: Option<u64>,
     pub(crate) keeps_duplicates: bool,
+    pub(crate) blank_node_prefix: String,
 }
 
 #[derive(Clone)]
@@ -155,6 +156,12 @@ impl Options {
         Self { keeps_duplicates: true, ..self }
     }
 
+    /// Keeps the run's fresh blank nodes apart from those of runs with another scope, so that their results can be
+    /// put end to end. Blank nodes that have a key, or that come from a source, stay the same in every scope.
+    pub fn blank_node_scope(self, scope: impl AsRef<[u8]>) -> Self {
+        Self { blank_node_prefix: format!("x{:032x}", xxhash_rust::xxh3::xxh3_128(scope.as_ref())), ..self }
+    }
+
     /// Sets the bytes of memory that the run plans with: past a third of them, deduplication goes on on disk.
     pub fn memory_limit(self, bytes: u64) -> Self {
         Self { memory_limit: Some(bytes), ..self }
@@ -163,6 +170,18 @@ impl Options {
     /// Sets the number of threads. The output does not depend on it.
     pub fn threads(self, threads: NonZero<usize>) -> Self {
         Self { threads: Some(threads), ..self }
+    }
+
+    /// Reads a document's external DTD, from local files only.
+    pub fn load_dtd(mut self) -> Self {
+        self.links.dtds = true;
+        self
+    }
+
+    /// Fetches the contexts that JSON-LD names, even those that are not [mapped](Self::map).
+    pub fn load_contexts(mut self) -> Self {
+        self.links.json_ld_contexts = true;
+        self
     }
 
     /// Allows no network, no environment variables, and no file outside a folder.
@@ -211,6 +230,7 @@ impl Options {
             documents: Documents::new(self.thread_count()),
             rdf: RdfSources::new(self.data.iter().map(from_here).collect(), graphs, self.thread_count())
                 .with_reasoner(inference)
+                .with_blank_node_prefix(self.blank_node_prefix.clone())
                 .with_shared(self.dataset.clone()),
             database,
             ..Sources::default()

@@ -8,14 +8,14 @@ use std::sync::Arc;
 use crate::api::{Compiler, Value};
 use crate::compile::sparql::{QueryPlan, compile_query};
 use crate::compile::{Environment, compile};
-use crate::error::{Error, Result, error};
+use crate::error::{Error, Result, code, error};
 use crate::eval::sparql::{self, QueryRun};
 use crate::eval::{self, Input, Inputs, Notice, Observer, Sink};
 use crate::model::{Atomic, QName};
-use crate::optimize::{Refusal, optimize};
+use crate::optimize::{Refusal, optimize, shards};
 use crate::options::{Given, Options};
 use crate::output::{Consumer, RdfSettings, Report, Totals, Written};
-use crate::plan::{Program, SourceMap};
+use crate::plan::{Program, Shard, SourceMap};
 use crate::rewrite::{Findings, Mappings};
 use crate::sources::resolver::Resolver;
 use crate::sources::{Access, Sources, memory, text};
@@ -86,6 +86,31 @@ impl Script {
     /// Runs it and writes the result. However a script is run, `fn:trace` writes to standard error.
     pub fn run(&self, options: &Options, writer: impl Write) -> Result<Summary> {
         self.run_with(options, &options.sources(self.folder.as_deref())?, writer, &mut show_traces)
+    }
+
+    /// Makes it one of `count` scripts, counted from 0, that each do about an equal part of the work. The union of
+    /// their results is the whole result, and they may run in different processes.
+    ///
+    /// It fails with the code `XSPS0001` if the script needs all of its input in one place, to sort or aggregate it.
+    ///
+    /// ```
+    /// use xsparql::{Options, Script};
+    ///
+    /// let mut output = Vec::new();
+    /// Script::compile("for $n in 1 to 6 return $n")?.into_shard(1, 3)?.run(&Options::new(), &mut output)?;
+    /// assert_eq!(output, b"3 4");
+    /// # Ok::<(), xsparql::Error>(())
+    /// ```
+    pub fn into_shard(mut self, index: usize, count: usize) -> Result<Self> {
+        let shard = Shard::new(index, count)?;
+        let divided = match &mut self.plan {
+            Plan::Program(program) if program.shard.is_some() => Err(error!(code::SHARD, "it is a shard already")),
+            Plan::Program(program) => shards::divide(program, shard),
+            Plan::Query(query, _) => Err(shards::refusal("it is a plain SPARQL query", query.span)
+                .with_help("write it as `for * from … where { … } construct { … }`")),
+        };
+        divided.map_err(|error| self.texts().locate(error))?;
+        Ok(self)
     }
 
     /// Compiles what a path, a URL or `-` names.

@@ -36,7 +36,7 @@ pub struct Node(pub(crate) model::Node);
 /// The caller's trees are numbered down from the top, where no run's are.
 fn callers_origin() -> Origin {
     static MADE: AtomicU64 = AtomicU64::new(0);
-    Origin { number: (u64::MAX - MADE.fetch_add(1, Relaxed)).into(), ..Origin::default() }
+    Origin { number: u128::MAX - u128::from(MADE.fetch_add(1, Relaxed)), ..Origin::default() }
 }
 
 impl Node {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
@@ -13,6 +13,7 @@ use super::database::DatabaseOptions;
 use super::mapping::{DirectArguments, MappingFlags, R2rmlArguments};
 use super::rewrite::RewriteArguments;
 use crate::eval::OnInvalid;
+use crate::named::Named;
 use crate::output::Format;
 use crate::rules::Semantics;
 
@@ -51,6 +52,14 @@ pub enum Command {
     /// Start a SPARQL endpoint, with a playground for scripts
     #[cfg(unix)]
     Serve(super::serve::ServeArguments),
+    /// Print a script that completes this command in a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    Manual {
+        /// Write a page for each command into this folder instead
+        #[arg(long, value_name = "DIR")]
+        into: Option<PathBuf>,
+    },
 }
 
 #[derive(Args)]
@@ -147,7 +156,7 @@ pub struct SourceOptions {
     #[arg(long, value_name = "REGIME", value_parser = ["rdfs"])]
     pub entailment: Option<String>,
     /// What recursion through negation means
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, default_value_t, value_parser = one_of::<Semantics>())]
     pub semantics: Semantics,
     /// Read the external DTD of an XML document, from local files only
     #[arg(long)]
@@ -181,10 +190,10 @@ pub struct OutputOptions {
     #[arg(short, long, short_alias = 'f', value_name = "FILE")]
     pub output: Option<PathBuf>,
     /// The format of the result
-    #[arg(long, ignore_case = true)]
+    #[arg(long, ignore_case = true, value_parser = one_of::<Format>())]
     pub format: Option<Format>,
     /// What to do with a triple that RDF does not allow: skip it and warn, stop, or keep it if only a literal is ill-typed
-    #[arg(long, value_name = "WHAT", value_parser = on_invalid())]
+    #[arg(long, value_name = "WHAT", value_parser = one_of::<OnInvalid>())]
     pub on_invalid: Option<OnInvalid>,
     /// List every skipped triple in a file, as JSON Lines
     #[arg(long, value_name = "FILE")]
@@ -194,12 +203,9 @@ pub struct OutputOptions {
     pub keep_duplicates: bool,
 }
 
-fn on_invalid() -> impl TypedValueParser<Value = OnInvalid> {
-    PossibleValuesParser::new(["skip", "error", "keep"]).map(|word| match word.as_str() {
-        "error" => OnInvalid::Error,
-        "keep" => OnInvalid::Keep,
-        _ => OnInvalid::Skip,
-    })
+fn one_of<T: Named>() -> impl TypedValueParser<Value = T> {
+    let choices = T::NAMES.iter().map(|(name, choice)| PossibleValue::new(name).hide(choice.name() != *name));
+    PossibleValuesParser::new(choices).try_map(|name| T::named(&name))
 }
 
 #[derive(Args)]
@@ -211,6 +217,9 @@ pub struct ExecutionOptions {
     /// The most memory to use, such as 512MB [default: 80% of what is available]
     #[arg(long, value_name = "SIZE")]
     pub memory_limit: Option<ByteSize>,
+    /// Do part I of N of the work, counted from 0; the results of all parts together are the whole
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub shard: Option<(usize, usize)>,
     /// Give up after this long, such as 90, 30s, 5m or 1h
     #[arg(long, value_name = "TIME", value_parser = duration)]
     pub timeout: Option<Duration>,
@@ -241,6 +250,11 @@ pub fn duration(text: &str) -> Result<Duration, &'static str> {
     let seconds = seconds.zip(number.trim().parse::<f64>().ok()).map(|(unit, number)| unit * number);
     let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     duration.filter(|duration| !duration.is_zero()).ok_or("expected a time above zero, such as 90, 30s, 5m or 1h")
+}
+
+fn shard(text: &str) -> Result<(usize, usize), &'static str> {
+    let numbers = text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
+    numbers.filter(|(index, count)| index < count).ok_or("expected I/N with I from 0 to N - 1, such as 0/4")
 }
 
 fn folder(text: &str) -> Result<PathBuf, &'static str> {

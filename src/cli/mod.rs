@@ -1,7 +1,8 @@
-//! The command line. It is public only so that the binary can call it.
+//! The command line. It is public only so that the binary and the Python package can call it.
 
 mod arguments;
 mod database;
+mod documentation;
 mod mapping;
 mod messages;
 mod monitor;
@@ -12,6 +13,7 @@ mod serve;
 #[cfg(unix)]
 mod signals;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -29,9 +31,9 @@ use crate::sources::rdf::RdfSources;
 /// Deep scripts then rarely need the stack to grow. Pages that are never touched cost nothing.
 const STACK: usize = 64 << 20;
 
-/// Runs the command that the process was started with.
-pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+/// Runs a command line, whose first word is the program's name.
+pub fn main(words: impl IntoIterator<Item = OsString>) -> ExitCode {
+    let cli = Cli::parse_from(words);
     stacker::grow(STACK, || match cli.command.unwrap_or(Command::Run(cli.run)) {
         Command::Run(arguments) if arguments.mapping.are_given() => status(mapping::run_flags(arguments)),
         Command::Run(arguments) => status(run::run(&arguments)),
@@ -42,6 +44,8 @@ pub fn main() -> ExitCode {
         Command::Explain(arguments) => status(explain(&arguments)),
         #[cfg(unix)]
         Command::Serve(arguments) => status(serve::serve(&arguments)),
+        Command::Completions { shell } => status(documentation::completions(shell)),
+        Command::Manual { into } => status(documentation::manual(into.as_deref())),
         Command::Check { files, maps } => check(&files, &Options { maps: maps.maps, ..Options::default() }),
     })
 }
@@ -73,7 +77,7 @@ fn explain_as_datalog(arguments: &ExplainArguments) -> Result<()> {
 fn explain(arguments: &ExplainArguments) -> Result<()> {
     let options = Options { maps: arguments.sources.maps.maps.clone(), ..Options::default() };
     let script = run::load(&arguments.script, &options)?;
-    let script = if arguments.execution.no_optimize { script } else { script.optimized() };
+    let script = run::prepare(script, &arguments.execution)?;
     std::io::stdout().write_all(crate::explain::explain(&script).as_bytes()).map_err(unwritable)
 }
 

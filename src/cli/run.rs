@@ -78,6 +78,11 @@ pub fn with_settings(options: Options, output: &OutputOptions, execution: &Execu
     }
 }
 
+pub fn prepare(script: Script, execution: &ExecutionOptions) -> Result<Script> {
+    let script = if execution.no_optimize { script } else { script.optimized() };
+    execution.shard.into_iter().try_fold(script, |script, (index, count)| script.into_shard(index, count))
+}
+
 /// Optimises and runs a script, and tells the user how it went.
 pub fn execute(
     script: Script,
@@ -87,7 +92,7 @@ pub fn execute(
     execution: &ExecutionOptions,
 ) -> Result<()> {
     let start = Instant::now();
-    let script = if execution.no_optimize { script } else { script.optimized() };
+    let script = prepare(script, execution)?;
     let file = output.output.as_deref().filter(|path| path.as_os_str() != "-");
     if file.zip(output.rejects.as_deref()).is_some_and(|(result, rejects)| real_path(result) == real_path(rejects)) {
         usage_error("the result and the rejects cannot go to the same file");

@@ -2,10 +2,13 @@
 //!
 //! Names are only looked up in the catalogue when the clause runs.
 
+use std::sync::Arc;
+
 use itertools::Itertools;
 
 use crate::error::{Result, Span, error};
 use crate::model::{Atomic, Text};
+use crate::sources::database::Table;
 use crate::syntax::sql::ast::{self, Part};
 pub use crate::syntax::sql::ast::{Condition, Operator};
 
@@ -22,6 +25,8 @@ pub struct SqlPlan {
     pub star: bool,
     pub from: Vec<Source>,
     pub condition: Option<Condition<Operand>>,
+    /// The table that a mapping's query reads first, as `t0`. That query has no `WHERE`.
+    pub first_table: Option<Arc<Table>>,
 }
 
 #[derive(Clone, Debug)]
@@ -220,10 +225,10 @@ impl Path {
 
 impl SqlPlan {
     /// The clause that runs a mapping's query and binds its columns.
-    pub fn of_lexical_forms(query: &str, columns: usize) -> Self {
+    pub fn of_lexical_forms(query: &str, columns: usize, first_table: Option<Arc<Table>>) -> Self {
         let relation = Relation::Query(Name::Fixed(query.into()), Vec::new());
         let from = vec![Source { span: Span::default(), relation, alias: None }];
-        Self { outputs: (0..columns).map(Output::Lexical).collect(), from, ..Self::default() }
+        Self { outputs: (0..columns).map(Output::Lexical).collect(), from, first_table, ..Self::default() }
     }
 
     fn bind(&mut self, variable: Text, output: Output) -> usize {

@@ -1,9 +1,10 @@
 //! A FLWOR is a pipeline: each clause sets its variables and runs the clauses after it.
 
+use super::shard::stretch;
 use super::{Evaluator, Sink};
 use crate::error::{At, Error, Result};
 use crate::model::{Atomic, Item, Sequence, deep};
-use crate::plan::{Clause, Expr, Flwor, For};
+use crate::plan::{Clause, Expr, Flwor, For, Shard};
 
 /// What happens to each tuple at the end of a run of clauses.
 pub(super) enum Then<'t, 'a> {
@@ -23,7 +24,11 @@ impl<'a> Evaluator<'a> {
                 self.set(*slot, 0_i64);
             }
         }
-        self.all_clauses(&flwor.clauses, &mut Then::Return { body: &flwor.body, sink, is_parallel: flwor.is_parallel })
+        let then = &mut Then::Return { body: &flwor.body, sink, is_parallel: flwor.is_parallel };
+        match (flwor.shard, &flwor.clauses[..]) {
+            (Some(shard), [first, rest @ ..]) => self.repeat(first, Some(shard), rest, then),
+            _ => self.all_clauses(&flwor.clauses, then),
+        }
     }
 
     /// Runs clauses of any kind. The last blocking one has those before it run first.
@@ -55,7 +60,7 @@ impl<'a> Evaluator<'a> {
                     let before = self.local(*slot).as_single().and_then(Item::as_atomic).and_then(Atomic::to_i64);
                     self.set(*slot, before.unwrap_or(0) + 1);
                 }
-                _ if clause.is_loop() => return deep(|| self.repeat(clause, rest, then)),
+                _ if clause.is_loop() => return deep(|| self.repeat(clause, None, rest, then)),
                 _ => {}
             }
             clauses = rest;
@@ -66,16 +71,22 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn repeat(&mut self, clause: &Clause, rest: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
+    fn repeat(
+        &mut self,
+        clause: &Clause,
+        shard: Option<Shard>,
+        rest: &[Clause],
+        then: &mut Then<'_, 'a>,
+    ) -> Result<()> {
         match clause {
             Clause::For(binding, source) => {
-                let items = self.evaluate(source)?;
-                self.for_items(binding, items, 0, rest, then).at(source.span)
+                let (items, before) = stretch(self.evaluate(source)?, shard);
+                self.in_shard(shard, |this| this.for_items(binding, items, before, rest, then)).at(source.span)
             }
-            Clause::Stream(binding, stream) => self.stream(binding, stream, rest, then),
+            Clause::Stream(binding, stream) => self.stream(binding, stream, shard, rest, then),
             Clause::Window(window) => self.windows(window, &mut |this| this.clauses(rest, then)),
-            Clause::Sparql(sparql) => self.sparql(sparql, rest, then).at(sparql.span),
-            Clause::Sql(sql) => self.sql(sql, rest, then).at(sql.plan.span),
+            Clause::Sparql(sparql) => self.sparql(sparql, shard, rest, then).at(sparql.span),
+            Clause::Sql(sql) => self.sql(sql, shard, rest, then).at(sql.plan.span),
             _ => self.clauses(rest, then),
         }
     }

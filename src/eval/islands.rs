@@ -14,7 +14,7 @@ use super::sql::{RowBatch, Scan, SqlCursor, SqlRow};
 use crate::error::{At, Result, bail};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Function, Item, Sequence, Text, term};
-use crate::plan::{self, Clause, Expr, Sparql, Sql};
+use crate::plan::{self, Clause, Expr, Shard, Sparql, Sql};
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource};
 use crate::threads::Give;
 
@@ -38,7 +38,13 @@ fn from_item(item: Item) -> Option<Dataset> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn sparql(&mut self, clause: &Sparql, rest: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
+    pub(super) fn sparql(
+        &mut self,
+        clause: &Sparql,
+        shard: Option<Shard>,
+        rest: &[Clause],
+        then: &mut Then<'_, 'a>,
+    ) -> Result<()> {
         let mut outer: SmallVec<[SmallVec<[Term; 1]>; 2]> = SmallVec::new();
         for variable in &clause.outer {
             let items = self.evaluate(variable)?.flatten()?;
@@ -55,11 +61,19 @@ impl<'a> Evaluator<'a> {
                 });
             }
             let mut solve = |sink: &mut SolutionSink<'_>| {
-                state.cursor.run(&clause.plan, environment, &dataset, &outer, sink).map(drop)
+                let mut own = |row: &mut [Option<Term>]| {
+                    let is_own =
+                        shard.is_none_or(|shard| shard.has_content(row.iter().flatten().map(term::string_value)));
+                    if is_own { sink(row) } else { Ok(ControlFlow::Continue(())) }
+                };
+                state.cursor.run(&clause.plan, environment, &dataset, &outer, &mut own).map(drop)
             };
             if !clause.is_scan || clause.bound.is_empty() {
-                return solve(&mut |row| {
-                    this.with_solution(clause, row.iter_mut().map(Option::take), rest, then).map(ControlFlow::Continue)
+                return this.in_shard(shard, |this| {
+                    solve(&mut |row| {
+                        this.with_solution(clause, row.iter_mut().map(Option::take), rest, then)
+                            .map(ControlFlow::Continue)
+                    })
                 });
             }
             let source = |give: Give<'_, Vec<Option<Term>>>| {
@@ -71,7 +85,7 @@ impl<'a> Evaluator<'a> {
                 })?;
                 give(batch)
             };
-            this.in_batches(source, then, |this, batch: Vec<Option<Term>>, _, then| {
+            this.in_batches(shard, source, then, |this, batch: Vec<Option<Term>>, _, then| {
                 let batch: Vec<Option<Item>> = batch.into_iter().map(|term| term.map(Item::from)).collect();
                 this.turns(batch.chunks(clause.bound.len()), then, |this, row, then| {
                     this.with_solution(clause, row.iter().cloned(), rest, then)
@@ -132,14 +146,21 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    pub(super) fn sql(&mut self, clause: &Sql, rest: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
+    pub(super) fn sql(
+        &mut self,
+        clause: &Sql,
+        shard: Option<Shard>,
+        rest: &[Clause],
+        then: &mut Then<'_, 'a>,
+    ) -> Result<()> {
         let inputs: SmallVec<[Sequence; 4]> =
             clause.inputs.iter().map(|input| self.evaluate(input)).collect::<Result<_>>()?;
         let sources = self.run.sources;
         if clause.is_scan {
             return self.in_batches(
+                shard,
                 |give: Give<'_, RowBatch>| {
-                    Scan::open(&clause.plan, sources, &inputs)?.try_for_each(|batch| give(batch?))
+                    Scan::open(&clause.plan, sources, &inputs, shard)?.try_for_each(|batch| give(batch?))
                 },
                 then,
                 |this, batch: RowBatch, _, then| {

@@ -18,6 +18,7 @@ mod operators;
 mod parallel;
 mod path;
 mod recording;
+mod shard;
 mod sink;
 mod sorting;
 pub mod sparql;
@@ -77,6 +78,7 @@ pub fn run(
     sink: &mut dyn Sink,
     observer: &mut Observer<'_>,
 ) -> Result<()> {
+    program.shard.iter().for_each(|shard| sources.rdf.number_blank_nodes_from(shard.first_number()));
     let now = chrono::Local::now().fixed_offset();
     let run = Run {
         program,
@@ -152,6 +154,8 @@ struct Evaluator<'a> {
     focus: Option<Focus>,
     call_depth: usize,
     numbering: Numbering,
+    /// For within the loops that shards divide, while none of them is running.
+    shard_numbering: Option<Numbering>,
     states: Vec<Option<Box<dyn Any>>>,
     /// Buffers for templates, kept to spare their allocation.
     spare_terms: Vec<template::Terms>,
@@ -179,6 +183,7 @@ impl<'a> Evaluator<'a> {
             focus: None,
             call_depth: 0,
             numbering: Numbering::new(run.globals.len() as u64),
+            shard_numbering: None,
             states: (0..run.program.states).map(|_| None).collect(),
             spare_terms: Vec::new(),
             initializing: Vec::new(),
@@ -235,13 +240,17 @@ impl<'a> Evaluator<'a> {
 
     fn next_origin(&mut self) -> Origin {
         self.numbering.trees += 1;
-        Origin { number: (self.numbering.scope << 40) + self.numbering.trees, ..Origin::default() }
+        Origin {
+            number: (u128::from(self.numbering.scope) << 40) + u128::from(self.numbering.trees),
+            ..Origin::default()
+        }
     }
 
     /// Appends the label of a new blank node.
     fn push_fresh_label(&mut self, label: &mut String) {
         let mut digits = itoa::Buffer::new();
         self.numbering.blank_nodes += 1;
+        label.push_str(&self.run.sources.rdf.blank_node_prefix);
         match self.numbering.scope.checked_sub(self.run.globals.len() as u64) {
             Some(0) => label.push('b'),
             Some(batch) => label.extend(["b", digits.format(batch), "_"]),

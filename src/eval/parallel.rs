@@ -6,7 +6,7 @@ use super::flwor::Then;
 use super::recording::{Piece, Recorder};
 use super::{Evaluator, Numbering, Sink};
 use crate::error::Result;
-use crate::plan::Expr;
+use crate::plan::{Expr, Shard};
 use crate::threads::{Give, in_order};
 
 /// Lets a batch learn how many items the batches before it held.
@@ -43,6 +43,16 @@ struct Job<B> {
 
 impl<'a> Evaluator<'a> {
     pub(super) fn in_batches<B: Send>(
+        &mut self,
+        shard: Option<Shard>,
+        source: impl Source<B>,
+        then: &mut Then<'_, 'a>,
+        work: impl Work<B>,
+    ) -> Result<()> {
+        self.in_shard(shard, |this| this.each_batch(source, then, work))
+    }
+
+    fn each_batch<B: Send>(
         &mut self,
         source: impl Source<B>,
         then: &mut Then<'_, 'a>,

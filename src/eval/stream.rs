@@ -6,12 +6,13 @@ use super::calls::builtin_argument;
 use super::conversion::convert;
 use super::flwor::Then;
 use super::lookahead::postponed;
+use super::shard::{Dealer, stretch};
 use super::{Evaluator, Input};
 use crate::error::{At, Result};
 use crate::functions::{Args, Context, all_rows, rows_in};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{AtomicType, Item, Origin, Sequence, Text};
-use crate::plan::{Clause, Documents, Expr, For, RowCall, Stream};
+use crate::plan::{Clause, Documents, Expr, For, RowCall, Shard, Stream};
 use crate::sources::resolver::Location;
 use crate::sources::rows::RowBatch;
 use crate::sources::xml::{Batch, to_tree};
@@ -36,15 +37,20 @@ impl<'a> Evaluator<'a> {
         &mut self,
         binding: &For,
         stream: &Stream,
+        shard: Option<Shard>,
         rest: &[Clause],
         then: &mut Then<'_, 'a>,
     ) -> Result<()> {
         if self.is_rehearsing {
             return Err(postponed());
         }
-        let parts = self.parts(stream).at(stream.span)?;
-        let source = |give: Give<'_, Part>| parts.into_iter().try_for_each(|part| give(part.at(stream.span)?));
-        self.in_batches(source, then, |this, part, ticket, then| {
+        let mut dealer = Dealer { shard, counts_all: binding.position.is_some() };
+        let parts = self.parts(stream, &mut dealer).at(stream.span)?;
+        let source = |give: Give<'_, (usize, Part)>| {
+            let mut own = parts.enumerate().filter(|(number, part)| part.is_err() || dealer.reads(*number));
+            own.try_for_each(|(number, part)| give((number, part.at(stream.span)?)))
+        };
+        self.in_batches(shard, source, then, |this, (number, part), ticket, then| {
             let roots = match part {
                 Part::Loaded(items) => items,
                 Part::Unparsed(batches, origin) => to_tree(batches, origin).at(stream.span)?.into(),
@@ -56,17 +62,20 @@ impl<'a> Evaluator<'a> {
             };
             let records = records.at(stream.span)?;
             let offset = if binding.position.is_some() { ticket.offset(records.len()) } else { 0 };
-            this.for_items(binding, records, offset, rest, then).at(stream.span)
+            let (records, before) = stretch(records, dealer.sharing(number));
+            this.for_items(binding, records, offset + before, rest, then).at(stream.span)
         })
     }
 
-    fn parts<'s>(&mut self, stream: &'s Stream) -> Result<Parts<'s>>
+    fn parts<'s>(&mut self, stream: &'s Stream, dealer: &mut Dealer) -> Result<Parts<'s>>
     where
         'a: 's,
     {
         let (sources, inputs) = (self.run.sources, self.run.inputs);
+        // What else has loaded a file may differ between shards, and they must all cut it alike.
+        let is_sharded = dealer.shard.is_some();
         let documents = match &stream.documents {
-            Documents::Rows(call) => return self.rows(call, stream),
+            Documents::Rows(call) => return self.rows(call, stream, is_sharded),
             Documents::Input(whole) => match &inputs.context {
                 Some(Input::Document(location)) => Collection::Files(vec![location.clone()]),
                 _ => Collection::Supplied(self.evaluate(whole)?),
@@ -84,13 +93,17 @@ impl<'a> Evaluator<'a> {
         Ok(match documents {
             Collection::Supplied(items) => only(Ok(items)),
             Collection::Files(files) => {
+                let files = dealer.own_files(files);
                 let are_new = self.are_new(&files, stream);
-                Box::new(files.into_iter().flat_map(move |file| parts_of(sources, &file, stream, are_new)))
+                Box::new(files.into_iter().flat_map(move |file| {
+                    let is_new = are_new && (is_sharded || !sources.documents.is_loaded(&file));
+                    parts_of(sources, &file, stream, is_new)
+                }))
             }
         })
     }
 
-    fn rows(&mut self, call: &RowCall, stream: &Stream) -> Result<Parts<'static>> {
+    fn rows(&mut self, call: &RowCall, stream: &Stream, is_sharded: bool) -> Result<Parts<'static>> {
         let argument = |(index, operand): (usize, &Expr)| {
             builtin_argument(&call.function, index, self.evaluate(operand)?).at(operand.span)
         };
@@ -98,7 +111,7 @@ impl<'a> Evaluator<'a> {
         let file = call.format.file(&mut Context { host: self, statics: &call.statics }, Args(&arguments))?;
         let (sources, Some(file)) = (self.run.sources, file) else { return Ok(only(Ok(Sequence::EMPTY))) };
         let is_new = self.are_new(std::slice::from_ref(&file.location), stream);
-        if !is_new || !may_stream(&file.location, stream) || sources.tables.is_loaded(&file) {
+        if !is_new || !may_stream(&file.location, stream) || (!is_sharded && sources.tables.is_loaded(&file)) {
             return Ok(only(all_rows(&file, sources)));
         }
         Ok(Box::new(file.open(&sources.resolver)?.map(|batch| batch.map(Part::Rows))))
@@ -118,7 +131,7 @@ impl<'a> Evaluator<'a> {
 }
 
 fn parts_of(sources: &Sources, file: &Location, stream: &Stream, is_new: bool) -> Parts<'static> {
-    if !is_new || !may_stream(file, stream) || sources.documents.is_loaded(file) {
+    if !is_new || !may_stream(file, stream) {
         return only(sources.documents.get(&sources.resolver, file).map(Sequence::from));
     }
     match sources.documents.open(&sources.resolver, file, stream.records.clone()) {

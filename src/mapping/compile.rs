@@ -302,6 +302,7 @@ impl<'a> Scan<'a> {
             plan: Arc::new(SqlPlan::of_lexical_forms(
                 &format!("SELECT {selected} FROM {}", self.from),
                 self.columns.len(),
+                self.child.relation.table.clone(),
             )),
             inputs: Vec::new(),
             is_scan: false,

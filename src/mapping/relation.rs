@@ -1,15 +1,18 @@
 //! Logical tables, checked against the database.
 
+use std::sync::Arc;
+
 use itertools::Itertools;
 
 use super::model::{Identifier, LogicalTable};
 use crate::error::{Error, Result, bail, code, error};
 use crate::model::Text;
-use crate::sources::database::{Column, Database, Dialect, matching, subquery};
+use crate::sources::database::{Column, Database, Dialect, Table, matching, subquery};
 
 pub struct Relation {
     /// What stands for it after FROM.
     pub sql: String,
+    pub table: Option<Arc<Table>>,
     pub primary_key: Vec<Text>,
     columns: Vec<Column>,
     /// How messages name it.
@@ -39,6 +42,7 @@ impl Relation {
             label: format!("table `{}`", table.name.name),
             dialect,
             is_strict: name.delimited,
+            table: Some(table),
         })
     }
 
@@ -54,7 +58,15 @@ impl Relation {
                 .with_help("rename one of them with AS"));
         }
         let label = "the query's result".to_owned();
-        Ok(Self { sql: subquery(&query), primary_key: Vec::new(), columns, label, dialect, is_strict: false })
+        Ok(Self {
+            sql: subquery(&query),
+            table: None,
+            primary_key: Vec::new(),
+            columns,
+            label,
+            dialect,
+            is_strict: false,
+        })
     }
 
     pub fn column(&self, identifier: &Identifier) -> Result<&Column> {

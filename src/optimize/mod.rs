@@ -12,6 +12,7 @@ mod parallel;
 mod reach;
 mod reshape;
 mod rows;
+pub mod shards;
 mod simplify;
 mod streaming;
 

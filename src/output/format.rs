@@ -1,29 +1,23 @@
 //! The formats that a result can be written in.
 
-use std::fmt;
 use std::path::Path;
-
-use clap::ValueEnum;
 
 use super::solutions::SolutionFormat;
 use crate::error::{Error, Result, code, error};
+use crate::named::Named;
 use crate::serialize::Method;
 
 /// A format for a result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-#[value(rename_all = "lower")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
     /// Triples, grouped and abbreviated
-    #[value(alias = "ttl")]
     Turtle,
     /// Turtle with named graphs
     TriG,
     /// A triple on each line
-    #[value(alias = "nt")]
     NTriples,
     /// N-Triples with named graphs
-    #[value(alias = "nq")]
     NQuads,
     /// Triples as XML
     RdfXml,
@@ -40,7 +34,6 @@ pub enum Format {
     /// SPARQL solutions as plain values
     Csv,
     /// CSV that a spreadsheet opens as UTF-8, and in which no cell is a formula
-    #[value(name = "excel-csv")]
     ExcelCsv,
     /// SPARQL solutions as RDF terms
     Tsv,
@@ -59,7 +52,7 @@ impl Format {
             "txt" => Self::Text,
             "srx" => Self::Xml,
             "srj" => Self::Json,
-            extension => return Self::from_str(extension, false).ok(),
+            extension => return extension.parse().ok(),
         })
     }
 
@@ -92,12 +85,6 @@ impl Format {
             Self::Table | Self::Text => Some(SolutionFormat::Table),
             _ => None,
         }
-    }
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.to_possible_value().map_or(Ok(()), |value| f.write_str(value.get_name()))
     }
 }
 
@@ -150,8 +137,7 @@ impl Wish {
 }
 
 fn unsuited<T>(format: Format, suiting: fn(Format) -> Option<T>, result: &str) -> Error {
-    let suitable: Vec<String> =
-        Format::value_variants().iter().filter(|each| suiting(**each).is_some()).map(Format::to_string).collect();
+    let suitable: Vec<&str> = Format::all().filter(|each| suiting(*each).is_some()).map(Format::name).collect();
     error!(code::WRONG_RESULT, "the result is {result}, which the format `{format}` cannot hold")
         .with_help(format!("choose one of {}", suitable.join(", ")))
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{BuiltinFunction, Expr, Predicate, Slot, StateId, Step};
+use super::{BuiltinFunction, Expr, Predicate, Shard, Slot, StateId, Step};
 use crate::compile::sparql::ClausePlan;
 use crate::compile::sql::SqlPlan;
 use crate::error::Span;
@@ -17,11 +17,13 @@ pub struct Flwor {
     pub body: Expr,
     /// Whether the batches of its first clause may be worked on by several threads.
     pub is_parallel: bool,
+    /// If set, its first clause is a loop of which only this shard's turns are taken, and no clause blocks.
+    pub shard: Option<Shard>,
 }
 
 impl Flwor {
     pub fn new(clauses: Vec<Clause>, body: Expr) -> Self {
-        Self { clauses, body, is_parallel: false }
+        Self { clauses, body, is_parallel: false, shard: None }
     }
 }
 

@@ -4,6 +4,7 @@ mod clause;
 mod expression;
 mod library;
 mod row_term;
+mod shard;
 mod source_map;
 mod template;
 mod visit;
@@ -14,6 +15,7 @@ pub use clause::*;
 pub use expression::*;
 pub use library::*;
 pub use row_term::*;
+pub use shard::Shard;
 pub use source_map::SourceMap;
 pub use template::*;
 pub use visit::Place;
@@ -40,6 +42,7 @@ pub struct Program {
     pub serialization: Parameters,
     /// The prefixes that the script declares, for output to abbreviate with.
     pub prefixes: Vec<(String, String)>,
+    pub shard: Option<Shard>,
     /// Unless the caller says otherwise.
     pub on_invalid: OnInvalid,
     /// How many nodes of the plan keep something between their evaluations.
@@ -116,7 +119,7 @@ pub struct ContextItem {
 }
 
 /// The parameters take the first slots.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct UserFunction {
     pub name: Option<QName>,
     pub signature: Arc<Signature>,

@@ -22,7 +22,8 @@ use crate::sources::rdf::{LocalDataset, Member, Models, RdfSources, Reasoner};
 use crate::sources::resolver::Resolver;
 
 /// What recursion through negation means.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Semantics {
     /// The answers of every stable model
     #[default]

@@ -28,6 +28,18 @@ fn a_script_comes_from_a_file_an_argument_or_standard_input() {
 }
 
 #[test]
+fn completions_and_manual_pages_know_the_options() {
+    let folder = Folder::new();
+    folder.write("completions", folder.run(&["completions", "bash"]).output());
+    let complete = "source completions; COMP_WORDS=(xsparql r2rml --sha); COMP_CWORD=2; _xsparql xsparql --sha r2rml; echo $COMPREPLY";
+    let completed = std::process::Command::new("bash").args(["-c", complete]).current_dir(folder.path("")).output();
+    assert_eq!(completed.unwrap().stdout, b"--shard\n");
+    assert!(folder.run(&["manual"]).output().contains(".TH xsparql 1"));
+    folder.run(&["manual", "--into", "man1"]).output();
+    assert!(folder.read("man1/xsparql-direct.1").contains("emit"));
+}
+
+#[test]
 fn wrong_usage_has_status_2() {
     let folder = Folder::new();
     folder.run(&["run"]).assert_fails(2, &["SCRIPT"]);

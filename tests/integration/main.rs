@@ -16,6 +16,7 @@ mod rules;
 mod sandbox;
 #[cfg(unix)]
 mod server;
+mod shards;
 mod sources;
 mod support;
 mod tables;

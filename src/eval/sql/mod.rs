@@ -4,6 +4,7 @@ mod coerce;
 mod render;
 mod resolve;
 mod row;
+mod shard;
 #[cfg(test)]
 mod tests;
 
@@ -14,9 +15,11 @@ use std::time::Instant;
 use self::resolve::Resolved;
 use self::row::Layout;
 pub use self::row::{RowBatch, SqlRow, lexical_form};
+use self::shard::Share;
 use crate::compile::sql::SqlPlan;
 use crate::error::{At, Result};
 use crate::model::Sequence;
+use crate::plan::Shard;
 use crate::sources::Progress;
 use crate::sources::Sources;
 use crate::sources::database::{Batch, Database, IndexQuery, SharedIndex, Stream};
@@ -65,7 +68,7 @@ impl SqlCursor {
             return Ok(ControlFlow::Continue(()));
         }
 
-        let query = resolved.query(inputs).at(plan.span)?;
+        let query = resolved.query(inputs, &[]).at(plan.span)?;
         if is_first_run && resolved.lookups.is_empty() {
             let stream = database.stream(query.sql, query.parameters).at(plan.span)?;
             return deliver(stream, &resolved.layout, sources, row);
@@ -114,19 +117,34 @@ fn deliver(
 
 /// The rows of a clause in batches, for several threads to work on. A thread of its own fetches them.
 pub struct Scan {
-    stream: Stream,
+    stream: Option<Stream>,
+    /// The shard whose rows are to be picked from the stream.
+    picking: Option<Shard>,
     layout: Arc<Layout>,
     progress: Arc<Progress>,
 }
 
 impl Scan {
-    pub fn open(plan: &SqlPlan, sources: &Sources, inputs: &[Sequence]) -> Result<Self> {
+    pub fn open(plan: &SqlPlan, sources: &Sources, inputs: &[Sequence], shard: Option<Shard>) -> Result<Self> {
         let open = || {
             let database = sources.database()?;
             let resolved = Resolved::new(plan, database, inputs)?;
-            let query = resolved.query(inputs)?;
-            let stream = database.stream(query.sql, query.parameters)?;
-            Ok(Self { stream, layout: Arc::new(resolved.layout), progress: Arc::clone(&sources.resolver.progress) })
+            let start = |tests: &[String]| {
+                let query = resolved.query(inputs, tests)?;
+                database.stream(query.sql, query.parameters).map(Some)
+            };
+            let (stream, picking) = match shard.map(|shard| Share::of(shard, &resolved, database)).transpose()? {
+                None => (start(&[])?, None),
+                Some(Share::Where(tests)) => (start(&tests)?, None),
+                Some(Share::Picked) => (start(&[])?, shard),
+                Some(Share::Nothing) => (None, None),
+            };
+            Ok(Self {
+                stream,
+                picking,
+                layout: Arc::new(resolved.layout),
+                progress: Arc::clone(&sources.resolver.progress),
+            })
         };
         open().at(plan.span)
     }
@@ -136,7 +154,11 @@ impl Iterator for Scan {
     type Item = Result<RowBatch>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let batch = self.stream.next()?.at(self.layout.span).inspect(|batch| self.progress.add_rows(batch.len()));
-        Some(batch.map(|batch| RowBatch::new(batch, Arc::clone(&self.layout))))
+        let batch =
+            self.stream.as_mut()?.next()?.at(self.layout.span).inspect(|batch| self.progress.add_rows(batch.len()));
+        let own = |batch| {
+            self.picking.into_iter().fold(batch, |batch, shard| shard::pick(shard, &batch, self.layout.columns.len()))
+        };
+        Some(batch.map(|batch| RowBatch::new(own(batch), Arc::clone(&self.layout))))
     }
 }

@@ -17,12 +17,13 @@ pub struct Query {
 }
 
 impl Resolved {
-    pub fn query(&self, inputs: &[Sequence]) -> Result<Query> {
+    /// `more` are further tests on the [first table](Self::first_table).
+    pub fn query(&self, inputs: &[Sequence], more: &[String]) -> Result<Query> {
         let mut writer = Writer::new(self, inputs)?;
         if let Some(text) = &self.verbatim {
-            return Ok(Query { sql: text.clone(), parameters: writer.parameters });
+            return Ok(Query { sql: with_tests(text.clone(), more), parameters: writer.parameters });
         }
-        let mut tests = writer.conditions(&self.filters)?;
+        let mut tests = [writer.conditions(&self.filters)?, more.to_vec()].concat();
         for (field, input) in &self.lookups {
             tests.push(writer.field_with_value(field, Operator::Equal, value_of(inputs, *input), false)?);
         }
@@ -80,15 +81,16 @@ impl Resolved {
 
     fn select<'a>(&self, columns: impl Iterator<Item = &'a String>, tests: &[String]) -> String {
         let distinct = if self.distinct { "DISTINCT " } else { "" };
-        let mut sql = format!("SELECT {distinct}{} FROM {}", columns.format(", "), self.from);
-        if !tests.is_empty() {
-            sql = format!("{sql} WHERE {}", tests.join(" AND "));
-        }
+        let mut sql = with_tests(format!("SELECT {distinct}{} FROM {}", columns.format(", "), self.from), tests);
         if !self.order.is_empty() {
             sql = format!("{sql} ORDER BY {}", self.order.join(", "));
         }
         sql
     }
+}
+
+fn with_tests(select: String, tests: &[String]) -> String {
+    if tests.is_empty() { select } else { format!("{select} WHERE {}", tests.join(" AND ")) }
 }
 
 fn value_of(inputs: &[Sequence], input: usize) -> &Sequence {

@@ -1,12 +1,14 @@
 //! Looks up the names of a clause in the catalogue. Only what is found there gets into the SQL.
 
+use std::sync::Arc;
+
 use itertools::{Either, Itertools};
 
 use super::row::{Binding, Layout};
 use crate::compile::sql::{Condition, Name, Operand, Operator, Output, Path, Relation, Source, SqlPlan};
 use crate::error::{At, Result, bail, code, error};
 use crate::model::{Atomic, Sequence, Text};
-use crate::sources::database::{Column, Database, Dialect, matching, subquery};
+use crate::sources::database::{Column, Database, Dialect, Table, matching, subquery};
 
 /// A clause whose names are all known.
 pub struct Resolved {
@@ -17,6 +19,8 @@ pub struct Resolved {
     /// The columns to select, and the tables.
     pub columns: Vec<String>,
     pub from: String,
+    /// `t0`, unless that is a query.
+    pub first_table: Option<Arc<Table>>,
     /// The text of a `sqlQuery` that nothing is added to, and that is therefore sent as written.
     pub verbatim: Option<String>,
     pub query_inputs: Vec<usize>,
@@ -50,6 +54,7 @@ struct Range {
     sql: String,
     fields: Vec<Field>,
     row_order: Vec<String>,
+    table: Option<Arc<Table>>,
     query: Option<String>,
 }
 
@@ -79,6 +84,7 @@ impl Resolved {
             distinct: plan.distinct,
             columns: selected.into_iter().map(|field| field.sql).pad_using(1, |_| "1".to_owned()).collect(),
             from: ranges.iter().map(|range| &range.sql).join(", "),
+            first_table: plan.first_table.clone().or_else(|| ranges.first()?.table.clone()),
             verbatim,
             query_inputs,
             lookups,
@@ -146,19 +152,18 @@ impl Resolver<'_> {
     fn add_range(&mut self, source: &Source) -> Result<()> {
         let (dialect, alias) = (self.database.dialect(), format!("t{}", self.ranges.len()));
         let qualified = |column: &str| format!("{alias}.{}", dialect.quote(column));
-        let (sql, columns, written, row_order, query) = match &source.relation {
+        let (sql, columns, written, table, query) = match &source.relation {
             Relation::Table(path) => {
                 let (schema, name) = self.path(path)?;
                 let table = match (&schema, &path.name) {
                     (None, Name::Computed(_)) => self.database.table_named(&name)?,
                     _ => self.database.table(schema.as_deref(), &name)?,
                 };
-                let row_order = table.row_order.iter().map(|column| qualified(column)).collect();
-                (table.name.sql(dialect), table.columns.clone(), vec![name, table.name.name.clone()], row_order, None)
+                (table.name.sql(dialect), table.columns.clone(), vec![name, table.name.name.clone()], Some(table), None)
             }
             Relation::Query(text, parameters) => {
                 let query = dialect.embeddable(&self.name(text)?, !parameters.is_empty());
-                (subquery(&query), self.database.describe(&query)?, Vec::new(), Vec::new(), Some(query))
+                (subquery(&query), self.database.describe(&query)?, Vec::new(), None, Some(query))
             }
         };
         let field = |(position, column): (usize, Column)| Field { sql: qualified(&column.name), column, position };
@@ -166,7 +171,8 @@ impl Resolver<'_> {
             labels: source.alias.clone().map_or(written, |alias| vec![alias]),
             sql: format!("{sql} AS {alias}"),
             fields: columns.into_iter().enumerate().map(field).collect(),
-            row_order,
+            row_order: table.iter().flat_map(|table| &table.row_order).map(|column| qualified(column)).collect(),
+            table,
             query,
         });
         Ok(())

@@ -112,7 +112,7 @@ fn nested_scans_share_one_snapshot_and_few_connections() {
     );
     big.writer.execute("delete from t where n > 10", []).unwrap();
     let (plan, ..) = compile("for n from t", &[]).unwrap();
-    let mut scans = (0..6).map(|_| Scan::open(&plan, &big.sources, &[]).unwrap()).collect_vec();
+    let mut scans = (0..6).map(|_| Scan::open(&plan, &big.sources, &[], None).unwrap()).collect_vec();
     while let Some(scan) = scans.pop() {
         assert_eq!(scan.map(|batch| batch.unwrap().rows().len()).sum::<usize>(), 40_000);
     }

@@ -62,7 +62,7 @@ impl NodeKind {
 pub struct Origin {
     pub document_uri: Option<Text>,
     /// Tells apart constructed trees, and the batches of a streamed document.
-    pub number: u64,
+    pub number: u128,
     pub base_uri: Option<Text>,
     /// The file's name as messages give it.
     pub file: Option<Text>,

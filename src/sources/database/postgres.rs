@@ -50,24 +50,33 @@ pub fn open(url: &Url) -> Result<(Box<dyn Connection>, Siblings), Fault> {
         options = options.application_name("xsparql");
     }
     let mut first = Postgres::connect(&options)?;
-    first.execute(BEGIN)?;
+    let given = url.query_pairs().find(|(name, _)| name == "snapshot");
+    let begin = given.map_or(BEGIN.to_owned(), |(_, snapshot)| begin_in(&snapshot));
+    first.execute(&begin)?;
     let export = sqlx::query_scalar::<_, String>("SELECT pg_export_snapshot()").fetch_one(&mut first.connection);
     let snapshot = first.runtime.block_on(export).ok();
     if snapshot.is_none() {
-        first.execute(&format!("ROLLBACK; {BEGIN}"))?;
+        first.execute(&format!("ROLLBACK; {begin}"))?;
     }
     first.execute(SETTLE)?;
 
     let mut allowance = 1..MAX_CONNECTIONS;
     let siblings = move || {
         allowance.next()?;
-        let import =
-            format!("{BEGIN}; SET TRANSACTION SNAPSHOT '{}'; {SETTLE}", snapshot.as_ref()?.replace('\'', "''"));
+        let import = format!("{}; {SETTLE}", begin_in(snapshot.as_ref()?));
         let mut sibling = Postgres::connect(&options).ok()?;
         sibling.execute(&import).ok()?;
         Some(Box::new(sibling) as Box<dyn Connection>)
     };
     Ok((Box::new(first), Box::new(siblings)))
+}
+
+/// A snapshot cannot be a bound parameter. Its name has only hexadecimal digits and hyphens.
+fn begin_in(snapshot: &str) -> String {
+    format!(
+        "{BEGIN}; SET TRANSACTION SNAPSHOT '{}'",
+        snapshot.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "?")
+    )
 }
 
 impl Postgres {

@@ -74,6 +74,8 @@ pub struct RdfSources {
     datasets: RwLock<HashTable<(u64, Request, Dataset)>>,
     recent: Mutex<VecDeque<(Request, Dataset)>>,
     blank_nodes: AtomicU64,
+    /// What the label of every fresh blank node starts with.
+    pub blank_node_prefix: String,
     now: OnceLock<String>,
     reasoner: Option<Arc<dyn Reasoner>>,
 }
@@ -178,8 +180,20 @@ impl RdfSources {
     }
 
     /// A blank node that nothing else in the run has, for queries that make them.
+    pub fn with_blank_node_prefix(self, blank_node_prefix: String) -> Self {
+        Self { blank_node_prefix, ..self }
+    }
+
+    pub fn number_blank_nodes_from(&self, first: u64) {
+        self.blank_nodes.fetch_max(first, Ordering::Relaxed);
+    }
+
     pub fn fresh_blank_node(&self) -> BlankNode {
-        BlankNode::new_unchecked(format!("q{}", self.blank_nodes.fetch_add(1, Ordering::Relaxed)))
+        BlankNode::new_unchecked(format!(
+            "{}q{}",
+            self.blank_node_prefix,
+            self.blank_nodes.fetch_add(1, Ordering::Relaxed)
+        ))
     }
 
     /// SPARQL's `NOW()`, which stands still for the whole run.

@@ -53,7 +53,7 @@ pub fn parse(mut splitter: Splitter<impl Read>, origin: Origin, threads: usize) 
 /// Parses consecutive batches into a tree of their own, which has copies of the elements around them.
 pub fn to_tree(batches: Vec<Batch>, origin: Origin) -> Result<Node> {
     let mut builder =
-        TreeBuilder::document(Origin { number: batches.first().map_or(0, |first| first.number), ..origin });
+        TreeBuilder::document(Origin { number: batches.first().map_or(0, |first| first.number.into()), ..origin });
     for (index, batch) in batches.into_iter().enumerate() {
         batch.copy(&mut builder, index > 0)?;
     }

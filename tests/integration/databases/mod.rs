@@ -4,5 +4,6 @@ mod clauses;
 mod connections;
 pub mod fixture;
 mod mappings;
+mod shards;
 pub mod suites;
 mod types;

@@ -1,0 +1,66 @@
+"""The terms and graphs of rdflib and pyoxigraph. Neither is imported before the caller uses it."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ._terms import IRI, XSD, BlankNode, Literal, Quad
+
+if TYPE_CHECKING:
+    import rdflib
+
+
+def _is(value: object, module: str, *names: str) -> bool:
+    loaded = sys.modules.get(module)
+    return loaded is not None and isinstance(value, tuple(getattr(loaded, name) for name in names))
+
+
+def own_term(value: Any) -> object:
+    """Our term for one of theirs. Any other value stays as it is."""
+    if _is(value, "rdflib", "URIRef", "BNode"):
+        return IRI(value) if _is(value, "rdflib", "URIRef") else BlankNode(value)
+    if _is(value, "rdflib", "Literal"):
+        return Literal(value, value.datatype, value.language)
+    if _is(value, "pyoxigraph", "NamedNode", "BlankNode"):
+        return IRI(value.value) if _is(value, "pyoxigraph", "NamedNode") else BlankNode(value.value)
+    if _is(value, "pyoxigraph", "Literal"):
+        return Literal(value.value, value.datatype.value, value.language)
+    return value
+
+
+def as_nquads(graph: Any) -> bytes | None:
+    """The content of a graph or store, if it is one."""
+    if _is(graph, "pyoxigraph", "Store", "Dataset"):
+        oxigraph = sys.modules["pyoxigraph"]
+        return bytes(oxigraph.serialize(graph, format=oxigraph.RdfFormat.N_QUADS))
+    if _is(graph, "rdflib", "Graph"):
+        return bytes(graph.serialize(format="nquads" if graph.context_aware else "nt", encoding="utf-8"))
+    return None
+
+
+def to_rdflib(quads: Iterable[Quad], graph: "rdflib.Graph | None") -> "rdflib.Graph":
+    import rdflib
+
+    blank_nodes: dict[str, rdflib.BNode] = defaultdict(rdflib.BNode)
+
+    def convert(term: IRI | BlankNode | Literal) -> Any:
+        if not isinstance(term, Literal):
+            return rdflib.URIRef(str(term)) if isinstance(term, IRI) else blank_nodes[term]
+        datatype = None if term.language or term.datatype == XSD + "string" else term.datatype
+        return rdflib.Literal(str(term), term.language, datatype, normalize=False)
+
+    # A run that fails must leave the caller's graph as it was.
+    by_graph: dict[IRI | BlankNode | None, list[tuple[Any, ...]]] = defaultdict(list)
+    for quad in quads:
+        by_graph[quad.graph].append(tuple(map(convert, quad[:3])))
+    names = [name for name in by_graph if name is not None]
+    if graph is None:
+        graph = rdflib.Dataset() if names else rdflib.Graph()
+    if names and not graph.context_aware:
+        raise ValueError(f"an rdflib.Graph cannot hold the named graph {names[0]}; give an rdflib.Dataset")
+    for name, triples in by_graph.items():
+        target = graph if name is None else rdflib.Graph(graph.store, convert(name))
+        for triple in triples:
+            target.add(triple)
+    return graph

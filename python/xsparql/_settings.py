@@ -1,0 +1,154 @@
+"""The inputs and settings of a run."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
+
+from . import _native
+from ._foreign import as_nquads
+from ._values import to_sequence
+
+if TYPE_CHECKING:
+    import pyoxigraph
+    import rdflib
+
+Place: TypeAlias = str | os.PathLike[str]
+"""A path or a URL."""
+
+Source: TypeAlias = Place | bytes
+"""A place, or the content itself."""
+
+Graph: TypeAlias = "Source | rdflib.Graph | pyoxigraph.Store"
+
+
+class Settings(TypedDict, total=False):
+    """The keywords of a run. Most are the options of the command line that have the same name."""
+
+    variables: Mapping[str, object]
+    input: Source
+    sources: Mapping[str, str | bytes]
+    data: "Graph | Dataset | Iterable[Graph]"
+    graphs: Mapping[str, Graph]
+    rules: Source | Iterable[Source]
+    entailment: Literal["rdfs"]
+    semantics: Literal["cautious", "brave", "well-founded"]
+    db: Place
+    maps: Mapping[str, Place]
+    on_invalid: Literal["skip", "error", "keep"]
+    keep_duplicates: bool
+    load_dtd: bool
+    load_contexts: bool
+    sandbox: Place
+    threads: int
+    memory_limit: int
+    shard: tuple[int, int]
+
+
+class Dataset:
+    """RDF that is loaded once, with what its rules add, to be the `data` of any number of runs."""
+
+    def __init__(self, **settings: Unpack[Settings]) -> None:
+        self._plan = Plan().with_settings(settings)
+        self._loaded = _native.Dataset(_native.Options(self._plan))
+
+    def __getstate__(self) -> "Plan":
+        return self._plan
+
+    def __setstate__(self, plan: "Plan") -> None:
+        self._plan, self._loaded = plan, _native.Dataset(_native.Options(plan))
+
+
+@dataclass
+class Plan:
+    """Settings as the native module takes them, with every source named."""
+
+    variables: dict[str, str | list[Any]] = field(default_factory=dict)
+    sources: list[tuple[str, bytes]] = field(default_factory=list)
+    input: str | None = None
+    data: list[str] = field(default_factory=list)
+    graphs: list[tuple[str, str]] = field(default_factory=list)
+    shared: Dataset | None = None
+    rules: list[str] = field(default_factory=list)
+    rdfs: bool = False
+    semantics: str | None = None
+    db: str | None = None
+    maps: list[tuple[str, Place]] = field(default_factory=list)
+    on_invalid: str | None = None
+    keep_duplicates: bool = False
+    load_dtd: bool = False
+    load_contexts: bool = False
+    sandbox: Place | None = None
+    threads: int | None = None
+    memory_limit: int | None = None
+    shard: tuple[int, int] | None = None
+    blank_node_scope: str | None = None
+
+    @property
+    def dataset(self) -> _native.Dataset | None:
+        return self.shared._loaded if self.shared else None
+
+    def with_settings(self, settings: Settings) -> "Plan":
+        plan = replace(self, sources=list(self.sources))
+        given: dict[str, Any] = dict(settings)
+        for name, value in given.items():
+            if name not in Settings.__annotations__:
+                raise TypeError(f"unexpected keyword argument {name!r}")
+            if value is not None:
+                plan.apply(name, value)
+        return plan
+
+    def apply(self, name: str, value: Any) -> None:
+        match name:
+            case "variables":
+                # Text is untyped, as on the command line.
+                given = {name: each if type(each) is str else to_sequence(each) for name, each in value.items()}
+                self.variables = self.variables | given
+            case "sources":
+                self.sources += [(name, as_bytes(content)) for name, content in value.items()]
+            case "input" | "db":
+                setattr(self, name, self.name(value))
+            case "data" if isinstance(value, Dataset):
+                self.shared, self.data = value, []
+            case "data":
+                self.shared, self.data = None, self.names(value)
+            case "rules":
+                self.rules = self.names(value)
+            case "graphs":
+                self.graphs = [(str(iri), self.name(source)) for iri, source in value.items()]
+            case "maps":
+                self.maps = list(value.items())
+            case "entailment" if value != "rdfs":
+                raise ValueError(f"the entailment can only be 'rdfs', not {value!r}")
+            case "entailment":
+                self.rdfs = True
+            case "threads" | "memory_limit" if value < 1:
+                raise ValueError(f"{name} must be at least 1, not {value}")
+            case "shard":
+                self.shard = (value[0], value[1])
+            case _:
+                setattr(self, name, value)
+
+    def names(self, sources: Any) -> list[str]:
+        is_several = isinstance(sources, list | tuple | set) or hasattr(sources, "__next__")
+        return [self.name(source) for source in (sources if is_several else [sources])]
+
+    def name(self, source: Any) -> str:
+        """Content is named after itself, so that different documents have different URIs in any process."""
+        if isinstance(source, str | os.PathLike):
+            return os.fsdecode(source)
+        quads = as_nquads(source)
+        content = as_bytes(source) if quads is None else quads
+        name = f"bytes-{hashlib.sha256(content).hexdigest()[:24]}{'' if quads is None else '.nq'}"
+        self.sources.append((name, content))
+        return name
+
+
+def as_bytes(content: object) -> bytes:
+    """Text gets a byte-order mark, which outranks whatever encoding it declares."""
+    if isinstance(content, str):
+        return content.removeprefix("\ufeff").encode("utf-8-sig")
+    if isinstance(content, bytes | bytearray | memoryview):
+        return bytes(content)
+    raise TypeError(f"expected a path, a URL or bytes, not {type(content).__name__}")

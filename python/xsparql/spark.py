@@ -1,0 +1,87 @@
+"""Jobs as Spark tasks.
+
+Each function gives a DataFrame of distinct quads, with the columns `subject`, `predicate`, `object` and `graph`. Terms
+are spelt as in N-Quads, and the default graph is null. Executors need this package, and the job's files at the same
+paths as the driver has them.
+"""
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import pyarrow
+from pyspark.sql import DataFrame, SparkSession, functions
+
+from ._job import Job, parts
+from ._settings import as_bytes
+
+__all__ = ["lift", "quads", "write_nquads", "write_parquet"]
+
+_COLUMNS = ["subject", "predicate", "object", "graph"]
+
+
+def quads(spark: SparkSession, job: Job, shards: int | None = None) -> DataFrame:
+    """Runs a job as one task for each shard; by default, one for each of the cluster's cores.
+
+    A job that cannot be split raises `xsparql.Error` here, before any task starts.
+    """
+    count = spark.sparkContext.defaultParallelism if shards is None else shards
+    job._recipe.compile((0, count))
+
+    def jobs(batch: pyarrow.RecordBatch) -> Iterator[Job]:
+        return (Job(job._recipe, replace(job._plan, shard=(index, count))) for index in batch["id"].to_pylist())
+
+    return _in_tasks(spark.range(count, numPartitions=count), jobs)
+
+
+def lift(frame: DataFrame, column: str, job: Job, key: str | None = None) -> DataFrame:
+    """Runs a job once for each XML document, text or binary, in a column, with that document as its input.
+
+    Nulls are passed over. Each document gets fresh blank nodes of its own, whose labels follow from its content and
+    from the `key` column, if one is named. That column also names the document in messages.
+    """
+
+    def jobs(batch: pyarrow.RecordBatch) -> Iterator[Job]:
+        for document, label in zip(batch["document"].to_pylist(), batch["key"].to_pylist(), strict=True):
+            if document is not None:
+                content = as_bytes(document)
+                digest = hashlib.sha256(repr(label).encode() + content).hexdigest()[:32]
+                name = f"{column}-{digest}" if label is None else f"{key}={label}/{digest}"
+                sources = [*job._plan.sources, (name, content)]
+                yield Job(job._recipe, replace(job._plan, sources=sources, input=name, blank_node_scope=digest))
+
+    keys = functions.lit(None) if key is None else frame[key]
+    return _in_tasks(frame.select(frame[column].alias("document"), keys.cast("string").alias("key")), jobs)
+
+
+def write_nquads(frame: DataFrame, path: str, mode: str = "error", compression: str | None = None) -> None:
+    """Writes a folder of N-Quads files. `mode` and `compression` are Spark's."""
+    lines = frame.select(functions.concat_ws(" ", *_COLUMNS, functions.lit(".")))
+    lines.write.mode(mode).text(path, compression=compression)
+
+
+def write_parquet(frame: DataFrame, path: str, mode: str = "error", compression: str | None = None) -> None:
+    """Writes a folder of Parquet files with the four columns."""
+    frame.select(*_COLUMNS).write.mode(mode).parquet(path, compression=compression)
+
+
+def _in_tasks(frame: DataFrame, jobs: Callable[[pyarrow.RecordBatch], Iterator[Job]]) -> DataFrame:
+    folder = os.getcwd()
+
+    def task(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
+        # Relative paths mean what they do to the driver.
+        with contextlib.chdir(folder if os.path.isdir(folder) else os.curdir):
+            for batch in batches:
+                for job in jobs(batch):
+                    yield from _record_batches(job)
+
+    return frame.mapInArrow(task, ", ".join(f"{name} string" for name in _COLUMNS)).distinct()
+
+
+def _record_batches(job: Job) -> Iterator[pyarrow.RecordBatch]:
+    # Spark gives a task one core, and finds the duplicates itself.
+    job._plan.threads, job._plan.keep_duplicates = job._plan.threads or 1, True
+    for columns in parts(job._script.columns(job._options)):
+        yield pyarrow.record_batch([pyarrow.array(column, pyarrow.string()) for column in columns], _COLUMNS)

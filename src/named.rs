@@ -1,0 +1,79 @@
+//! Choices that are made by name, on the command line or through the library.
+
+use itertools::Itertools;
+
+use crate::error::{Result, code, error};
+use crate::output::Format;
+use crate::plan::OnInvalid;
+use crate::rules::Semantics;
+
+pub trait Named: Copy + PartialEq + Send + Sync + 'static {
+    /// The first name of a choice is its own, and any later one an alias.
+    const NAMES: &[(&str, Self)];
+
+    fn name(self) -> &'static str {
+        Self::NAMES.iter().find(|(_, choice)| *choice == self).map_or("", |(name, _)| name)
+    }
+
+    fn all() -> impl Iterator<Item = Self> {
+        Self::NAMES.iter().filter(|(name, choice)| choice.name() == *name).map(|(_, choice)| *choice)
+    }
+
+    fn named(written: &str) -> Result<Self> {
+        let found = Self::NAMES.iter().find(|(name, _)| name.eq_ignore_ascii_case(written));
+        let unknown = || error!(code::CHOICE, "`{written}` is none of {}", Self::all().map(Self::name).format(", "));
+        found.map(|(_, choice)| *choice).ok_or_else(unknown)
+    }
+}
+
+macro_rules! named {
+    ($($kind:ident { $($name:literal => $choice:ident,)+ })+) => {$(
+        impl Named for $kind {
+            const NAMES: &[(&str, Self)] = &[$(($name, Self::$choice)),+];
+        }
+
+        /// Takes the names that the command line does.
+        impl std::str::FromStr for $kind {
+            type Err = crate::Error;
+
+            fn from_str(name: &str) -> Result<Self> {
+                Self::named(name)
+            }
+        }
+
+        impl std::fmt::Display for $kind {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str(self.name())
+            }
+        }
+    )+};
+}
+
+named! {
+    Format {
+        "turtle" => Turtle, "ttl" => Turtle,
+        "trig" => TriG,
+        "ntriples" => NTriples, "nt" => NTriples,
+        "nquads" => NQuads, "nq" => NQuads,
+        "rdfxml" => RdfXml,
+        "jsonld" => JsonLd,
+        "xml" => Xml,
+        "html" => Html,
+        "text" => Text,
+        "json" => Json,
+        "csv" => Csv,
+        "excel-csv" => ExcelCsv,
+        "tsv" => Tsv,
+        "table" => Table,
+    }
+    OnInvalid {
+        "skip" => Skip,
+        "error" => Error,
+        "keep" => Keep,
+    }
+    Semantics {
+        "cautious" => Cautious,
+        "brave" => Brave,
+        "well-founded" => WellFounded,
+    }
+}
