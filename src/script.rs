@@ -236,6 +236,10 @@ impl Script {
             }
             Plan::Program(program) => {
                 let inputs = inputs(program, options, &mut warnings)?;
+                program
+                    .projection
+                    .iter()
+                    .for_each(|projection| _ = sources.documents.projection.set(Arc::clone(projection)));
                 let mut observer = |notice: Notice| {
                     observer(&notice)?;
                     if let Notice::Reject(reject) = notice {

@@ -9,12 +9,15 @@ mod hoist;
 mod joins;
 mod loops;
 mod parallel;
+mod projection;
 mod reach;
 mod reshape;
 mod rows;
 pub mod shards;
 mod simplify;
 mod streaming;
+
+use std::sync::Arc;
 
 use self::facts::Functions;
 pub use self::rows::reads_rows;
@@ -29,6 +32,7 @@ pub fn optimize(program: &mut Program) -> Vec<Refusal> {
     reshape::into_loops(program, &functions);
     // Paths that were moved have met the steps that go on from them.
     program.bodies_mut().for_each(|body| simplify::simplify(&mut body.expression, &functions));
+    program.projection = projection::of(program).map(Arc::new);
     joins::use_indexes(program, &functions);
     let refusals = streaming::stream(program, &functions);
     rows::stream(program, &functions);

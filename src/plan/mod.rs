@@ -24,6 +24,7 @@ use crate::error::Span;
 use crate::model::types::{ItemType, SequenceType, Signature};
 use crate::model::{QName, StaticContext};
 use crate::serialize::Parameters;
+use crate::sources::xml::Projection;
 
 /// A variable's place in the frame of a body. No two variables of a body share one.
 pub type Slot = usize;
@@ -43,6 +44,8 @@ pub struct Program {
     /// The prefixes that the script declares, for output to abbreviate with.
     pub prefixes: Vec<(String, String)>,
     pub shard: Option<Shard>,
+    /// Nothing if its documents are needed whole.
+    pub projection: Option<Arc<Projection>>,
     /// Unless the caller says otherwise.
     pub on_invalid: OnInvalid,
     /// How many nodes of the plan keep something between their evaluations.

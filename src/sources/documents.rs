@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::resolver::{Location, Resolver};
-use super::xml::{self, BATCH_SIZE, Records};
+use super::xml::{self, BATCH_SIZE, Projection, Records};
 use crate::error::Result;
 use crate::model::{Node, Origin};
 
@@ -17,6 +17,8 @@ pub struct Documents {
     threads: usize,
     /// Bytes of XML that are parsed at a time.
     pub batch_size: usize,
+    /// Set before the first is read, by the one script that is run.
+    pub projection: OnceLock<Arc<Projection>>,
     by_uri: Mutex<ByUri>,
 }
 
@@ -28,7 +30,7 @@ impl Default for Documents {
 
 impl Documents {
     pub fn new(threads: usize) -> Self {
-        Self { threads, batch_size: BATCH_SIZE, by_uri: Mutex::default() }
+        Self { threads, batch_size: BATCH_SIZE, projection: OnceLock::new(), by_uri: Mutex::default() }
     }
 
     pub fn get(&self, resolver: &Resolver, location: &Location) -> Result<Node> {
@@ -55,7 +57,9 @@ impl Documents {
             base_uri: Some(opened.uri.as_str().into()),
             file: Some(location.to_string().into()),
         };
-        Ok((xml::split(resolver, location, opened, records).with_batch_size(self.batch_size), origin))
+        let mut batches = xml::split(resolver, location, opened, records).with_batch_size(self.batch_size);
+        batches.projection = self.projection.get().cloned();
+        Ok((batches, origin))
     }
 
     fn lock(&self) -> MutexGuard<'_, ByUri> {

@@ -14,6 +14,9 @@ use crate::sources::rdf::{Id, LocalDataset, Matches, UNBOUND};
 /// A guess at how many nodes a path reaches from one.
 const PATH_FAN_OUT: usize = 32;
 
+/// About as many reads as a processor can wait for at a time.
+pub const WARMED_UP_AT_ONCE: usize = 32;
+
 type Nodes = IndexSet<Id, FxBuildHasher>;
 
 /// A step with the row's values filled in.
@@ -40,6 +43,7 @@ impl<'a> Machine<'a> {
         let Some((_, index, probe)) = cheapest else { return emit(row) };
         steps.swap(0, index);
         let (step, rest) = (steps[0], &mut steps[1..]);
+        let has_rest = !rest.is_empty();
         let mut next = |row: &mut [Id]| match rest.is_empty() {
             true => emit(row),
             false => deep(|| self.match_steps(rest, row, emit)),
@@ -47,7 +51,13 @@ impl<'a> Machine<'a> {
         match probe {
             Probe::Triples(predicate, matches) => {
                 let slots = [step.subject, predicate, step.object];
-                matches.triples().try_for_each(|triple| bind(slots.into_iter().zip(triple), row, &mut next))?;
+                let found = if row[step.subject] == UNBOUND { 0 } else { 2 };
+                for chunk in matches.chunks(WARMED_UP_AT_ONCE) {
+                    if has_rest && chunk.count() > 1 {
+                        self.graph.warm_up(chunk.triples().map(|triple| triple[found]));
+                    }
+                    chunk.triples().try_for_each(|triple| bind(slots.into_iter().zip(triple), row, &mut next))?;
+                }
             }
             Probe::Path(path) => self.match_path(step, path, row, &mut next)?,
         }

@@ -6,9 +6,10 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::machine::{Flow, Ids, Machine, Row, Stop};
+use super::matching::WARMED_UP_AT_ONCE;
 use super::value::SortKey;
 use crate::compile::sparql::program::Select;
-use crate::sources::rdf::Id;
+use crate::sources::rdf::{Id, UNBOUND};
 
 impl Machine<'_> {
     /// Passes on the columns of each solution. `row` is not fit for further use.
@@ -43,13 +44,26 @@ impl Machine<'_> {
     fn sorted(&self, select: &Select, row: &mut [Id], sink: &mut dyn FnMut(&[Id]) -> Flow) -> Flow {
         let mut cells = Row::new();
         let mut keys = SmallVec::<[SortKey; 8]>::new();
-        self.run(&select.body, row, &mut |row| {
-            cells.extend(select.columns.iter().map(|slot| row[*slot]));
-            for (key, _) in &select.order {
+        let (dataset, mut waiting, row_width) = (&self.session.dataset, SmallVec::<[Id; 128]>::new(), row.len().max(1));
+        let mut take_keys = |rows: &[Id]| -> Flow {
+            let columns = || rows.chunks(row_width).flat_map(|row| select.columns.iter().map(|slot| row[*slot]));
+            dataset.warm_up(columns());
+            cells.extend(columns());
+            for (row, (key, _)) in itertools::iproduct!(rows.chunks(row_width), &select.order) {
                 keys.push(SortKey::new(self.value(key, row)?));
             }
             Ok(())
+        };
+        self.run(&select.body, row, &mut |row| {
+            // A row without slots is counted all the same.
+            waiting.extend_from_slice(if row.is_empty() { &[UNBOUND] } else { row });
+            if waiting.len() == WARMED_UP_AT_ONCE * row_width {
+                take_keys(&waiting)?;
+                waiting.clear();
+            }
+            Ok(())
         })?;
+        take_keys(&waiting)?;
         let (width, depth, keys) = (select.columns.len(), select.order.len(), keys.as_slice());
         let compare = |a: &usize, b: &usize| {
             let orderings = select.order.iter().enumerate().map(|(level, (_, descends))| {
@@ -65,6 +79,10 @@ impl Machine<'_> {
             numbers.truncate(wanted);
         }
         numbers.sort_unstable_by(compare);
-        numbers.iter().try_for_each(|number| sink(&cells[number * width..][..width]))
+        let solution = |number: &usize| &cells[number * width..][..width];
+        numbers.chunks(WARMED_UP_AT_ONCE).try_for_each(|chunk| {
+            dataset.warm_up(chunk.iter().flat_map(solution).copied());
+            chunk.iter().map(solution).try_for_each(&mut *sink)
+        })
     }
 }

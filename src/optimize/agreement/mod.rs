@@ -65,9 +65,15 @@ fn every_way_of_running_gives_the_same_result() {
         assert_eq!(run(&script, folder.path(), 3, Some(30_000)).unwrap(), optimised, "{context}");
         plans.extend((!plain.is_empty()).then(|| explain(&script)));
     }
-    for mechanism in
-        ["records, on all threads", "cannot stream", "an index on", "hoisted", "join: index probes", "hash index"]
-    {
+    for mechanism in [
+        "records, on all threads",
+        "cannot stream",
+        "an index on",
+        "hoisted",
+        "join: index probes",
+        "hash index",
+        "keeps of",
+    ] {
         let count = plans.iter().filter(|plan| plan.contains(mechanism)).count() as u64;
         assert!(count * 50 > seeds, "only {count} scripts exercised `{mechanism}`");
     }

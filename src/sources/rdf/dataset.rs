@@ -172,6 +172,12 @@ impl LocalDataset {
         self.base.find(key).or_else(|| self.added_terms.find(key))
     }
 
+    /// See [`Dictionary::warm_up`].
+    #[inline]
+    pub fn warm_up(&self, ids: impl IntoIterator<Item = Id>) {
+        self.base.warm_up(ids);
+    }
+
     /// The terms whose IRI or lexical form is `text`, in no particular order.
     pub fn with_text<'a>(&'a self, text: &'a str) -> impl Iterator<Item = Id> + 'a {
         self.base.with_text(text).chain(self.added_terms.with_text(text))

@@ -1,5 +1,7 @@
 //! Terms as small integers. Every lexical form and datatype is kept exactly as it came.
 
+use std::hint::black_box;
+
 use hashbrown::HashTable;
 use indexmap::IndexSet;
 use oxrdf::vocab::xsd;
@@ -119,6 +121,21 @@ impl Dictionary {
     pub fn find(&self, key: Key) -> Option<Id> {
         let is_key = |&(index, hash): &(u32, u32)| hash == key.hash && self.entry(index) == Some((key.text, key.kind));
         self.table.find(spread(key.hash), is_key).map(|(index, _)| self.first + index)
+    }
+
+    /// Brings into the cache what finding the keys with these hashes will read. Here the waits for memory overlap,
+    /// where within each search one follows the other.
+    pub fn warm_up_searches(&self, hashes: &[u32]) {
+        let likely = hashes.iter().filter_map(|&wanted| self.table.find(spread(wanted), |(_, hash)| *hash == wanted));
+        self.warm_up(likely.map(|(index, _)| self.first + index).collect::<Vec<_>>());
+    }
+
+    /// Likewise, what getting these terms will read.
+    #[inline]
+    pub fn warm_up(&self, ids: impl IntoIterator<Item = Id>) {
+        let entry = |id: Id| self.entries.get(id.wrapping_sub(self.first) as usize).map_or(0, |entry| entry.end);
+        let byte = |at: usize| self.texts.as_bytes().get(at).copied().unwrap_or(0);
+        black_box(ids.into_iter().fold(0, |sum, id| sum ^ byte(entry(id.wrapping_sub(1))) ^ byte(entry(id))));
     }
 
     /// The terms of any kind that have this text, in no particular order.

@@ -199,6 +199,17 @@ impl MergedGraph {
         Self { layers: [new].into_iter().collect() }
     }
 
+    /// Brings into the cache the triples about each subject, so that the waits for memory overlap.
+    #[inline]
+    pub fn warm_up(&self, subjects: impl Iterator<Item = Id>) {
+        let Some(Index { rows, starts }) = self.layers.first().map(|graph| &graph.by_subject) else { return };
+        let word = |row: Option<&u32>, after| {
+            row.and_then(|row| rows.get((*row as usize).wrapping_sub(after))).map_or(0, |row| row[0])
+        };
+        let edges = |id: Id| word(starts.get(id as usize), 0) ^ word(starts.get(id as usize + 1), 1);
+        std::hint::black_box(subjects.fold(0, |sum, id| sum ^ edges(id)));
+    }
+
     /// The triples that agree with the bound positions of `pattern`.
     #[inline]
     pub fn matching(&self, pattern: Triple) -> Matches<'_> {
@@ -216,6 +227,13 @@ pub struct Matches<'a> {
 }
 
 impl Matches<'_> {
+    /// In pieces of at most this length.
+    #[inline]
+    pub fn chunks(self, length: usize) -> impl Iterator<Item = Self> {
+        let chunks = self.rows.into_iter().flat_map(move |rows| rows.chunks(length));
+        chunks.map(move |rows| Self { rows: [rows, &[]], ..self })
+    }
+
     pub fn count(self) -> usize {
         self.rows[0].len() + self.rows[1].len()
     }

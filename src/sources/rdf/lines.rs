@@ -3,9 +3,7 @@
 //! Workers cut chunks of lines into hashed terms. One thread numbers the terms, chunk after chunk, so the result is
 //! the same for any number of workers. A line with anything unusual in it, errors included, goes to the full parser.
 
-use std::collections::VecDeque;
 use std::io::Read;
-use std::sync::mpsc;
 
 use memchr::{memchr, memchr_iter, memchr3, memrchr};
 use oxrdf::vocab::{rdf, xsd};
@@ -16,9 +14,10 @@ use super::load::syntax_error;
 use super::store::StoreBuilder;
 use crate::error::Result;
 use crate::sources::resolver::{Location, unreadable};
+use crate::threads::{Give, in_order};
 
 /// Tiny in tests, so that small files cross many chunks.
-const CHUNK_SIZE: usize = if cfg!(test) { 1 << 10 } else { 256 << 10 };
+const CHUNK_SIZE: usize = if cfg!(test) { 1 << 10 } else { 128 << 10 };
 /// Numbering is the slower half of the work, so more workers would only wait.
 const MOST_WORKERS: usize = 2;
 
@@ -32,46 +31,20 @@ pub fn load(
     let mut encoder = Encoder { builder, format, source, line: 0 };
     let mut carried = Vec::new();
     let mut next_chunk = || read_lines(&mut reader, &mut carried).map_err(|cause| unreadable(source, cause));
-    let mut chunk = next_chunk()?;
-    let workers = if chunk.len() < CHUNK_SIZE / 2 { 0 } else { threads.saturating_sub(1).min(MOST_WORKERS) };
-    std::thread::scope(|scope| {
-        let mut idle: VecDeque<_> = (0..workers).filter_map(|_| Worker::start(scope)).collect();
-        if idle.is_empty() {
-            while !chunk.is_empty() {
-                encoder.chunk(&Scanned::new(chunk))?;
-                chunk = next_chunk()?;
-            }
-            return Ok(());
-        }
-        let mut busy = VecDeque::new();
-        let mut finished = None;
-        loop {
-            while let Some(worker) = idle.pop_front().filter(|_| !chunk.is_empty()) {
-                worker.chunks.send(std::mem::take(&mut chunk)).map_err(|cause| unreadable(source, cause))?;
-                busy.push_back(worker);
-                chunk = next_chunk()?;
-            }
-            finished.as_ref().map_or(Ok(()), |scanned| encoder.chunk(scanned))?;
-            let Some(worker) = busy.pop_front() else { return Ok(()) };
-            finished = Some(worker.results.recv().map_err(|cause| unreadable(source, cause))?);
-            idle.push_back(worker);
-        }
-    })
-}
-
-struct Worker {
-    chunks: mpsc::Sender<Vec<u8>>,
-    results: mpsc::Receiver<Scanned>,
-}
-
-impl Worker {
-    /// It ends when it is dropped. If the system has no thread to spare, the work is done without.
-    fn start<'scope>(scope: &'scope std::thread::Scope<'scope, '_>) -> Option<Self> {
-        let (chunks, inbox) = mpsc::channel();
-        let (outbox, results) = mpsc::channel();
-        let work = move || inbox.iter().all(|chunk| outbox.send(Scanned::new(chunk)).is_ok());
-        std::thread::Builder::new().spawn_scoped(scope, work).ok().map(|_| Self { chunks, results })
+    let mut chunks =
+        std::iter::from_fn(|| next_chunk().map(|chunk| Some(chunk).filter(|chunk| !chunk.is_empty())).transpose());
+    let workers = threads.saturating_sub(1).min(MOST_WORKERS);
+    if workers == 0 {
+        return chunks.try_for_each(|chunk| encoder.chunk(&Scanned::new(chunk?)));
     }
+    let scan = |chunk, give: Give<'_, Scanned>| _ = give(Scanned::new(chunk));
+    let only = in_order(
+        workers,
+        |give| chunks.try_for_each(|chunk| give(chunk?)),
+        || scan,
+        |scanned| encoder.chunk(&scanned),
+    )?;
+    only.into_iter().try_for_each(|chunk| encoder.chunk(&Scanned::new(chunk)))
 }
 
 /// Reads whole lines, and keeps the start of the next in `carried`. Nothing is read only at the end.
@@ -97,6 +70,8 @@ struct Scanned {
     /// Where each line ends, and how many terms it has. An unusual line has none.
     lines: Vec<(usize, usize)>,
     terms: Vec<Lexeme>,
+    /// The hashes of the terms that have not just been seen, and so are probably not in the cache.
+    rare: Vec<u32>,
 }
 
 /// Where a term is in its chunk.
@@ -136,7 +111,10 @@ impl Scanned {
                 (start, *count) = (*end, terms.len() - before);
             }
         }
-        Self { text, lines, terms }
+        let mut recent = [0; 256];
+        let is_rare = |hash: &u32| std::mem::replace(&mut recent[*hash as usize % 256], *hash) != *hash;
+        let rare = terms.iter().map(|term| term.hash).filter(is_rare).collect();
+        Self { text, lines, terms, rare }
     }
 }
 
@@ -223,6 +201,7 @@ impl Encoder<'_> {
     fn chunk(&mut self, scanned: &Scanned) -> Result<()> {
         let text = scanned.text.as_deref().unwrap_or_default();
         let bytes = scanned.text.as_ref().map_or_else(Vec::as_slice, String::as_bytes);
+        self.builder.terms.warm_up_searches(&scanned.rare);
         let (mut start, mut terms) = (0, scanned.terms.as_slice());
         for &(end, count) in &scanned.lines {
             let (on_line, rest) = terms.split_at(count);

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::dtd::{Attribute, Dtd};
 use super::markup::{count_lines, tag_name};
+use super::projection::{Keep, Projection};
 use crate::error::{Error, Result, error};
 use crate::model::item::quoted;
 use crate::model::{NameId, NodeKind, QName, Text, TreeBuilder};
@@ -24,6 +25,7 @@ pub(super) struct Shared {
 /// A stretch of a document, wrapped in the tags of the elements around it so that it is a document itself.
 pub struct Batch {
     pub(super) shared: Arc<Shared>,
+    pub(super) projection: Option<Arc<Projection>>,
     pub(super) number: u64,
     pub(super) text: String,
     /// Where its own text is, between those tags.
@@ -39,7 +41,7 @@ impl Batch {
     /// Adds it to a tree. Unless it is `continuing` the batch before it, it starts with copies of its ancestors.
     pub(super) fn copy(&self, builder: &mut TreeBuilder, continuing: bool) -> Result<()> {
         let document = self.parse()?;
-        let nodes = document.descendants();
+        let mut nodes = document.descendants();
         builder.reserve(nodes.len() + nodes.len() / 2, self.text.len() / 2);
         let mut copier = Copier {
             batch: self,
@@ -50,16 +52,23 @@ impl Batch {
             line: self.first_line,
         };
         let mut reopened = self.reopened_lines.iter();
-        let mut open = Vec::new();
-        for node in nodes.skip(1) {
+        let outermost = if self.projection.is_some() { Keep::Tags } else { Keep::Whole };
+        let mut open: Vec<(roxmltree::NodeId, Keep)> = Vec::new();
+        nodes.next();
+        while let Some(node) = nodes.next() {
             let parent = node.parent().map(|parent| parent.id());
-            while open.pop_if(|innermost| Some(*innermost) != parent).is_some() {
+            while open.pop_if(|(innermost, _)| Some(*innermost) != parent).is_some() {
                 copier.builder.close();
             }
+            let is_in_whole = open.last().map_or(outermost, |(_, keep)| *keep) == Keep::Whole;
             match node.node_type() {
-                NodeType::Text => copier.builder.add_text(node.text().unwrap_or_default()),
                 NodeType::Element => {
-                    open.push(node.id());
+                    let keep = if is_in_whole { Keep::Whole } else { self.keep(node, open.is_empty()) };
+                    if keep == Keep::Nothing {
+                        node.descendants().skip(1).for_each(|_| _ = nodes.next());
+                        continue;
+                    }
+                    open.push((node.id(), keep));
                     match reopened.next() {
                         Some(_) if continuing => {}
                         Some(&line) => copier.element(node, line),
@@ -69,12 +78,27 @@ impl Batch {
                         }
                     }
                 }
+                _ if !is_in_whole => {}
+                NodeType::Text => copier.builder.add_text(node.text().unwrap_or_default()),
                 _ => copier.comment_or_instruction(node),
             }
         }
         // Elements left open end last, so they are the outermost.
         (self.left_open..open.len()).for_each(|_| copier.builder.close());
         Ok(())
+    }
+
+    /// An element that lies in several batches must be in all of them, and so is kept like the root.
+    #[inline]
+    fn keep(&self, element: roxmltree::Node<'_, '_>, is_root: bool) -> Keep {
+        match self.projection.as_ref().map_or(Keep::Whole, |projection| projection.keep(element)) {
+            Keep::Nothing
+                if is_root || element.range().start < self.body.start || element.range().end > self.body.end =>
+            {
+                Keep::Tags
+            }
+            keep => keep,
+        }
     }
 
     /// Its own stretch of the document, once that is known to be well-formed.

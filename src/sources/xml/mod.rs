@@ -4,11 +4,13 @@
 mod batch;
 mod dtd;
 mod markup;
+mod projection;
 mod split;
 
 use std::io::{self, Cursor, Read};
 
 pub use batch::Batch;
+pub use projection::Projection;
 pub use split::{BATCH_SIZE, Records, Splitter};
 
 use self::dtd::DtdFiles;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use memchr::memchr;
 
+use super::Projection;
 use super::batch::{Batch, Shared};
 use super::dtd::{self, DtdFiles, Expander};
 use super::markup::{comment_length, count_lines, doctype_length, length_through, tag_length, tag_name};
@@ -46,6 +47,7 @@ pub struct Splitter<R> {
     after_carriage_return: bool,
     /// The size of the whole document, if known.
     pub size: Option<u64>,
+    pub projection: Option<Arc<Projection>>,
     records: Records,
     batch_size: usize,
     shared: Arc<Shared>,
@@ -75,6 +77,7 @@ impl<R: Read> Splitter<R> {
             decoder,
             after_carriage_return: false,
             size: None,
+            projection: None,
             records,
             batch_size: BATCH_SIZE,
             dtd_files,
@@ -256,6 +259,7 @@ impl<R: Read> Splitter<R> {
         self.number += 1;
         Ok(Batch {
             shared: Arc::clone(&self.shared),
+            projection: self.projection.clone(),
             number: self.number,
             body: body_start..text.len(),
             text,

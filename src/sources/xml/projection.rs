@@ -1,0 +1,34 @@
+//! The part of its documents that a program can see.
+
+use rustc_hash::FxHashMap;
+
+use crate::model::Text;
+
+/// Text and comments are kept only within whole elements. The root element is always kept.
+#[derive(Debug, Default)]
+pub struct Projection {
+    /// The local names of the elements to keep, each with whether all within it is kept too.
+    pub elements: FxHashMap<Text, bool>,
+    /// Whether they are also looked for within other elements.
+    pub at_any_depth: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Keep {
+    Nothing,
+    /// With its attributes, and what the projection keeps of its children.
+    Tags,
+    Whole,
+}
+
+impl Projection {
+    #[inline]
+    pub(super) fn keep(&self, element: roxmltree::Node<'_, '_>) -> Keep {
+        match self.elements.get(element.tag_name().name()) {
+            Some(true) => Keep::Whole,
+            Some(false) => Keep::Tags,
+            None if self.at_any_depth && element.first_element_child().is_some() => Keep::Tags,
+            None => Keep::Nothing,
+        }
+    }
+}
