@@ -39,7 +39,8 @@ pub fn explain(script: &Script) -> String {
     outline.body("main", &program.main);
     if let Some(projection) = program.projection.as_ref().filter(|projection| !projection.elements.is_empty()) {
         let elements = projection.elements.iter().sorted();
-        let mut names = elements.map(|(name, is_whole)| format!("{} <{name}>", if *is_whole { "all of" } else { "the tags of" }));
+        let mut names =
+            elements.map(|(name, is_whole)| format!("{} <{name}>", if *is_whole { "all of" } else { "the tags of" }));
         outline.line(&format!("keeps of its documents only {}", names.join(", ")));
     }
     outline.text

@@ -115,3 +115,24 @@ pub fn regex(input: &[u8]) {
         assert_eq!(found, found_by_twin);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_targets_pass_on_the_samples() {
+        script(include_bytes!("../samples/join.xsparql"));
+        mapping_rules(include_bytes!("../samples/sales/sales-from-amazon.rules"));
+        extended_turtle(include_bytes!("../samples/rules/papers.xttl"));
+        for first in 0..=u8::MAX {
+            xml_batches(&[&[first][..], include_bytes!("../samples/library/catalog.xml")].concat());
+            csv_batches(&[&[first][..], include_bytes!("../samples/library/donations.csv")].concat());
+        }
+    }
+
+    #[test]
+    fn both_engines_repeat_an_empty_group() {
+        regex(b"im\nT(?:)?b\ntb");
+    }
+}

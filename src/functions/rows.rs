@@ -4,7 +4,7 @@ use super::options::Options;
 use super::{Args, Builtin, Context, builtin, json};
 use crate::error::{Result, bail};
 use crate::model::types::ItemType;
-use crate::model::{AtomicType, QName, Sequence, SequenceBuilder, namespace};
+use crate::model::{AtomicType, Item, QName, Sequence, SequenceBuilder, namespace};
 use crate::sources::Sources;
 use crate::sources::csv::Wishes;
 use crate::sources::rows::{RowBatch, RowFile};
@@ -79,9 +79,15 @@ pub fn all_rows(file: &RowFile, sources: &Sources) -> Result<Sequence> {
 
 pub fn rows_in(batch: &RowBatch, sources: &Sources) -> Result<Sequence> {
     let progress = &sources.resolver.progress;
-    match &batch.layout {
-        Some(layout) => layout.rows(&batch.text, batch.first_line, progress),
-        None => json::parse_lines(batch),
+    let rows = match &batch.layout {
+        Some(layout) => layout.rows(&batch.text, batch.first_line, progress)?,
+        None => json::parse_lines(batch)?,
+    };
+    progress.add_rows(rows.len());
+    if let Some(layout) = batch.layout.as_ref().filter(|_| batch.is_last)
+        && let Some(Item::Map(last)) = rows.get(rows.len().saturating_sub(1))
+    {
+        layout.warn_of_totals(&last, progress);
     }
-    .inspect(|rows| progress.add_rows(rows.len()))
+    Ok(rows)
 }

@@ -31,6 +31,7 @@ pub struct RowFile {
 pub struct RowBatch {
     pub text: String,
     pub first_line: usize,
+    pub is_last: bool,
     pub file: Text,
     /// Nothing for JSON Lines.
     pub layout: Option<Arc<Layout>>,
@@ -118,6 +119,7 @@ impl Iterator for RowBatches {
         let batch = |length| RowBatch {
             first_line: self.line,
             text: self.advance(length).to_owned(),
+            is_last: !self.has_more && self.start == self.text.len(),
             file: self.decoder.name().clone(),
             layout: self.layout.clone(),
         };

@@ -78,6 +78,13 @@ fn options_settle_what_is_ambiguous() {
 }
 
 #[test]
+fn a_last_row_of_totals_is_kept_and_named() {
+    let warning = "in.csv:3: the last row starts with \"Total\", and is read as data";
+    assert_eq!(read("a,b,c\n1,x,2\nTotal,,2\n", ""), format!("a=1 b=x c=2 / a=Total c=2{warning}"));
+    assert_eq!(read("a,b,c\nTotal,,2\nTotal,x,2\n", ""), "a=Total c=2 / a=Total b=x c=2");
+}
+
+#[test]
 fn batches_give_the_same_rows_and_lines_on_any_number_of_threads_and_from_a_pipe() {
     let mut table = "id,note\r\n".to_owned();
     (1..=9000).for_each(|id| write!(table, "{id},\"a \"\"note\"\",\r\n{}\"\r\n", "x".repeat(id % 300)).unwrap());

@@ -181,7 +181,8 @@ impl Translator<'_> {
 
     fn atom(&mut self, first: char) -> Result<()> {
         match first {
-            ')' if self.open.pop().is_some() => self.emit(")"),
+            // The backtracker refuses to repeat an empty group, but not a choice between two empty texts.
+            ')' if self.open.pop().is_some() => self.emit(if self.out.regex.ends_with("(?:") { "|)" } else { ")" }),
             '[' => {
                 self.emit("(?-i:");
                 self.class()?;

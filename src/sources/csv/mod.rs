@@ -15,6 +15,8 @@ use crate::model::item::quoted;
 use crate::model::{Atomic, Map, RowSource, Sequence, SequenceBuilder};
 use crate::sources::Progress;
 
+const TOTALS: [&str; 8] = ["total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal"];
+
 impl Layout {
     /// A map for each row that is not blank, with untyped values and without the empty cells.
     pub fn rows(&self, text: &str, first_line: usize, progress: &Progress) -> Result<Sequence> {
@@ -34,6 +36,20 @@ impl Layout {
             rows.push(Map::of_distinct(entries.collect()).read_from(&source, record.line).into());
         }
         Ok(rows.finish())
+    }
+
+    /// Tells if the last row of a table looks like the sums of the others. It stays, since it may be data.
+    pub fn warn_of_totals(&self, last_row: &Map, progress: &Progress) {
+        let label = last_row.iter().next().and_then(|(_, cell)| cell.as_single()?.as_str()).unwrap_or_default();
+        let word = label.trim().trim_end_matches(':').to_lowercase();
+        if let Some((_, line)) = last_row.row().filter(|_| last_row.len() < self.keys.len() && TOTALS.contains(&&*word))
+        {
+            progress.warn(format!(
+                "{}:{line}: the last row starts with {}, and is read as data",
+                self.file,
+                quoted(label)
+            ));
+        }
     }
 
     /// A separator in an unquoted value moves the cells after it under the wrong headings.
