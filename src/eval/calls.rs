@@ -17,6 +17,9 @@ const DEEPEST_RECURSION: usize = 100_000;
 
 type Arguments = SmallVec<[Sequence; 4]>;
 
+/// A function of the script, the expressions for its arguments, and the values that it has captured.
+type UserCall<'a, 'e> = (&'a UserFunction, &'e [Expr], Vec<Sequence>);
+
 /// The body of a function item.
 enum Callable {
     Builtin(Callee, Option<Focus>),
@@ -160,9 +163,9 @@ impl<'a> Evaluator<'a> {
         function.captures.iter().zip(captured).for_each(|(slot, value)| self.set(*slot, value.clone()));
     }
 
-    /// The function, the arguments and what it has captured, if this calls one of the script's by name or through a variable.
+    /// Sees a call of one of the script's functions, by name or through a variable.
     #[inline]
-    fn as_user_call<'e>(&mut self, call: &'e Expr) -> Result<Option<(&'a UserFunction, &'e [Expr], Vec<Sequence>)>> {
+    fn as_user_call<'e>(&mut self, call: &'e Expr) -> Result<Option<UserCall<'a, 'e>>> {
         let program = self.run.program;
         let (variable, operands) = match &*call.kind {
             ExprKind::Call(Callee::User(index), operands) => {

@@ -22,7 +22,7 @@ pub fn stream(program: &mut Program, functions: &Functions) {
                 && (!position.is_repeated || call.arguments.iter().any(|each| functions.facts(each).depends_on(&position.varying)))
             {
                 let stream = Stream {
-                    documents: Documents::Rows(call),
+                    documents: Documents::Rows(Box::new(call)),
                     steps: Vec::new(),
                     records: Records::None,
                     is_only_reader: readers == 1,

@@ -106,7 +106,7 @@ pub enum Documents {
     Named(Expr, Arc<StaticContext>),
     /// The argument of `fn:collection`.
     Collection(Expr, Arc<StaticContext>),
-    Rows(RowCall),
+    Rows(Box<RowCall>),
 }
 
 /// A call of a function that reads rows, and the predicates on them.

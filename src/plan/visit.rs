@@ -124,7 +124,8 @@ macro_rules! walks {
                         match documents {
                             Documents::Input(_) => {}
                             Documents::Named(reference, _) | Documents::Collection(reference, _) => visit(reference, Place::Once),
-                            Documents::Rows(RowCall { arguments, conditions, .. }) => {
+                            Documents::Rows(call) => {
+                                let RowCall { arguments, conditions, .. } = &$($mutable)? **call;
                                 arguments.into_iter().for_each(|argument| visit(argument, Place::Once));
                                 conditions.into_iter().for_each(|Predicate { test, .. }| visit(test, Place::Focused));
                             }
