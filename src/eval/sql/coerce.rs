@@ -3,6 +3,7 @@
 //! The databases disagree on a value of the wrong type: one fails, one reads `"abc"` as 0, one converts nothing.
 //! So the conversion happens here, and a value that has none is compared as text.
 
+use ecow::eco_format;
 use smallvec::{SmallVec, smallvec};
 
 use crate::compile::sql::Operator;
@@ -33,7 +34,7 @@ pub fn coerce(item: &Item, column: &Column, operator: Operator, dialect: Dialect
     let is_equality = matches!(operator, Operator::Equal | Operator::NotEqual);
     let converted = match column.kind {
         Kind::Char(length) if dialect == Dialect::MySql && operator != Operator::Like => {
-            Some(native(Parameter::Text(ecow::eco_format!("{:length$}", item.to_text()?.as_str()))))
+            Some(native(Parameter::Text(eco_format!("{:length$}", item.to_text()?.as_str()))))
         }
         Kind::Text | Kind::Char(_) => Some(text(Form::Native)?),
         _ if operator == Operator::Like => None,
@@ -122,6 +123,16 @@ fn moment(text: &str, kind: Kind) -> Option<Coerced> {
         _ => return None,
     };
     Some(Coerced { parameter: Parameter::Text(text), form })
+}
+
+/// A time as the rows of a server spell it, if the server would compare it exactly. SQLite has many spellings, and
+/// rounds.
+pub fn comparable_instant(text: &str, form: Form, dialect: Dialect) -> Option<Text> {
+    let is_exact =
+        text.find('-') == Some(4) && !text.ends_with("BC") && text.len() <= "2000-01-01 00:00:00.000000".len();
+    let spelt =
+        || text.split_once(' ').map_or(eco_format!("{text}T00:00:00"), |(date, time)| eco_format!("{date}T{time}"));
+    (form == Form::Instant && dialect != Dialect::Sqlite && is_exact).then(spelt)
 }
 
 /// Every session is in UTC.

@@ -1,5 +1,6 @@
 //! Runs SQL-for clauses: as a stream, or when they are nested as point queries and index look-ups.
 
+mod bounds;
 mod coerce;
 mod render;
 mod resolve;
@@ -12,6 +13,8 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
+use smallvec::SmallVec;
+
 use self::resolve::Resolved;
 use self::row::Layout;
 pub use self::row::{RowBatch, SqlRow, lexical_form};
@@ -22,7 +25,7 @@ use crate::model::Sequence;
 use crate::plan::Shard;
 use crate::sources::Progress;
 use crate::sources::Sources;
-use crate::sources::database::{Batch, Database, IndexQuery, SharedIndex, Stream};
+use crate::sources::database::{Batch, Database, Index, IndexQuery, SharedIndex, Stream};
 
 type EachRow<'a> = &'a mut dyn FnMut(SqlRow<'_>) -> Result<ControlFlow<()>>;
 
@@ -59,6 +62,7 @@ impl SqlCursor {
 
         if let Some(index) = self.index.as_deref().and_then(SharedIndex::get)
             && let Some(found) = resolved.keys(inputs).at(plan.span)?.and_then(|keys| index.find(&keys))
+            && let Some(found) = within_bounds(found, index, resolved, inputs)?
         {
             for number in found {
                 if index.visit(number, |values| row(SqlRow::new(values, &resolved.layout)))?.is_break() {
@@ -95,6 +99,28 @@ impl SqlCursor {
         }
         Ok(())
     }
+}
+
+/// Gives nothing if the database must decide, or will do so sooner.
+fn within_bounds(
+    mut rows: SmallVec<[u32; 8]>,
+    index: &Index,
+    resolved: &Resolved,
+    inputs: &[Sequence],
+) -> Result<Option<SmallVec<[u32; 8]>>> {
+    const MOST_TESTED: usize = 1000;
+    for (column, bound) in (resolved.columns.len()..).zip(&resolved.bounds) {
+        let Some(limit) = bound.limit(inputs, resolved.dialect).filter(|_| rows.len() <= MOST_TESTED) else {
+            return Ok(None);
+        };
+        for number in std::mem::take(&mut rows) {
+            let Some(is_admitted) = index.visit(number, |row| Ok(bound.admits(row.get(column), &limit)))? else {
+                return Ok(None);
+            };
+            rows.extend(is_admitted.then_some(number));
+        }
+    }
+    Ok(Some(rows))
 }
 
 fn deliver(

@@ -3,11 +3,11 @@
 use itertools::Itertools;
 use smallvec::{SmallVec, smallvec};
 
-use super::coerce::{Coerced, Form, coerce, natural};
+use super::coerce::{Coerced, Form, coerce, comparable_instant, natural};
 use super::resolve::{Field, Resolved, Term};
 use crate::compile::sql::{Condition, Operator};
 use crate::error::{Result, bail};
-use crate::model::atomic::{Comparer, Comparison, Timezone};
+use crate::model::atomic::{Comparer, Timezone};
 use crate::model::{Atomic, Collation, Item, Sequence};
 use crate::sources::database::{Dialect, Equality, IndexQuery, Key, Kind, Parameter};
 
@@ -36,7 +36,8 @@ impl Resolved {
             return Ok(None);
         }
         let mut writer = Writer::new(self, inputs)?;
-        let tests = writer.conditions(&self.filters)?;
+        let tests = writer.conditions(&self.filters[self.bounds.len()..])?;
+        let bounds = self.bounds.iter().map(|bound| &bound.field.sql);
         let fields = || self.lookups.iter().map(|(field, _)| field);
         let keys = || fields().map(|field| &field.sql);
         let may_be_text = |kind| matches!(kind, Kind::Text | Kind::Char(_) | Kind::Other | Kind::Any);
@@ -45,9 +46,9 @@ impl Resolved {
         let rank =
             (equality != Equality::Exact).then(|| format!("DENSE_RANK() OVER (ORDER BY {})", keys().format(", ")));
         Ok(Some(IndexQuery {
-            sql: self.select(self.columns.iter().chain(keys()).chain(&rank), &tests),
+            sql: self.select(self.columns.iter().chain(bounds).chain(keys()).chain(&rank), &tests),
             parameters: writer.parameters,
-            first_key: self.columns.len(),
+            first_key: self.columns.len() + self.bounds.len(),
             keys: fields().map(|field| field.column.kind).collect(),
             equality,
         }))
@@ -61,10 +62,15 @@ impl Resolved {
             let prefixes = std::mem::take(&mut keys);
             for item in value_of(inputs, *input) {
                 for Coerced { parameter, form } in coerce(&item, &field.column, Operator::Equal, self.dialect)? {
-                    let kind = match form {
-                        Form::Native => field.column.kind,
-                        Form::Text => Kind::Text,
-                        Form::Instant => return Ok(None),
+                    let instant = match (&parameter, field.column.kind) {
+                        (Parameter::Text(text), Kind::DateTime) => comparable_instant(text, form, self.dialect),
+                        _ => None,
+                    };
+                    let (parameter, kind) = match (form, instant) {
+                        (_, Some(instant)) => (Parameter::Text(instant), Kind::Text),
+                        (Form::Native, _) => (parameter, field.column.kind),
+                        (Form::Text, _) => (parameter, Kind::Text),
+                        (Form::Instant, _) => return Ok(None),
                     };
                     for prefix in &prefixes {
                         match prefix.and_parameter(&parameter, kind) {
@@ -215,18 +221,10 @@ impl<'a> Writer<'a> {
     fn value_with_value(&mut self, left: &Sequence, operator: Operator, right: &Sequence) -> Result<String> {
         let mut outcomes = Vec::new();
         for (left, right) in left.iter().flat_map(|left| right.iter().map(move |right| (left.clone(), right))) {
-            let comparison = match operator {
-                Operator::Equal => Comparison::Equal,
-                Operator::NotEqual => Comparison::NotEqual,
-                Operator::Less => Comparison::Less,
-                Operator::LessOrEqual => Comparison::LessOrEqual,
-                Operator::Greater => Comparison::Greater,
-                Operator::GreaterOrEqual => Comparison::GreaterOrEqual,
-                Operator::Like => {
-                    let text = self.bind(Parameter::Text(left.to_text()?));
-                    outcomes.push(format!("{text} LIKE {}", self.bind(Parameter::Text(right.to_text()?))));
-                    continue;
-                }
+            let Some(comparison) = operator.comparison() else {
+                let text = self.bind(Parameter::Text(left.to_text()?));
+                outcomes.push(format!("{text} LIKE {}", self.bind(Parameter::Text(right.to_text()?))));
+                continue;
             };
             let comparer = Comparer { collation: &Collation::default(), timezone: Timezone::UTC };
             if comparer.general(comparison, &beside(&left, &right)?, &beside(&right, &left)?)? {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use itertools::{Either, Itertools};
 
+use super::bounds::Bound;
 use super::row::{Binding, Layout};
 use crate::compile::sql::{Condition, Name, Operand, Operator, Output, Path, Relation, Source, SqlPlan};
 use crate::error::{At, Result, bail, code, error};
@@ -27,6 +28,8 @@ pub struct Resolved {
     /// The conditions of the form `column = input`, which an index can answer.
     pub lookups: Vec<(Field, usize)>,
     pub filters: Vec<Condition<Term>>,
+    /// What the first filters are, where the rows of an index can be tested for them.
+    pub bounds: Vec<Bound>,
     pub filters_vary: bool,
     /// An order that makes an index and a point query agree, where the tables have one.
     pub order: Vec<String>,
@@ -65,7 +68,7 @@ impl Resolved {
             resolver.add_range(source).at(source.span)?;
         }
         let condition = plan.condition.as_ref().map(|tests| tests.try_map(&mut |operand| resolver.term(operand)));
-        let (lookups, filters): (Vec<_>, Vec<_>) =
+        let (lookups, mut filters): (Vec<_>, Vec<_>) =
             condition.transpose()?.into_iter().flat_map(Condition::into_conjuncts).partition_map(as_lookup);
 
         let verbatim = resolver.ranges.first().and_then(|range| range.query.clone());
@@ -73,7 +76,10 @@ impl Resolved {
         let (selected, variables) = resolver.selection(plan, verbatim.is_some())?;
 
         let query_inputs: Vec<_> = plan.from.iter().flat_map(parameters).copied().collect();
-        let filters_vary = !query_inputs.is_empty() || filters.iter().any(has_input);
+        filters.sort_by_key(|filter| Bound::of(filter).is_none());
+        let bounds: Vec<_> =
+            filters.iter().map_while(Bound::of).take_while(|_| !lookups.is_empty() && !plan.distinct).collect();
+        let filters_vary = !query_inputs.is_empty() || filters[bounds.len()..].iter().any(has_input);
         let Resolver { ranges, names, .. } = resolver;
         let is_ordered =
             !lookups.is_empty() && !plan.distinct && ranges.iter().all(|range| !range.row_order.is_empty());
@@ -89,6 +95,7 @@ impl Resolved {
             query_inputs,
             lookups,
             filters,
+            bounds,
             filters_vary,
             order: ranges.into_iter().filter(|_| is_ordered).flat_map(|range| range.row_order).collect(),
             layout: Layout { span: plan.span, variables, columns },

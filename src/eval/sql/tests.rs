@@ -92,8 +92,13 @@ fn an_index_answers_as_the_database_does() {
     let values =
         [untyped("7"), untyped("1.50"), untyped("B"), "a".into(), "".into(), 7.0.into(), several, Sequence::EMPTY];
     let columns = ["n", "t", "c", "d", "anything"].map(|column| format!("for n, t from exact where {column} = $x"));
-    let others =
-        ["for n from caseless where t = $x", "for distinct n from exact where c = $x and d = $x", "for n from exact"];
+    let others = [
+        "for n from exact where n = $x and d >= $x",
+        "for n from exact where $x < n and c = $x",
+        "for n from caseless where t = $x",
+        "for distinct n from exact where c = $x and d = $x",
+        "for n from exact",
+    ];
     for clause in columns.iter().map(String::as_str).chain(others) {
         let mut cursor = SqlCursor::default();
         let expected = values.iter().map(|x| mixed.once(clause, x.clone()).unwrap()).collect_vec();

@@ -5,7 +5,6 @@
 
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Seek, SeekFrom, Write};
-use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
@@ -84,6 +83,7 @@ impl Key {
                 Datatype::Double => key.and(b'n', &value.text.parse::<f64>().ok()?.to_string()),
                 Datatype::Boolean => key.and(b'b', value.text),
                 Datatype::Binary => key.and(b'x', value.text),
+                Datatype::DateTime => key.and_text(value.text.trim_end_matches('Z'), kind),
                 _ => key.and_text(value.text, kind),
             })
         })
@@ -206,7 +206,7 @@ impl Index {
         Some(rows)
     }
 
-    pub fn visit(&self, row: u32, visit: impl FnOnce(Row<'_>) -> Result<ControlFlow<()>>) -> Result<ControlFlow<()>> {
+    pub fn visit<T>(&self, row: u32, visit: impl FnOnce(Row<'_>) -> Result<T>) -> Result<T> {
         let offset = (row as usize).checked_sub(self.first_rows.len()).and_then(|later| self.offsets.get(later));
         let Some((&offset, file)) = offset.zip(self.file.as_ref()) else {
             return visit(self.first_rows.row(row as usize));

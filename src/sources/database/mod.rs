@@ -24,7 +24,7 @@ use self::address::Address;
 pub use self::batch::{Batch, Datatype, Row, Value};
 pub use self::catalogue::{Column, Equality, ForeignKey, Kind, Table, TableName, element_name, matching};
 pub use self::dialect::{Dialect, Parameter, subquery};
-pub use self::index::{IndexQuery, Key, SharedIndex};
+pub use self::index::{Index, IndexQuery, Key, SharedIndex};
 use self::pool::{Pace, Pool};
 pub use self::stream::{Spool, Stream};
 use super::Access;

@@ -1,6 +1,7 @@
 //! A SQL-for clause as it was written.
 
 use crate::error::Span;
+use crate::model::atomic::Comparison;
 use crate::model::{Atomic, Text};
 
 #[derive(Clone, Debug)]
@@ -85,6 +86,18 @@ pub enum Operator {
 }
 
 impl Operator {
+    pub fn comparison(self) -> Option<Comparison> {
+        Some(match self {
+            Self::Equal => Comparison::Equal,
+            Self::NotEqual => Comparison::NotEqual,
+            Self::Less => Comparison::Less,
+            Self::LessOrEqual => Comparison::LessOrEqual,
+            Self::Greater => Comparison::Greater,
+            Self::GreaterOrEqual => Comparison::GreaterOrEqual,
+            Self::Like => return None,
+        })
+    }
+
     pub fn symbol(self) -> &'static str {
         match self {
             Self::Equal => "=",

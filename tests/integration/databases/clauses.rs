@@ -78,6 +78,29 @@ fn nested_clauses_join_on_any_number_of_threads() {
 }
 
 #[test]
+fn ranges_beside_a_key_and_keys_that_are_times_need_no_query_for_each_row() {
+    let time = |n: u32| format!("2024-01-{:02} {:02}:{:02}:{:02}", n % 28 + 1, n / 3600, n / 60 % 60, n % 60);
+    let rows = (0..21_000).map(|n| format!("({n}, {}, {n}.5, '{}', '{}')", n / 3, &time(n)[..10], time(n))).join(", ");
+    let sql = format!(
+        "CREATE TABLE t (id integer PRIMARY KEY, up integer, price decimal(9, 2), day date, seen timestamp NULL);
+         INSERT INTO t VALUES {rows}, (-1, 0, NULL, NULL, NULL)"
+    );
+    for database in each_engine(&sql) {
+        // No column has an index, so a query for each outer row would take minutes.
+        let count = |test: &str| {
+            let outer = "for up as $up, price as $price, day as $day, seen as $seen from t";
+            database.script(&format!("count({outer} for id from t where {test} return 1)")).text().to_owned()
+        };
+        assert_eq!(count("up = $up and price > $price"), "21000");
+        assert_eq!(count("up = $up and $day <= day and price <> $price"), "21000");
+        if database.engine != Engine::Sqlite {
+            assert_eq!(count("up = $up and seen >= $seen"), "42000");
+            assert_eq!(count("seen = $seen"), "21000");
+        }
+    }
+}
+
+#[test]
 fn joins_keep_to_the_collation() {
     let sql = "CREATE TABLE t (id integer PRIMARY KEY, plain varchar(9), accented varchar(9), padded char(4)); \
         INSERT INTO t VALUES (1, 'ab', 'é', 'a'), (2, 'AB', 'e', 'A'), (3, 'ab ', 'x', NULL), (4, 'c', NULL, 'c')";
