@@ -57,6 +57,11 @@ def check_triples(ours: Path, theirs: Path) -> int:
     return count
 
 
+def check_union(whole: Path, parts: Sequence[Path]) -> None:
+    if lines(whole)[1] != {digest for part in parts for digest in lines(part)[1]}:
+        sys.exit(f"the parts do not make up {whole}")
+
+
 def check_xml(ours: Path, theirs: Path) -> None:
     if canonicalize(from_file=ours) != canonicalize(from_file=theirs):
         sys.exit(f"{ours} and {theirs} hold different XML")

@@ -8,6 +8,7 @@ On Debian: apt-get install libsaxonhe-java default-jre-headless python3-venv tim
 import argparse
 import csv
 import filecmp
+import functools
 import io
 import os
 import shutil
@@ -19,7 +20,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import xmark
-from measure import Command, Cost, check_triples, check_xml, once, side_by_side
+from measure import Command, Cost, check_triples, check_union, check_xml, once, side_by_side
 
 HERE = Path(__file__).resolve().parent
 PROJECT = HERE.parent
@@ -32,7 +33,12 @@ JOBS = {
     "join": ["run", "join.xsparql", "--db", "shop.db", "-o", "join.nt"],
 }
 # Morph-KGC pins an old pyoxigraph, so it has an environment of its own.
-PACKAGES = {"infer": ["clingo"], "lower": ["pyoxigraph"], "r2rml": ["morph-kgc", "sqlalchemy", "psycopg[binary]"]}
+PACKAGES = {
+    "infer": ["clingo"],
+    "lower": ["pyoxigraph"],
+    "r2rml": ["morph-kgc", "sqlalchemy", "psycopg[binary]"],
+    "package": [f"{PROJECT / 'python'}[spark]"],
+}
 
 
 def heading(*columns: str) -> None:
@@ -66,7 +72,7 @@ class Bench:
         if job not in PACKAGES:
             return Path(sys.executable)
         environment = self.work / f"python-{job}"
-        if not (environment / "complete").exists():
+        if job == "package" or not (environment / "complete").exists():
             subprocess.run([sys.executable, "-m", "venv", environment], check=True)
             subprocess.run([environment / "bin/pip", "install", "-q", *PACKAGES[job]], check=True)
             (environment / "complete").touch()
@@ -131,6 +137,36 @@ class Bench:
                 other.unlink()
             output.unlink()
             row(job, *shown(cost), f"{cost.seconds / base.seconds:.1f}", *limited)
+
+    def shards(self) -> None:
+        folder, count = self.data(1), 4
+        heading("Job, on one thread", "Time", f"Slowest of {count} shards", "Share")
+        for job in ("lift", "r2rml", "join"):
+            whole: Command = [*self.command(job)[:-2], "--threads", "1", "-o"]
+            parts: list[Command] = [[*whole, f"part-{n}.nt", "--shard", f"{n}/{count}"] for n in range(count)]
+            cost, *costs = side_by_side([[*whole, "whole.nt"], *parts], folder, self.runs)
+            check_union(folder / "whole.nt", [folder / f"part-{n}.nt" for n in range(count)])
+            slowest = max(part.seconds for part in costs)
+            row(job, shown(cost)[0], f"{slowest:.2f} s", f"{slowest / cost.seconds:.2f}")
+
+    def python(self, interpreter: Path) -> None:
+        folder = self.data(1)
+        program = "import xsparql; xsparql.run('lift.xsparql').write('python.nt')"
+        cost, from_python = side_by_side([self.command("lift"), [interpreter, "-c", program]], folder, 3 * self.runs)
+        check_triples(folder / "python.nt", folder / "lift.nt")
+        heading("lift to a file", "Time", "Memory", "Times the command line's")
+        for title, each in [("command line", cost), ("Python, with its start", from_python)]:
+            row(title, *shown(each), f"{each.seconds / cost.seconds:.2f}")
+
+    def spark(self, interpreter: Path) -> None:
+        folder = self.data(1)
+        heading("Job", "One process", "Spark, once started", "Times as long")
+        for job in ("lift", "r2rml"):
+            [cost] = side_by_side([self.command(job)], folder, self.runs)
+            command: Command = [interpreter, HERE / "on_spark.py", job, "from-spark"]
+            seconds = float(subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True).stdout)
+            check_union(folder / JOBS[job][-1], list((folder / "from-spark").glob("part-*")))
+            row(job, shown(cost)[0], f"{seconds:.1f} s", f"{seconds / cost.seconds:.0f}")
 
     def xmark(self, suite: Path, copies: int) -> None:
         if not suite.exists():
@@ -199,9 +235,10 @@ def load_postgres(source: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    names = ["jobs", "infer", "scale", "xmark", "rewrite", "start"]
+    names = ["jobs", "infer", "scale", "shards", "python", "spark", "xmark", "rewrite", "start"]
     parser.add_argument("--only", action="append", choices=names, help="repeatable")
     parser.add_argument("--binary", type=Path, help="default: a release build, which is made")
+    parser.add_argument("--python", type=Path, help="one that has xsparql[spark]; default: one is made")
     parser.add_argument("--work", type=Path, default=PROJECT / "target/bench", help="for data; needs 10 GB")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--xmark", type=Path, default=PROJECT.parent / "shared/suites/qt3/app/XMark")
@@ -212,10 +249,18 @@ def main() -> None:
     options.work.mkdir(parents=True, exist_ok=True)
     binary = options.binary or PROJECT / "target/release/xsparql"
     bench = Bench(binary.resolve(), options.work.resolve(), options.runs)
+
+    @functools.cache
+    def interpreter() -> Path:
+        return Path(options.python.absolute() if options.python else bench.python_for("package"))
+
     parts = {
         "jobs": bench.jobs,
         "infer": bench.infer,
         "scale": bench.scale,
+        "shards": bench.shards,
+        "python": lambda: bench.python(interpreter()),
+        "spark": lambda: bench.spark(interpreter()),
         "xmark": lambda: bench.xmark(options.xmark, options.xmark_copies),
         "rewrite": bench.rewrite,
         "start": bench.start,
