@@ -61,6 +61,11 @@ impl fmt::Debug for Options {
     }
 }
 
+/// A path, or a URL in the guise of one.
+pub(crate) fn named(source: impl AsRef<Path>) -> String {
+    source.as_ref().to_string_lossy().into_owned()
+}
+
 impl Options {
     /// No inputs, the default format, and a thread for each core.
     pub fn new() -> Self {
@@ -75,13 +80,16 @@ impl Options {
 
     /// Sets an external variable to a sequence of values.
     pub fn bind(mut self, name: impl Into<String>, values: impl IntoIterator<Item = impl Into<Value>>) -> Self {
-        self.variables.push((name.into(), Given::Values(values.into_iter().map(Into::into).collect())));
+        self.variables.push((
+            name.into(),
+            Given::Values(values.into_iter().map(|value| value.into().apart_from_fresh()).collect()),
+        ));
         self
     }
 
     /// Sets the context item, in place of an [input](Self::input).
     pub fn context(self, value: impl Into<Value>) -> Self {
-        Self { context: Some(value.into()), ..self }
+        Self { context: Some(value.into().apart_from_fresh()), ..self }
     }
 
     /// Reads the URLs that start with `prefix` from a file, a folder or another URL.
@@ -97,13 +105,13 @@ impl Options {
     }
 
     /// Makes an XML document the context item.
-    pub fn input(self, source: impl Into<String>) -> Self {
-        Self { input: Some(source.into()), context: None, ..self }
+    pub fn input(self, source: impl AsRef<Path>) -> Self {
+        Self { input: Some(named(source)), context: None, ..self }
     }
 
     /// Adds RDF to the dataset of the SPARQL that names none.
-    pub fn data(mut self, source: impl Into<String>) -> Self {
-        self.data.push(source.into());
+    pub fn data(mut self, source: impl AsRef<Path>) -> Self {
+        self.data.push(named(source));
         self
     }
 
@@ -113,14 +121,14 @@ impl Options {
     }
 
     /// Adds a named graph.
-    pub fn graph(mut self, iri: impl Into<String>, source: impl Into<String>) -> Self {
-        self.graphs.push((iri.into(), source.into()));
+    pub fn graph(mut self, iri: impl Into<String>, source: impl AsRef<Path>) -> Self {
+        self.graphs.push((iri.into(), named(source)));
         self
     }
 
     /// Adds a file of CONSTRUCT queries as rules over the default graph.
-    pub fn rules(mut self, source: impl Into<String>) -> Self {
-        self.inference.rules.push(source.into());
+    pub fn rules(mut self, source: impl AsRef<Path>) -> Self {
+        self.inference.rules.push(named(source));
         self
     }
 
@@ -137,8 +145,8 @@ impl Options {
     }
 
     /// Sets the database: an SQLite file, or a `sqlite:`, `postgres:` or `mysql:` URL.
-    pub fn database(self, address: impl Into<String>) -> Self {
-        Self { database: Some(address.into()), ..self }
+    pub fn database(self, address: impl AsRef<Path>) -> Self {
+        Self { database: Some(named(address)), ..self }
     }
 
     /// Sets the format. A result that it cannot hold is an error.
@@ -221,9 +229,9 @@ impl Options {
         let inference = Inference { rules: self.inference.rules.iter().map(from_here).collect(), ..self.inference };
         let (resolver, database) = (self.resolver(folder), self.database.as_deref().map(Database::open).transpose()?);
         // These are inputs even if the script never gets to read them.
-        let named = self.input.iter().chain(&self.data).chain(self.graphs.iter().map(|(_, source)| source));
+        let given = self.input.iter().chain(&self.data).chain(self.graphs.iter().map(|(_, source)| source));
         let mut files =
-            named.chain(&self.inference.rules).map(Path::new).chain(database.as_ref().and_then(Database::file));
+            given.chain(&self.inference.rules).map(Path::new).chain(database.as_ref().and_then(Database::file));
         files.try_for_each(|file| resolver.check_not_output(file))?;
         Ok(Sources {
             resolver,

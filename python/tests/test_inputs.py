@@ -51,12 +51,20 @@ def test_text_is_untyped_and_a_list_is_a_sequence():
 def test_other_libraries_terms_are_terms():
     given = [rdflib.URIRef("urn:a"), pyoxigraph.NamedNode("urn:b"), rdflib.Literal("x", lang="en")]
     assert values(ECHO, variables={"v": given}) == [IRI("urn:a"), IRI("urn:b"), Literal("x", language="en")]
+    triple = pyoxigraph.Quad(*[pyoxigraph.NamedNode("urn:a")] * 3)
+    assert values(ECHO, variables={"v": [triple, bytearray(b"a")]}) == [Quad(*[IRI("urn:a")] * 3), b"a"]
+
+
+def test_map_keys_are_not_merged():
+    with pytest.raises(ValueError, match="keys"):
+        values("map { 1: 'a', true(): 'b' }")
 
 
 def test_documents_come_from_memory():
     latin = '<?xml version="1.0" encoding="ISO-8859-1"?><a>é</a>'
     assert values("string(/a)", input=latin.encode("latin-1")) == ["é"]
     assert values("string(doc('in.xml'))", sources={"in.xml": latin}) == ["é"]
+    assert values("string(/a)", input=Node("<a>é</a>")) == ["é"]
     [node] = values("declare variable $d external; $d//b", variables={"d": Node("<a><b>x<c/></b></a>")})
     assert (node, node.xml) == ("x", "<b>x<c/></b>")
 
@@ -67,7 +75,7 @@ def test_graphs_come_from_memory():
     store.load(turtle, pyoxigraph.RdfFormat.TURTLE)
     dataset = rdflib.Dataset()
     dataset.default_graph.parse(data=turtle)
-    for data in [turtle, [turtle], rdflib.Graph().parse(data=turtle), dataset, store, xsparql.Dataset(data=turtle)]:
+    for data in [turtle, [turtle], {"a": turtle}.values(), rdflib.Graph().parse(data=turtle), dataset, store, xsparql.Dataset(data=turtle)]:
         assert values(OBJECTS, data=data) == [1]
     assert values("for $o from <urn:g> where { ?s ?p $o } return $o", graphs={"urn:g": turtle}) == [1]
 

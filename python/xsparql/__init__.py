@@ -5,6 +5,7 @@
 '<urn:s> <urn:p> "2"^^<http://www.w3.org/2001/XMLSchema#integer> .\\n'
 """
 
+# Modules that are slow to import and seldom needed are imported where they are used, for the sake of short jobs.
 from ._errors import Error, Warning
 from ._job import Job, Summary
 from ._native import VERSION

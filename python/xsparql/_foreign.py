@@ -26,6 +26,9 @@ def own_term(value: Any) -> object:
         return IRI(value.value) if _is(value, "pyoxigraph", "NamedNode") else BlankNode(value.value)
     if _is(value, "pyoxigraph", "Literal"):
         return Literal(value.value, value.datatype.value, value.language)
+    if _is(value, "pyoxigraph", "Quad", "Triple"):
+        terms: list[Any] = [own_term(term) for term in value if not _is(term, "pyoxigraph", "DefaultGraph")]
+        return Quad(*terms)
     return value
 
 

@@ -1,6 +1,5 @@
 """Python callables as the functions of a script."""
 
-import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -28,6 +27,8 @@ def declarations(functions: Functions) -> Iterator[tuple[str, str, int, Callable
 
 
 def accepts(function: Callable[..., Any], arity: int) -> bool:
+    import inspect
+
     try:
         inspect.signature(function).bind(*range(arity))
     except TypeError:

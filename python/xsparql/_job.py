@@ -2,11 +2,9 @@
 
 import os
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import _foreign, _native
 from ._errors import Warning
@@ -21,8 +19,7 @@ if TYPE_CHECKING:
     from ._script import Recipe
 
 
-@dataclass(frozen=True)
-class Summary:
+class Summary(NamedTuple):
     """What a run did: the triples that it gave, those that it left out as invalid, and why."""
 
     triples: int
@@ -51,9 +48,9 @@ class Job:
         report(summary)
         return content
 
-    def text(self, format: str | None = None) -> str:
-        """As `bytes`, read as UTF-8."""
-        return self.bytes(format).decode()
+    def text(self, format: str | None = None, encoding: str = "utf-8") -> str:
+        """As `bytes`, decoded. A script that declares another output encoding needs that one."""
+        return self.bytes(format).decode(encoding)
 
     def write(self, path: Place, format: str | None = None) -> Summary:
         """Writes a file, which appears only when it is complete. Its extension gives format and compression."""
@@ -75,6 +72,8 @@ class Job:
 
     def to_pyoxigraph(self, store: "pyoxigraph.Store | None" = None) -> "pyoxigraph.Store":
         """Adds the quads to a store, or to a new one in memory, in one transaction."""
+        import tempfile
+
         import pyoxigraph
 
         store = pyoxigraph.Store() if store is None else store

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 from . import _native
@@ -12,16 +11,20 @@ from ._job import Job
 from ._settings import Place, Plan, Settings, Source
 
 
-@dataclass
 class Recipe:
     """How to compile something, in this process or in another."""
 
-    method: str
-    arguments: tuple[Any, ...]
-    plan: Plan
-    functions: Functions = field(default_factory=dict)
-    mappings: list[str] = field(default_factory=list)
-    compiled: dict[tuple[int, int] | None, _native.Script] = field(default_factory=dict)
+    def __init__(
+        self,
+        method: str,
+        arguments: tuple[Any, ...],
+        plan: Plan,
+        functions: Functions | None = None,
+        mappings: Iterable[str] = (),
+    ) -> None:
+        self.method, self.arguments, self.plan = method, arguments, plan
+        self.functions, self.mappings = dict(functions or {}), list(mappings)
+        self.compiled: dict[tuple[int, int] | None, _native.Script] = {}
 
     def compile(self, shard: tuple[int, int] | None) -> _native.Script:
         if shard not in self.compiled:
@@ -55,7 +58,7 @@ class Script:
         plan = Plan().with_settings(settings)
         rules = plan.names(mappings)
         method = "file" if is_path(script) else "text"
-        self._recipe = Recipe(method, (os.fspath(script),), plan, dict(functions or {}), rules)
+        self._recipe = Recipe(method, (os.fspath(script),), plan, functions, rules)
         self._recipe.compile(plan.shard)
 
     def run(self, **settings: Unpack[Settings]) -> Job:

@@ -1,13 +1,12 @@
 """The inputs and settings of a run."""
 
-import hashlib
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, ValuesView
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
 
 from . import _native
 from ._foreign import as_nquads
+from ._terms import Node
 from ._values import to_sequence
 
 if TYPE_CHECKING:
@@ -60,21 +59,20 @@ class Dataset:
         self._plan, self._loaded = plan, _native.Dataset(_native.Options(plan))
 
 
-@dataclass
 class Plan:
-    """Settings as the native module takes them, with every source named."""
+    """Settings as the native module takes them, with every source named. A field is replaced, never changed."""
 
-    variables: dict[str, str | list[Any]] = field(default_factory=dict)
-    sources: list[tuple[str, bytes]] = field(default_factory=list)
+    variables: Mapping[str, str | list[Any]] = {}
+    sources: Sequence[tuple[str, bytes]] = ()
     input: str | None = None
-    data: list[str] = field(default_factory=list)
-    graphs: list[tuple[str, str]] = field(default_factory=list)
+    data: Sequence[str] = ()
+    graphs: Sequence[tuple[str, str]] = ()
     shared: Dataset | None = None
-    rules: list[str] = field(default_factory=list)
+    rules: Sequence[str] = ()
     rdfs: bool = False
     semantics: str | None = None
     db: str | None = None
-    maps: list[tuple[str, Place]] = field(default_factory=list)
+    maps: Sequence[tuple[str, Place]] = ()
     on_invalid: str | None = None
     keep_duplicates: bool = False
     load_dtd: bool = False
@@ -89,8 +87,13 @@ class Plan:
     def dataset(self) -> _native.Dataset | None:
         return self.shared._loaded if self.shared else None
 
+    def with_fields(self, **fields: object) -> "Plan":
+        plan = Plan()
+        vars(plan).update(vars(self), **fields)
+        return plan
+
     def with_settings(self, settings: Settings) -> "Plan":
-        plan = replace(self, sources=list(self.sources))
+        plan = self.with_fields()
         given: dict[str, Any] = dict(settings)
         for name, value in given.items():
             if name not in Settings.__annotations__:
@@ -104,9 +107,9 @@ class Plan:
             case "variables":
                 # Text is untyped, as on the command line.
                 given = {name: each if type(each) is str else to_sequence(each) for name, each in value.items()}
-                self.variables = self.variables | given
+                self.variables = {**self.variables, **given}
             case "sources":
-                self.sources += [(name, as_bytes(content)) for name, content in value.items()]
+                self.sources = [*self.sources, *((name, as_bytes(content)) for name, content in value.items())]
             case "input" | "db":
                 setattr(self, name, self.name(value))
             case "data" if isinstance(value, Dataset):
@@ -131,17 +134,21 @@ class Plan:
                 setattr(self, name, value)
 
     def names(self, sources: Any) -> list[str]:
-        is_several = isinstance(sources, list | tuple | set) or hasattr(sources, "__next__")
+        is_several = isinstance(sources, list | tuple | Set | ValuesView | Iterator)
         return [self.name(source) for source in (sources if is_several else [sources])]
 
     def name(self, source: Any) -> str:
         """Content is named after itself, so that different documents have different URIs in any process."""
+        if isinstance(source, Node):
+            source = source.xml.encode()
         if isinstance(source, str | os.PathLike):
             return os.fsdecode(source)
+        import hashlib
+
         quads = as_nquads(source)
         content = as_bytes(source) if quads is None else quads
         name = f"bytes-{hashlib.sha256(content).hexdigest()[:24]}{'' if quads is None else '.nq'}"
-        self.sources.append((name, content))
+        self.sources = [*self.sources, (name, content)]
         return name
 
 

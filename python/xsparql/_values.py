@@ -22,7 +22,7 @@ def to_sequence(value: object) -> list[Any]:
     if value is None:
         return []
     value = own_term(value)
-    if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | Quad):
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | bytearray | Mapping | Quad):
         return [to_item(member) for member in value if member is not None]
     return [to_item(value)]
 
@@ -51,7 +51,7 @@ def to_item(value: object) -> Any:
             return typed(day.isoformat(), "date")
         case datetime.time() as time:
             return typed(time.isoformat(), "time")
-        case bytes() as content:
+        case bytes() | bytearray() as content:
             return typed(base64.b64encode(content).decode(), "base64Binary")
         case Mapping() as entries:
             return ("map", [(to_item(key), to_member(member)) for key, member in entries.items()])
@@ -84,7 +84,10 @@ def from_item(item: Any) -> Any:
         case ("quad", _):
             return from_quad(item)
         case ("map", entries):
-            return {from_item(key): from_sequence(value) for key, value in entries}
+            converted = {from_item(key): from_sequence(value) for key, value in entries}
+            if len(converted) < len(entries):
+                raise ValueError("a map has keys that Python cannot tell apart, such as 1 and true()")
+            return converted
         case ("array", members):
             return [from_sequence(member) for member in members]
         case (_, _):

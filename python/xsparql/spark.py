@@ -9,7 +9,6 @@ import contextlib
 import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 
 import pyarrow
 from pyspark.sql import DataFrame, SparkSession, functions
@@ -31,7 +30,7 @@ def quads(spark: SparkSession, job: Job, shards: int | None = None) -> DataFrame
     job._recipe.compile((0, count))
 
     def jobs(batch: pyarrow.RecordBatch) -> Iterator[Job]:
-        return (Job(job._recipe, replace(job._plan, shard=(index, count))) for index in batch["id"].to_pylist())
+        return (Job(job._recipe, job._plan.with_fields(shard=(index, count))) for index in batch["id"].to_pylist())
 
     return _in_tasks(spark.range(count, numPartitions=count), jobs)
 
@@ -50,7 +49,7 @@ def lift(frame: DataFrame, column: str, job: Job, key: str | None = None) -> Dat
                 digest = hashlib.sha256(repr(label).encode() + content).hexdigest()[:32]
                 name = f"{column}-{digest}" if label is None else f"{key}={label}/{digest}"
                 sources = [*job._plan.sources, (name, content)]
-                yield Job(job._recipe, replace(job._plan, sources=sources, input=name, blank_node_scope=digest))
+                yield Job(job._recipe, job._plan.with_fields(sources=sources, input=name, blank_node_scope=digest))
 
     keys = functions.lit(None) if key is None else frame[key]
     return _in_tasks(frame.select(frame[column].alias("document"), keys.cast("string").alias("key")), jobs)

@@ -12,7 +12,7 @@ use crate::functions::{Args, Host, Native};
 use crate::mapping::{self, MappingGraph};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Function, QName};
-use crate::options::Options;
+use crate::options::{Options, named};
 use crate::script::Script;
 
 /// Makes the scripts that [`Script::compile`] cannot: those that call your functions, those that are rewritten, and
@@ -77,8 +77,8 @@ impl Compiler {
 
     /// Adds a file of mapping rules, by which the SPARQL in scripts is rewritten.
     #[must_use]
-    pub fn mappings(mut self, source: impl Into<String>) -> Self {
-        self.mappings.push(source.into());
+    pub fn mappings(mut self, source: impl AsRef<Path>) -> Self {
+        self.mappings.push(named(source));
         self
     }
 
@@ -89,14 +89,14 @@ impl Compiler {
 
     /// Compiles a file. Its relative paths are tried beside it, and then in the current folder.
     pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Script> {
-        self.finish(Script::load(&path.as_ref().to_string_lossy(), self.environment())?)
+        self.finish(Script::load(&named(path), self.environment())?)
     }
 
     /// Compiles the R2RML mapping that some documents make together, for the tables that the database has now.
     ///
     /// `base` goes before generated IRIs that are not absolute. Without it, the mapping's own is used.
-    pub fn r2rml(&self, sources: impl IntoIterator<Item = impl AsRef<str>>, base: Option<&str>) -> Result<Script> {
-        let graph = MappingGraph::load(sources, &self.options.resolver(None))?;
+    pub fn r2rml(&self, sources: impl IntoIterator<Item = impl AsRef<Path>>, base: Option<&str>) -> Result<Script> {
+        let graph = MappingGraph::load(sources.into_iter().map(named), &self.options.resolver(None))?;
         Ok(Script::from_program(mapping::r2rml(&graph, base, &self.options.sources(None)?)?).optimized())
     }
 

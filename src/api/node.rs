@@ -40,6 +40,10 @@ fn callers_origin() -> Origin {
 }
 
 impl Node {
+    pub(crate) fn leaving(node: &model::Node) -> Result<Self> {
+        if node.parent().is_none() { Ok(Self(node.clone())) } else { detached(node, callers_origin()).map(Self) }
+    }
+
     /// Parses a document.
     pub fn parse(text: &str) -> Result<Self> {
         xml::parse_text(text, "the document", callers_origin()).map(Self)

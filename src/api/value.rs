@@ -1,6 +1,6 @@
 //! Items as the caller sees them.
 
-use oxrdf::{NamedNode, Quad, Term};
+use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
 
 use super::Node;
 use crate::error::{Result, bail};
@@ -18,11 +18,12 @@ pub enum Value {
     Integer(i64),
     /// An `xs:double`.
     Double(f64),
-    /// An RDF term. Any atomic value that has no variant here, such as a date or a decimal, is its typed literal.
+    /// An RDF term. A blank node in a variable is kept apart from those that the run makes, if need be by a new label.
+    /// Any atomic value that has no variant here, such as a date or a decimal, is its typed literal.
     Term(Term),
     /// A triple, with its graph.
     Quad(Quad),
-    /// An XML node.
+    /// An XML node. One that comes out of a run has no parent, since a run keeps only what it needs of a document.
     Node(Node),
     /// The entries of a map.
     Map(Vec<(Value, Vec<Value>)>),
@@ -46,7 +47,7 @@ impl Value {
     pub(crate) fn of_item(item: &Item) -> Result<Self> {
         Ok(match item {
             Item::Atomic(atomic) => Self::of_atomic(atomic),
-            Item::Node(node) => Self::Node(Node(node.clone())),
+            Item::Node(node) => Self::Node(Node::leaving(node)?),
             Item::Term(term) => Self::Term(Term::clone(term)),
             Item::Quad(quad) => Self::Quad(Quad::clone(quad)),
             Item::Map(map) => {
@@ -67,6 +68,29 @@ impl Value {
             Atomic::Integer(number, AtomicType::Integer) => number.to_i64().map_or_else(as_literal, Self::Integer),
             Atomic::Double(number) => Self::Double(*number),
             _ => as_literal(),
+        }
+    }
+
+    /// Relabels the blank nodes that look like a run's fresh ones, as those from an earlier run do.
+    pub(crate) fn apart_from_fresh(self) -> Self {
+        let all = |values: Vec<Self>| deep(|| values.into_iter().map(Self::apart_from_fresh).collect());
+        match self {
+            Self::Term(Term::BlankNode(node)) => relabelled(node).into(),
+            Self::Quad(mut quad) => {
+                if let NamedOrBlankNode::BlankNode(node) = quad.subject {
+                    quad.subject = relabelled(node).into();
+                }
+                if let Term::BlankNode(node) = quad.object {
+                    quad.object = relabelled(node).into();
+                }
+                if let GraphName::BlankNode(node) = quad.graph_name {
+                    quad.graph_name = relabelled(node).into();
+                }
+                quad.into()
+            }
+            Self::Map(entries) => Self::Map(entries.into_iter().map(|(key, value)| (key, all(value))).collect()),
+            Self::Array(members) => Self::Array(members.into_iter().map(all).collect()),
+            other => other,
         }
     }
 
@@ -96,6 +120,14 @@ impl Value {
     }
 }
 
+/// A fresh label is one of three letters and then a digit. One that was relabelled before is so again, to stay apart.
+fn relabelled(node: BlankNode) -> BlankNode {
+    match node.as_str().trim_start_matches('c').as_bytes() {
+        [b'b' | b'g' | b'q', b'0'..=b'9', ..] => BlankNode::new_unchecked(format!("c{}", node.as_str())),
+        _ => node,
+    }
+}
+
 macro_rules! values_from {
     ($($variant:ident: $($source:ty),+;)+) => {$($(
         impl From<$source> for Value {
@@ -111,7 +143,7 @@ values_from! {
     Boolean: bool;
     Integer: i64, i32;
     Double: f64;
-    Term: Term, NamedNode, oxrdf::BlankNode, oxrdf::Literal;
+    Term: Term, NamedNode, BlankNode, oxrdf::Literal;
     Quad: Quad;
     Node: Node;
 }

@@ -6,26 +6,30 @@
 use rustc_hash::FxHashSet;
 
 use crate::compile::sparql::program::{Operator, Select};
+use crate::compile::sql::Relation;
 use crate::error::{Error, Result, Span, code, error};
 use crate::model::deep;
-use crate::model::types::Occurrence;
+use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::plan::{
     Action, Callee, Clause, Expr, ExprKind, Flwor, Predicate, PredicateKind, Program, Shard, Slot, UserFunction,
 };
 
 pub fn divide(program: &mut Program, shard: Shard) -> Result<()> {
     let mut main = std::mem::take(&mut program.main.expression);
-    let mut divider = Divider { program, shard, calling: Vec::new(), unordered: Vec::new(), loops: 0 };
+    let frame = Frame { slots: program.main.slots, unsteady: Vec::new() };
+    let mut divider = Divider { program, shard, calling: Vec::new(), frame, loops: 0 };
     for global in divider.program.globals.iter().flat_map(|global| &global.value) {
         divider.check_common(&global.expression)?;
     }
     divider.result(&mut main)?;
     // A mapping of nothing is the one program whose result is an empty sequence.
     if divider.loops == 0 && !matches!(&*main.kind, ExprKind::Sequence(parts) if parts.is_empty()) {
-        let reason = "its result is one aggregate, element or other value, and not the turns of a loop";
+        let reason =
+            "its result is an aggregate, an element or another value that no outermost `for` gives turn by turn";
         return Err(refusal(reason, main.span));
     }
-    (program.main.expression, program.shard) = (main, Some(shard));
+    let slots = divider.frame.slots;
+    (program.main.expression, program.main.slots, program.shard) = (main, slots, Some(shard));
     Ok(())
 }
 
@@ -38,9 +42,22 @@ struct Divider<'p> {
     shard: Shard,
     /// The functions whose bodies are being divided.
     calling: Vec<usize>,
-    /// The variables that may have their items in another order in each shard.
-    unordered: Vec<Slot>,
+    frame: Frame,
     loops: usize,
+}
+
+struct Frame {
+    slots: usize,
+    unsteady: Vec<(Slot, Unsteady)>,
+}
+
+/// Why a value may differ from shard to shard.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Unsteady {
+    /// The order of its items is a database's.
+    Order,
+    /// It depends on the clock, or on chance.
+    Time,
 }
 
 impl Divider<'_> {
@@ -49,6 +66,10 @@ impl Divider<'_> {
         let span = expression.span;
         deep(|| match &mut *expression.kind {
             ExprKind::Sequence(parts) => parts.iter_mut().try_for_each(|part| self.result(part)),
+            ExprKind::Let(slot, value, body) if matches!(*body.kind, ExprKind::Local(used) if used == *slot) => {
+                *expression = std::mem::take(value);
+                self.result(expression)
+            }
             ExprKind::Let(slot, value, body) => self.bind(*slot, value).and_then(|()| self.result(body)),
             ExprKind::If(condition, then, otherwise) => {
                 self.check_common(condition)?;
@@ -103,20 +124,54 @@ impl Divider<'_> {
         }
         let body = std::mem::take(&mut flwor.body);
         let divided = Flwor { clauses: rest, body, is_parallel: flwor.is_parallel, shard: Some(self.shard) };
-        flwor.body = Expr::new(ExprKind::Flwor(divided), span);
+        flwor.body = self.or_further_in(divided, span);
         self.loops += 1;
         Ok(())
     }
 
+    /// A loop that turns out to have fewer items than there are shards, such as one over the root or over two file
+    /// names, is run by all of them, if there is a loop within it to divide instead.
+    fn or_further_in(&mut self, mut divided: Flwor, span: Span) -> Expr {
+        let expression = |kind| Expr::new(kind, span);
+        let [Clause::For(binding, source), rest @ ..] = &mut divided.clauses[..] else {
+            return expression(ExprKind::Flwor(divided));
+        };
+        let (mut inner, loops) = (
+            Flwor { clauses: rest.to_vec(), body: divided.body.clone(), is_parallel: divided.is_parallel, shard: None },
+            self.loops,
+        );
+        if self.flwor(&mut inner, span).is_err() || self.loops == loops {
+            return expression(ExprKind::Flwor(divided));
+        }
+        let slot = self.frame.slots;
+        self.frame.slots += 1;
+        let items = std::mem::replace(source, Expr::new(ExprKind::Local(slot), source.span));
+        let common = Flwor::new(vec![Clause::For(binding.clone(), source.clone())], expression(ExprKind::Flwor(inner)));
+        let one_for_each = Predicate { test: Expr::constant(self.shard.count(), span), kind: PredicateKind::Invariant };
+        let last_needed = expression(ExprKind::Filter(source.clone(), one_for_each));
+        let has_enough = expression(ExprKind::InstanceOf(last_needed, SequenceType::one(ItemType::Any)));
+        let [divided, common] = [divided, common].map(|flwor| expression(ExprKind::Flwor(flwor)));
+        expression(ExprKind::Let(slot, items, expression(ExprKind::If(has_enough, divided, common))))
+    }
+
     /// Makes sure that every shard will find the same turns for a loop to take.
     fn prepare(&mut self, clause: &mut Clause, span: Span) -> Result<()> {
-        let mut checked = Ok(());
-        clause.children(&mut |operand, _| checked = checked.clone().and_then(|()| self.check_common(operand)));
+        let (mut checked, mut uses_time) = (Ok(()), reads_clock(clause));
+        clause.children(&mut |operand, _| {
+            checked = checked.clone().and_then(|()| self.check_common(operand));
+            uses_time |= self.is_unsteady(operand, Unsteady::Time);
+        });
+        // A table's rows are dealt out by their own values, whatever they are compared with.
+        let is_of_tables = matches!(clause, Clause::Sql(sql) if sql.plan.from.iter().all(|source| matches!(source.relation, Relation::Table(_))));
+        if uses_time && !is_of_tables {
+            let error = refusal("its loop depends on the time or on chance, which differ for each shard", span);
+            return Err(error.with_help("pass the time or a seed as an external variable"));
+        }
         match clause {
             Clause::For(binding, source) if binding.allowing_empty => {
                 return Err(refusal("`allowing empty` depends on all items of its loop", source.span));
             }
-            Clause::For(_, source) if self.is_unordered(source) => {
+            Clause::For(_, source) if self.is_unsteady(source, Unsteady::Order) => {
                 let error = refusal("the items come from SQL, in an order that may differ for each shard", source.span);
                 return Err(error.with_help("make the SQL clause the outermost loop"));
             }
@@ -145,36 +200,47 @@ impl Divider<'_> {
     /// Divides a copy of a function, since other calls of it need its whole result.
     fn function(&mut self, index: usize, arguments: &[Expr]) -> Result<usize> {
         arguments.iter().try_for_each(|argument| self.check_common(argument))?;
-        let parameters = (0..arguments.len()).filter(|&slot| self.is_unordered(&arguments[slot])).collect();
+        let unsteady = arguments.iter().enumerate().flat_map(|(slot, value)| self.unsteadiness(slot, value)).collect();
         let mut copy = UserFunction { is_public: false, ..self.program.functions[index].clone() };
-        let outer = std::mem::replace(&mut self.unordered, parameters);
+        let outer = std::mem::replace(&mut self.frame, Frame { slots: copy.body.slots, unsteady });
         self.calling.push(index);
-        self.result(&mut copy.body.expression)?;
+        let outcome = self.result(&mut copy.body.expression);
         self.calling.pop();
-        self.unordered = outer;
+        copy.body.slots = std::mem::replace(&mut self.frame, outer).slots;
+        outcome?;
         self.program.functions.push(copy);
         Ok(self.program.functions.len() - 1)
     }
 
     fn bind(&mut self, slot: Slot, value: &Expr) -> Result<()> {
-        self.unordered.extend(self.is_unordered(value).then_some(slot));
+        self.frame.unsteady.extend(self.unsteadiness(slot, value));
         self.check_common(value)
     }
 
-    fn is_unordered(&self, value: &Expr) -> bool {
-        value.free_variables().iter().any(|slot| self.unordered.contains(slot))
-            || self.reaches(value, |clause| matches!(clause, Clause::Sql(_)))
+    fn unsteadiness(&self, slot: Slot, value: &Expr) -> Vec<(Slot, Unsteady)> {
+        let ways = [Unsteady::Order, Unsteady::Time].into_iter();
+        ways.filter(|way| self.is_unsteady(value, *way)).map(|way| (slot, way)).collect()
+    }
+
+    fn is_unsteady(&self, value: &Expr, way: Unsteady) -> bool {
+        let is_the_cause = |inner: &Expr| match (way, inner.as_standard_call()) {
+            (Unsteady::Order, _) => has_clause(inner, |clause| matches!(clause, Clause::Sql(_))),
+            (Unsteady::Time, Some((name, []))) => name.starts_with("current-") || name == "random-number-generator",
+            (Unsteady::Time, _) => has_clause(inner, reads_clock),
+        };
+        value.free_variables().iter().any(|slot| self.frame.unsteady.contains(&(*slot, way)))
+            || self.reaches(value, is_the_cause)
     }
 
     /// Checks a value that all shards must agree on.
     fn check_common(&self, value: &Expr) -> Result<()> {
-        let is_volatile =
-            self.reaches(value, |clause| matches!(clause, Clause::Sparql(sparql) if sparql.plan.volatile));
+        let makes_values = |clause: &Clause| matches!(clause, Clause::Sparql(sparql) if sparql.plan.volatile);
+        let is_volatile = self.reaches(value, |inner| has_clause(inner, makes_values));
         if is_volatile { Err(refusal(VOLATILE, value.span)) } else { Ok(()) }
     }
 
-    /// Whether such a clause is in an expression, or in a function or variable that it leads to.
-    fn reaches(&self, start: &Expr, is_wanted: impl Fn(&Clause) -> bool) -> bool {
+    /// Whether such an expression is in this one, or in a function or variable that it leads to.
+    fn reaches(&self, start: &Expr, is_wanted: impl Fn(&Expr) -> bool) -> bool {
         let (mut waiting, mut seen, mut is_found) = (vec![start], FxHashSet::default(), false);
         while let Some(next) = waiting.pop() {
             next.descend(&mut |inner| {
@@ -185,12 +251,22 @@ impl Divider<'_> {
                     | ExprKind::Closure(index, _) => Some(&self.program.functions[*index].body),
                     _ => None,
                 };
-                is_found |= matches!(&*inner.kind, ExprKind::Flwor(flwor) if flwor.clauses.iter().any(&is_wanted));
+                is_found |= is_wanted(inner);
                 waiting.extend(body.filter(|body| seen.insert(std::ptr::from_ref(*body))).map(|body| &body.expression));
             });
         }
         is_found
     }
+}
+
+fn has_clause(expression: &Expr, is_wanted: impl Fn(&Clause) -> bool) -> bool {
+    matches!(&*expression.kind, ExprKind::Flwor(flwor) if flwor.clauses.iter().any(is_wanted))
+}
+
+fn reads_clock(clause: &Clause) -> bool {
+    let Clause::Sparql(sparql) = clause else { return false };
+    let text = sparql.plan.algebra.to_string();
+    text.contains("NOW()") || text.contains("xpath-functions#current-")
 }
 
 const VOLATILE: &str = "BNODE, RAND and UUID would give each shard other values outside the loop that they divide";

@@ -67,6 +67,20 @@ fn values_come_back_as_they_went_in() {
 }
 
 #[test]
+fn what_one_run_gives_is_safe_in_the_next() {
+    let first = values("construct { [] <urn:name> {'Ann'} }", &Options::new());
+    let both = values(
+        "declare variable $v external; $v, construct { [] <urn:name> {'Bob'} }",
+        &Options::new().bind("v", first),
+    );
+    let [Value::Quad(ann), Value::Quad(bob)] = &both[..] else { panic!("{both:?}") };
+    assert_ne!(ann.subject, bob.subject);
+
+    let child = values("/a/b", &Options::new().source("in", "<a><b/><c/></a>").input("in"));
+    assert_eq!(values("declare variable $v external; exists($v/..)", &Options::new().bind("v", child)), [false.into()]);
+}
+
+#[test]
 fn other_atomic_values_keep_every_digit() {
     let expected: [Value; 3] = [
         Literal::new_typed_literal("123456789012345678901234567890", xsd::INTEGER).into(),

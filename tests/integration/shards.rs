@@ -51,6 +51,11 @@ fn every_kind_of_loop_is_divided() {
         "for $r in collection('parts')/all/r construct { [] ex:id {$r/@id} }",
         "for $r at $n in collection('parts')/all/r construct { ex:{$r/@id} ex:n $n }",
         "for $r in xsparql:csv-doc('rows.csv') construct { [] ex:id {$r?id} }",
+        "for $all in doc('small.xml')/all let $set := xsparql:createBNode()
+         construct { $set a ex:Set . { for $r in $all/r construct { $set ex:has [ ex:id {$r/@id} ] } } }",
+        "for $file in ('small.xml', 'large.xml') for $r in doc($file)//r construct { [] ex:id {$r/@id} }",
+        "for $a in 1 to 30, $b in 1 to 2 construct { [] ex:n {$a * $b} }",
+        "let $all := for $n in 1 to 60 construct { [] ex:n $n } return $all",
         "for $n at $at in 11 to 70 construct { [] ex:n $n ; ex:at $at }",
         "for $s $n from <g.ttl> where { $s <urn:n> $n } construct { $s ex:m $n . [] ex:copy $n }",
         "for $n in 1 to 60 for $b where { BIND(BNODE() AS $b) } construct { $b ex:n $n }",
@@ -108,6 +113,9 @@ fn what_cannot_be_split_is_refused_with_the_reason() {
         ("for (count(*) as $n) where { ?s ?p ?o } return $n", "aggregates"),
         ("let $all := for a from t return $a for $a in $all return $a", "SQL"),
         ("let $b := for $b where { BIND(BNODE() AS $b) } return $b for $n in 1 to 9 return $b", "BNODE"),
+        ("for $s $t where { $s ?p ?o BIND(NOW() AS $t) } return $s", "time"),
+        ("let $now := current-dateTime() for a from sqlQuery('SELECT ? AS a', $now) return $a", "time"),
+        ("for $n in random-number-generator()?permute(1 to 9) return $n", "chance"),
         ("SELECT * { ?s ?p ?o }", "SPARQL query"),
     ] {
         let outcome = folder.evaluate(script, &["--shard", "0/2"]);
