@@ -17,7 +17,7 @@ use crate::sources::{Access, Progress};
 fn resolver_for(input: &[u8]) -> Resolver {
     let mut resolver = Resolver::default();
     resolver.access = Access::Nothing;
-    resolver.memory.insert("input".into(), input.into());
+    resolver.memory.insert("input".into(), input.into(), None);
     resolver
 }
 

@@ -100,7 +100,7 @@ impl Options {
 
     /// Gives content a name, under which it is read in place of a file or URL: XML, RDF, JSON, CSV or text.
     pub fn source(mut self, name: impl Into<String>, content: impl AsRef<[u8]>) -> Self {
-        self.memory.insert(name.into(), content.as_ref().into());
+        self.memory.insert(name.into(), content.as_ref().into(), None);
         self
     }
 

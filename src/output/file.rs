@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use flate2::write::GzEncoder;
 
@@ -97,9 +97,16 @@ impl Target {
         if fs::metadata(path).is_ok_and(|existing| !existing.is_file() || is_descriptor) {
             return File::options().append(true).open(path).map(Self::InPlace);
         }
-        // Through a symbolic link, it is the file that is replaced.
-        Unfinished::create(fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())).map(Self::Replacement)
+        Unfinished::create(end_of_links(path)?).map(Self::Replacement)
     }
+}
+
+/// Through a symbolic link, it is the file that is replaced, or made if it is not there yet.
+fn end_of_links(path: &Path) -> io::Result<PathBuf> {
+    const MOST_LINKS: usize = 40;
+    let follow = |link: &PathBuf| Some(link.parent()?.join(link.read_link().ok()?));
+    let end = std::iter::successors(Some(path.to_owned()), follow).take(MOST_LINKS).find(|path| !path.is_symlink());
+    end.ok_or_else(|| io::Error::other("its symbolic links go round in a circle"))
 }
 
 fn unwritable(name: &str, cause: io::Error) -> Error {

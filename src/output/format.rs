@@ -56,6 +56,10 @@ impl Format {
         })
     }
 
+    pub(crate) fn holds_named_graphs(self) -> bool {
+        matches!(self, Self::TriG | Self::NQuads | Self::JsonLd)
+    }
+
     fn for_triples(self) -> Option<Self> {
         match self {
             Self::Turtle | Self::TriG | Self::NTriples | Self::NQuads | Self::RdfXml | Self::JsonLd => Some(self),

@@ -79,6 +79,22 @@ impl Program {
         has_templates && !has_elements
     }
 
+    /// Whether any template puts triples in a named graph.
+    pub fn names_a_graph(&self) -> bool {
+        let has_graph = |action: &Action| {
+            matches!(
+                action,
+                Action::Emit { graph: Some(_), .. } | Action::List { graph: Some(_), .. } | Action::Nested(_, Some(_))
+            )
+        };
+        let mut found = false;
+        self.descend(&mut |expression| {
+            found |=
+                matches!(&*expression.kind, ExprKind::Construct(template) if template.actions.iter().any(has_graph));
+        });
+        found
+    }
+
     /// Visits every expression of every body.
     pub fn descend<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
         self.bodies().for_each(|body| body.expression.descend(visit));

@@ -39,6 +39,7 @@ pub enum Task {
 pub struct Upload {
     pub role: Role,
     pub name: String,
+    pub charset: Option<String>,
     #[serde(skip)]
     pub content: Bytes,
 }

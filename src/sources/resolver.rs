@@ -13,7 +13,7 @@ use url::Url;
 use super::compression::decompressed;
 use super::http::Client;
 pub use super::http::Timeouts;
-use super::memory::MemorySources;
+use super::memory::{MemorySource, MemorySources};
 use super::{Access, Progress};
 use crate::error::{Error, Result, bail, code, error};
 use crate::model::uri;
@@ -34,12 +34,16 @@ enum Target {
     Stdin,
     File(PathBuf),
     Web(Url),
-    Memory(Arc<[u8]>),
+    Memory(Arc<[u8]>, Option<String>),
 }
 
 impl Location {
     fn new(uri: impl Into<String>, written: impl Into<String>, target: Target) -> Self {
         Self(Arc::new(Place { uri: uri.into(), written: written.into(), target }))
+    }
+
+    fn in_memory(source: &MemorySource, written: &str) -> Self {
+        Self::new(&source.uri, written, Target::Memory(Arc::clone(&source.content), source.charset.clone()))
     }
 
     fn file(path: &Path, written: &str) -> Result<Self> {
@@ -60,13 +64,13 @@ impl Location {
     pub fn path(&self) -> Option<&Path> {
         match &self.0.target {
             Target::File(path) => Some(path),
-            Target::Stdin | Target::Web(_) | Target::Memory(_) => None,
+            Target::Stdin | Target::Web(_) | Target::Memory(..) => None,
         }
     }
 
     /// Whether it gives the same again when it is opened again, at no cost to any server.
     pub fn can_be_read_again(&self) -> bool {
-        matches!(self.0.target, Target::Memory(_)) || self.path().is_some_and(Path::is_file)
+        matches!(self.0.target, Target::Memory(..)) || self.path().is_some_and(Path::is_file)
     }
 
     /// Whether reading it involves no server, pipe or device.
@@ -159,7 +163,7 @@ impl Resolver {
     /// Finds what a path, a URI or `-` refers to. A file that is missing is reported when it is opened.
     pub fn locate(&self, reference: &str, base: Option<&str>) -> Result<Location> {
         if let Some(source) = self.memory.find(reference, base) {
-            return Ok(Location::new(&source.uri, reference, Target::Memory(Arc::clone(&source.content))));
+            return Ok(Location::in_memory(source, reference));
         }
         if reference == "-" {
             return Ok(Location::new("stdin:", "standard input", Target::Stdin));
@@ -200,8 +204,9 @@ impl Resolver {
                 self.check_not_output(Path::new("/dev/stdin"))?;
                 Ok(local(Box::new(io::stdin()) as Box<dyn Read + Send>, None))
             }
-            Target::Memory(content) => {
-                Ok(local(Box::new(io::Cursor::new(Arc::clone(content))), Some(content.len() as u64)))
+            Target::Memory(content, charset) => {
+                let opened = local(Box::new(io::Cursor::new(Arc::clone(content))), Some(content.len() as u64));
+                Ok(Opened { charset: charset.clone(), ..opened })
             }
             Target::File(path) => {
                 let path = self.access.file(path, location)?;
@@ -235,6 +240,9 @@ impl Resolver {
 
     /// The files in a folder, or those that match a glob, sorted by path.
     pub fn list(&self, reference: &str, base: Option<&str>) -> Result<Vec<Location>> {
+        if let given @ [_, ..] = &self.memory.list(reference)[..] {
+            return Ok(given.iter().map(|source| Location::in_memory(source, &source.name)).collect());
+        }
         let location = self.locate(reference, base)?;
         location.path().map(|path| self.access.file(path, &location)).transpose()?;
         let mut files = match location.path() {
@@ -249,7 +257,7 @@ impl Resolver {
                     .find(|found| !found.as_ref().is_ok_and(Vec::is_empty))
                     .unwrap_or(Ok(Vec::new()))?,
             },
-            None if matches!(location.0.target, Target::Memory(_)) => return Ok(vec![location]),
+            None if matches!(location.0.target, Target::Memory(..)) => return Ok(vec![location]),
             _ => bail!("FODC0002", "cannot list {location}: there is no such folder"),
         };
         // A wildcard may lead through a link, or be followed by `..`.

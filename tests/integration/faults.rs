@@ -110,6 +110,17 @@ fn output_goes_to_devices_and_pipes_in_place() {
 }
 
 #[test]
+fn output_goes_through_a_link_even_to_a_file_that_is_not_there_yet() {
+    let folder = with_earlier_output();
+    run_shell(&folder, "ln -s new out/link; ln -s out/link link; ln -s circle circle").output();
+    for value in ["1", "2"] {
+        folder.run(&["-e", value, "-o", "link"]).output();
+        assert!(folder.read("out/new") == value && folder.path("link").is_symlink());
+    }
+    folder.run(&["-e", "1", "-o", "circle"]).assert_fails(1, &["in a circle"]);
+}
+
+#[test]
 fn a_long_result_is_complete_though_it_is_synced_on_the_way() {
     let folder = Folder::new();
     folder

@@ -100,7 +100,7 @@ impl<W: Write> RdfWriter<W> {
     }
 
     fn pass_on(&mut self, quads: &EncodedQuads) -> Result<()> {
-        if quads.has_named_graph() && matches!(self.format, Format::Turtle | Format::NTriples | Format::RdfXml) {
+        if quads.has_named_graph() && !self.format.holds_named_graphs() {
             let graph = quads.text().lines().map(|line| QuadLine::split(line).graph).find(|graph| !graph.is_empty());
             let error = error!(
                 code::WRONG_RESULT,

@@ -93,7 +93,7 @@ impl Call {
 }
 
 fn script(content: Bytes) -> Upload {
-    Upload { role: Role::Script, name: SCRIPT.to_owned(), content }
+    Upload { role: Role::Script, name: SCRIPT.to_owned(), charset: None, content }
 }
 
 /// Reads a query string or a form.

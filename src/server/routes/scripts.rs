@@ -4,13 +4,14 @@ use axum::body::Body;
 use axum::extract::multipart::MultipartError;
 use axum::extract::rejection::PathRejection;
 use axum::extract::{DefaultBodyLimit, FromRequest, Multipart, Path, Request};
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 
 use super::{Call, script};
 use crate::server::job::{BODY, Role, SCRIPT, Task, Upload};
 use crate::server::media;
 use crate::server::problem::{Outcome, Problem};
+use crate::sources::encoding::Encoding;
 
 const MULTIPART: &str = "multipart/form-data";
 const MOST_PARTS: usize = 256;
@@ -38,8 +39,22 @@ pub async fn transform(name: Result<Path<String>, PathRejection>, mut call: Call
     let is_rdf = media::content_type(&call.headers)
         .is_some_and(|found| media::QUADS.iter().any(|(name, _)| *name == found.essence_str()));
     let role = if is_rdf { Role::Data } else { Role::Input };
-    let upload = Upload { role, name: BODY.to_owned(), content: std::mem::take(&mut call.body) };
+    let upload = Upload {
+        role,
+        name: BODY.to_owned(),
+        charset: charset(&call.headers)?,
+        content: std::mem::take(&mut call.body),
+    };
     call.answer(Task::Transform(name), vec![upload]).await
+}
+
+fn charset(headers: &HeaderMap) -> Outcome<Option<String>> {
+    match media::content_type(headers).and_then(|found| Some(found.get_param(mime::CHARSET)?.to_string())) {
+        Some(label) if Encoding::named(&label).is_none() => {
+            Err(Problem::http(StatusCode::UNSUPPORTED_MEDIA_TYPE, format!("the charset `{label}` is not supported")))
+        }
+        label => Ok(label),
+    }
 }
 
 /// A field's name gives its role, and then its file name is what the script calls it. Any other field is a file that
@@ -71,7 +86,8 @@ async fn parts(call: &mut Call) -> Outcome<Vec<Upload>> {
         } else if uploads.len() == MOST_PARTS {
             return Err(Problem::bad_request(format!("there are more than {MOST_PARTS} parts")));
         }
-        uploads.push(Upload { role, name: name.to_owned(), content: field.bytes().await.map_err(broken)? });
+        let (name, charset) = (name.to_owned(), charset(field.headers())?);
+        uploads.push(Upload { role, name, charset, content: field.bytes().await.map_err(broken)? });
     }
     Ok(uploads)
 }

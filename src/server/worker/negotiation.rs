@@ -31,6 +31,12 @@ pub fn negotiate(plan: &Plan, accept: &str) -> Outcome<Choice> {
     Ok(Choice { wish: Wish::Demanded(format), of_triples, of_others, expects_triples: false })
 }
 
+/// If a template names a graph, and the client accepts a format that can hold one, only such formats are offered.
+fn quad_offers(program: &Program, accept: &Accept) -> Vec<Offer<'static>> {
+    let with_graphs: Vec<_> = QUADS.iter().copied().filter(|(_, format)| format.holds_named_graphs()).collect();
+    if program.names_a_graph() && accept.best(&with_graphs).is_ok() { with_graphs } else { QUADS.to_vec() }
+}
+
 fn for_program(program: &Program, accept: &Accept) -> Outcome<Choice> {
     let parameters = &program.serialization;
     let declared: Offer = match parameters.method {
@@ -43,10 +49,11 @@ fn for_program(program: &Program, accept: &Accept) -> Outcome<Choice> {
     let own_type = parameters.media_type.as_deref().unwrap_or(declared.0);
     let items = [&[(own_type, declared.1), declared], ITEMS].concat();
     let seems_graph = program.seems_to_give_triples();
-    let offers = if seems_graph { [QUADS, &items] } else { [&items, QUADS] }.concat();
+    let quads = &quad_offers(program, accept)[..];
+    let offers = if seems_graph { [quads, &items] } else { [&items, quads] }.concat();
     let chosen = accept.best(&offers)?;
 
-    let (as_triples, as_items) = (accept.best(QUADS).ok(), accept.best(&items).ok());
+    let (as_triples, as_items) = (accept.best(quads).ok(), accept.best(&items).ok());
     let is_default = chosen == QUADS[0] || items[..2].contains(&chosen);
     let wish = match (as_triples, as_items) {
         (Some(_), Some(_)) if is_default => Wish::None,

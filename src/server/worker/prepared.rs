@@ -114,8 +114,8 @@ fn options(site: &Site, job: &Job) -> Options {
     // The cores are for other runs.
     options.threads = Some(NonZero::<usize>::MIN);
     options.memory_limit = Some(site.limits.memory);
-    job.uploads.iter().fold(options, |options, upload| {
-        let options = options.source(&upload.name, &upload.content);
+    job.uploads.iter().fold(options, |mut options, upload| {
+        options.memory.insert(upload.name.clone(), upload.content[..].into(), upload.charset.clone());
         match upload.role {
             Role::Input => options.input(&upload.name),
             Role::Data => options.data(&upload.name),

@@ -110,6 +110,13 @@ impl Batch {
         Document::parse(&self.text).map_err(|fault| self.explain(&fault))
     }
 
+    /// The text from a fault on.
+    fn text_at(&self, fault: &roxmltree::Error) -> &str {
+        let roxmltree::TextPos { row, col } = fault.pos();
+        let rest = self.text.splitn(row as usize, '\n').last().unwrap_or_default();
+        rest.char_indices().nth(col.saturating_sub(1) as usize).map_or("", |(at, _)| &rest[at..])
+    }
+
     fn explain(&self, fault: &roxmltree::Error) -> Error {
         use roxmltree::Error as Fault;
         let (reopened, body) = self.text.split_at(self.body.start);
@@ -123,12 +130,22 @@ impl Batch {
                 "the text ends before the root element does".into()
             }
             Fault::DtdDetected => "the document type declaration does not end, or is the second".into(),
+            Fault::MalformedEntityReference(_) if self.text_at(fault).starts_with("&#") => {
+                let reference: String =
+                    self.text_at(fault).split_inclusive(';').take(1).flat_map(str::chars).take(12).collect();
+                format!("{} stands for no character that XML 1.0 allows", quoted(&reference))
+            }
             Fault::MalformedEntityReference(_) => BARE_AMPERSAND.into(),
             Fault::UnknownToken(_) if self.number == 1 && !body.trim_start().starts_with('<') => {
                 format!(
                     "the text starts with {}, and not with a tag",
                     quoted(body.trim_start().lines().next().unwrap_or(body))
                 )
+            }
+            Fault::UnknownToken(_)
+                if Document::parse(&self.text[..self.text.len() - self.text_at(fault).len()]).is_ok() =>
+            {
+                "the text goes on after the root element has ended; a file holds one document".into()
             }
             _ => fault.to_string().replace(&format!(" at {}", fault.pos()), ""),
         };

@@ -22,10 +22,12 @@ fn a_script_reads_the_dataset_and_its_variables() {
 fn the_media_type_follows_the_result() {
     let server = Server::start(&[]);
     let triples = "construct { ex:a ex:p 1 }";
+    let in_a_graph = "construct { graph ex:g { ex:a ex:p 1 } }";
     let unforeseen = "let $e := <e>1</e> return construct { ex:a ex:p {$e} }";
     for (script, accept, media_type, part) in [
         (triples, "*/*", "application/trig", "ex:a ex:p 1 ."),
         (triples, "text/turtle", "text/turtle", "ex:a ex:p 1 ."),
+        (in_a_graph, "text/turtle, application/n-quads;q=0.5", "application/n-quads", "/g> ."),
         (triples, "application/xml", "application/rdf+xml", "<rdf:RDF"),
         (unforeseen, "*/*", "application/trig", "ex:a ex:p \"1\" ."),
         (unforeseen, "application/n-triples, */*;q=0.1", "application/n-triples", "<http://example.org/a> "),
@@ -83,6 +85,11 @@ fn parts_are_the_scripts_files() {
         ("rules", "r.rq", "CONSTRUCT { ?s <urn:q> ?o } { ?s <urn:p> ?o }"),
     ];
     assert_eq!(server.upload("/run", &parts).output(), "42");
+    for listing in ["c", "c/*.xml"] {
+        let script = format!("collection('{listing}') ! string()");
+        let files = [("c/2.xml", "", "<a>2</a>"), ("c/1.xml", "", "<a>1</a>"), ("c/d/3.xml", "", "<a>3</a>")];
+        assert_eq!(server.upload("/run", &[&[("script", "", &*script)], &files[..]].concat()).output(), "1 2");
+    }
     // None of it stays behind.
     assert_eq!(server.select("SELECT (COUNT(*) AS ?n) { ?s ?p ?o }"), ["0"]);
     server.run("doc('a.xml')").assert_fails(422, "FODC0002", "a.xml");
@@ -156,6 +163,16 @@ fn a_published_script_transforms_the_body() {
     assert_eq!(post("/transform/sum", "text/turtle", "").output(), "40");
     assert_eq!(post("/transform/rows", "text/csv", "a,b\n1,2\n3,4\n").output(), "2");
     assert_eq!(post("/transform/json", "application/json", r#"{ "a": 7 }"#).output(), "7");
+    let encoded = |charset: &str| {
+        server.send(
+            "POST",
+            "/transform/lift",
+            &[("content-type", &format!("text/xml; charset={charset}"))],
+            b"<a id='\xB1'/>",
+        )
+    };
+    assert!(encoded("iso-8859-2").output().contains("ą"));
+    encoded("klingon").assert_fails(415, "XSPH0415", "klingon");
     post("/transform/lift", "application/xml", "<a>").assert_fails(422, "FODC0002", "-:1");
     post("/transform/lift?file=x", "application/xml", "<a/>").assert_fails(400, "XSPH0400", "`file`");
     post("/transform/other", "application/xml", "<a/>").assert_fails(404, "XSPH0404", "lift, sum, rows");
