@@ -69,6 +69,9 @@ pub struct ExplainArguments {
     /// What to show: the plan, or a query with its data and rules as a program for clingo
     #[arg(long = "as", value_name = "FORM", value_parser = ["plan", "datalog"], default_value = "plan")]
     pub form: String,
+    /// Rewrite the script's SPARQL first, as `run` would; repeatable
+    #[arg(long, value_name = "FILE", help_heading = "Sources")]
+    pub mappings: Vec<String>,
     #[command(flatten)]
     pub sources: SourceOptions,
     #[command(flatten)]

@@ -24,9 +24,8 @@ use crate::error::{Result, bail, code};
 use crate::eval::sparql::Environment;
 use crate::options::Options;
 use crate::output::unwritable;
-use crate::rules::datalog;
+use crate::rules::{self, datalog};
 use crate::script::{Plan, Script};
-use crate::sources::rdf::RdfSources;
 
 /// Deep scripts then rarely need the stack to grow. Pages that are never touched cost nothing.
 const STACK: usize = 64 << 20;
@@ -62,9 +61,15 @@ fn status(outcome: Result<()>) -> ExitCode {
     }
 }
 
+fn explained_script(arguments: &ExplainArguments, options: &Options) -> Result<Script> {
+    let mut script = run::load(&arguments.script, options)?;
+    messages::warnings(&script.rewrite(&arguments.mappings, options)?, arguments.execution.quiet);
+    Ok(script)
+}
+
 fn explain_as_datalog(arguments: &ExplainArguments) -> Result<()> {
     let options = run::source_options(&arguments.sources)?;
-    let script = run::load(&arguments.script, &options)?;
+    let script = explained_script(arguments, &options)?;
     let Plan::Query(query, texts) = &script.plan else {
         bail!(code::RULES, "only a SPARQL query can be shown as a logic program");
     };
@@ -76,16 +81,22 @@ fn explain_as_datalog(arguments: &ExplainArguments) -> Result<()> {
 
 fn explain(arguments: &ExplainArguments) -> Result<()> {
     let options = Options { maps: arguments.sources.maps.maps.clone(), ..Options::default() };
-    let script = run::load(&arguments.script, &options)?;
-    let script = run::prepare(script, &arguments.execution)?;
+    let script = run::prepare(explained_script(arguments, &options)?, &arguments.execution)?;
     std::io::stdout().write_all(crate::explain::explain(&script).as_bytes()).map_err(unwritable)
+}
+
+fn check_rules(file: &str, options: &Options) -> Result<()> {
+    let resolver = options.resolver(None);
+    let outcome = rules::check(file, &resolver);
+    messages::warnings(&resolver.progress.take_warnings(), false);
+    outcome
 }
 
 fn check(files: &[String], options: &Options) -> ExitCode {
     let faults = files.iter().filter_map(|file| match file.ends_with(".ttl") {
         true => mapping::check(file, options).err(),
         false if file.ends_with(".rules") => rewrite::check(file, options).err(),
-        false if file.ends_with(".xttl") => RdfSources::default().rule_file(&options.resolver(None), file).err(),
+        false if file.ends_with(".xttl") => check_rules(file, options).err(),
         false => Script::load(file, options.resolver(None)).err(),
     });
     if faults.inspect(messages::error).count() == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }

@@ -39,15 +39,16 @@ pub fn rewrite(arguments: &RewriteArguments) -> Result<()> {
         outputs: Vec::from_iter(arguments.output.clone()),
         ..Options::default()
     };
-    let Plan::Query(mut query, _) = run::load(&arguments.query, &options)?.plan else {
+    let Plan::Query(mut query, texts) = run::load(&arguments.query, &options)?.plan else {
         let error = error!(code::REWRITING, "only a SPARQL query can be printed rewritten, and this is a script");
         return Err(error.with_help("`xsparql run --mappings` rewrites the clauses of a script as it runs"));
     };
     let mappings = Mappings::load(&arguments.mappings, &options.resolver(None))?;
     let mut findings = Findings { explanation: arguments.explain.then(String::new), ..Findings::default() };
-    mappings.rewrite_query(&mut query, &mut findings)?;
+    let rewritten = mappings.rewrite_query(&mut query, &mut findings).and_then(|()| mappings.text(&query));
+    let rewritten = rewritten.map_err(|error| texts.locate(error))?;
     messages::warnings(&findings.warnings, arguments.quiet);
-    let text = findings.explanation.unwrap_or_default() + &mappings.text(&query)?;
+    let text = findings.explanation.unwrap_or_default() + &rewritten;
     let mut destination = run::destination(arguments.output.as_deref())?;
     destination.write_all(text.as_bytes()).map_err(unwritable)?;
     destination.commit()

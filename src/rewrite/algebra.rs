@@ -87,6 +87,20 @@ pub fn distinct(inner: GraphPattern, variables: Vec<Variable>) -> GraphPattern {
     }
 }
 
+/// Has the subqueries of a pattern project the variable of the GRAPH around it. By the standard that is unbound there
+/// and changes nothing, but Oxigraph matches a subquery against all graphs at once unless it projects it.
+pub fn project_graph(pattern: &mut GraphPattern, graph: &Variable) {
+    each_pattern(pattern, &mut |pattern| {
+        if let GraphPattern::Project { inner, variables } | GraphPattern::Group { inner, variables, .. } = pattern
+            && !variables.is_empty()
+            && !variables.contains(graph)
+            && !shape::mentioned(inner).contains(graph.as_str())
+        {
+            variables.push(graph.clone());
+        }
+    });
+}
+
 pub fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
     use Expression::*;
     match expression {

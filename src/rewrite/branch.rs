@@ -53,6 +53,7 @@ pub struct Origin {
 pub enum Contradiction {
     Impossible(Condition),
     Between(Condition, Condition),
+    NoneOf(Term, Vec<Term>),
 }
 
 pub type Outcome = Result<(), Box<Contradiction>>;
@@ -210,6 +211,7 @@ impl fmt::Display for Contradiction {
         match self {
             Self::Impossible(Condition::Same(first, second)) => write!(f, "{first} contradicts {second}"),
             Self::Impossible(condition) => write!(f, "{condition} never holds"),
+            Self::NoneOf(term, values) => write!(f, "{term} is none of {}", values.iter().join(", ")),
             Self::Between(first, second) => write!(f, "{first} contradicts {second}"),
         }
     }

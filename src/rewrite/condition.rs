@@ -148,18 +148,6 @@ pub fn as_comparison(expression: &Expression) -> Option<(&Expression, Comparison
     })
 }
 
-pub fn comparison(left: Expression, operator: Comparison, right: Expression) -> Expression {
-    let (a, b) = (Box::new(left), Box::new(right));
-    match operator {
-        Comparison::Equal => Expression::Equal(a, b),
-        Comparison::NotEqual => Expression::Not(Expression::Equal(a, b).into()),
-        Comparison::Less => Expression::Less(a, b),
-        Comparison::LessOrEqual => Expression::LessOrEqual(a, b),
-        Comparison::Greater => Expression::Greater(a, b),
-        Comparison::GreaterOrEqual => Expression::GreaterOrEqual(a, b),
-    }
-}
-
 pub fn as_constant(expression: &Expression) -> Option<Term> {
     match expression {
         Expression::NamedNode(iri) => Some(Term::constant(iri.clone())),

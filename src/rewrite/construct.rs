@@ -1,19 +1,23 @@
 //! CONSTRUCT queries as rules.
 
 use indexmap::IndexMap;
-use oxrdf::Variable;
+use itertools::Itertools;
+use oxrdf::vocab::rdf;
+use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
-use spargebra::term::{TermPattern, TriplePattern};
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::algebra::{conjuncts, filter};
 use super::branch::{Branch, Origin};
 use super::condition::{Condition, as_comparison, as_constant};
 use super::link::Draft;
 use super::read::{invalid, unsafe_rule};
+use super::render::same;
 use super::term::{Term, Triple};
 use crate::compile::sparql::shape::{self, SelectParts};
 use crate::compile::sparql::{QueryForm, compile_query};
 use crate::error::Result;
+use crate::model::deep;
 use crate::syntax::sparql::ast::{Declaration, Iri, Query};
 
 /// A draft for each triple of the template and each branch of the pattern.
@@ -44,7 +48,9 @@ pub fn drafts(query: &Query, prefixes: &IndexMap<String, String>, origin: Origin
         }
         for (index, pattern) in alternatives.iter().enumerate() {
             let origin = Origin { alternative: (alternatives.len() > 1).then_some(index + 1), ..origin };
-            drafts.push(conjunctive(head, pattern, origin).unwrap_or_else(|| opaque(head, pattern, origin)));
+            for (head, pattern) in by_name(head, pattern) {
+                drafts.push(conjunctive(&head, &pattern, origin).unwrap_or_else(|| opaque(&head, &pattern, origin)));
+            }
         }
     }
     Ok(drafts)
@@ -55,6 +61,67 @@ fn alternatives(pattern: &GraphPattern) -> Vec<&GraphPattern> {
         GraphPattern::Union { left, right } => [alternatives(left), alternatives(right)].concat(),
         _ => vec![pattern],
     }
+}
+
+/// A rule for each predicate or class that a variable in the head can be, if the pattern spells them out.
+fn by_name(head: &TriplePattern, pattern: &GraphPattern) -> Vec<(TriplePattern, GraphPattern)> {
+    let variable = match (&head.predicate, &head.object) {
+        (NamedNodePattern::Variable(variable), _) => Some(variable),
+        (NamedNodePattern::NamedNode(iri), TermPattern::Variable(variable)) if *iri == rdf::TYPE => Some(variable),
+        _ => None,
+    };
+    let Some((variable, iris)) = variable.and_then(|variable| Some((variable, values_of(pattern, variable)?))) else {
+        return vec![(head.clone(), pattern.clone())];
+    };
+    let named = |iri: &NamedNode| {
+        let mut head = head.clone();
+        match head.predicate {
+            NamedNodePattern::Variable(_) => head.predicate = iri.clone().into(),
+            NamedNodePattern::NamedNode(_) => head.object = iri.clone().into(),
+        }
+        by_name(&head, &filter(pattern.clone(), [same(variable.clone().into(), iri.clone().into())]))
+    };
+    iris.into_iter().unique().flat_map(named).collect()
+}
+
+/// The IRIs that a variable is among where it is bound, unless it may be anything else.
+fn values_of<'a>(pattern: &'a GraphPattern, variable: &Variable) -> Option<Vec<&'a NamedNode>> {
+    let of = |pattern| deep(|| values_of(pattern, variable));
+    match pattern {
+        _ if !shape::possible(pattern).contains(variable.as_str()) => Some(Vec::new()),
+        GraphPattern::Extend { variable: assigned, expression, .. } if assigned == variable => outcomes(expression),
+        GraphPattern::Values { variables, bindings } => {
+            let column = variables.iter().position(|other| other == variable)?;
+            let iri = |cell: &'a GroundTerm| if let GroundTerm::NamedNode(iri) = cell { Some(iri) } else { None };
+            bindings.iter().filter_map(|row| row[column].as_ref()).map(iri).collect()
+        }
+        GraphPattern::Join { left, right } => {
+            let sides = [left, right].map(|side| (shape::certain(side).contains(variable.as_str()), of(side)));
+            match sides {
+                [(true, Some(iris)), _] | [_, (true, Some(iris))] => Some(iris),
+                [(_, left), (_, right)] => Some([left?, right?].concat()),
+            }
+        }
+        GraphPattern::Union { left, right } | GraphPattern::LeftJoin { left, right, .. } => {
+            Some([of(left)?, of(right)?].concat())
+        }
+        GraphPattern::Minus { left: inner, .. }
+        | GraphPattern::Filter { inner, .. }
+        | GraphPattern::Extend { inner, .. }
+        | GraphPattern::Project { inner, .. }
+        | GraphPattern::Distinct { inner } => of(inner),
+        _ => None,
+    }
+}
+
+fn outcomes(expression: &Expression) -> Option<Vec<&NamedNode>> {
+    let choices = match expression {
+        Expression::NamedNode(iri) => return Some(vec![iri]),
+        Expression::If(_, a, b) => vec![&**a, b],
+        Expression::Coalesce(list) => list.iter().collect(),
+        _ => return None,
+    };
+    Some(choices.into_iter().map(|choice| deep(|| outcomes(choice))).collect::<Option<Vec<_>>>()?.concat())
 }
 
 /// Triples and comparisons, which are pruned as those of any other rule.

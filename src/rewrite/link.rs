@@ -67,7 +67,13 @@ impl Linker<'_> {
     fn define(&mut self, name: &Name, used_at: Span) -> Result<()> {
         if let Some(first) = self.open.get_index_of(name) {
             let cycle = self.open[first..].iter().chain([name]).map(self.describe).join(" <- ");
-            return Err(invalid(format!("the rules are recursive: {cycle}"), used_at));
+            let error = invalid(format!("the rules are recursive: {cycle}"), used_at);
+            let variable = if matches!(name, Name::Class(_)) { "?s a ?v" } else { "?s ?v ?o" };
+            let rule = format!("CONSTRUCT {{ {variable} }} {{ {variable} FILTER(?v = {}) }}", (self.describe)(name));
+            return Err(match first + 1 == self.open.len() {
+                true => error.with_help(format!("to keep what the data says with a term, write `{rule}`")),
+                false => error,
+            });
         }
         let Some(drafts) = self.waiting.swap_remove(name) else { return Ok(()) };
         self.open.insert(name.clone());

@@ -8,6 +8,7 @@ mod condition;
 mod construct;
 mod containment;
 mod link;
+mod neighbours;
 mod paths;
 mod pattern;
 mod read;
@@ -23,10 +24,10 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 use itertools::{Itertools, chain};
 use oxrdf::Variable;
-use spargebra::algebra::{Expression, GraphPattern};
+use spargebra::algebra::{Expression, Function, GraphPattern};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
-use self::algebra::{Fresh, extend, filter, join, union};
+use self::algebra::{Fresh, each_pattern, each_variable, extend, filter, join, union};
 use self::pattern::Rewriter;
 use self::read::{PREDECLARED, Reader};
 use self::rules::{Name, Rules};
@@ -34,7 +35,7 @@ use self::text::Prefixes;
 use self::trace::Trace;
 use crate::compile::sparql::shape::{self, SelectParts};
 use crate::compile::sparql::{ClausePlan, GraphSource, QueryForm, QueryPlan};
-use crate::error::{At, Error, Result};
+use crate::error::{At, Error, Result, code, error};
 use crate::eval::sparql::QueryWriter;
 use crate::plan::{Clause, Expr, ExprKind, Program, SourceMap};
 use crate::sources::resolver::Resolver;
@@ -86,8 +87,16 @@ impl Mappings {
     }
 
     pub fn rewrite_query(&self, query: &mut QueryPlan, findings: &mut Findings) -> Result<()> {
+        let is_nested = |(_, source): &(bool, GraphSource)| matches!(source, GraphSource::Query(_));
+        if query.dataset.iter().any(is_nested) {
+            return self.rewrite_nested(query, findings);
+        }
         if let QueryForm::Describe(names) = query.form.clone() {
-            describe_by_construct(query, &names);
+            let mut about = query.clone();
+            describe_by_construct(&mut about, None);
+            self.rewrite_query(&mut about, &mut Findings::default())?;
+            describe_by_construct(query, Some(&names));
+            query.about_blank_nodes = Some(about.into());
         }
         let is_blank = |term: &TermPattern| matches!(term, TermPattern::BlankNode(_));
         let (counts, template) = match &query.form {
@@ -96,7 +105,20 @@ impl Mappings {
             }
             form => (matches!(form, QueryForm::Select), &[][..]),
         };
-        self.rewrite_clause(&mut query.clause, counts, template, &query.prefixes, findings)
+        self.rewrite_clause(&mut query.clause, counts, template, &query.prefixes, findings).at(query.span)
+    }
+
+    /// What a nested CONSTRUCT makes is in the query's own terms, so only that is rewritten.
+    fn rewrite_nested(&self, query: &mut QueryPlan, findings: &mut Findings) -> Result<()> {
+        query.dataset.iter_mut().try_for_each(|(_, source)| match source {
+            GraphSource::Query(nested) => self.rewrite_query(nested, findings),
+            GraphSource::Iri(iri) => {
+                let error =
+                    error!(code::REWRITING, "the mappings apply to <{iri}>, but not to the CONSTRUCT beside it");
+                let help = format!("nest it too: `FROM {{ CONSTRUCT FROM <{iri}> WHERE {{ ?s ?p ?o }} }}`");
+                Err(error.with_help(help).at(query.span))
+            }
+        })
     }
 
     fn rewrite_clause(
@@ -112,7 +134,8 @@ impl Mappings {
                 Error::new("XPST0003", "an aggregate over a set, or an ASK with FROM, cannot be rewritten").at(span)
             );
         }
-        let mut rewriter = Rewriter::new(&self.rules);
+        let (mut rewriter, paths) = (Rewriter::new(&self.rules), clause.paths.clone());
+        rewriter.paths = &paths;
         rewriter.outer = clause.outer.iter().map(Variable::new_unchecked).collect();
         rewriter.is_volatile = clause.volatile;
         rewriter.fresh.avoid(template.iter().flat_map(shape::triple_variables));
@@ -141,13 +164,10 @@ impl Mappings {
             }
         });
         let dataset = dataset.collect::<Result<Vec<_>>>()?;
-        let (writer, algebra) = (QueryWriter::default(), &*query.clause.algebra);
+        let (writer, (algebra, form)) = (QueryWriter::default(), &presentable(query));
         let parts = SelectParts::of(algebra);
-        let line = match &query.form {
-            // Only `*` can project no column.
-            QueryForm::Select
-                if parts.is_plain() && parts.variables.is_empty() && shape::possible(parts.body).is_empty() =>
-            {
+        let line = match form {
+            QueryForm::Select if parts.variables.is_empty() => {
                 format!("SELECT *{}", writer.source(parts.body, &dataset))
             }
             QueryForm::Select => writer.clause(algebra, &dataset),
@@ -165,6 +185,8 @@ impl Mappings {
         let base = query.clause.program.base.as_ref().map(|base| base.as_str());
         let base = base.filter(|base| Some(*base) != query.location.as_deref());
         let prologue = base.map_or_else(String::new, |base| format!("BASE <{base}>\n")) + &prefixes.declarations();
+        let note = "# DESCRIBE as a CONSTRUCT, which does not go on to describe blank nodes.\n";
+        let prologue = query.about_blank_nodes.as_ref().map_or("", |_| note).to_owned() + &prologue;
         Ok([prologue, body].into_iter().filter(|part| !part.is_empty()).join("\n"))
     }
 }
@@ -174,23 +196,58 @@ fn known_prefixes(of_query: &[(String, String)], of_rules: &IndexMap<String, Str
     Prefixes::new(declared.map(|(prefix, namespace)| (prefix.as_str(), namespace.as_str())).chain(PREDECLARED))
 }
 
+/// The algebra and the form of a query, with names that SPARQL allows for the variables that the compiler made.
+fn presentable(query: &QueryPlan) -> (GraphPattern, QueryForm) {
+    let (mut algebra, mut form) = (GraphPattern::clone(&query.clause.algebra), query.form.clone());
+    let patterns = if let QueryForm::Construct(template) = &mut form { std::mem::take(template) } else { Vec::new() };
+    let (mut template, mut fresh, mut names) = (GraphPattern::Bgp { patterns }, Fresh::default(), IndexMap::new());
+    fresh.avoid(chain!(shape::mentioned(&algebra), shape::mentioned(&template)));
+    for pattern in [&mut algebra, &mut template] {
+        each_variable(pattern, &mut |variable| {
+            if variable.as_str().starts_with('.') {
+                *variable = names.entry(variable.clone()).or_insert_with(|| fresh.variable()).clone();
+            }
+        });
+    }
+    if let (QueryForm::Construct(triples), GraphPattern::Bgp { patterns }) = (&mut form, template) {
+        *triples = patterns;
+    }
+    // Only `*` can project no column. Where that would show others, a variable that is never bound stands in.
+    let mut fill = |pattern: &mut GraphPattern| match pattern {
+        GraphPattern::Project { variables, .. } if variables.is_empty() => variables.push(fresh.variable()),
+        _ => {}
+    };
+    if let GraphPattern::Project { inner, .. } = &mut algebra {
+        each_pattern(inner, &mut fill);
+    }
+    let parts = SelectParts::of(&algebra);
+    if !parts.is_plain() || !shape::possible(parts.body).is_empty() {
+        each_pattern(&mut algebra, &mut fill);
+    }
+    (algebra, form)
+}
+
 /// An engine would describe in the terms of its data, so the triples about each resource are asked for outright.
-fn describe_by_construct(query: &mut QueryPlan, names: &[NamedNodePattern]) {
+/// Without `names`, the resources are the blank nodes.
+fn describe_by_construct(query: &mut QueryPlan, names: Option<&[NamedNodePattern]>) {
     let solutions = &*query.clause.algebra;
     let mut fresh = Fresh::default();
-    fresh.avoid(chain!(shape::mentioned(solutions), names.iter().filter_map(shape::name_variable)));
+    fresh.avoid(chain!(shape::mentioned(solutions), names.into_iter().flatten().filter_map(shape::name_variable)));
     let variables = [(); 3].map(|()| fresh.variable());
     let [resource, predicate, object] = variables.clone();
     let about = TriplePattern { subject: resource.clone().into(), predicate: predicate.into(), object: object.into() };
-    let resources = union(names.iter().map(|name| match name {
+    let resources = union(names.into_iter().flatten().map(|name| match name {
         NamedNodePattern::NamedNode(iri) => extend(GraphPattern::default(), resource.clone(), iri.clone().into()),
         NamedNodePattern::Variable(variable) => {
             let named = extend(solutions.clone(), resource.clone(), variable.clone().into());
             filter(named, [Expression::Bound(resource.clone())])
         }
     }));
-    let resources = algebra::distinct(resources, vec![resource]);
-    let inner = join(resources, GraphPattern::Bgp { patterns: vec![about.clone()] }).into();
+    let triples = GraphPattern::Bgp { patterns: vec![about.clone()] };
+    let inner = Box::new(match names {
+        Some(_) => join(algebra::distinct(resources, vec![resource]), triples),
+        None => filter(triples, [Expression::FunctionCall(Function::IsBlank, vec![resource.into()])]),
+    });
     query.variables = variables.iter().map(|variable| variable.as_str().into()).collect();
     query.clause.bound = query.variables.clone();
     query.clause.algebra = GraphPattern::Project { inner, variables: variables.into() }.into();

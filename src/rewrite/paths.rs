@@ -8,9 +8,11 @@ use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use super::algebra::{filter, join, nothing, union};
 use super::branch::Branch;
 use super::condition::Comparison;
+use super::neighbours::Anchor;
 use super::pattern::{Context, Restriction, Rewriter};
 use super::render::same;
 use super::term::Term;
+use crate::compile::sparql::shape;
 use crate::error::{Error, Result, code, error};
 
 impl Rewriter<'_> {
@@ -27,7 +29,12 @@ impl Rewriter<'_> {
             Path::Alternative(a, b) => union([self.path(from, a, to, context)?, self.path(from, b, to, context)?]),
             Path::Sequence(a, b) => {
                 let middle = self.fresh.variable().into();
-                join(self.path(from, a, &middle, context)?, self.path(&middle, b, to, context)?)
+                let [for_a, for_b] = [(b, true), (a, false)].map(|(other, is_start)| {
+                    let mut context = context.clone();
+                    context.neighbours.anchors.extend(Anchor::of_path(&middle, other, is_start));
+                    context
+                });
+                join(self.path(from, a, &middle, &for_a)?, self.path(&middle, b, to, &for_b)?)
             }
             Path::NegatedPropertySet(iris) => {
                 let predicate = self.fresh.variable();
@@ -77,19 +84,44 @@ impl Rewriter<'_> {
         let (start, end) = (free(from), free(to));
         let variables: Vec<Variable> = [start.clone(), end.clone()].into_iter().flatten().unique().collect();
         let bind = |pattern, variable, term| context.given.bind(pattern, Vec::new(), vec![(variable, value(term))]);
+        // A script's variable may be empty, and then no path starts from it.
+        let constant = |term| {
+            let variable = shape::term_variable(term).map(Variable::new_unchecked);
+            filter(GraphPattern::default(), variable.map(Expression::Bound))
+        };
         let empty = match (start, end) {
             (None, None) => filter(GraphPattern::default(), [same(value(from), value(to))]),
-            (Some(start), None) => bind(GraphPattern::default(), start, to),
-            (None, Some(end)) => bind(GraphPattern::default(), end, from),
+            (Some(start), None) => bind(constant(to), start, to),
+            (None, Some(end)) => bind(constant(from), end, from),
             (Some(start), Some(end)) => {
-                let [p, q, a, b] = [(); 4].map(|()| self.fresh.variable());
-                let sides = [triple(from, p, &a.into()), triple(&b.into(), q, from)];
-                let nodes = union(sides.map(|side| self.basic_pattern(&[side], &inside)));
-                if start == end { nodes } else { bind(nodes, end, from) }
+                let anchors =
+                    context.neighbours.anchors.iter().filter(|anchor| [&start, &end].contains(&&anchor.variable));
+                let is_open = |triple: &TriplePattern| matches!(triple.predicate, NamedNodePattern::Variable(_));
+                let anchor = anchors.min_by_key(|anchor| anchor.triples.iter().any(is_open));
+                let (known, other) =
+                    if anchor.is_some_and(|anchor| anchor.variable == end) { (to, start) } else { (from, end) };
+                let nodes = self.nodes(known, anchor, &inside);
+                if from == to { nodes } else { bind(nodes, other, known) }
             }
         };
         let both = union([empty, self.path(from, path, to, &inside)?]);
-        Ok(if context.counts { self.distinct(both, variables) } else { both })
+        Ok(if context.counts { self.distinct(both, variables, context) } else { both })
+    }
+
+    /// Binds a variable to the nodes of the derived graph: to all, or only to those that a neighbour can join with.
+    fn nodes(&mut self, node: &TermPattern, anchor: Option<&Anchor>, context: &Context) -> GraphPattern {
+        let sides = anchor.map_or_else(|| Anchor::any_triple(node), |anchor| anchor.triples.clone());
+        union(sides.into_iter().map(|mut side| {
+            if let NamedNodePattern::Variable(predicate) = &mut side.predicate {
+                *predicate = self.fresh.variable();
+            }
+            for end in [&mut side.subject, &mut side.object] {
+                if end != node && matches!(end, TermPattern::Variable(_)) {
+                    *end = self.fresh.variable().into();
+                }
+            }
+            self.basic_pattern(&[side], &context.unrestricted())
+        }))
     }
 
     /// A path over the data that connects the same nodes, or nothing if none are connected.
@@ -113,15 +145,20 @@ impl Rewriter<'_> {
         let link = Path::NamedNode(iri.clone());
         let [from, to] = [(); 2].map(|()| self.fresh.variable().into());
         let Some(rules) = self.candidates(&triple(&from, iri.clone(), &to)) else { return Ok(Some(link)) };
-        let chain = |rule: &Branch| {
-            as_path(rule)
+        // A rule whose predicate comes from the data is taken for this one.
+        let rules = rules.into_iter().cloned().filter_map(|mut rule| {
+            rule.equate(rule.outputs[1].clone(), Term::constant(iri.clone())).and_then(|()| rule.simplify()).ok()?;
+            Some(rule)
+        });
+        let chain = |rule: Branch| {
+            as_path(&rule)
                 .ok_or_else(|| not_unfoldable(&link, &format!("{} is not a chain of properties", rule.label())))
         };
-        Ok(any_of(rules.into_iter().map(chain).collect::<Result<Vec<_>>>()?.into_iter()))
+        Ok(any_of(rules.map(chain).collect::<Result<Vec<_>>>()?.into_iter()))
     }
 }
 
-fn triple(subject: &TermPattern, predicate: impl Into<NamedNodePattern>, object: &TermPattern) -> TriplePattern {
+pub fn triple(subject: &TermPattern, predicate: impl Into<NamedNodePattern>, object: &TermPattern) -> TriplePattern {
     TriplePattern { subject: subject.clone(), predicate: predicate.into(), object: object.clone() }
 }
 
@@ -129,7 +166,7 @@ fn any_of(paths: impl Iterator<Item = Path>) -> Option<Path> {
     paths.tree_reduce(|a, b| Path::Alternative(a.into(), b.into()))
 }
 
-fn may_be_empty(path: &Path) -> bool {
+pub fn may_be_empty(path: &Path) -> bool {
     match path {
         Path::NamedNode(_) | Path::NegatedPropertySet(_) => false,
         Path::ZeroOrOne(_) | Path::ZeroOrMore(_) => true,

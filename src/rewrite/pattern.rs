@@ -4,20 +4,21 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 use oxrdf::Variable;
 use rustc_hash::FxHashMap;
-use spargebra::algebra::{AggregateExpression, Expression, GraphPattern};
-use spargebra::term::TermPattern;
+use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, PropertyPathExpression};
+use spargebra::term::{NamedNodePattern, TermPattern};
 
 use super::algebra::{
-    self, Fresh, children, conjunction, conjuncts, each_part, each_pattern, extend, filter, in_scope, is_nothing, join,
-    nodes, union,
+    self, Fresh, children, conjunction, conjuncts, each_part, each_pattern, each_variable, extend, filter, in_scope,
+    is_nothing, join, nodes, union,
 };
 use super::condition::{Comparison, as_comparison, as_constant};
-use super::render::Given;
+use super::neighbours::{Choice, Neighbours, move_into};
+use super::render::{Given, same_if_bound};
 use super::rules::{Name, Rules};
 use super::term::Term;
 use super::trace::Trace;
 use crate::compile::sparql::shape;
-use crate::error::Result;
+use crate::error::{Error, Result, Span};
 use crate::model::deep;
 
 pub struct Rewriter<'a> {
@@ -28,6 +29,8 @@ pub struct Rewriter<'a> {
     pub outer: Vec<Variable>,
     /// Whether the query makes up values, which differ from one duplicate to the next.
     pub is_volatile: bool,
+    /// Where the property paths are written.
+    pub paths: &'a [(PropertyPathExpression, Span)],
     pub fresh: Fresh,
     pub trace: Trace<'a>,
     pub unmapped: IndexSet<Name>,
@@ -45,6 +48,9 @@ pub struct Context {
     pub given: Given,
     /// Parts of filters, which the triple patterns that bind their variables must apply.
     pub restrictions: Vec<Restriction>,
+    pub neighbours: Neighbours,
+    /// The variable of the enclosing GRAPH.
+    pub graph: Option<Variable>,
 }
 
 #[derive(Clone)]
@@ -56,13 +62,26 @@ pub struct Restriction {
 
 impl Context {
     pub fn unrestricted(&self) -> Self {
-        Self { restrictions: Vec::new(), ..self.clone() }
+        Self {
+            given: self.given.clone(),
+            graph: self.graph.clone(),
+            counts: self.counts,
+            is_test: self.is_test,
+            ..Self::default()
+        }
+    }
+
+    /// For a pattern whose solutions matter only where they are compatible with one of `other`.
+    fn beside(mut self, other: &GraphPattern) -> Self {
+        self.neighbours.add(other);
+        self
     }
 
     /// Takes over the parts of a condition that `pattern` can apply, and gives the others.
     fn restrict(&mut self, condition: Option<&Expression>, pattern: &GraphPattern) -> Vec<Expression> {
         let mut rest = Vec::new();
         for part in condition.into_iter().flat_map(conjuncts) {
+            self.neighbours.choices.extend(Choice::of_condition(part));
             match Restriction::of(part).filter(|restriction| applies(pattern, &restriction.variable)) {
                 Some(restriction) => self.restrictions.push(restriction),
                 None => rest.push(part.clone()),
@@ -91,6 +110,7 @@ fn applies(pattern: &GraphPattern, variable: &Variable) -> bool {
         GraphPattern::Union { left, right } => applies(left, variable) && applies(right, variable),
         GraphPattern::LeftJoin { left: inner, .. }
         | GraphPattern::Minus { left: inner, .. }
+        | GraphPattern::Graph { inner, .. }
         | GraphPattern::Filter { inner, .. }
         | GraphPattern::Extend { inner, .. } => applies(inner, variable),
         _ => false,
@@ -104,6 +124,7 @@ impl<'a> Rewriter<'a> {
             is_in_rule: false,
             outer: Vec::new(),
             is_volatile: false,
+            paths: &[],
             fresh: Fresh::default(),
             trace: Trace::default(),
             unmapped: IndexSet::new(),
@@ -139,10 +160,14 @@ impl<'a> Rewriter<'a> {
             GraphPattern::Bgp { patterns } => self.basic_pattern(&patterns, context),
             GraphPattern::Path { .. } if self.is_in_rule && !self.rules.defines_any_in(&pattern) => pattern,
             GraphPattern::Path { subject, path, object } => {
-                self.path(&subject, &path, &object, &context.unrestricted())?
+                let place = self.paths.iter().find(|(written, _)| *written == path).map(|(_, span)| *span);
+                let context = Context { restrictions: Vec::new(), ..context.clone() };
+                self.path(&subject, &path, &object, &context)
+                    .map_err(|error| place.into_iter().fold(error, Error::at))?
             }
             GraphPattern::Service { .. } if !self.rules.defines_any_in(&pattern) => pattern,
-            GraphPattern::Join { left, right } => join(self.pattern(*left, context)?, self.pattern(*right, context)?),
+            GraphPattern::Join { left, right } => self.join(*left, *right, context)?,
+            GraphPattern::Graph { name, inner } => self.graph(name, *inner, context)?,
             GraphPattern::Union { left, right } => {
                 union([self.pattern(*left, context)?, self.pattern(*right, context)?])
             }
@@ -157,7 +182,7 @@ impl<'a> Rewriter<'a> {
                 extend(self.pattern(*inner, context)?, variable, expression)
             }
             GraphPattern::LeftJoin { left, right, expression } => {
-                let mut inside = context.unrestricted();
+                let mut inside = context.unrestricted().beside(&left);
                 let mut rest = inside.restrict(expression.as_ref(), &right);
                 self.tests(rest.iter_mut(), &[&left, &right], context)?;
                 match (self.pattern(*left, context)?, self.pattern(*right, &inside)?) {
@@ -167,14 +192,69 @@ impl<'a> Rewriter<'a> {
                     }
                 }
             }
-            GraphPattern::Minus { left, right } => {
-                let inside = Context { counts: self.is_volatile, ..context.unrestricted() };
-                match (self.pattern(*left, context)?, self.pattern(*right, &inside)?) {
-                    (left, right) if is_nothing(&left) || is_nothing(&right) => left,
-                    (left, right) => GraphPattern::Minus { left: left.into(), right: right.into() },
-                }
-            }
+            GraphPattern::Minus { left, right } => self.minus(*left, *right, context)?,
             other => self.wrapper(other, context.unrestricted())?,
+        })
+    }
+
+    fn join(&mut self, mut left: GraphPattern, mut right: GraphPattern, context: &Context) -> Result<GraphPattern> {
+        match (&mut left, &mut right) {
+            // A value that is made up would be made for other solutions.
+            _ if self.is_volatile => {}
+            (other, GraphPattern::Bgp { patterns }) | (GraphPattern::Bgp { patterns }, other) => {
+                move_into(other, patterns)
+            }
+            _ => {}
+        }
+        let (for_left, for_right) = (context.clone().beside(&right), context.clone().beside(&left));
+        Ok(join(self.pattern(left, &for_left)?, self.pattern(right, &for_right)?))
+    }
+
+    fn minus(&mut self, left: GraphPattern, right: GraphPattern, context: &Context) -> Result<GraphPattern> {
+        let inside = Context { counts: self.is_volatile, ..context.unrestricted().beside(&left) };
+        let (left, mut right) = (self.pattern(left, context)?, self.pattern(right, &inside)?);
+        if is_nothing(&left) || is_nothing(&right) {
+            return Ok(left);
+        }
+        // Computed values cannot be looked up, so they are listed once and not for each solution on the left.
+        let shared = in_scope(&right).into_iter().filter(|name| !self.outer.contains(name));
+        let (on_left, certain) = (shape::possible(&left), shape::certain(&right));
+        let shared = shared.filter(|name| on_left.contains(name.as_str())).collect_vec();
+        let is_computed = !shared.is_empty() && !shared.iter().any(|name| certain.contains(name.as_str()));
+        if is_computed && !context.is_test && !matches!(right, GraphPattern::Distinct { .. }) {
+            right = self.distinct(right, shared, context);
+        }
+        Ok(GraphPattern::Minus { left: left.into(), right: right.into() })
+    }
+
+    fn graph(&mut self, name: NamedNodePattern, mut inner: GraphPattern, context: &Context) -> Result<GraphPattern> {
+        let mut inside = context.clone();
+        // They are nodes of another graph.
+        inside.neighbours.anchors.clear();
+        inside.graph =
+            shape::name_variable(&name).map(Variable::new_unchecked).filter(|name| !self.outer.contains(name));
+        let mut agreement = None;
+        // Subqueries will project the graph's variable, so where the pattern binds that too it gets another.
+        if let Some(graph) = inside.graph.clone().filter(|graph| in_scope(&inner).contains(graph)) {
+            if context.given.tested.contains(&graph) && !shape::certain(&inner).contains(graph.as_str()) {
+                inside.graph = None;
+            } else {
+                let other = self.fresh.variable();
+                let mut rename = |variable: &mut Variable| {
+                    if *variable == graph {
+                        variable.clone_from(&other);
+                    }
+                };
+                each_variable(&mut inner, &mut rename);
+                inside.restrictions.iter_mut().for_each(|restriction| rename(&mut restriction.variable));
+                agreement = Some(same_if_bound(other, graph.into()));
+            }
+        }
+        let inner = self.pattern(inner, &inside)?;
+        Ok(if is_nothing(&inner) {
+            inner
+        } else {
+            filter(GraphPattern::Graph { name, inner: inner.into() }, agreement)
         })
     }
 
@@ -218,17 +298,22 @@ impl<'a> Rewriter<'a> {
         for expression in expressions {
             each_part(expression, |part| {
                 let (Expression::Exists(test), Ok(())) = (part, &outcome) else { return };
-                let mut given = context.given.clone();
-                given.tested.extend(patterns.iter().flat_map(|pattern| in_scope(pattern)));
-                let inside = Context { counts: self.is_volatile, is_test: true, given, restrictions: Vec::new() };
+                let mut inside = Context { counts: self.is_volatile, is_test: true, ..context.unrestricted() };
+                inside.given.tested.extend(patterns.iter().flat_map(|pattern| in_scope(pattern)));
                 outcome = self.pattern(std::mem::take(test), &inside).map(|pattern| **test = pattern);
             });
         }
         outcome
     }
 
-    pub(super) fn distinct(&self, pattern: GraphPattern, mut variables: Vec<Variable>) -> GraphPattern {
+    pub(super) fn distinct(
+        &self,
+        pattern: GraphPattern,
+        mut variables: Vec<Variable>,
+        context: &Context,
+    ) -> GraphPattern {
         variables.retain(|variable| !self.outer.contains(variable));
+        variables.extend(context.graph.clone().filter(|graph| !variables.is_empty() && !variables.contains(graph)));
         algebra::distinct(pattern, variables)
     }
 }

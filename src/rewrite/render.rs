@@ -9,8 +9,9 @@ use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use super::algebra::{Fresh, distinct, each_variable, extend, filter, join};
 use super::branch::{Branch, Nested};
-use super::condition::{Condition, comparison};
+use super::condition::Condition;
 use super::term::{Skolem, Term, Triple};
+use crate::compile::sparql::comparison;
 
 /// The variables that have a value before a pattern is matched. BIND cannot test such a value, so a filter must.
 #[derive(Clone, Default)]
@@ -35,10 +36,9 @@ impl Given {
         mut values: Vec<(Variable, Expression)>,
     ) -> GraphPattern {
         for (variable, value) in values.iter().filter(|(variable, _)| self.has(variable)) {
-            let agrees = same(variable.clone().into(), value.clone());
             conditions.push(match self.outer.contains(variable) {
-                true => agrees,
-                false => Expression::Coalesce(vec![agrees, Literal::from(true).into()]),
+                true => same(variable.clone().into(), value.clone()),
+                false => same_if_bound(variable.clone(), value.clone()),
             });
         }
         values.retain(|(variable, _)| !self.outer.contains(variable));
@@ -160,4 +160,8 @@ fn call(function: Function, argument: Expression) -> Expression {
 
 pub fn same(left: Expression, right: Expression) -> Expression {
     Expression::SameTerm(left.into(), right.into())
+}
+
+pub fn same_if_bound(variable: Variable, value: Expression) -> Expression {
+    Expression::Coalesce(vec![same(variable.into(), value), Literal::from(true).into()])
 }

@@ -5,10 +5,11 @@ use oxrdf::Variable;
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{TermPattern, TriplePattern};
 
-use super::algebra::{join, nothing, union};
-use super::branch::{Branch, Outcome, atom_text};
-use super::condition::Condition;
+use super::algebra::{join, nothing, project_graph, union};
+use super::branch::{Branch, Contradiction, Outcome, atom_text};
+use super::condition::{Comparison, Condition};
 use super::containment::{containers, minimize};
+use super::neighbours::Choice;
 use super::pattern::{Context, Restriction, Rewriter};
 use super::render::render;
 use super::rules::{Name, identity};
@@ -40,7 +41,7 @@ type Pair = ((usize, usize), Branch);
 impl Rewriter<'_> {
     pub(super) fn basic_pattern(&mut self, triples: &[TriplePattern], context: &Context) -> GraphPattern {
         self.trace.note(0, || format!("pattern {}", triples.iter().join(" . ")));
-        let mut waiting = triples.iter().map(|triple| self.factor(triple, &context.restrictions)).collect_vec();
+        let mut waiting = triples.iter().map(|triple| self.factor(triple, context)).collect_vec();
         // The small ones prune the most.
         waiting.sort_by_key(|factor| factor.branches.len());
         let mut factors = Vec::<Factor>::new();
@@ -75,13 +76,15 @@ impl Rewriter<'_> {
         for branch in &branches {
             self.trace.note(2, || format!("{}: {}", branch.label(), described(branch, &variables)));
         }
-        let pattern = union(branches.iter().map(|branch| render(branch, &variables, &context.given, &mut self.fresh)));
+        let mut pattern =
+            union(branches.iter().map(|branch| render(branch, &variables, &context.given, &mut self.fresh)));
+        context.graph.iter().for_each(|graph| project_graph(&mut pattern, graph));
         let may_repeat = branches.len() > 1 || branches.iter().any(Branch::may_repeat);
-        if as_set && may_repeat { self.distinct(pattern, variables) } else { pattern }
+        if as_set && may_repeat { self.distinct(pattern, variables, context) } else { pattern }
     }
 
     /// The branches that derive what one triple pattern asks for.
-    fn factor(&mut self, triple: &TriplePattern, restrictions: &[Restriction]) -> Factor {
+    fn factor(&mut self, triple: &TriplePattern, context: &Context) -> Factor {
         let terms = [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
         let variable =
             |term: &TermPattern| if let TermPattern::Variable(name) = term { Some(name.clone()) } else { None };
@@ -91,7 +94,7 @@ impl Rewriter<'_> {
         for rule in self.candidates(triple).unwrap_or_else(|| vec![&data]) {
             self.trace.rule(rule);
             let mut branch = rule.clone();
-            match instantiate(&mut branch, &terms).and_then(|()| self.restrict(&mut branch, &variables, restrictions)) {
+            match instantiate(&mut branch, &terms).and_then(|()| self.restrict(&mut branch, &variables, context)) {
                 Ok(()) => {
                     self.drop_redundant_atoms(&mut branch, 3);
                     branches.push(((branches.len(), 0), branch));
@@ -103,8 +106,8 @@ impl Rewriter<'_> {
         Factor { variables, branches: branches.into_iter().map(|(_, branch)| branch).collect() }
     }
 
-    fn restrict(&mut self, branch: &mut Branch, variables: &[Variable], restrictions: &[Restriction]) -> Outcome {
-        for Restriction { variable, operator, value } in restrictions {
+    fn restrict(&mut self, branch: &mut Branch, variables: &[Variable], context: &Context) -> Outcome {
+        for Restriction { variable, operator, value } in &context.restrictions {
             let Some(index) = variables.iter().position(|other| other == variable) else { continue };
             let condition = Condition::compare(branch.outputs[index].clone(), *operator, value.clone());
             if branch.satisfies(&condition) {
@@ -114,7 +117,20 @@ impl Rewriter<'_> {
                 branch.conditions.push(condition);
             }
         }
-        branch.simplify()
+        branch.simplify()?;
+        for Choice { variable, values } in &context.neighbours.choices {
+            let Some(index) = variables.iter().position(|other| other == variable) else { continue };
+            let output = &branch.outputs[index];
+            let is_possible = |value: &Term| {
+                let mut chosen = branch.clone();
+                chosen.conditions.push(Condition::compare(output.clone(), Comparison::Equal, value.clone()));
+                chosen.simplify().is_ok()
+            };
+            if !values.iter().any(is_possible) {
+                return Err(Contradiction::NoneOf(output.clone(), values.clone()).into());
+            }
+        }
+        Ok(())
     }
 
     /// The join of two unions as one, if that is no larger. Either way they lose the branches that add nothing to it.

@@ -9,7 +9,7 @@ use oxrdf::Term;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::ground::{Grounder, Notes};
-use super::order::{self, may_equal};
+use super::order;
 use super::propositional::{Atom, Literal, Program};
 use super::rdfs;
 use super::rule::{HeadTerm, Rule};
@@ -17,7 +17,7 @@ use super::world::{GraphId, Quad, View, World};
 use crate::compile::sparql::program::Slot;
 use crate::error::{Result, code, error};
 use crate::eval::sparql::machine::{Machine, Session, Stop, bind};
-use crate::eval::sparql::{Environment, skolem_node};
+use crate::eval::sparql::{Environment, invalid_iri, skolem_node};
 use crate::sources::rdf::{Id, LocalDataset, MergedGraph, Triple, UNBOUND};
 
 /// The triples that are in their graphs only as possibly true, each with the atom that says whether it is.
@@ -33,8 +33,10 @@ pub struct Fixpoint<'a> {
     pub world: World,
     /// What the undecided triples depend on.
     pub program: Program,
-    undecided: Undecided,
+    pub undecided: Undecided,
     environment: Environment<'a>,
+    /// For each rule that made one, by its place, the first text that is no IRI.
+    invalid_iris: RefCell<FxHashMap<String, String>>,
 }
 
 impl<'a> Fixpoint<'a> {
@@ -44,22 +46,30 @@ impl<'a> Fixpoint<'a> {
         }
         let strata = order::strata(&world)?;
         let (rules, built_in) = (std::mem::take(&mut world.rules), std::mem::take(&mut world.built_in_rules));
-        let mut fixpoint = Self { world, program: Program::default(), undecided: Undecided::default(), environment };
+        let (program, undecided, invalid_iris) = Default::default();
+        let mut fixpoint = Self { world, program, undecided, environment, invalid_iris };
         for stratum in strata {
             let own = stratum.rules.iter().map(|rule| &rules[*rule]).collect_vec();
             let is_conditional = stratum.has_recursive_negation || !fixpoint.undecided.is_empty();
             fixpoint.saturate(&own, &built_in, is_conditional)?;
             if is_conditional {
                 fixpoint.ground(&own, &built_in)?;
-                fixpoint.settle();
+                fixpoint.settle()?;
             }
         }
+        for (place, text) in fixpoint.invalid_iris.take() {
+            environment
+                .resolver
+                .progress
+                .warn(format!("{place}: triples with an invalid IRI were left out, such as {text}"));
+        }
+        (fixpoint.world.rules, fixpoint.world.built_in_rules) = (rules, built_in);
         Ok(fixpoint)
     }
 
     /// Takes the triples that are undefined in the well-founded model out of a view's graphs.
     pub fn take_undefined(&mut self, view: &View) -> Vec<(Quad, Atom)> {
-        let mut undefined = std::mem::take(&mut self.undecided).into_iter().collect_vec();
+        let mut undefined = self.undecided.iter().map(|(quad, atom)| (*quad, *atom)).collect_vec();
         undefined.retain(|((graph, _), _)| view.graphs().contains(graph));
         self.remove(undefined.iter().map(|(quad, _)| *quad));
         undefined
@@ -105,21 +115,22 @@ impl<'a> Fixpoint<'a> {
     }
 
     fn check_transparent(&self, rule: &Rule) -> Result<()> {
-        let reads_undecided = rule.reads.iter().filter(|read| read.is_opaque).any(|read| {
-            let matches =
-                |triple: &Triple| triple.iter().zip(read.pattern).all(|(term, wanted)| may_equal(*term, wanted));
-            self.undecided.keys().any(|(graph, triple)| read.graphs.contains(graph) && matches(triple))
-        });
-        let message = "a path, a subquery or an aggregate reads triples that recursion through negation leaves open";
-        if reads_undecided { Err(rule.locate(error!(code::RULES, "{message}"))) } else { Ok(()) }
+        let mut opaque = rule.reads.iter().filter(|read| read.is_opaque);
+        if !opaque.any(|read| self.undecided.keys().any(|quad| read.may_match(quad))) {
+            return Ok(());
+        }
+        let message = "a path, a LIMIT or an aggregate reads triples that rest on recursion through negation";
+        let help = "ask for it in the outermost query, or spell out a path as a recursive rule";
+        Err(rule.locate(error!(code::RULES, "{message}").with_help(help)))
     }
 
     /// Decides what the well-founded model decides.
-    fn settle(&mut self) {
-        let values = self.program.simplify();
+    fn settle(&mut self) -> Result<()> {
+        let values = self.program.simplify(&self.environment.resolver.progress)?;
         let refuted = self.undecided.iter().filter(|(_, atom)| values[**atom] == Some(false));
         self.remove(refuted.map(|(quad, _)| *quad).collect_vec());
         self.undecided.retain(|_, atom| values[*atom].is_none());
+        Ok(())
     }
 
     fn remove(&mut self, quads: impl IntoIterator<Item = Quad>) {
@@ -140,8 +151,13 @@ impl<'a> Fixpoint<'a> {
         let machine = Machine::new(&session, self.environment, &[]);
         let notes = program.map(|program| Notes { program: RefCell::new(program), conditions: RefCell::default() });
         let (root, mut made) = (&rule.program.root, IndexSet::<_, FxBuildHasher>::default());
-        let known = &self.world.graphs[rule.target];
+        let (known, mut has_invalid_iri) = (&self.world.graphs[rule.target], false);
         let mut make = |solution: &[Id]| {
+            let column = |column: usize| session.term(solution[column]);
+            if let Some(text) = invalid_iri(&rule.plan, column).filter(|_| !has_invalid_iri) {
+                has_invalid_iri = true;
+                self.invalid_iris.borrow_mut().entry(rule.place()).or_insert(text.to_string());
+            }
             for head in &rule.head {
                 let triple = instantiate(head, solution, rule, &session)?;
                 let is_settled =

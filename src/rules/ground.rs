@@ -36,6 +36,7 @@ enum Truth {
 
 impl Grounder<'_, '_> {
     pub fn run(&self, pipeline: &[Operator], row: &mut [Id], emit: &mut Emit) -> Flow {
+        self.machine.environment.resolver.progress.check()?;
         deep(|| match pipeline {
             [] => emit(row),
             [first, rest @ ..] => self.operator(first, row, &mut |row| self.run(rest, row, emit)),

@@ -1,5 +1,7 @@
 //! Which rule feeds which: the strata, and the cycles that are refused.
 
+use std::collections::BTreeSet;
+
 use itertools::Itertools;
 use petgraph::algo::{astar, kosaraju_scc};
 use petgraph::graph::{DiGraph, EdgeReference};
@@ -7,8 +9,8 @@ use petgraph::visit::EdgeRef;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::rdfs::Vocabulary;
-use super::rule::{Dependence, HeadTerm, Read};
-use super::world::World;
+use super::rule::{Dependence, HeadTerm, Read, may_equal};
+use super::world::{GraphId, World};
 use crate::error::{Error, Result, code, error};
 use crate::sources::rdf::{Id, Triple, UNBOUND};
 
@@ -21,6 +23,8 @@ pub struct Stratum {
 /// A triple in the head of one rule can match a pattern in the body of another.
 struct Feed {
     head: usize,
+    /// What RDFS makes of the triple, if the pattern matches only that.
+    implied: Option<Kind>,
     dependence: Dependence,
 }
 
@@ -36,13 +40,17 @@ impl Kind {
         Self { predicate, class: if predicate == vocabulary.is_a { object } else { UNBOUND } }
     }
 
+    fn describe(self, world: &World) -> String {
+        match (world.terms.term(self.class), world.terms.term(self.predicate)) {
+            (Some(class), _) => format!("members of {class}"),
+            (None, Some(predicate)) => predicate.to_string(),
+            (None, None) => "any predicate".to_owned(),
+        }
+    }
+
     fn overlaps(self, other: Self) -> bool {
         may_equal(self.predicate, other.predicate) && may_equal(self.class, other.class)
     }
-}
-
-pub fn may_equal(a: Id, b: Id) -> bool {
-    a == b || a == UNBOUND || b == UNBOUND
 }
 
 pub fn strata(world: &World) -> Result<Vec<Stratum>> {
@@ -53,7 +61,7 @@ pub fn strata(world: &World) -> Result<Vec<Stratum>> {
             component.iter().flat_map(|rule| graph.edges(*rule)).filter(|edge| component.contains(&edge.target()));
         let mut has_recursive_negation = false;
         for edge in inner {
-            let (rule, Feed { head, dependence }) = (&world.rules[edge.source().index()], edge.weight());
+            let (rule, Feed { head, dependence, .. }) = (&world.rules[edge.source().index()], edge.weight());
             if *dependence == Dependence::Aggregated {
                 let error = refusal("an aggregate or a LIMIT depends on its own result", world, &graph, edge);
                 return Err(
@@ -74,19 +82,26 @@ pub fn strata(world: &World) -> Result<Vec<Stratum>> {
 fn feeds(world: &World) -> DiGraph<(), Feed> {
     let mut graph = DiGraph::new();
     let nodes = world.rules.iter().map(|_| graph.add_node(())).collect_vec();
-    let schema = Schema::new(world);
+    let mut schemas = FxHashMap::default();
     for (writer, from) in world.rules.iter().zip(&nodes) {
         let copies = world.copies.iter().filter(|(part, _)| *part == writer.target).map(|(_, merge)| *merge);
         let targets = copies.chain([writer.target]).collect_vec();
         for (head, triple) in writer.head.iter().enumerate() {
-            let kinds = schema.consequences(triple.each_ref().map(HeadTerm::constant));
+            let triple = triple.each_ref().map(HeadTerm::constant);
+            let made = Kind::of(triple, world.vocabulary);
+            let follows =
+                |id: &GraphId| schemas.entry(*id).or_insert_with(|| Schema::new(world, *id)).consequences(triple);
+            let kinds = targets.iter().map(follows).collect_vec();
             let is_fed = |read: &&Read| {
-                read.graphs.iter().any(|graph| targets.contains(graph))
-                    && kinds.iter().any(|kind| kind.overlaps(Kind::of(read.pattern, world.vocabulary)))
+                let read_kinds = targets.iter().zip(&kinds).filter(|(id, _)| read.graphs.contains(id));
+                read_kinds
+                    .flat_map(|(_, kinds)| kinds)
+                    .any(|kind| kind.overlaps(Kind::of(read.pattern, world.vocabulary)))
             };
             for (reader, to) in world.rules.iter().zip(&nodes) {
-                if let Some(dependence) = reader.reads.iter().filter(is_fed).map(|read| read.dependence).max() {
-                    graph.add_edge(*from, *to, Feed { head, dependence });
+                if let Some(read) = reader.reads.iter().filter(is_fed).max_by_key(|read| read.dependence) {
+                    let implied = Some(Kind::of(read.pattern, world.vocabulary)).filter(|kind| !kind.overlaps(made));
+                    graph.add_edge(*from, *to, Feed { head, implied, dependence: read.dependence });
                 }
             }
         }
@@ -100,61 +115,89 @@ fn refusal(reason: &str, world: &World, graph: &DiGraph<(), Feed>, edge: EdgeRef
     let back = back.into_iter().tuple_windows().filter_map(|(from, to)| graph.edges_connecting(from, to).next());
     let steps = [edge].into_iter().chain(back).map(|edge| {
         let [writer, reader] = [edge.source(), edge.target()].map(|rule| &world.rules[rule.index()]);
-        let [from, to] = [writer, reader].map(|rule| rule.text.place(rule.plan.span).unwrap_or_default());
+        let [from, to] = [writer, reader].map(|rule| rule.place());
         let kind = Kind::of(writer.head[edge.weight().head].each_ref().map(HeadTerm::constant), world.vocabulary);
-        let made = match (world.terms.term(kind.class), world.terms.term(kind.predicate)) {
-            (Some(class), _) => format!("members of {class}"),
-            (None, Some(predicate)) => predicate.to_string(),
-            (None, None) => "any predicate".to_owned(),
-        };
-        format!("\n  {from} makes {made}, which feeds {to}")
+        let implied = edge.weight().implied.map(|kind| format!(", and so by RDFS {}", kind.describe(world)));
+        format!("\n  {from} makes {}{}, which feeds {to}", kind.describe(world), implied.unwrap_or_default())
     });
     world.rules[edge.source().index()].locate(error!(code::RULES, "{reason}:{}", steps.format("")))
 }
 
-/// The RDFS statements that the graphs have or that rules could add, by subject. Absent without entailment.
+/// The RDFS statements that a graph has or that rules could add, by subject. Absent without entailment.
 struct Schema {
     vocabulary: Vocabulary,
     statements: Option<FxHashMap<Id, Vec<Triple>>>,
 }
 
 impl Schema {
-    fn new(world: &World) -> Self {
+    fn new(world: &World, graph: GraphId) -> Self {
         let vocabulary = world.vocabulary;
-        if world.entailed.is_empty() || world.rules.is_empty() {
+        if !world.entailed.contains(&graph) {
             return Self { vocabulary, statements: None };
         }
-        let stated = world.entailed.iter().flat_map(|graph| world.graphs[*graph].triples());
-        let mut statements = stated.filter(|triple| vocabulary.is_schema(triple[1])).collect_vec();
-        let aliases =
-            statements.iter().filter(|[_, link, to]| *link == vocabulary.sub_property && vocabulary.is_schema(*to));
-        let aliases: FxHashSet<Id> = aliases.map(|[alias, ..]| *alias).collect();
-        for head in world.rules.iter().flat_map(|rule| &rule.head) {
-            let [subject, predicate, object] = head.each_ref().map(HeadTerm::constant);
-            if vocabulary.is_schema(predicate) {
-                statements.push([subject, predicate, object]);
-            } else if predicate == UNBOUND || aliases.contains(&predicate) {
-                statements.push([subject, UNBOUND, object]);
+        let mut links = Self::links(&[], vocabulary);
+        loop {
+            let statements = Self::statements(world, graph, &links);
+            let more = Self::links(&statements, vocabulary);
+            if more == links {
+                let by_subject = statements.into_iter().into_group_map_by(|triple| triple[0]);
+                return Self { vocabulary, statements: Some(by_subject.into_iter().collect()) };
+            }
+            links = more;
+        }
+    }
+
+    /// Each predicate of the schema, with itself and with each property that may be under it.
+    fn links(statements: &[Triple], vocabulary: Vocabulary) -> BTreeSet<(Id, Id)> {
+        let under = statements.iter().filter(|triple| triple[1] == vocabulary.sub_property);
+        let under = under.map(|[lower, _, upper]| (*upper, *lower)).into_group_map();
+        let (mut links, mut pending) = (BTreeSet::new(), vocabulary.schema().map(|link| (link, link)).to_vec());
+        while let Some((link, property)) = pending.pop() {
+            if links.insert((link, property)) {
+                let lower = [property, UNBOUND].into_iter().filter_map(|upper| under.get(&upper)).flatten();
+                pending.extend(lower.map(|lower| (link, *lower)));
             }
         }
-        let by_subject = statements.into_iter().into_group_map_by(|triple| triple[0]);
-        Self { vocabulary, statements: Some(by_subject.into_iter().collect()) }
+        links
+    }
+
+    /// The triples of a graph and of the heads that add to it, as the statements that they may amount to.
+    fn statements(world: &World, graph: GraphId, links: &BTreeSet<(Id, Id)>) -> Vec<Triple> {
+        let by_property: FxHashMap<_, _> =
+            links.iter().map(|(link, property)| (*property, *link)).into_group_map().into_iter().collect();
+        let writers =
+            world.rules.iter().filter(|rule| rule.target == graph || world.copies.contains(&(rule.target, graph)));
+        let heads = writers.flat_map(|rule| &rule.head).map(|head| head.each_ref().map(HeadTerm::constant));
+        let (schema, mut statements) = (world.vocabulary.schema(), Vec::new());
+        for [subject, predicate, object] in world.graphs[graph].triples().chain(heads) {
+            let links = match predicate {
+                UNBOUND => &schema[..],
+                _ => by_property.get(&predicate).map_or(&[][..], Vec::as_slice),
+            };
+            statements.extend(links.iter().map(|link| [subject, *link, object]));
+        }
+        // RDFS itself makes triples with these predicates, and which is not known here.
+        let is_open = |(link, property): &&(Id, Id)| {
+            link != property && (*property == UNBOUND || world.vocabulary.contains(*property))
+        };
+        statements.extend(links.iter().filter(is_open).map(|(link, _)| [UNBOUND, *link, UNBOUND]));
+        statements
     }
 
     /// The kinds of triple that can follow from one, its own among them.
     fn consequences(&self, triple: Triple) -> FxHashSet<Kind> {
         let Vocabulary { is_a, sub_class, sub_property, domain, range } = self.vocabulary;
-        let mut found = FxHashSet::default();
+        let (mut found, mut seen) = (FxHashSet::default(), FxHashSet::default());
         let mut pending = vec![triple];
         while let Some(triple @ [_, predicate, object]) = pending.pop() {
-            let kind = Kind::of(triple, self.vocabulary);
-            let (true, Some(statements)) = (found.insert(kind), &self.statements) else { continue };
+            found.insert(Kind::of(triple, self.vocabulary));
+            let (true, Some(statements)) = (seen.insert((predicate, object)), &self.statements) else { continue };
             let about = |subject: Id, links: [Id; 2]| {
                 let candidates = match subject {
                     UNBOUND => statements.values().collect_vec(),
                     _ => [subject, UNBOUND].iter().filter_map(|subject| statements.get(subject)).collect(),
                 };
-                let is_link = move |triple: &&Triple| links.iter().any(|link| may_equal(triple[1], *link));
+                let is_link = move |triple: &&Triple| links.contains(&triple[1]);
                 candidates.into_iter().flatten().filter(is_link).map(|triple| triple[2])
             };
             pending.extend(about(predicate, [sub_property; 2]).map(|property| [UNBOUND, property, object]));

@@ -1,5 +1,11 @@
 //! A normal logic program without variables, and its well-founded model.
 
+use indexmap::IndexMap;
+use petgraph::unionfind::UnionFind;
+
+use crate::error::Result;
+use crate::sources::Progress;
+
 pub type Atom = usize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,16 +28,37 @@ impl Program {
     }
 
     /// Gives the well-founded model, and keeps only the part of the program that it leaves undefined.
-    pub fn simplify(&mut self) -> Vec<Option<bool>> {
-        let values = self.well_founded();
+    pub fn simplify(&mut self, progress: &Progress) -> Result<Vec<Option<bool>>> {
+        let values = self.well_founded(progress)?;
         let is_refuted = |literal: &Literal| values[literal.atom] == Some(!literal.is_positive);
         self.rules.retain(|(head, body)| values[*head].is_none() && !body.iter().any(is_refuted));
         self.rules.iter_mut().for_each(|(_, body)| body.retain(|literal| values[literal.atom].is_none()));
-        values
+        Ok(values)
+    }
+
+    /// The parts that share no atom, each with what its own atoms are in the whole. Atoms without rules are left out.
+    pub fn components(&self) -> Vec<(Self, Vec<Atom>)> {
+        let mut sets = UnionFind::new(self.atoms);
+        for (head, body) in &self.rules {
+            body.iter().for_each(|literal| _ = sets.union(*head, literal.atom));
+        }
+        let (mut parts, mut renamed) = (IndexMap::<_, (Self, Vec<Atom>)>::new(), vec![None; self.atoms]);
+        for (head, body) in &self.rules {
+            let (part, originals) = parts.entry(sets.find_mut(*head)).or_default();
+            let mut rename = |atom: Atom| {
+                *renamed[atom].get_or_insert_with(|| {
+                    originals.push(atom);
+                    part.new_atom()
+                })
+            };
+            let rule = (rename(*head), body.iter().map(|it| Literal { atom: rename(it.atom), ..*it }).collect());
+            part.rules.push(rule);
+        }
+        parts.into_values().collect()
     }
 
     /// Propagates values for as long as that goes, then makes false what could only rest on itself, and so on.
-    fn well_founded(&self) -> Vec<Option<bool>> {
+    fn well_founded(&self, progress: &Progress) -> Result<Vec<Option<bool>>> {
         let uses = self.uses();
         let mut values = vec![None; self.atoms];
         // For each rule that can still apply, how many of its literals are not yet true.
@@ -41,6 +68,7 @@ impl Program {
         let mut pending: Vec<_> =
             self.rules.iter().filter(|(_, body)| body.is_empty()).map(|(head, _)| (*head, true)).collect();
         loop {
+            progress.check()?;
             while let Some((atom, value)) = pending.pop() {
                 if values[atom].replace(value).is_some() {
                     continue;
@@ -62,7 +90,7 @@ impl Program {
                 (0..self.atoms).filter(|atom| values[*atom].is_none() && !possible[*atom]).map(|atom| (atom, false)),
             );
             if pending.is_empty() {
-                return values;
+                return Ok(values);
             }
         }
     }

@@ -41,11 +41,15 @@ impl Vocabulary {
         })
     }
 
-    pub fn is_schema(&self, predicate: Id) -> bool {
-        [self.sub_class, self.sub_property, self.domain, self.range].contains(&predicate)
+    pub fn schema(&self) -> [Id; 4] {
+        [self.sub_class, self.sub_property, self.domain, self.range]
     }
 
-    fn contains(&self, term: Id) -> bool {
+    pub fn is_schema(&self, predicate: Id) -> bool {
+        self.schema().contains(&predicate)
+    }
+
+    pub fn contains(&self, term: Id) -> bool {
         term == self.is_a || self.is_schema(term)
     }
 }

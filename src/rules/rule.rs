@@ -7,7 +7,7 @@ use oxrdf::BlankNode;
 use rustc_hash::{FxHashMap, FxHashSet};
 use spargebra::term::TermPattern;
 
-use super::world::{GraphId, View};
+use super::world::{GraphId, Quad, View};
 use crate::compile::sparql::program::{
     Aggregated, Expression, Link, Operator, Path, Program, Select, Slot, Step, TableSource,
 };
@@ -33,12 +33,21 @@ pub struct Rule {
     pub constants: FxHashMap<Slot, Id>,
     pub view: View,
     pub target: GraphId,
+    pub role: Role,
     pub head: Vec<[HeadTerm; 3]>,
     pub reads: Vec<Read>,
     /// The slots whose values need not come from any graph.
     computed: FxHashSet<Slot>,
     /// Something in it that a query may do and a rule may not.
     forbidden: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// It does not matter how often a solution comes.
+    Rule,
+    /// The user's query, or one that is nested in it.
+    Query,
 }
 
 pub enum HeadTerm {
@@ -78,9 +87,10 @@ impl Rule {
         text: Arc<SourceMap>,
         view: View,
         target: GraphId,
+        role: Role,
         terms: &mut LocalDataset,
     ) -> Result<Self> {
-        let program = Arc::new(plan_rule(&plan));
+        let program = Arc::new(plan_rule(&plan, role == Role::Query));
         let constants = program.constants.iter().map(|(slot, term)| Ok((*slot, terms.intern(term.as_ref())?)));
         let constants = constants.collect::<Result<_>>()?;
         let column = |name: &str| plan.variables.iter().position(|variable| variable == name);
@@ -107,8 +117,19 @@ impl Rule {
         let place =
             Place { graphs: &[view.default], dependence: Dependence::Positive, is_opaque: false, seeds: &seeds };
         let (reads, computed, forbidden) = Default::default();
-        let mut rule =
-            Self { plan, text, program: program.clone(), constants, view, target, head, reads, computed, forbidden };
+        let mut rule = Self {
+            plan,
+            text,
+            program: program.clone(),
+            constants,
+            view,
+            target,
+            role,
+            head,
+            reads,
+            computed,
+            forbidden,
+        };
         rule.select(&program.root, place);
         Ok(rule)
     }
@@ -123,6 +144,17 @@ impl Rule {
             Some(what) => Err(self.locate(error!(code::RULES, "a rule cannot use {what}"))),
             None => Ok(()),
         }
+    }
+
+    /// A variable of the head that the body does not have, which is most likely misspelt.
+    pub fn stray_variable(&self) -> Option<&str> {
+        let QueryForm::Construct(template) = &self.plan.form else { return None };
+        let is_known = |name: &&str| self.plan.variables.iter().any(|variable| variable == name);
+        template.iter().flat_map(shape::triple_variables).find(|name| !is_known(name))
+    }
+
+    pub fn place(&self) -> String {
+        self.text.place(self.plan.span).unwrap_or_default()
     }
 
     pub fn locate(&self, error: Error) -> Error {
@@ -145,6 +177,21 @@ impl Rule {
     pub fn is_plain(&self) -> bool {
         shape::SelectParts::of(&self.plan.clause.algebra).is_plain()
     }
+}
+
+impl Read {
+    pub fn may_match(&self, (graph, triple): &Quad) -> bool {
+        self.graphs.contains(graph) && may_match(self.pattern, *triple)
+    }
+}
+
+/// [`UNBOUND`] stands for every term.
+pub fn may_equal(a: Id, b: Id) -> bool {
+    a == b || a == UNBOUND || b == UNBOUND
+}
+
+pub fn may_match(pattern: Triple, triple: Triple) -> bool {
+    pattern.into_iter().zip(triple).all(|(wanted, term)| may_equal(wanted, term))
 }
 
 impl HeadTerm {
@@ -211,7 +258,11 @@ impl Rule {
             Operator::Bind(assignments) => assignments.iter().for_each(|(slot, value)| {
                 let varies =
                     |part: &Expression| matches!(part, Expression::Variable(_) | Expression::SetAggregate { .. });
-                self.computed.extend(value.parts().any(varies).then_some(*slot));
+                let is_computed = match value {
+                    Expression::Variable(original) => self.computed.contains(original),
+                    _ => value.parts().any(varies),
+                };
+                self.computed.extend(is_computed.then_some(*slot));
                 self.value(value, place);
             }),
             Operator::Graph { name, pattern, .. } => {

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Inference;
 use super::rdfs::{self, Vocabulary};
-use super::rule::Rule;
+use super::rule::{Role, Rule};
 use crate::compile::sparql::{GraphSource, QueryPlan, compile_query};
 use crate::error::Result;
 use crate::eval::sparql::Environment;
@@ -85,21 +85,34 @@ impl World {
     /// The world of a query's dataset, and the query as a rule that adds to a graph of its own.
     pub fn of_query(inference: &Inference, environment: Environment, query: &QueryPlan) -> Result<(Self, Rule)> {
         let mut loader = Loader::new(inference, environment, &[])?;
-        let given = loader.parts(&environment.sources.default_members(environment.resolver)?)?;
-        let mut view = loader.view_with_given_rules(given)?;
-        if !query.dataset.is_empty() {
-            let parts = loader.parts_named_by(query, &Arc::default(), &view)?;
-            view = loader.view_with_given_rules(parts)?;
+        let mut default = View::default();
+        if reads_default_dataset(query) {
+            let given = loader.parts(&environment.sources.default_members(environment.resolver)?)?;
+            default = loader.view_with_given_rules(given)?;
         }
+        let view = loader.view_of(query, &Arc::default(), default, Role::Query)?;
         let target = loader.new_graph(MergedGraph::default());
         let mut world = loader.finish(&view)?;
-        let rule = Rule::new(query.clone(), Arc::default(), view, target, &mut world.terms)?;
+        let rule = Rule::new(query.clone(), Arc::default(), view, target, Role::Query, &mut world.terms)?;
         Ok((world, rule))
+    }
+
+    /// The world of one extended graph, with every graph that its rules name taken as empty.
+    pub fn of_graph_alone(environment: Environment, store: &Arc<Store>) -> Result<Self> {
+        let inference = Inference::default();
+        let mut loader = Loader { follows_names: false, ..Loader::new(&inference, environment, &[])? };
+        loader.graphs_of(store)?;
+        loader.finish(&View::default())
     }
 
     pub fn dataset(&self, view: &View) -> LocalDataset {
         view.dataset_with(&self.terms, &self.graphs, [])
     }
+}
+
+fn reads_default_dataset(query: &QueryPlan) -> bool {
+    let is_reader = |(_, source): &_| matches!(source, GraphSource::Query(nested) if reads_default_dataset(nested));
+    query.dataset.is_empty() || query.dataset.iter().any(is_reader)
 }
 
 /// The graphs that make up a dataset, before those with one name are merged.
@@ -117,6 +130,7 @@ struct Pending {
     target: GraphId,
     /// What it reads if it has no `FROM`.
     surroundings: View,
+    role: Role,
 }
 
 struct Loader<'a> {
@@ -128,6 +142,8 @@ struct Loader<'a> {
     /// The graphs that rules add to.
     extended: FxHashSet<GraphId>,
     pending: VecDeque<Pending>,
+    /// Whether the graphs that a `FROM` names are read.
+    follows_names: bool,
 }
 
 impl<'a> Loader<'a> {
@@ -138,7 +154,7 @@ impl<'a> Loader<'a> {
         let (graphs, rules, built_in_rules, copies, entailed) = Default::default();
         let world = World { terms, vocabulary, graphs, rules, built_in_rules, copies, entailed };
         let (stores, merges, extended, pending) = Default::default();
-        Ok(Self { inference, environment, world, stores, merges, extended, pending })
+        Ok(Self { inference, environment, world, stores, merges, extended, pending, follows_names: true })
     }
 
     fn new_graph(&mut self, graph: MergedGraph) -> GraphId {
@@ -146,13 +162,14 @@ impl<'a> Loader<'a> {
         self.world.graphs.len() - 1
     }
 
-    fn add_rule(&mut self, plan: &QueryPlan, text: &Arc<SourceMap>, target: GraphId, surroundings: &View) {
+    fn add_rule(&mut self, plan: &QueryPlan, text: &Arc<SourceMap>, target: GraphId, surroundings: &View, role: Role) {
         self.extended.insert(target);
         self.pending.push_back(Pending {
             plan: plan.clone(),
             text: text.clone(),
             target,
             surroundings: surroundings.clone(),
+            role,
         });
     }
 
@@ -163,7 +180,7 @@ impl<'a> Loader<'a> {
         let graphs = self.world.terms.encode(store)?.into_iter();
         let graphs: ByGraph<_> = graphs.map(|(name, triples)| (name, self.new_graph(triples.into()))).collect();
         if let Some((file, own)) = store.rules.as_ref().zip(graphs.get(&UNBOUND)) {
-            file.rules.iter().for_each(|rule| self.add_rule(rule, &file.text, *own, &View::of(*own)));
+            file.rules.iter().for_each(|rule| self.add_rule(rule, &file.text, *own, &View::of(*own), Role::Rule));
         }
         self.stores.push((store.clone(), graphs.clone()));
         Ok(graphs)
@@ -187,11 +204,15 @@ impl<'a> Loader<'a> {
     }
 
     /// A nested CONSTRUCT is an extended graph of one rule, which reads `surroundings` unless it has a `FROM`.
-    fn parts_named_by(&mut self, plan: &QueryPlan, text: &Arc<SourceMap>, surroundings: &View) -> Result<Parts> {
+    fn view_of(&mut self, plan: &QueryPlan, text: &Arc<SourceMap>, surroundings: View, role: Role) -> Result<View> {
+        if plan.dataset.is_empty() {
+            return Ok(surroundings);
+        }
         let Environment { resolver, sources } = self.environment;
         let mut parts = Parts::default();
         for (named, source) in &plan.dataset {
             match source {
+                GraphSource::Iri(_) if !self.follows_names => {}
                 GraphSource::Iri(iri) => {
                     let members = sources.rule_members(resolver, text, plan.location.as_deref(), iri, *named);
                     for member in members.map_err(|error| text.locate(error.at(plan.span)))? {
@@ -200,14 +221,14 @@ impl<'a> Loader<'a> {
                 }
                 GraphSource::Query(nested) => {
                     let graph = self.new_graph(MergedGraph::default());
-                    self.add_rule(nested, text, graph, surroundings);
+                    self.add_rule(nested, text, graph, &surroundings, role);
                     let name = named.then(|| BlankNode::new_unchecked(format!("rgraph{graph}")));
                     let name = name.map_or(Ok(UNBOUND), |name| self.world.terms.intern(name.as_ref().into()))?;
                     parts.graphs.entry(name).or_default().push(graph);
                 }
             }
         }
-        Ok(parts)
+        if role == Role::Query { self.view_with_given_rules(parts) } else { Ok(self.view(parts)) }
     }
 
     fn view(&mut self, Parts { mut graphs, aliases }: Parts) -> View {
@@ -230,7 +251,7 @@ impl<'a> Loader<'a> {
         }
         let view = View { default: self.new_merge(&merged), ..self.view(parts) };
         for file in files.iter().flat_map(|file| &file.rules) {
-            file.rules.iter().for_each(|rule| self.add_rule(rule, &file.text, view.default, &view));
+            file.rules.iter().for_each(|rule| self.add_rule(rule, &file.text, view.default, &view, Role::Rule));
         }
         Ok(view)
     }
@@ -256,13 +277,15 @@ impl<'a> Loader<'a> {
 
     /// Reads all that the rules refer to, and drops the graphs that were only needed for merges.
     fn finish(mut self, view: &View) -> Result<World> {
-        while let Some(Pending { plan, text, target, surroundings }) = self.pending.pop_front() {
-            let view = match plan.dataset.is_empty() {
-                true => surroundings,
-                false => self.parts_named_by(&plan, &text, &surroundings).map(|parts| self.view(parts))?,
-            };
-            let rule = Rule::new(plan, text, view, target, &mut self.world.terms)?;
+        while let Some(Pending { plan, text, target, surroundings, role }) = self.pending.pop_front() {
+            let view = self.view_of(&plan, &text, surroundings, role)?;
+            let rule = Rule::new(plan, text, view, target, role, &mut self.world.terms)?;
             rule.check()?;
+            if let Some(name) = rule.stray_variable().filter(|_| role == Role::Rule) {
+                let warning =
+                    format!("{}: the rule's body has no `?{name}`, so no triple is made with it", rule.place());
+                self.environment.resolver.progress.warn(warning);
+            }
             self.world.rules.push(rule);
         }
         let mut world = self.world;
@@ -278,7 +301,14 @@ impl<'a> Loader<'a> {
         let entailments = world.entailed.iter().flat_map(|graph| rdfs::RULES.map(|rule| (rule, *graph, *graph)));
         for (text, from, to) in copies.chain(entailments) {
             let plan = compile_query(&parse_query(text, 0)?, None)?;
-            world.built_in_rules.push(Rule::new(plan, Arc::default(), View::of(from), to, &mut world.terms)?);
+            world.built_in_rules.push(Rule::new(
+                plan,
+                Arc::default(),
+                View::of(from),
+                to,
+                Role::Rule,
+                &mut world.terms,
+            )?);
         }
         Ok(world)
     }

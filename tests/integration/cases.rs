@@ -7,6 +7,7 @@ use oxrdfio::RdfFormat;
 use regex::{Captures, Regex};
 use serde::Deserialize;
 
+use crate::clingo;
 use crate::support::{Folder, PREFIXES, dataset, encoded, project};
 
 #[derive(Deserialize)]
@@ -36,6 +37,8 @@ struct Case {
     text: Option<String>,
     /// Rows of TSV, in any order.
     rows: Option<Vec<String>>,
+    /// Whether clingo must find the same `rdf` or `rows` by the program that `explain` prints.
+    in_clingo: bool,
     /// Status 1, and these words on standard error.
     error: Option<Vec<String>>,
     /// Without it, a run that succeeds must leave standard error empty.
@@ -71,6 +74,19 @@ impl Case {
         assert!(self.error.is_some() || !wanted.is_empty() || stderr.is_empty(), "{stderr}");
         assert!(self.contains.iter().all(|words| stdout.contains(words)), "{:?} not in {stdout}", self.contains);
         assert!(!self.never.iter().any(|words| stdout.contains(words) || stderr.contains(words)), "{stdout}{stderr}");
+        self.check_result(stdout);
+        if self.in_clingo && clingo::is_installed() {
+            let explain = ["explain", "--as=datalog", "main.xsparql"].map(String::from);
+            let program = folder.run(&[&explain, &self.args[..]].concat()).output();
+            let rows = clingo::answer_sets(&folder, &program).into_iter().exactly_one().ok().unwrap().into_iter();
+            self.check_result(&match self.rdf {
+                Some(_) => rows.map(|row| expand(&row.join(" ")) + " .\n").collect(),
+                None => rows.fold("\n".to_owned(), |text, row| text + &row.join("\t") + "\n"),
+            });
+        }
+    }
+
+    fn check_result(&self, stdout: &str) {
         if let Some(quads) = &self.rdf {
             let expected: String = quads.lines().map(|line| expand(line) + " .\n").collect();
             assert!(dataset(stdout, RdfFormat::NQuads) == dataset(&expected, RdfFormat::NQuads), "got\n{stdout}");
@@ -163,5 +179,7 @@ files!(
     messages,
     rewrite,
     rules,
+    papers,
+    models,
     sparql_plus_plus
 );

@@ -2,6 +2,7 @@
 
 mod any_text;
 mod cases;
+mod clingo;
 mod command_line;
 mod databases;
 mod endpoints;

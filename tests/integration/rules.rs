@@ -1,12 +1,11 @@
 //! Random rules and queries give the answers that clingo finds for the program that `explain` prints.
 
 use std::collections::BTreeMap;
-use std::process::Command;
 
 use fastrand::Rng;
 use itertools::Itertools;
-use regex::Regex;
 
+use crate::clingo;
 use crate::support::{Folder, PREFIXES};
 
 /// Each row with how often it occurs.
@@ -82,42 +81,53 @@ impl Generator {
             format!("{}{{ ?v, ?w : ?x ex:has ?w . ?w ex:value ?v }}", self.pick(&["COUNT", "SUM", "MIN", "MAX"]));
         let last = self.pick(&["?z", "?z", "(?y + 1 AS ?n)", &aggregate]);
         let (distinct, depth) = (self.pick(&["", "", "DISTINCT"]), self.random.usize(..3));
-        format!("SELECT {distinct} ?x ?y {last} FROM <g.xttl> WHERE {{ {} }}", self.pattern(depth))
+        let pattern = self.pattern(depth);
+        let source = self.pick(&["<g.xttl>", "<g.xttl>", "{ CONSTRUCT FROM <g.xttl> WHERE { ?s ?p ?o } }"]);
+        format!("SELECT {distinct} ?x ?y {last} FROM {source} WHERE {{ {pattern} }}")
     }
 }
 
-/// The answers in each of the program's answer sets.
-fn answer_sets(folder: &Folder) -> Vec<Answers> {
-    let output = Command::new("clingo").args(["0", "--outf=2"]).arg(folder.path("program.lp")).output().unwrap();
-    let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-    assert_ne!(report["Result"], "UNKNOWN", "{}", String::from_utf8_lossy(&output.stderr));
-    let row = |atom: &serde_json::Value| {
-        let atom =
-            atom.as_str().unwrap().replace("iri(\"http://example.org/", "ex:").replace("\")", "").replace("null", "");
-        atom["answer(".len()..].split(',').take(3).join("\t")
-    };
-    let witnesses = report["Call"][0]["Witnesses"].as_array().into_iter().flatten();
-    witnesses.map(|set| set["Value"].as_array().unwrap().iter().map(row).counts().into_iter().collect()).collect()
+/// A graph, the arguments that run a query on it, and the program for that.
+fn prepare(
+    seed: u64,
+    folder: &Folder,
+    query: impl Fn(&mut Generator) -> String,
+) -> (String, Vec<&'static str>, String) {
+    let mut generator = Generator { random: Rng::with_seed(seed), has_negation: !seed.is_multiple_of(4) };
+    let (graph, query) = (generator.graph(), query(&mut generator));
+    folder.write("g.xttl", format!("{PREFIXES}{graph}")).write("q.rq", format!("{PREFIXES}{query}"));
+    let given = if seed.is_multiple_of(3) { vec!["q.rq", "--entailment=rdfs"] } else { vec!["q.rq"] };
+    let program = folder.run(&[&["explain", "--as=datalog"], &given[..]].concat()).output();
+    (format!("seed {seed}:\n{graph}\n{query}"), given, program)
+}
+
+fn seeds() -> std::ops::Range<u64> {
+    0..std::env::var("XSPARQL_SEEDS").map_or(120, |seeds| seeds.parse().unwrap())
+}
+
+/// Without the labels of blank nodes.
+fn counted<C: AsRef<str>>(rows: impl IntoIterator<Item = impl IntoIterator<Item = C>>) -> Answers {
+    let cell = |cell: C| if cell.as_ref().starts_with("_:") { "_:".to_owned() } else { cell.as_ref().to_owned() };
+    rows.into_iter().map(|row| row.into_iter().map(cell).join("\t")).counts().into_iter().collect()
+}
+
+fn answers(tsv: &str) -> Answers {
+    counted(tsv.lines().skip(1).map(|row| row.split('\t')))
 }
 
 #[test]
 fn random_programs_agree_with_clingo() {
-    if Command::new("clingo").arg("--version").output().is_err() {
-        return assert!(std::env::var_os("CI").is_none(), "clingo is not installed");
+    if !clingo::is_installed() {
+        return;
     }
-    let seeds = std::env::var("XSPARQL_SEEDS").map_or(120, |seeds| seeds.parse().unwrap());
-    let iri = Regex::new("<http://example.org/(\\w+)>").unwrap();
     let mut with_several_models = 0;
-    for seed in 0..seeds {
-        let mut generator = Generator { random: Rng::with_seed(seed), has_negation: seed % 4 > 0 };
-        let (graph, query, folder) = (generator.graph(), generator.query(), Folder::new());
-        folder.write("g.xttl", format!("{PREFIXES}{graph}")).write("q.rq", format!("{PREFIXES}{query}"));
-        let given: &[&str] = if seed % 3 == 0 { &["q.rq", "--entailment=rdfs"] } else { &["q.rq"] };
-        folder.write("program.lp", folder.run(&[&["explain", "--as=datalog"], given].concat()).output());
-        let sets = answer_sets(&folder);
+    for seed in seeds() {
+        let folder = Folder::new();
+        let (case, given, program) = prepare(seed, &folder, Generator::query);
+        let sets = clingo::answer_sets(&folder, &program).into_iter().map(counted).collect_vec();
         with_several_models += usize::from(sets.len() > 1);
         for (semantics, combine) in [("cautious", usize::min as fn(_, _) -> _), ("brave", usize::max)] {
-            let outcome = folder.run(&[given, &["--format=tsv", "--semantics", semantics]].concat());
+            let outcome = folder.run(&[&given[..], &["--format=tsv", "--semantics", semantics]].concat());
             if sets.is_empty() {
                 outcome.assert_fails(1, &["no stable model"]);
                 continue;
@@ -125,13 +135,27 @@ fn random_programs_agree_with_clingo() {
             let count = |row| sets.iter().map(|set| set.get(row).copied().unwrap_or(0)).reduce(combine).unwrap();
             let rows = sets.iter().flat_map(Answers::keys).map(|row| (row.clone(), count(row)));
             let expected: Answers = rows.filter(|(_, count)| *count > 0).collect();
-            let found = outcome.stdout.lines().skip(1).map(|row| iri.replace_all(row, "ex:$1").into_owned()).counts();
-            assert_eq!(
-                (Answers::from_iter(found), &*outcome.stderr),
-                (expected, ""),
-                "seed {seed}, {semantics}:\n{graph}\n{query}"
-            );
+            assert_eq!((outcome.status, answers(&outcome.stdout)), (Some(0), expected), "{semantics}, {case}");
         }
     }
     assert!(with_several_models > 0);
+}
+
+#[test]
+fn the_well_founded_model_is_the_alternating_fixpoint_of_the_printed_program() {
+    if !clingo::is_installed() {
+        return;
+    }
+    let mut with_undefined = 0;
+    for seed in seeds() {
+        let folder = Folder::new();
+        let (case, given, program) = prepare(seed, &folder, |_| "SELECT * FROM <g.xttl> { ?s ?p ?o }".into());
+        let (sure, undefined) = clingo::well_founded(&folder, &program);
+        let outcome = folder.run(&[&given[..], &["--format=tsv", "--semantics=well-founded"]].concat());
+        let warning = outcome.stderr.lines().find(|line| line.contains("undefined"));
+        let reported = warning.and_then(|line| line.split(' ').find_map(|word| word.parse().ok()));
+        assert_eq!((answers(&outcome.stdout), reported.unwrap_or(0)), (counted(sure), undefined), "{case}");
+        with_undefined += usize::from(undefined > 0);
+    }
+    assert!(with_undefined > 0);
 }

@@ -9,7 +9,7 @@ use super::extensions::{concat, xpath_function, xpath_name};
 use super::translator::Translator;
 use crate::error::{Result, Span, error};
 use crate::model::namespace;
-use crate::syntax::sparql::ast::{self, Builtin, ExpressionKind, Operator};
+use crate::syntax::sparql::ast::{self, Builtin, Comparison, ExpressionKind, Operator};
 
 type Binary = fn(Box<Expression>, Box<Expression>) -> Expression;
 
@@ -35,7 +35,7 @@ impl Translator<'_> {
             ExpressionKind::Chain(first, rest) => {
                 let mut left = self.expression(first)?;
                 for (operator, right) in rest {
-                    left = binary(*operator)(left.into(), self.expression(right)?.into());
+                    left = binary(left, *operator, self.expression(right)?);
                 }
                 left
             }
@@ -131,18 +131,26 @@ fn negate_if(negated: bool, expression: Expression) -> Expression {
     if negated { Expression::Not(expression.into()) } else { expression }
 }
 
-fn binary(operator: Operator) -> Binary {
-    match operator {
-        Operator::Equal => Expression::Equal,
-        Operator::NotEqual => |left, right| Expression::Not(Expression::Equal(left, right).into()),
-        Operator::Less => Expression::Less,
-        Operator::LessOrEqual => Expression::LessOrEqual,
-        Operator::Greater => Expression::Greater,
-        Operator::GreaterOrEqual => Expression::GreaterOrEqual,
+fn binary(left: Expression, operator: Operator, right: Expression) -> Expression {
+    let pair: Binary = match operator {
+        Operator::Compare(operator) => return comparison(left, operator, right),
         Operator::Add => Expression::Add,
         Operator::Subtract => Expression::Subtract,
         Operator::Multiply => Expression::Multiply,
         Operator::Divide => Expression::Divide,
+    };
+    pair(left.into(), right.into())
+}
+
+pub fn comparison(left: Expression, operator: Comparison, right: Expression) -> Expression {
+    let (a, b) = (Box::new(left), Box::new(right));
+    match operator {
+        Comparison::Equal => Expression::Equal(a, b),
+        Comparison::NotEqual => Expression::Not(Expression::Equal(a, b).into()),
+        Comparison::Less => Expression::Less(a, b),
+        Comparison::LessOrEqual => Expression::LessOrEqual(a, b),
+        Comparison::Greater => Expression::Greater(a, b),
+        Comparison::GreaterOrEqual => Expression::GreaterOrEqual(a, b),
     }
 }
 

@@ -12,9 +12,10 @@ mod translator;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use spargebra::algebra::GraphPattern;
+use spargebra::algebra::{GraphPattern, PropertyPathExpression};
 use spargebra::term::{NamedNodePattern, TriplePattern};
 
+pub use self::expression::comparison;
 pub use self::planner::plan_rule;
 use self::program::Program;
 use self::translator::Translator;
@@ -53,6 +54,8 @@ pub struct ClausePlan {
     pub unknown_function: Option<Error>,
     /// The first expression that no endpoint could evaluate.
     pub extension: Option<Span>,
+    /// Where each property path is written.
+    pub paths: Vec<(PropertyPathExpression, Span)>,
     /// What an endpoint is sent.
     pub algebra: Arc<GraphPattern>,
     pub program: Arc<Program>,
@@ -82,6 +85,10 @@ pub struct QueryPlan {
     pub clause: ClausePlan,
     /// Its template or projection.
     pub span: Span,
+    /// For each call in its template that makes an IRI, the columns of the argument and of the result.
+    pub computed_iris: Vec<(usize, usize)>,
+    /// If it was a DESCRIBE before it was rewritten, a CONSTRUCT of the triples whose subjects are blank.
+    pub about_blank_nodes: Option<Box<QueryPlan>>,
 }
 
 #[derive(Clone, Debug)]
@@ -139,7 +146,7 @@ fn compile_within(query: &ast::Query, mut prologue: Prologue) -> Result<QueryPla
         }
     };
     translator.projected = columns;
-    let algebra = translator.with_computed_terms(algebra);
+    let (algebra, computed_iris) = translator.with_computed_terms(algebra);
     let variables = translator.projected.clone();
     let mut clause = finish(translator, algebra);
 
@@ -156,7 +163,8 @@ fn compile_within(query: &ast::Query, mut prologue: Prologue) -> Result<QueryPla
         dataset.push((part.named, source));
     }
     let (prefixes, span) = (prologue.declared.into_iter().collect(), query.select.projection.span);
-    Ok(QueryPlan { form, variables, prefixes, dataset, location: prologue.location, clause, span })
+    let location = prologue.location;
+    Ok(QueryPlan { form, variables, prefixes, dataset, location, clause, span, computed_iris, about_blank_nodes: None })
 }
 
 /// Unless a base is declared, a relative FROM is a path for the resolver to look for.
@@ -178,6 +186,7 @@ fn finish(translator: Translator, algebra: GraphPattern) -> ClausePlan {
         volatile: program.volatile,
         unknown_function: translator.unknown_function,
         extension: translator.extension,
+        paths: translator.paths,
         algebra: Arc::new(algebra),
         program: Arc::new(program),
     }

@@ -4,12 +4,12 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, Variable};
-use spargebra::algebra::{Expression, GraphPattern, PropertyPathExpression};
+use spargebra::algebra::{Expression, Function, GraphPattern, PropertyPathExpression};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::shape::SelectParts;
 use super::translator::Translator;
-use crate::error::{Result, error};
+use crate::error::{Result, Span, error};
 use crate::syntax::sparql::ast::{self, Element, Path};
 
 /// A basic graph pattern in the making, or a template.
@@ -123,22 +123,33 @@ impl Translator<'_> {
         Ok(block.triples)
     }
 
-    /// Adds a column to a SELECT for each call in the template that was just translated.
-    pub fn with_computed_terms(&mut self, select: GraphPattern) -> GraphPattern {
+    /// Adds a column to a SELECT for each call in the template that was just translated. Gives
+    /// [`QueryPlan::computed_iris`](super::QueryPlan::computed_iris) too.
+    pub fn with_computed_terms(&mut self, select: GraphPattern) -> (GraphPattern, Vec<(usize, usize)>) {
         let terms = self.computed_terms.take().unwrap_or_default();
         if terms.is_empty() {
-            return select;
+            return (select, Vec::new());
         }
         let mut pattern = match select {
             GraphPattern::Project { inner, .. } if SelectParts::of(&select).is_plain() => *inner,
             _ => select,
         };
-        for (variable, expression) in terms {
+        let mut iris = Vec::new();
+        for (variable, mut expression) in terms {
+            if let Expression::FunctionCall(Function::Iri, arguments) = &mut expression
+                && let [argument] = &mut arguments[..]
+            {
+                let text = self.fresh_variable();
+                iris.push((self.projected.len(), self.projected.len() + 1));
+                self.projected.push(text.as_str().into());
+                let expression = std::mem::replace(argument, text.clone().into());
+                pattern = GraphPattern::Extend { inner: pattern.into(), variable: text, expression };
+            }
             self.projected.push(variable.as_str().into());
             pattern = GraphPattern::Extend { inner: pattern.into(), variable, expression };
         }
         let variables = self.projected.iter().map(Variable::new_unchecked).collect();
-        GraphPattern::Project { inner: pattern.into(), variables }
+        (GraphPattern::Project { inner: pattern.into(), variables }, iris)
     }
 
     fn block(&mut self) -> Block {
@@ -156,7 +167,7 @@ impl Translator<'_> {
                 let object = self.node(object, block)?;
                 match &property.verb {
                     ast::Verb::Variable(variable) => block.add(subject.clone(), self.variable(variable), object),
-                    ast::Verb::Path(path) => self.connect(subject.clone(), path, object, block)?,
+                    ast::Verb::Path(path) => self.connect(subject.clone(), (path, property.span), object, block)?,
                 }
             }
         }
@@ -207,18 +218,28 @@ impl Translator<'_> {
     }
 
     /// Adds a path between two terms, as plain triples as far as they can say it.
-    fn connect(&mut self, subject: TermPattern, path: &Path, object: TermPattern, block: &mut Block) -> Result<()> {
+    fn connect(
+        &mut self,
+        subject: TermPattern,
+        (path, span): (&Path, Span),
+        object: TermPattern,
+        block: &mut Block,
+    ) -> Result<()> {
         match path {
             Path::Link(iri) => block.add(subject, self.iri(iri)?, object),
-            Path::Inverse(path) => self.connect(object, path, subject, block)?,
+            Path::Inverse(path) => self.connect(object, (path, span), subject, block)?,
             Path::Sequence(steps) => {
                 let mut from = subject;
                 for (index, step) in steps.iter().enumerate() {
                     let to = if index + 1 == steps.len() { object.clone() } else { self.fresh_blank_node().into() };
-                    self.connect(std::mem::replace(&mut from, to.clone()), step, to, block)?;
+                    self.connect(std::mem::replace(&mut from, to.clone()), (step, span), to, block)?;
                 }
             }
-            _ => block.paths.push(GraphPattern::Path { subject, path: self.path(path)?, object }),
+            _ => {
+                let path = self.path(path)?;
+                self.paths.push((path.clone(), span));
+                block.paths.push(GraphPattern::Path { subject, path, object });
+            }
         }
         Ok(())
     }

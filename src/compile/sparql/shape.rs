@@ -112,7 +112,16 @@ impl<'a> SelectParts<'a> {
 
     /// Whether it only hides variables.
     pub fn is_plain(&self) -> bool {
-        self.order.is_empty() && !self.distinct && self.offset == 0 && self.limit.is_none() && !is_grouped(self.body)
+        self.order.is_empty() && !self.distinct && !self.is_summary()
+    }
+
+    pub fn is_sliced(&self) -> bool {
+        self.offset > 0 || self.limit.is_some()
+    }
+
+    /// Whether it groups its solutions or leaves some out.
+    pub fn is_summary(&self) -> bool {
+        self.is_sliced() || is_grouped(self.body)
     }
 }
 

@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 use oxrdf::{BlankNode, Literal, NamedNode, Variable};
 use rustc_hash::FxHashMap;
-use spargebra::algebra::{AggregateExpression, Expression};
+use spargebra::algebra::{AggregateExpression, Expression, PropertyPathExpression};
 use spargebra::term::{GroundTerm, NamedNodePattern};
 
 use super::Scope;
@@ -31,6 +31,7 @@ pub struct Translator<'a> {
     pub extension: Option<Span>,
     /// The calls in a template, each with the variable that stands for it. Absent outside templates.
     pub computed_terms: Option<Vec<(Variable, Expression)>>,
+    pub paths: Vec<(PropertyPathExpression, Span)>,
     counter: usize,
     depth: usize,
 }
@@ -55,6 +56,7 @@ impl<'a> Translator<'a> {
             in_service: false,
             extension: None,
             computed_terms: None,
+            paths: Vec::new(),
             counter: 0,
             depth: 0,
         }

@@ -7,6 +7,7 @@ mod functions;
 mod group;
 pub mod machine;
 mod matching;
+mod models;
 mod query;
 mod query_text;
 mod remote;
@@ -22,7 +23,7 @@ use smallvec::SmallVec;
 
 pub use self::endpoint::EndpointAnswers;
 use self::machine::{Machine, Session, Stop};
-pub use self::query::{QueryRun, skolem_node};
+pub use self::query::{QueryRun, invalid_iri, skolem_node};
 pub use self::query_text::QueryWriter;
 use crate::compile::sparql::ClausePlan;
 use crate::error::Result;

@@ -4,12 +4,14 @@ use std::hash::Hash;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexSet;
+use itertools::Itertools;
 use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term, Triple};
 use rustc_hash::FxHashMap;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use super::{ClauseCursor, Environment, SolutionSink, replay};
+use crate::compile::sparql::shape::SelectParts;
 use crate::compile::sparql::{GraphSource, QueryForm, QueryPlan};
 use crate::error::{Result, bail, code};
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, UNBOUND};
@@ -18,11 +20,11 @@ pub type TripleSink<'a> = dyn FnMut(Triple) -> Result<()> + 'a;
 
 /// A query with its dataset loaded.
 pub struct QueryRun<'a> {
-    plan: &'a QueryPlan,
-    environment: Environment<'a>,
-    dataset: Dataset,
+    pub(super) plan: &'a QueryPlan,
+    pub(super) environment: Environment<'a>,
+    pub(super) dataset: Dataset,
     /// Whether its answers will be compared with those of other stable models.
-    is_one_model: bool,
+    pub(super) is_one_model: bool,
 }
 
 impl<'a> QueryRun<'a> {
@@ -31,10 +33,18 @@ impl<'a> QueryRun<'a> {
             return Err(error.clone());
         }
         let Environment { resolver, sources } = environment;
-        let constructed = plan.dataset.iter().map(|(_, source)| match source {
-            GraphSource::Iri(_) => Ok(Vec::new()),
-            GraphSource::Query(nested) => QueryRun::new(nested, environment)?.quads(),
+        let nested = plan.dataset.iter().map(|(_, source)| match source {
+            GraphSource::Iri(_) => Ok(None),
+            GraphSource::Query(nested) => QueryRun::new(nested, environment).map(Some),
         });
+        let nested = nested.collect::<Result<Vec<_>>>()?;
+        for run in nested.iter().flatten() {
+            if let Some(models) = run.models()? {
+                let dataset = Dataset::Local(Arc::new(models.dataset_of(plan, resolver, sources)?));
+                return Ok(Self { plan, environment, dataset, is_one_model: false });
+            }
+        }
+        let constructed = nested.iter().map(|run| run.as_ref().map_or(Ok(Vec::new()), QueryRun::quads));
         let constructed = constructed.collect::<Result<Vec<_>>>()?;
         let parts = plan.dataset.iter().zip(&constructed).map(|((named, source), quads)| match source {
             GraphSource::Iri(iri) => DatasetPart { named: *named, source: DatasetSource::Iri(iri) },
@@ -49,45 +59,17 @@ impl<'a> QueryRun<'a> {
 
     /// Each solution has the values of [`QueryPlan::variables`].
     pub fn solutions(&self, sink: &mut SolutionSink) -> Result<ControlFlow<()>> {
-        let in_one = |run: &Self, answers: &mut Vec<_>| {
-            run.each_solution(|solution| {
-                answers.push(solution.to_vec());
-                Ok(())
-            })
-        };
-        if let Some(solutions) = self.across_models(in_one)? {
-            return replay(&solutions, sink);
+        if let Some(models) = self.models()? {
+            return replay(&self.solutions_across(models)?, sink);
         }
         ClauseCursor::default().run(&self.plan.clause, self.environment, &self.dataset, &[] as &[&[Term]], sink)
     }
 
     pub fn ask(&self) -> Result<bool> {
-        match self.across_models(|run, answers| run.ask().map(|holds| answers.extend(holds.then_some(()))))? {
-            Some(answers) => Ok(!answers.is_empty()),
-            None => Ok(self.solutions(&mut |_| Ok(ControlFlow::Break(())))?.is_break()),
-        }
-    }
-
-    /// Where rules leave several stable models: each answer as often as all of them give it, or as any one does.
-    fn across_models<T: Clone + Eq + Hash>(
-        &self,
-        answer: impl Fn(&Self, &mut Vec<T>) -> Result<()>,
-    ) -> Result<Option<Vec<T>>> {
-        let Dataset::Local(dataset) = &self.dataset else { return Ok(None) };
-        let Some(models) = &dataset.models else { return Ok(None) };
-        // The nth time that a model gives an answer is an answer of its own.
-        let mut support = IndexMap::<(T, usize), usize>::new();
-        for number in 0..models.count {
-            let dataset = Dataset::Local(Arc::new((models.build)(number)));
-            let (mut answers, mut repeats) = (Vec::new(), FxHashMap::<T, usize>::default());
-            answer(&Self { dataset, is_one_model: true, ..*self }, &mut answers)?;
-            for answer in answers {
-                let repeat = *repeats.entry(answer.clone()).and_modify(|repeat| *repeat += 1).or_default();
-                *support.entry((answer, repeat)).or_default() += 1;
-            }
-        }
-        support.retain(|_, count| models.one_suffices || *count == models.count);
-        Ok(Some(support.into_keys().map(|(answer, _)| answer).collect()))
+        let Some(models) = self.models()? else {
+            return Ok(self.solutions(&mut |_| Ok(ControlFlow::Break(())))?.is_break());
+        };
+        Ok(!self.across(models, |run| Ok(Vec::from_iter(run.ask()?.then_some(((), ())))))?.is_empty())
     }
 
     fn quads(&self) -> Result<Vec<Arc<Quad>>> {
@@ -101,11 +83,16 @@ impl<'a> QueryRun<'a> {
 
     /// The result of a CONSTRUCT, which may repeat triples, or of a DESCRIBE.
     pub fn triples(&self, sink: &mut TripleSink) -> Result<()> {
-        if let Some(quads) = self.across_models(|run, answers| run.quads().map(|quads| *answers = quads))? {
-            return quads.into_iter().try_for_each(|quad| sink(Arc::unwrap_or_clone(quad).into()));
+        // Where solutions are sliced, it is they that the models must agree on.
+        if let Some(models) = self.models()?.filter(|_| !SelectParts::of(&self.plan.clause.algebra).is_sliced()) {
+            let quads = self.across(models, |run| Ok(run.quads()?.into_iter().map(|quad| (quad, ())).collect()))?;
+            return quads.into_iter().try_for_each(|(quad, ())| sink(Arc::unwrap_or_clone(quad).into()));
         }
         match &self.plan.form {
-            QueryForm::Construct(template) => self.construct(template, sink),
+            QueryForm::Construct(template) => match &self.plan.about_blank_nodes {
+                Some(about) => self.construct_and_follow(template, about, sink),
+                None => self.construct(template, sink),
+            },
             QueryForm::Describe(names) => self.describe(names, sink),
             QueryForm::Select | QueryForm::Ask => bail!(code::WRONG_RESULT, "this query does not give triples"),
         }
@@ -113,9 +100,16 @@ impl<'a> QueryRun<'a> {
 
     /// Triples with an unbound variable or a term out of place are left out, as SPARQL has it.
     fn construct(&self, template: &[TriplePattern], sink: &mut TripleSink) -> Result<()> {
-        let mut fresh = FxHashMap::<&BlankNode, Term>::default();
+        let (mut fresh, mut has_warned) = (FxHashMap::<&BlankNode, Term>::default(), false);
         self.each_solution(|solution| {
             fresh.clear();
+            if let Some(text) = invalid_iri(self.plan, |column| solution[column].clone()).filter(|_| !has_warned) {
+                has_warned = true;
+                self.environment
+                    .resolver
+                    .progress
+                    .warn(format!("triples with an invalid IRI were left out, such as {text}"));
+            }
             for pattern in template {
                 let [subject, object] = [&pattern.subject, &pattern.object].map(|term| match term {
                     TermPattern::NamedNode(iri) => Some(iri.clone().into()),
@@ -137,6 +131,30 @@ impl<'a> QueryRun<'a> {
             }
             Ok(())
         })
+    }
+
+    /// The template's triples, and those of `about` whose subjects are the blank nodes that they lead to.
+    fn construct_and_follow(&self, template: &[TriplePattern], about: &QueryPlan, sink: &mut TripleSink) -> Result<()> {
+        let (mut reached, mut described) = (IndexSet::new(), 0);
+        let blank = |triple: &Triple| Some(triple.object.clone()).filter(Term::is_blank_node);
+        self.construct(template, &mut |triple| {
+            reached.extend(blank(&triple));
+            sink(triple)
+        })?;
+        if reached.is_empty() {
+            return Ok(());
+        }
+        let quads = QueryRun { plan: about, dataset: self.dataset.clone(), ..*self }.quads()?.into_iter();
+        let triples = quads.map(|quad| Triple::from(Arc::unwrap_or_clone(quad)));
+        let mut by_subject = triples.into_group_map_by(|triple| Term::from(triple.subject.clone()));
+        while let Some(node) = reached.get_index(described) {
+            for triple in by_subject.remove(node).unwrap_or_default() {
+                reached.extend(blank(&triple));
+                sink(triple)?;
+            }
+            described += 1;
+        }
+        Ok(())
     }
 
     /// The default graph's triples about each resource, and about the blank nodes that they lead to.
@@ -165,7 +183,7 @@ impl<'a> QueryRun<'a> {
         Ok(())
     }
 
-    fn each_solution(&self, mut visit: impl FnMut(&[Option<Term>]) -> Result<()>) -> Result<()> {
+    pub(super) fn each_solution(&self, mut visit: impl FnMut(&[Option<Term>]) -> Result<()>) -> Result<()> {
         self.solutions(&mut |solution| visit(solution).map(ControlFlow::Continue)).map(drop)
     }
 
@@ -179,6 +197,11 @@ impl<'a> QueryRun<'a> {
     fn value_of(&self, name: &str, solution: &[Option<Term>]) -> Option<Term> {
         solution.get(self.plan.variables.iter().position(|variable| variable == name)?)?.clone()
     }
+}
+
+/// The text that a call in the template could not make an IRI of, in the solution with these columns.
+pub fn invalid_iri(query: &QueryPlan, column: impl Fn(usize) -> Option<Term>) -> Option<Term> {
+    query.computed_iris.iter().filter(|(_, iri)| column(*iri).is_none()).find_map(|(text, _)| column(*text))
 }
 
 /// The one blank node that a template's `node` stands for in a solution, however often that is found.

@@ -154,6 +154,22 @@ fn an_equality_filter_finds_every_spelling_of_a_value() {
 }
 
 #[test]
+fn an_equality_between_unconnected_patterns_is_a_probe() {
+    let people = Fixture::new(PEOPLE);
+    for (pattern, expected) in [
+        ("$a :code $x . $b :score $y filter($x = $y)", ":ann :ben"),
+        ("$a :code $x . $b :score $y filter(sameTerm($x, $y))", ""),
+        ("$a :score $x . $b :score $y filter($x + 1 = $y)", ":ann :ann, :ben :ben"),
+        ("$a :knows $x . $y :name $n ; :knows $b optional { $a :none $z } filter(sameTerm($y, $x))", ":ann cy"),
+        ("{ $a :name $x } union { $a :code $x } $b :name $y filter(str($y) = str($x) && isBlank($a))", "cy cy"),
+    ] {
+        let text = format!("$a $b where {{ {pattern} }} order by $a");
+        assert!(format!("{:?}", clause(&text, &[]).unwrap().program).contains("Candidates"), "{text} scans");
+        assert_eq!(people.once(&text, &[]).unwrap(), expected, "{text}");
+    }
+}
+
+#[test]
 fn literals_keep_their_spelling_and_compute_exactly() {
     let people = Fixture::new(PEOPLE);
     for (expression, expected) in [

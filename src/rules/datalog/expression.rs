@@ -1,14 +1,13 @@
 //! Expressions as the cases in which they have each value. A type error is `null`, and neither true nor false.
 
 use itertools::{Itertools, iproduct};
-use oxrdf::TermRef;
-use oxrdf::vocab::xsd;
+use oxrdf::Term;
 use spargebra::algebra::Function;
 
 use super::pattern::{Branch, Translator};
-use super::{NULL, is_number, no_counterpart, written};
+use super::{NULL, is_foreign, no_counterpart, written};
 use crate::compile::sparql::program::{Expression, Operator, Slot};
-use crate::error::{Result, code, error};
+use crate::error::{Error, Result, code, error};
 use crate::model::atomic::{Arithmetic, Comparison};
 use crate::model::deep;
 use crate::plan::Callee;
@@ -134,12 +133,14 @@ impl Translator<'_, '_> {
         pattern: &[Operator],
         from: &Branch,
     ) -> Result<Cases> {
-        if function != SetFunction::Count {
-            self.check_values(&[])?;
-        }
         let variables = tuple.iter().map(|_| self.variable()).collect_vec();
         let (terms, first) = (variables.join(", "), variables.first().map_or(NULL, String::as_str));
         let member = format!("{}, {first} != {NULL}", self.nested(pattern, from, tuple)?.atom(&variables));
+        if let Some(term) =
+            tuple.first().and_then(|slot| self.foreign.get(slot)).filter(|_| function != SetFunction::Count)
+        {
+            return Err(cannot_use(term));
+        }
         let result = self.variable();
         let case = |literal: String, value: &str| (from.with([literal]), value.to_owned());
         Ok(match function {
@@ -167,20 +168,21 @@ impl Translator<'_, '_> {
 
     /// Only integers and strings compare and compute in clingo as they do in SPARQL.
     fn check_values(&self, operands: &[Expression]) -> Result<()> {
-        let terms = &self.writer.world.terms;
-        let constants = operands.iter().filter_map(|operand| match operand {
-            Expression::Constant(term) => Some(term.as_ref()),
+        operands.iter().find_map(|operand| self.foreign_value(operand)).map_or(Ok(()), |term| Err(cannot_use(&term)))
+    }
+
+    /// An example of the values other than those that an expression may have.
+    pub fn foreign_value(&self, expression: &Expression) -> Option<Term> {
+        match expression {
+            Expression::Constant(term) => is_foreign(term.as_ref()).then(|| term.clone()),
+            Expression::Variable(slot) => self.foreign.get(slot).cloned(),
             _ => None,
-        });
-        let is_foreign = |term: &TermRef| {
-            matches!(term, TermRef::Literal(literal) if literal.language().is_none() && literal.datatype() != xsd::STRING)
-                && !is_number(*term)
-        };
-        match constants.chain(terms.ids().filter_map(|id| terms.term(id))).find(is_foreign) {
-            Some(term) => Err(no_counterpart(&format!("comparing or computing with values such as {term}"))),
-            None => Ok(()),
         }
     }
+}
+
+fn cannot_use(term: &Term) -> Error {
+    no_counterpart(&format!("comparing or computing with values such as {term}"))
 }
 
 /// In clingo's order of terms, numbers come before `null`, and all our other terms after it.

@@ -9,15 +9,17 @@ mod pattern;
 use itertools::Itertools;
 use oxrdf::TermRef;
 use oxrdf::vocab::xsd;
+use rustc_hash::FxHashMap;
 
 use self::pattern::{Branch, Translator};
-use super::rule::{HeadTerm, Rule};
+use super::Inference;
+use super::fixpoint::Fixpoint;
+use super::rule::{HeadTerm, Role, Rule};
 use super::world::World;
-use super::{Inference, order};
 use crate::compile::sparql::{QueryForm, QueryPlan};
 use crate::error::{Error, Result, code, error};
 use crate::eval::sparql::Environment;
-use crate::sources::rdf::Id;
+use crate::sources::rdf::{Id, UNBOUND};
 
 const NULL: &str = "null";
 
@@ -30,13 +32,19 @@ triple(G, blank(S), iri(P), O) :- derived(G, blank(S), iri(P), O), O != null.";
 /// The program's answer sets show `answer` for a SELECT or an ASK, and `result` for a CONSTRUCT.
 pub fn translate(query: &QueryPlan, inference: &Inference, environment: Environment) -> Result<String> {
     let (world, query) = World::of_query(inference, environment, query)?;
-    order::strata(&world)?;
-    let mut writer = Writer { world: &world, lines: vec![PRELUDE.into()], names: 0 };
+    let mut lines = vec![PRELUDE.to_owned()];
     for (id, graph) in world.graphs.iter().enumerate() {
         let facts =
             graph.triples().map(|triple| format!("triple({id}, {}).", triple.map(|id| term(&world, id)).join(", ")));
-        writer.lines.extend(facts);
+        lines.extend(facts);
     }
+    // Which values the rules derive decides whether they can be compared. A service is refused below, unasked.
+    let has_service = world.rules.iter().any(|rule| !rule.program.services.is_empty());
+    let world = if has_service { world } else { Fixpoint::run(world, environment)?.world };
+    let triples = world.graphs.iter().flat_map(|graph| graph.triples());
+    let foreign = triples.filter(|triple| world.terms.term(triple[2]).is_some_and(is_foreign));
+    let foreign = foreign.flat_map(|[_, predicate, object]| [(predicate, object), (UNBOUND, object)]).collect();
+    let mut writer = Writer { world: &world, lines, names: 0, foreign };
     for rule in world.rules.iter().chain(&world.built_in_rules) {
         let place = rule.text.place(rule.plan.span).map(|place| format!("The rule at {}", place.escape_debug()));
         writer.lines.push(format!("\n% {}", place.as_deref().unwrap_or("A merge, or RDFS")));
@@ -57,6 +65,8 @@ struct Writer<'a> {
     lines: Vec<String>,
     /// How many predicates and variables have been named.
     names: usize,
+    /// An object that [`is_foreign`], for each predicate that has one, and under [`UNBOUND`] for any.
+    foreign: FxHashMap<Id, Id>,
 }
 
 impl Writer<'_> {
@@ -77,7 +87,8 @@ impl Writer<'_> {
         for (name, graph) in &rule.view.named {
             self.clause(&format!("named({number}, {}, {graph})", term(world, *name)), &[]);
         }
-        let mut translator = Translator { writer: self, rule, number, graph: rule.view.default.to_string() };
+        let graph = rule.view.default.to_string();
+        let mut translator = Translator { writer: self, rule, number, graph, foreign: FxHashMap::default() };
         let start = translator.start();
         let solution = translator.pipeline(&root.body, start)?;
         let columns = root.columns.iter().map(|slot| solution.value(*slot)).collect_vec();
@@ -89,10 +100,12 @@ impl Writer<'_> {
             }
             QueryForm::Describe(_) => return Err(no_counterpart("DESCRIBE")),
             QueryForm::Construct(_) => {
+                // A query makes a blank node for each time that it finds a solution.
+                let identity = if rule.role == Role::Query { solution.arguments() } else { columns.join(", ") };
                 let head_term = |written: &HeadTerm| match written {
                     HeadTerm::Column(column) => columns[*column].clone(),
                     HeadTerm::Blank(node) => {
-                        format!("blank(({number}, {}, {}))", quoted(node.as_str()), columns.join(", "))
+                        format!("blank(({number}, {}, {identity}))", quoted(node.as_str()))
                     }
                     HeadTerm::Constant(_) | HeadTerm::Unbound => term(world, written.constant()),
                 };
@@ -138,6 +151,12 @@ fn written(term: TermRef) -> String {
 fn is_number(term: TermRef) -> bool {
     matches!(term, TermRef::Literal(literal) if literal.datatype() == xsd::INTEGER
         && literal.value().parse::<i32>().is_ok_and(|number| number.to_string() == literal.value()))
+}
+
+/// Whether it is a value that would not compare and compute in clingo as it does in SPARQL.
+fn is_foreign(term: TermRef) -> bool {
+    matches!(term, TermRef::Literal(literal) if literal.language().is_none() && literal.datatype() != xsd::STRING)
+        && !is_number(term)
 }
 
 fn quoted(text: &str) -> String {

@@ -3,12 +3,15 @@
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
+use oxrdf::Term;
+use rustc_hash::FxHashMap;
 
-use super::{NULL, Writer, no_counterpart, term, written};
+use super::{NULL, Writer, is_foreign, no_counterpart, term, written};
 use crate::compile::sparql::program::{Link, Operator, Slot, Step, Table, TableSource};
 use crate::error::Result;
 use crate::model::deep;
 use crate::rules::rule::Rule;
+use crate::sources::rdf::UNBOUND;
 
 /// The body of a rule in the making, and the term that it gives each variable.
 #[derive(Clone)]
@@ -76,6 +79,8 @@ pub struct Translator<'a, 'w> {
     pub number: usize,
     /// The term for the graph that is being matched.
     pub graph: String,
+    /// For each slot that the operators so far may give a value that [`is_foreign`], one such value.
+    pub foreign: FxHashMap<Slot, Term>,
 }
 
 impl Translator<'_, '_> {
@@ -153,6 +158,8 @@ impl Translator<'_, '_> {
             }
             Operator::Filter(condition) => self.condition(condition, true, &from)?,
             Operator::Bind(assignments) => vec![assignments.iter().try_fold(from, |from, (slot, value)| {
+                let foreign = self.foreign_value(value);
+                self.foreign.extend(foreign.map(|term| (*slot, term)));
                 let cases = self.value(value, &from)?.into_iter();
                 Result::<_>::Ok(
                     self.unite(&cases.flat_map(|(case, value)| case.join_nullable(*slot, &value)).collect_vec()),
@@ -161,7 +168,10 @@ impl Translator<'_, '_> {
             Operator::Graph { name, pattern, .. } => vec![self.in_graph(*name, pattern, from)?],
             Operator::Isolate { hidden, pattern } => self.isolate(hidden, pattern, from)?,
             Operator::Table(Table { source: TableSource::Values(rows), columns, .. }) => {
-                let row = |(way, cells): (usize, &Vec<Option<oxrdf::Term>>)| {
+                let cells = rows.iter().flat_map(|row| columns.iter().zip(row));
+                let cells = cells.filter_map(|(slot, cell)| Some((*slot, cell.clone()?)));
+                self.foreign.extend(cells.filter(|(_, term)| is_foreign(term.as_ref())));
+                let row = |(way, cells): (usize, &Vec<Option<Term>>)| {
                     let cells = columns
                         .iter()
                         .zip(cells)
@@ -191,6 +201,9 @@ impl Translator<'_, '_> {
 
     fn step(&mut self, step: &Step, mut branches: Vec<Branch>) -> Result<Vec<Branch>> {
         let Link::Predicate(predicate) = step.link else { return Err(no_counterpart("a property path")) };
+        let foreign = self.writer.foreign.get(self.rule.constants.get(&predicate).unwrap_or(&UNBOUND));
+        let foreign = foreign.and_then(|id| self.writer.world.terms.term(*id));
+        self.foreign.extend(foreign.map(|term| (step.object, term.into_owned())));
         let from = if branches.len() == 1 { branches.remove(0) } else { self.unite(&branches) };
         let mut joins = Vec::new();
         let terms = [step.subject, predicate, step.object].map(|slot| self.place(slot, &from, &mut joins));

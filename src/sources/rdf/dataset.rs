@@ -8,8 +8,10 @@ use rustc_hash::FxHashMap;
 use super::dictionary::{Dictionary, Id, Key, UNBOUND};
 use super::graph::{MergedGraph, Triple};
 use super::store::{ByGraph, Store};
-use super::{DatasetPart, DatasetSource};
+use super::{DatasetPart, DatasetSource, RdfSources};
+use crate::compile::sparql::QueryPlan;
 use crate::error::{Result, bail, code};
+use crate::sources::Progress;
 use crate::sources::resolver::{Location, Resolver};
 
 /// Cheap to clone.
@@ -61,14 +63,27 @@ pub struct LocalDataset {
     /// Each subject or object with the name of a graph that it is in, sorted.
     occurrences: OnceLock<Vec<(Id, Id)>>,
     /// Present if its rules have several stable models.
-    pub models: Option<Models>,
+    pub models: Option<Box<dyn Models>>,
 }
 
-pub struct Models {
-    pub count: usize,
-    pub build: Box<dyn Fn(usize) -> LocalDataset + Send + Sync>,
+/// The stable models of a dataset's rules.
+pub trait Models: Send + Sync {
     /// Whether an answer counts if one model gives it, or only if all do.
-    pub one_suffices: bool,
+    fn one_suffices(&self) -> bool;
+
+    /// Whether a query may read a triple that only some of them have.
+    fn differ_for(&self, query: &QueryPlan) -> Result<bool>;
+
+    /// Visits those that a query can tell apart.
+    fn each(
+        &self,
+        query: &QueryPlan,
+        progress: &Arc<Progress>,
+        visit: &mut dyn FnMut(LocalDataset) -> Result<()>,
+    ) -> Result<()>;
+
+    /// The dataset of a query whose nested CONSTRUCTs read these models, and so are rules themselves.
+    fn dataset_of(&self, query: &QueryPlan, resolver: &Resolver, sources: &RdfSources) -> Result<LocalDataset>;
 }
 
 impl LocalDataset {

@@ -109,7 +109,11 @@ pub fn syntax_error(source: &Location, line: u64, format: RdfFormat, cause: &Rdf
         let error = error!("FODC0002", "{source}:{line}: the bytes here are not valid in RDF's encoding, UTF-8");
         return error.with_help("save the file as UTF-8");
     }
-    error!("FODC0002", "{source}:{line}: {cause} (read as {})", syntax::name(format))
+    let error = error!("FODC0002", "{source}:{line}: {cause} (read as {})", syntax::name(format));
+    match cause.to_ascii_uppercase().starts_with("CONSTRUCT ") {
+        true => error.with_help("rules run only in a file whose name ends in `.xttl`, or that is given with `--rules`"),
+        false => error,
+    }
 }
 
 /// Takes the start of a document off its reader. One with a byte-order mark or in UTF-16 is made plain UTF-8.

@@ -47,7 +47,12 @@ pub fn parse(text: &str, start: usize) -> Result<Vec<ast::Statement>> {
 
 fn unexpected(text: &str, from: usize, to: usize, expected: &[String]) -> Error {
     let written: String = text.get(from..to).unwrap_or_default().chars().take(40).collect();
-    error!("XPST0003", "unexpected `{written}` in the rules{}", expectation(expected)).at(Span::new(from, to))
+    let error = error!("XPST0003", "unexpected `{written}` in the rules{}", expectation(expected));
+    match written.trim_start_matches('@').eq_ignore_ascii_case("base") {
+        true => error.with_help("mapping rules have no base; declare a prefix"),
+        false => error,
+    }
+    .at(Span::new(from, to))
 }
 
 fn expectation(terminals: &[String]) -> String {

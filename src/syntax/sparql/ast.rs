@@ -6,6 +6,7 @@ use spargebra::algebra::{AggregateFunction, Function};
 
 use crate::error::Span;
 use crate::model::Text;
+pub use crate::model::atomic::Comparison;
 
 /// A whole script.
 #[derive(Clone, Debug)]
@@ -267,12 +268,7 @@ pub enum ExpressionKind {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Operator {
-    Equal,
-    NotEqual,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
+    Compare(Comparison),
     Add,
     Subtract,
     Multiply,

@@ -1,7 +1,9 @@
 //! What SPARQL++ adds that a grammar cannot tell by one token: calls in templates, sets, and rules among Turtle.
 
+use spargebra::algebra::Function;
+
 use super::actions::{self, Parsed};
-use super::ast::{self, SetFunction};
+use super::ast::{self, Builtin, ExpressionKind, SetFunction};
 use super::scanner::{Scanner, Spanned, raw_token_at};
 use super::token::{Dialect, Goal, Token};
 use super::{parse, query_from};
@@ -86,6 +88,23 @@ pub fn parse_template_term(text: &str, start: usize) -> Result<(ast::Clause, usi
         modifiers: ast::Modifiers::default(),
     };
     Ok((ast::Clause { dataset: Vec::new(), endpoint: None, select, span }, scanner.end()))
+}
+
+/// If a template's term is a call of `rdf:Resource` or `IRI`, leaves only its argument and says so.
+pub fn take_iri_call(term: &mut ast::Clause) -> bool {
+    let [ast::Column { value: Some(call), .. }] = &mut term.select.projection.columns[..] else { return false };
+    let arguments = match &*call.kind {
+        ExpressionKind::Builtin(Builtin::Function(Function::Iri), arguments) => arguments,
+        ExpressionKind::Call { name, arguments, .. }
+            if name.prefix.as_deref() == Some("rdf") && name.text == "Resource" =>
+        {
+            arguments
+        }
+        _ => return false,
+    };
+    let [argument] = &arguments[..] else { return false };
+    *call = argument.clone();
+    true
 }
 
 /// Takes an extended graph apart: its Turtle, with every line where it was, and its rules. Each rule has the

@@ -11,7 +11,7 @@ use lalrpop_util::{ParseError, lalrpop_mod};
 
 use self::actions::Parsed;
 pub use self::extensions::parse_extended_graph;
-pub(super) use self::extensions::{parse_template_term, set_aggregate};
+pub(super) use self::extensions::{parse_template_term, set_aggregate, take_iri_call};
 use self::scanner::Scanner;
 use self::token::{Goal, Token};
 use super::slips::suspecting_a_missing_dot;
@@ -96,7 +96,13 @@ fn unexpected(text: &str, (start, token, end): scanner::Spanned, expected: &[Str
         _ => error!("XPST0003", "unexpected `{written}` in SPARQL{}", expectation(expected)),
     };
     let span = Span::new(start, start + written.len());
+    let expects = |wanted: &str| expected.iter().any(|terminal| terminal == wanted);
     match token {
+        Token::PrefixedName(_) | Token::Builtin(_) | Token::Aggregate(_) | Token::Keyword("COUNT")
+            if expects("SET_AGGREGATE") && !expects("BUILT_IN") =>
+        {
+            error.with_help("write a computed column as `(… AS ?name)`").at(span)
+        }
         Token::Word(word) if word.len() > 2 => error.suggesting(word, token::known_words()).at(span),
         Token::Variable(_) | Token::IriRef(_) | Token::PrefixedName(_) | Token::BlankLabel(_) => {
             suspecting_a_missing_dot(error, expected).at(span)
@@ -114,11 +120,12 @@ fn expectation(terminals: &[String]) -> String {
         "LANGUAGE_TAG" => "a language tag".into(),
         "INTEGER" if terminals.len() == 1 => "an integer".into(),
         "INTEGER" | "NUMBER" | "SIGNED_NUMBER" | "STRING" | "BOOLEAN" => "a literal".into(),
-        "BUILT_IN" | "AGGREGATE" | "SET_AGGREGATE" => "a function".into(),
+        "BUILT_IN" | "AGGREGATE" => "a function".into(),
         "ENCLOSED" => "`{`".into(),
         quoted => quoted.replace('"', "`"),
     };
-    match terminals.iter().filter(|terminal| *terminal != "CALL").map(describe).unique().collect_vec().as_slice() {
+    let usual = terminals.iter().filter(|terminal| !["CALL", "SET_AGGREGATE"].contains(&terminal.as_str()));
+    match usual.map(describe).unique().collect_vec().as_slice() {
         [only] => format!("; expected {only}"),
         [several @ .., last] if several.len() < 7 => format!("; expected {} or {last}", several.join(", ")),
         _ => String::new(),

@@ -71,7 +71,17 @@ impl<'a> Scanner<'a> {
                 break;
             }
         }
-        Ok(())
+        match self.peek() {
+            Some((
+                start,
+                Token::Keyword(word @ ("GROUP" | "HAVING" | "ORDER" | "LIMIT" | "OFFSET" | "VALUES")),
+                end,
+            )) => {
+                let error = error!("XPST0003", "a rule ends with its pattern, so {word} cannot follow it");
+                Err(error.with_help("put it in a subquery: `WHERE { SELECT * { … } … }`").at(Span::new(start, end)))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Takes the solution modifiers after a pattern. In a FLWOR, `group by` and `order by` are left to XQuery unless

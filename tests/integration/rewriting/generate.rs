@@ -52,7 +52,12 @@ impl Generator {
         }
     }
 
+    /// TriG. The named graphs are small, so that they differ.
     pub fn data(&mut self) -> String {
+        format!("{}:a {{ {} }}\n<urn:f:1> {{ {} }}\n", self.triples(36), self.triples(14), self.triples(14))
+    }
+
+    fn triples(&mut self, count: usize) -> String {
         let triple = |_| {
             let subject = if self.one_in(8) { "_:n".into() } else { self.pick(&NODES) };
             let (number, object) = (self.random.usize(..TERMS), self.constant());
@@ -62,7 +67,7 @@ impl Generator {
                 _ => format!("{subject} t:p{number} {object} .\n"),
             }
         };
-        (0..36).map(triple).collect()
+        (0..count).map(triple).collect()
     }
 
     /// In an order in which each uses only terms that are complete. `s:link` is fit for closures.
@@ -89,6 +94,11 @@ impl Generator {
 
     fn construct(&mut self, level: usize, is_class: bool) -> Rule {
         let [p, q, class] = ["p", "p", "C"].map(|kind| self.body_term(level, kind));
+        if is_class && self.one_in(3) {
+            let class = format!("IF(isIRI(?y), s:C{level}, s:C{})", TERMS - 1);
+            let text = format!("CONSTRUCT {{ ?x a ?k }} WHERE {{ ?x {p} ?y BIND({class} AS ?k) }}");
+            return Rule { queries: vec![text.clone()], text };
+        }
         let body = match self.random.usize(..7) {
             0 => format!("?x a {class} OPTIONAL {{ ?x {p} ?y }}"),
             1 => format!("?x {p} ?y FILTER NOT EXISTS {{ ?y {q} [] }}"),
@@ -159,6 +169,7 @@ impl Generator {
             3 => format!("SELECT {variable} (COUNT(*) AS ?n) {pattern} GROUP BY {variable}"),
             4 => format!("SELECT (COUNT({variable}) AS ?n) (COUNT(DISTINCT ?a) AS ?m) {pattern}"),
             5 => format!("SELECT {variable} {pattern}"),
+            6 => format!("SELECT ?g ?a ?b ?c {{ GRAPH ?g {{ {} }} }}", self.triple()),
             _ => format!("SELECT ?a ?b ?c ?d {pattern}"),
         }
     }
@@ -177,6 +188,7 @@ impl Generator {
             6 => format!("{subject} {p}/^{q} {object} ."),
             7 => format!("{subject} s:link+ {object} ."),
             8 => format!("?a {} ?b .", self.pick(&["s:link*", "s:p0?", "(s:link/s:link)+"])),
+            9 => format!("?c {} ?b .", self.pick(&["s:p1/s:link*", "s:p0?/^s:p1", "(s:p1/s:p0?)?"])),
             _ => format!("{subject} {p} {object} ."),
         }
     }
@@ -186,7 +198,7 @@ impl Generator {
         for _ in 0..self.random.usize(..=depth) {
             let (inner, variable) = (self.group(depth - 1), self.pick(&VARIABLES));
             self.names += 1;
-            parts.push(match self.random.usize(..9) {
+            parts.push(match self.random.usize(..11) {
                 0 | 1 => format!("OPTIONAL {inner}"),
                 2 => format!("{inner} UNION {}", self.group(depth - 1)),
                 3 => format!("MINUS {inner}"),
@@ -194,8 +206,12 @@ impl Generator {
                 5 => format!("FILTER NOT EXISTS {{ {} }}", self.triple()),
                 6 => format!("VALUES {variable} {{ {} {} UNDEF }}", self.constant(), self.constant()),
                 7 => format!("{{ SELECT {variable} {inner} }}"),
+                8 => format!("GRAPH {} {{ {} }}", self.pick(&["?d", "?g", "?g", ":a"]), self.triple()),
+                9 if self.random.bool() => format!("VALUES {variable} {{ :a :b 1 {} }}", self.constant()),
+                9 => format!("FILTER({variable} IN (:a, :b, 1, {}))", self.constant()),
                 _ => format!("BIND(isIRI({variable}) AS ?e{0}) FILTER(?e{0})", self.names),
             });
+            parts.extend(self.one_in(6).then(|| self.triple()));
         }
         if self.one_in(3) {
             let (operator, limit) = self.restriction();

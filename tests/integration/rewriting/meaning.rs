@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use oxigraph::sparql::{QueryResults, SparqlEvaluator};
 use oxigraph::store::Store;
-use oxrdf::{GraphName, Term};
+use oxrdf::{GraphName, GraphNameRef, Term, Triple};
 
 use super::generate::{FUNCTIONS, Generator, PREFIXES, Rule};
 use super::{evaluate, lines, store};
@@ -16,14 +16,19 @@ fn plain() -> SparqlEvaluator {
     SparqlEvaluator::new().without_optimizations()
 }
 
+/// The rules apply to each graph apart.
 fn materialise(rules: &[Rule], data: &Store) -> Store {
-    let (all, derived) = (Store::new().unwrap(), Store::new().unwrap());
-    all.extend(data.iter().map(Result::unwrap)).unwrap();
-    for query in rules.iter().flat_map(|rule| &rule.queries) {
-        let QueryResults::Graph(triples) = evaluate(plain(), &format!("{PREFIXES}{query}"), &all) else { panic!() };
-        let quads = triples.map(|triple| triple.unwrap().in_graph(GraphName::DefaultGraph)).collect_vec();
-        all.extend(quads.clone()).unwrap();
-        derived.extend(quads).unwrap();
+    let derived = Store::new().unwrap();
+    for (graph, quads) in data.iter().map(Result::unwrap).into_group_map_by(|quad| quad.graph_name.clone()) {
+        let all = Store::new().unwrap();
+        all.extend(quads.into_iter().map(|quad| Triple::from(quad).in_graph(GraphName::DefaultGraph))).unwrap();
+        for query in rules.iter().flat_map(|rule| &rule.queries) {
+            let QueryResults::Graph(triples) = evaluate(plain(), &format!("{PREFIXES}{query}"), &all) else { panic!() };
+            for triple in triples.map(Result::unwrap).collect_vec() {
+                all.insert(triple.as_ref().in_graph(GraphNameRef::DefaultGraph)).unwrap();
+                derived.insert(triple.as_ref().in_graph(&graph)).unwrap();
+            }
+        }
     }
     derived
 }
@@ -49,7 +54,7 @@ fn check(seeds: usize) {
         let data = store(&turtle);
         let derived = materialise(&rules, &data);
         let triples: String = derived.iter().map(|quad| format!("{} .\n", quad.unwrap())).collect();
-        folder.write("m.rules", &mappings).write("data.ttl", &turtle).write("derived.nt", triples);
+        folder.write("m.rules", &mappings).write("data.trig", &turtle).write("derived.nq", triples);
         for _ in 0..QUERIES_PER_SEED {
             let query = format!("{PREFIXES}{}", generator.query());
             let text = folder.run(&["rewrite", "-q", "-e", &query, "--mappings=m.rules"]).output();
@@ -58,8 +63,8 @@ fn check(seeds: usize) {
             assert_eq!(lines(evaluate(SparqlEvaluator::new(), &text, &data), shown), expected, "{case}");
             answered += usize::from(expected.len() > 1);
 
-            let locally = ours(&folder, &query, &["--data=data.ttl", "--mappings=m.rules"]);
-            assert_eq!(locally, ours(&folder, &query, &["--data=derived.nt"]), "{case}");
+            let locally = ours(&folder, &query, &["--data=data.trig", "--mappings=m.rules"]);
+            assert_eq!(locally, ours(&folder, &query, &["--data=derived.nq"]), "{case}");
         }
     }
     assert!(answered * 4 > seeds * QUERIES_PER_SEED, "only {answered} queries had several solutions");

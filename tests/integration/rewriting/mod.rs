@@ -12,7 +12,7 @@ use oxrdfio::RdfFormat;
 
 fn store(turtle: &str) -> Store {
     let store = Store::new().unwrap();
-    store.load_from_slice(RdfFormat::Turtle, turtle).unwrap();
+    store.load_from_slice(RdfFormat::TriG, turtle).unwrap();
     store
 }
 

@@ -80,13 +80,7 @@ impl<'a> Planner<'a> {
     ) -> (Pipeline, Names<'a>) {
         let matched = &shape::matched(pattern) - &self.outer;
         let unknown = &shape::possible(pattern) - &self.outer;
-        let is_known = |key: &Algebra| {
-            shape::parts(key).all(|part| match part {
-                Algebra::Variable(variable) | Algebra::Bound(variable) => !unknown.contains(variable.as_str()),
-                Algebra::FunctionCall(function, _) => !is_volatile(function),
-                part => !matches!(part, Algebra::Exists(_)),
-            })
-        };
+        let is_known = |key| shape::read(key).is_disjoint(&unknown);
         let (mut pipeline, mut narrowed) = (Pipeline::new(), Names::new());
         for (name, key, likeness) in equalities(condition) {
             if matched.contains(name) && is_known(key) && narrowed.insert(name) {
@@ -102,7 +96,10 @@ fn is_volatile(function: &Function) -> bool {
     matches!(function, Function::BNode | Function::Rand | Function::Uuid | Function::StrUuid)
 }
 
-fn equalities(condition: &Algebra) -> Vec<(&str, &Algebra, Likeness)> {
+/// A variable, and a key that it must be like and that can be evaluated early.
+pub(super) type Equality<'a> = (&'a str, &'a Algebra, Likeness);
+
+pub(super) fn equalities(condition: &Algebra) -> Vec<Equality<'_>> {
     let (a, b, likeness) = match condition {
         Algebra::And(a, b) => return [equalities(a), equalities(b)].concat(),
         Algebra::Equal(a, b) => (&**a, &**b, Likeness::Value),
@@ -118,5 +115,9 @@ fn equalities(condition: &Algebra) -> Vec<(&str, &Algebra, Likeness)> {
         },
         _ => None,
     });
-    sides.collect()
+    let is_steady = |part: &Algebra| match part {
+        Algebra::FunctionCall(function, _) => !is_volatile(function),
+        part => !matches!(part, Algebra::Exists(_)),
+    };
+    sides.filter(|(_, key, _)| shape::parts(key).all(is_steady)).collect()
 }

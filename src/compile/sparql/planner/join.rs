@@ -3,6 +3,7 @@
 use spargebra::algebra::{GraphPattern, PropertyPathExpression};
 use spargebra::term::{TermPattern, TriplePattern};
 
+use super::expression::Equality;
 use super::{Context, Planner};
 use crate::compile::sparql::program::{Link, Operator, Path, Pipeline, Step};
 use crate::compile::sparql::shape::{self, Names, SelectParts, certain, possible};
@@ -37,20 +38,61 @@ struct Candidate<'a> {
     ranks: (Rank, Rank),
 }
 
+impl<'a> Candidate<'a> {
+    /// Its keys, without blank nodes.
+    fn variables(&self) -> Names<'a> {
+        match self.operand {
+            Operand::Triple(triple) => shape::triple_variables(triple).collect(),
+            Operand::Path(subject, _, object) => {
+                [subject, object].into_iter().filter_map(shape::term_variable).collect()
+            }
+            Operand::Other(_) => self.keys.clone(),
+        }
+    }
+}
+
 impl<'a> Planner<'a> {
-    pub(super) fn join(&mut self, pattern: &'a GraphPattern, context: &Context<'a>) -> Pipeline {
+    /// The `equalities` are those of a filter that its solutions must pass.
+    pub(super) fn join(
+        &mut self,
+        pattern: &'a GraphPattern,
+        mut equalities: Vec<Equality<'a>>,
+        context: &Context<'a>,
+    ) -> Pipeline {
         let mut remaining = operands(pattern);
+        equalities.retain(|(_, key, _)| !shape::read(key).is_subset(&self.outer));
         // Steps alone are ordered while they run.
-        let has_choice = remaining.iter().any(|candidate| matches!(candidate.operand, Operand::Other(_)));
+        let has_choice =
+            !equalities.is_empty() || remaining.iter().any(|candidate| matches!(candidate.operand, Operand::Other(_)));
         let mut context = context.clone();
         let mut pipeline = Pipeline::new();
+        // The keys of the operands so far, and the variables that they are sure to have bound.
+        let (mut reached, mut known) = (Names::new(), self.outer.clone());
         while !remaining.is_empty() {
+            if remaining.iter().all(|candidate| candidate.keys.is_disjoint(&reached)) {
+                let is_ahead = |name: &str| {
+                    remaining
+                        .iter()
+                        .any(|next| matches!(next.operand, Operand::Triple(_)) && next.variables().contains(name))
+                };
+                let bridge =
+                    equalities.iter().find(|(name, key, _)| is_ahead(name) && shape::read(key).is_subset(&known));
+                if let Some(&(name, key, likeness)) = bridge {
+                    let key = self.expression(key, &context);
+                    pipeline.push(Operator::Candidates { slot: self.slot(name), key, likeness });
+                    context.joined.insert(name);
+                    reached.insert(name);
+                }
+            }
             let rank = |candidate: &Candidate| match candidate.keys.iter().any(|key| context.has(key)) {
-                true => candidate.ranks.0,
-                false => candidate.ranks.1,
+                true => (candidate.ranks.0, !equalities.is_empty() && candidate.keys.is_disjoint(&reached)),
+                false => (candidate.ranks.1, false),
             };
             let best = has_choice.then(|| (0..remaining.len()).min_by_key(|index| rank(&remaining[*index])));
-            let Candidate { operand, keys, .. } = remaining.remove(best.flatten().unwrap_or(0));
+            let candidate = remaining.remove(best.flatten().unwrap_or(0));
+            known.extend(candidate.variables());
+            let Candidate { operand, keys, .. } = candidate;
+            reached.extend(&keys - &self.outer);
             match operand {
                 Operand::Triple(triple) => {
                     let link = Link::Predicate(self.name(&triple.predicate));

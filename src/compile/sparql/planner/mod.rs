@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use spargebra::algebra::{self, AggregateExpression, AggregateFunction, GraphPattern};
 use spargebra::term::{NamedNodePattern, TermPattern};
 
+use self::expression::{Equality, equalities};
 use super::program::{
     Aggregate, Aggregated, Group, Link, Operator, Pipeline, Program, Select, Service, Slot, Table, TableSource,
 };
@@ -17,14 +18,15 @@ use crate::model::{Text, deep};
 
 pub fn plan(algebra: &GraphPattern, outer: &[Text], base: Option<&str>, location: Option<&str>) -> Program {
     let base = base.and_then(|base| oxiri::Iri::parse(base.to_owned()).ok());
-    Program { base, ..plan_joined(algebra, outer, Names::new(), location) }
+    Program { base, ..plan_joined(algebra, outer, Names::new(), location, true) }
 }
 
 /// Plans a rule's body so that a row may come with values, from a new triple, for the variables that every solution
-/// binds.
-pub fn plan_rule(rule: &QueryPlan) -> Program {
+/// binds. Unless it `counts`, a solution may come more often than it should.
+pub fn plan_rule(rule: &QueryPlan, counts: bool) -> Program {
     let ClausePlan { algebra, program, .. } = &rule.clause;
-    Program { base: program.base.clone(), ..plan_joined(algebra, &[], certain(algebra), rule.location.as_deref()) }
+    let planned = plan_joined(algebra, &[], certain(algebra), rule.location.as_deref(), counts);
+    Program { base: program.base.clone(), ..planned }
 }
 
 fn plan_joined<'a>(
@@ -32,8 +34,10 @@ fn plan_joined<'a>(
     outer: &'a [Text],
     joined: Names<'a>,
     location: Option<&'a str>,
+    counts: bool,
 ) -> Program {
-    let mut planner = Planner { outer: outer.iter().map(Text::as_str).collect(), location, ..Planner::default() };
+    let mut planner =
+        Planner { outer: outer.iter().map(Text::as_str).collect(), location, counts, ..Planner::default() };
     for name in outer {
         planner.slot(name);
     }
@@ -68,8 +72,12 @@ struct Planner<'a> {
     tables: usize,
     services: Vec<Service>,
     volatile: bool,
+    /// Whether it matters how often a solution comes, and in which order.
+    counts: bool,
     /// Outer variables with several values range inside the clause's own grouping, which is the first one planned.
     group_takes_outer: bool,
+    /// Those of a filter, on their way down to the join that starts its pattern.
+    equalities: Vec<Equality<'a>>,
 }
 
 /// What may be in the row when an operator gets it.
@@ -127,7 +135,10 @@ impl<'a> Planner<'a> {
     }
 
     fn select(&mut self, parts: &SelectParts<'a>, context: &Context<'a>) -> Select {
+        let counts = self.counts || parts.is_summary();
+        let enclosing = std::mem::replace(&mut self.counts, counts);
         let body = self.pattern(parts.body, context);
+        self.counts = enclosing;
         let visible = context.after(&possible(parts.body));
         Select {
             body,
@@ -168,9 +179,13 @@ impl<'a> Planner<'a> {
     }
 
     fn operators(&mut self, pattern: &'a GraphPattern, context: &Context<'a>) -> Pipeline {
+        let equalities = std::mem::take(&mut self.equalities);
+        if matches!(pattern, GraphPattern::LeftJoin { .. } | GraphPattern::Minus { .. } | GraphPattern::Extend { .. }) {
+            self.equalities.clone_from(&equalities);
+        }
         match pattern {
             GraphPattern::Bgp { .. } | GraphPattern::Path { .. } | GraphPattern::Join { .. } => {
-                self.join(pattern, context)
+                self.join(pattern, equalities, context)
             }
             GraphPattern::Lateral { .. } => unreachable!("the grammar has no LATERAL"),
             GraphPattern::Filter { expr, inner } => self.filtered(inner, Some(expr), context),
@@ -211,6 +226,7 @@ impl<'a> Planner<'a> {
     ) -> Pipeline {
         let Some(condition) = condition else { return self.pattern(pattern, context) };
         let (mut pipeline, narrowed) = self.candidates(pattern, condition, context);
+        self.equalities = equalities(condition);
         pipeline.extend(self.pattern(pattern, &context.after(&narrowed)));
         pipeline.push(Operator::Filter(self.expression(condition, &context.after(&possible(pattern)))));
         pipeline
@@ -287,7 +303,7 @@ impl<'a> Planner<'a> {
         let own = shared.iter().map(|name| (*name, self.slot(name))).collect();
         let enclosing = std::mem::replace(&mut self.variables, own);
         let constant = &context.constant & &shared;
-        let pipeline = if parts.is_plain() {
+        let pipeline = if parts.is_plain() || !self.counts && !parts.is_summary() {
             self.pattern(parts.body, &Context { joined: &context.joined & &shared, constant })
         } else {
             let parameters = self.slots(&constant & &mentioned(pattern));

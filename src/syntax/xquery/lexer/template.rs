@@ -6,7 +6,7 @@ use crate::model::name::is_name_char;
 use crate::model::{AtomicType, Text};
 use crate::syntax::sparql::actions::{iri_ref, prefixed_name, type_of_number, unescape};
 use crate::syntax::sparql::token::Token as RdfToken;
-use crate::syntax::sparql::{parse_template_term, set_aggregate, token_at};
+use crate::syntax::sparql::{parse_template_term, set_aggregate, take_iri_call, token_at};
 use crate::syntax::xquery::ast::{Clause, Expr, ExprKind, Island, Name, Part, Term, TermKind};
 use crate::syntax::xquery::token::{Goal, Spanned, TemplateToken};
 use crate::syntax::xquery::{explain, template_grammar};
@@ -86,7 +86,7 @@ impl<'a> Lexer<'a, '_> {
     fn call(&mut self) -> Result<Option<Term>> {
         let Some((start, token, end)) = token_at(self.text, self.at) else { return Ok(None) };
         let has_arguments = self.text.get(end..).is_some_and(|rest| rest.starts_with('('));
-        let (in_sparql, end_of_call) = match token {
+        let (mut in_sparql, end_of_call) = match token {
             RdfToken::Word(word) if set_aggregate(word, self.text, end).is_some() => {
                 parse_template_term(self.text, start)?
             }
@@ -100,12 +100,18 @@ impl<'a> Lexer<'a, '_> {
             _ => return Ok(None),
         };
         self.at = end_of_call;
+        // The template makes the IRI, so that it is validated as any other.
+        let is_iri = take_iri_call(&mut in_sparql);
         let (span, columns) = (in_sparql.span, &in_sparql.select.projection.columns);
         let read = |name| Expr::new(start, ExprKind::Variable(Name::lexical(name, span)), end_of_call);
         let values = columns.iter().map(|column| read(&column.variable.name)).collect();
         let clause = Clause::Sparql(Box::new(Island { clause: in_sparql, expressions: Vec::new() }));
         let value = ExprKind::Flwor(vec![clause], Expr::new(start, ExprKind::Sequence(values), end_of_call));
-        Ok(Some(Term { kind: TermKind::Value(Expr::new(start, value, end_of_call)), span }))
+        let value = Expr::new(start, value, end_of_call);
+        Ok(Some(Term {
+            kind: if is_iri { TermKind::Iri(Part::Computed(value)) } else { TermKind::Value(value) },
+            span,
+        }))
     }
 
     fn xquery_call(&mut self, name: &str, start: usize, parenthesis: usize) -> Result<Term> {
