@@ -29,7 +29,7 @@ impl QueryRun<'_> {
         }
         if self.plan.clause.volatile {
             let message =
-                "BNODE, RAND and UUID differ from one stable model to the next, so its answers cannot be compared";
+                "BNODE, RAND and UUID differ from one stable model to the next, so the answers cannot be compared";
             let help = "use a FLWOR, or `--semantics well-founded`; a template can hold `[]`";
             return Err(error!(code::RULES, "{message}").with_help(help).at(self.plan.span));
         }
