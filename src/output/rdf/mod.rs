@@ -2,6 +2,7 @@
 
 mod distinct;
 mod foreign;
+mod hash_set;
 mod turtle;
 
 use std::io::Write;
