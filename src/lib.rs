@@ -45,6 +45,7 @@ mod functions;
 #[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod machine;
 mod mapping;
 mod model;
 mod named;

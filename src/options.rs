@@ -170,7 +170,8 @@ impl Options {
         Self { blank_node_prefix: format!("x{:032x}", xxhash_rust::xxh3::xxh3_128(scope.as_ref())), ..self }
     }
 
-    /// Sets the bytes of memory that the run plans with: past a third of them, deduplication goes on on disk.
+    /// Sets the bytes of memory that the run plans with: past a third of them, deduplication goes on on disk. On
+    /// Linux, the default is four fifths of what is available. Unlike the command line, the library does not stop there.
     pub fn memory_limit(self, bytes: u64) -> Self {
         Self { memory_limit: Some(bytes), ..self }
     }

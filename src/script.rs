@@ -11,6 +11,7 @@ use crate::compile::{Environment, compile};
 use crate::error::{Error, Result, code, error};
 use crate::eval::sparql::{self, QueryRun};
 use crate::eval::{self, Input, Inputs, Notice, Observer, Sink};
+use crate::machine::default_memory_limit;
 use crate::model::{Atomic, QName};
 use crate::optimize::{Refusal, optimize, shards};
 use crate::options::{Given, Options};
@@ -212,7 +213,10 @@ impl Script {
                 Plan::Query(query, _) => query.prefixes.clone(),
             },
             keeps_duplicates: options.keeps_duplicates,
-            memory: options.memory_limit.and_then(|limit| usize::try_from(limit / DEDUPLICATION_SHARE).ok()),
+            memory: options
+                .memory_limit
+                .or_else(default_memory_limit)
+                .and_then(|limit| usize::try_from(limit / DEDUPLICATION_SHARE).ok()),
             progress: Arc::clone(&sources.resolver.progress),
         };
         self.run_into(options, sources, Written { writer, wish: options.wish, rdf }, observer)

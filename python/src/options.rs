@@ -11,6 +11,8 @@ use pyo3::prelude::*;
 use crate::running::wait_for;
 use crate::values::Plain;
 
+type Switch = fn(xsparql::Options) -> xsparql::Options;
+
 /// `_settings.Plan`.
 #[derive(FromPyObject)]
 struct Plan<'py> {
@@ -68,7 +70,7 @@ impl Options {
         options = plan.blank_node_scope.into_iter().fold(options, O::blank_node_scope);
         options = named(plan.semantics.as_deref())?.into_iter().fold(options, O::semantics);
         options = named(plan.on_invalid.as_deref())?.into_iter().fold(options, O::on_invalid);
-        let switches: [(bool, fn(O) -> O); _] = [
+        let switches: [(bool, Switch); _] = [
             (plan.rdfs, O::rdfs_entailment),
             (plan.keep_duplicates, O::keep_duplicates),
             (plan.load_dtd, O::load_dtd),

@@ -1,17 +1,19 @@
 //! Watches a run from a thread of its own: shows its progress, and stops it before it takes too much memory or time.
 
-use std::path::Path;
 use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{fs, thread};
 
 use bytesize::ByteSize;
 use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::messages;
 use crate::error::{Error, code, error};
+use crate::machine::process_memory;
 use crate::output::remove_unfinished_files;
-use crate::sources::{Counts, Progress};
+use crate::plan::{Clause, ExprKind, Shard};
+use crate::script::{Plan, Script};
+use crate::sources::{Counts, Progress, Sources};
 
 const TICK: Duration = Duration::from_millis(10);
 
@@ -23,6 +25,7 @@ pub struct Monitor<'m> {
     pub memory_limit: Option<u64>,
     pub timeout: Option<Duration>,
     pub shows_bar: bool,
+    pub expected_rows: Option<u64>,
 }
 
 impl Monitor<'_> {
@@ -38,7 +41,12 @@ impl Monitor<'_> {
                         end_process(&error);
                     }
                     if self.shows_bar && start.elapsed() > BAR_AFTER {
-                        show(bar.get_or_insert_with(new_bar), self.progress.counts(), start.elapsed());
+                        show(
+                            bar.get_or_insert_with(new_bar),
+                            self.progress.counts(),
+                            self.expected_rows,
+                            start.elapsed(),
+                        );
                     }
                 }
                 bar.iter().for_each(ProgressBar::finish_and_clear);
@@ -72,19 +80,35 @@ fn end_process(error: &Error) -> ! {
     std::process::exit(1);
 }
 
+/// How many rows a mapping will read, if it reads only tables.
+pub fn expected_rows(script: &Script, sources: &Sources) -> Option<u64> {
+    let (Plan::Program(program), mut tables) = (&script.plan, Vec::new()) else { return None };
+    program.descend(&mut |expression| {
+        let ExprKind::Flwor(flwor) = &*expression.kind else { return };
+        tables.extend(flwor.clauses.iter().filter_map(|clause| match clause {
+            Clause::Sql(sql) => Some(sql.plan.first_table.as_ref()),
+            _ => None,
+        }));
+    });
+    let estimates = tables.into_iter().map(|table| sources.database.as_ref()?.estimated_rows(&table?.name));
+    let rows = estimates.reduce(|sum, more| sum?.checked_add(more?))??;
+    Some(rows / program.shard.map_or(1, Shard::count) as u64)
+}
+
 fn new_bar() -> ProgressBar {
     let style = ProgressStyle::with_template("{bar:24} {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
     ProgressBar::with_draw_target(None, ProgressDrawTarget::stderr_with_hz(8)).with_style(style)
 }
 
-fn show(bar: &ProgressBar, counts: Counts, elapsed: Duration) {
+fn show(bar: &ProgressBar, counts: Counts, expected_rows: Option<u64>, elapsed: Duration) {
+    let (done, total) = expected_rows.map_or((counts.bytes, counts.total_bytes), |rows| (counts.rows, rows));
     let mut parts = describe(counts, elapsed);
-    if (1..counts.total_bytes).contains(&counts.bytes) {
-        let left = elapsed.as_secs_f64() * (counts.total_bytes - counts.bytes) as f64 / counts.bytes as f64;
+    if (1..total).contains(&done) {
+        let left = elapsed.as_secs_f64() * (total - done) as f64 / done as f64;
         parts.push(format!("{} left", HumanDuration(Duration::try_from_secs_f64(left).unwrap_or_default())));
     }
-    bar.set_length(counts.total_bytes.max(1));
-    bar.set_position(counts.bytes.min(counts.total_bytes));
+    bar.set_length(total.max(1));
+    bar.set_position(done.min(total));
     bar.set_message(parts.join(", "));
 }
 
@@ -94,57 +118,4 @@ fn describe(Counts { bytes, rows, triples, .. }: Counts, elapsed: Duration) -> V
     let read = format!("{} ({}/s)", ByteSize(bytes).display().si(), ByteSize(rate(bytes)).display().si());
     let parts = [(bytes, read), (rows, counted(rows, "rows")), (triples, counted(triples, "triples"))];
     parts.into_iter().filter(|(count, _)| *count > 0).map(|(_, part)| part).collect()
-}
-
-/// A figure of `/proc/self/status`, in bytes. Only Linux has it.
-pub fn process_memory(field: &str) -> Option<u64> {
-    kilobytes(&fs::read_to_string("/proc/self/status").ok()?, field)
-}
-
-fn kilobytes(table: &str, field: &str) -> Option<u64> {
-    let amount = table.lines().find_map(|line| line.strip_prefix(field))?;
-    amount.trim().trim_end_matches(" kB").parse::<u64>().ok()?.checked_mul(1024)
-}
-
-/// Four fifths of what the machine and the process's control groups leave.
-pub fn default_memory_limit() -> Option<u64> {
-    let machine = kilobytes(&fs::read_to_string("/proc/meminfo").ok()?, "MemAvailable:");
-    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    machine
-        .into_iter()
-        .chain(group_limits(&groups, Path::new("/sys/fs/cgroup")))
-        .min()
-        .map(|available| available / 5 * 4)
-}
-
-/// The limits of the process's memory control group and of those above it, in either version of the interface.
-fn group_limits(groups: &str, mount: &Path) -> Vec<u64> {
-    let places = groups.lines().filter_map(|line| match line.split_once(':')?.1.split_once(':')? {
-        ("", group) => Some((mount.to_owned(), group, "memory.max")),
-        ("memory", group) => Some((mount.join("memory"), group, "memory.limit_in_bytes")),
-        _ => None,
-    });
-    let files = places.flat_map(|(root, group, file)| {
-        Path::new(group.trim_start_matches('/')).ancestors().map(move |each| root.join(each).join(file))
-    });
-    files.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn limits_are_found_up_the_hierarchy_of_control_groups() {
-        let mount = tempfile::tempdir().unwrap();
-        for (file, limit) in
-            [("a/b/memory.max", "max"), ("a/memory.max", "5000"), ("memory/c/memory.limit_in_bytes", "7000")]
-        {
-            let path = mount.path().join(file);
-            fs::create_dir_all(path.parent().unwrap()).unwrap();
-            fs::write(path, format!("{limit}\n")).unwrap();
-        }
-        assert_eq!(group_limits("0::/a/b\n", mount.path()), [5000]);
-        assert_eq!(group_limits("5:cpu:/a\n4:memory:/c\n", mount.path()), [7000]);
-    }
 }

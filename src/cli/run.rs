@@ -11,10 +11,11 @@ use super::arguments::{
     ExecutionOptions, OutputOptions, RunArguments, ScriptArguments, ScriptSource, SourceOptions, usage_error,
 };
 use super::messages;
-use super::monitor::{Monitor, default_memory_limit, process_memory};
+use super::monitor::{Monitor, expected_rows};
 use crate::compile::sparql::QueryForm;
 use crate::error::{Error, Result, code, error};
 use crate::eval::Notice;
+use crate::machine::{default_memory_limit, process_memory};
 use crate::options::Options;
 use crate::output::{Destination, Format, Wish, unwritable, write_reject};
 use crate::rules::Inference;
@@ -105,11 +106,13 @@ pub fn execute(
     }
     let mut destination = self::destination(file)?;
     let mut rejects = output.rejects.as_deref().map(|file| self::destination(Some(file))).transpose()?;
+    let shows_bar = !execution.quiet && !is_on_screen && io::stderr().is_terminal();
     let monitor = Monitor {
         progress: &sources.resolver.progress,
         memory_limit: options.memory_limit,
         timeout: execution.timeout,
-        shows_bar: !execution.quiet && !is_on_screen && io::stderr().is_terminal(),
+        shows_bar,
+        expected_rows: shows_bar.then(|| expected_rows(&script, sources)).flatten(),
     };
     let mut observer = |notice: &Notice| match (notice, &mut rejects) {
         (Notice::Trace(line), _) => {

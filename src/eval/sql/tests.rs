@@ -69,6 +69,15 @@ fn values_are_compared_in_the_type_of_the_column() {
 }
 
 #[test]
+fn the_size_of_a_table_is_estimated() {
+    let school = fixture(&format!("{PUPILS} create table none (a); create view names as select name from pupil"));
+    let database = school.sources.database().unwrap();
+    let estimates =
+        ["pupil", "none", "names"].map(|name| database.estimated_rows(&database.table(None, name).unwrap().name));
+    assert_eq!(estimates, [Some(3), Some(0), None]);
+}
+
+#[test]
 fn names_come_from_the_catalogue() {
     let school = fixture(PUPILS);
     assert_eq!(school.once("for row $r from $x where id = 2", "main.pupil").unwrap(), ["2Ben"]);

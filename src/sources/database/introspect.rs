@@ -109,6 +109,27 @@ impl Database {
         Ok(Table { name: name.clone(), columns, primary_key, row_order })
     }
 
+    /// About how many rows a table has, if the database can tell without reading them.
+    pub fn estimated_rows(&self, table: &TableName) -> Option<u64> {
+        let batches = match self.dialect() {
+            _ if table.is_view => return None,
+            Dialect::Sqlite => {
+                let edge = |function| format!("(SELECT {function}(_rowid_) FROM {})", table.sql(Dialect::Sqlite));
+                self.ask(&format!("SELECT coalesce({} - {} + 1, 0)", edge("max"), edge("min")), None)
+            }
+            Dialect::Postgres => self.ask(
+                "SELECT CAST(c.reltuples AS bigint) FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace \
+                WHERE c.relname = $1 AND n.nspname = $2",
+                Some(table),
+            ),
+            Dialect::MySql => self.ask(
+                "SELECT table_rows FROM information_schema.tables WHERE table_name = ? AND table_schema = ?",
+                Some(table),
+            ),
+        };
+        batches.ok()?.iter().flat_map(Batch::rows).next()?.text(0).parse().ok()
+    }
+
     /// The foreign keys whose targets exist, with every name spelt as its definition has it.
     pub fn foreign_keys(&self, table: &Table) -> Result<Vec<ForeignKey>> {
         let batches = self.ask(self.queries().foreign_keys, Some(&table.name))?;
