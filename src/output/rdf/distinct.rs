@@ -6,7 +6,9 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 
-use super::hash_set::HashSet;
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+
 use crate::error::{Error, Result, code, error};
 use crate::serialize::EncodedQuads;
 
@@ -16,7 +18,7 @@ const PARTS: usize = 128;
 pub type Lines<'l> = &'l mut dyn FnMut(&str) -> Result<()>;
 
 pub struct Distinct {
-    seen: Vec<HashSet>,
+    seen: Vec<HashTable<u128>>,
     memory: usize,
     overflow: Option<Overflow>,
     duplicates: u64,
@@ -30,10 +32,22 @@ fn part_of(hash: u128) -> usize {
     (evenly * (4 * ONE - evenly) * PARTS as u64 / (3 * ONE * ONE)) as usize
 }
 
+/// Tells whether the hash is new.
+#[inline]
+fn insert(set: &mut HashTable<u128>, hash: u128) -> bool {
+    match set.entry(hash as u64, |known| *known == hash, |known| *known as u64) {
+        Entry::Occupied(_) => false,
+        Entry::Vacant(place) => {
+            place.insert(hash);
+            true
+        }
+    }
+}
+
 impl Distinct {
     pub fn new(memory: Option<usize>) -> Self {
         Self {
-            seen: vec![HashSet::default(); PARTS],
+            seen: vec![HashTable::new(); PARTS],
             memory: memory.unwrap_or(usize::MAX),
             overflow: None,
             duplicates: 0,
@@ -43,22 +57,23 @@ impl Distinct {
     /// Passes on the lines that are new, unless they have to wait.
     pub fn filter(&mut self, quads: &EncodedQuads, write: Lines<'_>) -> Result<()> {
         let text = quads.text();
-        std::hint::black_box(
-            quads.lines().iter().fold(0, |sum, &(hash, _)| sum ^ self.seen[part_of(hash)].touch(hash)),
-        );
+        // Searches that decide nothing wait for memory together, and leave it in the cache for the real ones.
+        let seems_known = |(hash, _): &&(u128, usize)| self.seen[part_of(*hash)].find(*hash as u64, |_| true).is_some();
+        std::hint::black_box(quads.lines().iter().filter(seems_known).count());
         // The lines from `kept` to `start` are new and not yet written.
         let (mut kept, mut start) = (0, 0);
         for &(hash, end) in quads.lines() {
             let set = &mut self.seen[part_of(hash)];
-            if self.overflow.is_none() && set.is_full() && set.bytes() * 2 > self.memory / PARTS {
+            if self.overflow.is_none() && set.len() == set.capacity() && set.allocation_size() * 2 > self.memory / PARTS
+            {
                 self.overflow = Some(Overflow::new().map_err(no_room)?);
             }
             let is_written_now = match &mut self.overflow {
-                Some(overflow) if !set.contains(hash) => {
+                Some(overflow) if set.find(hash as u64, |known| *known == hash).is_none() => {
                     overflow.add(hash, &text[start..end]).map_err(no_room)?;
                     false
                 }
-                None if set.insert(hash) => true,
+                None if insert(set, hash) => true,
                 _ => {
                     self.duplicates += 1;
                     false
@@ -116,14 +131,15 @@ impl Overflow {
 /// A bit for each line, set if an earlier one has the same hash.
 fn find_repeats(parts: Vec<BufWriter<File>>, count: u64) -> io::Result<Vec<u64>> {
     let mut repeats = vec![0_u64; count.div_ceil(64) as usize];
+    let mut set = HashTable::new();
     for part in parts {
         let (mut part, mut hash, mut number) = (reread(part)?, [0; 16], [0; 8]);
-        let mut set = HashSet::default();
+        set.clear();
         while !part.fill_buf()?.is_empty() {
             part.read_exact(&mut hash)?;
             part.read_exact(&mut number)?;
             let number = u64::from_le_bytes(number);
-            if !set.insert(u128::from_le_bytes(hash)) {
+            if !insert(&mut set, u128::from_le_bytes(hash)) {
                 repeats[(number / 64) as usize] |= 1 << (number % 64);
             }
         }

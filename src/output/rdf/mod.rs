@@ -2,7 +2,6 @@
 
 mod distinct;
 mod foreign;
-mod hash_set;
 mod turtle;
 
 use std::io::Write;
