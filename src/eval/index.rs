@@ -12,8 +12,8 @@ use crate::model::atomic::{Comparer, Comparison, Timezone, trim_space, try_parse
 use crate::model::{Atomic, AtomicType, Collation, Item, Sequence};
 use crate::plan::Candidates;
 
-/// A sequence is scanned this many times before it is worth indexing.
-const SCANS_BEFORE_INDEX: usize = 2;
+/// An index costs little more than one scan, so a sequence that is searched a second time gets one.
+const SCANS_BEFORE_INDEX: usize = 1;
 const SMALLEST_INDEXED: usize = 8;
 
 #[derive(Default)]
