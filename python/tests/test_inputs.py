@@ -75,7 +75,15 @@ def test_graphs_come_from_memory():
     store.load(turtle, pyoxigraph.RdfFormat.TURTLE)
     dataset = rdflib.Dataset()
     dataset.default_graph.parse(data=turtle)
-    for data in [turtle, [turtle], {"a": turtle}.values(), rdflib.Graph().parse(data=turtle), dataset, store, xsparql.Dataset(data=turtle)]:
+    for data in [
+        turtle,
+        [turtle],
+        {"a": turtle}.values(),
+        rdflib.Graph().parse(data=turtle),
+        dataset,
+        store,
+        xsparql.Dataset(data=turtle),
+    ]:
         assert values(OBJECTS, data=data) == [1]
     assert values("for $o from <urn:g> where { ?s ?p $o } return $o", graphs={"urn:g": turtle}) == [1]
 
