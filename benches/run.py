@@ -151,11 +151,16 @@ class Bench:
 
     def python(self, interpreter: Path) -> None:
         folder = self.data(1)
-        program = "import xsparql; xsparql.run('lift.xsparql').write('python.nt')"
+        (folder / "calls").write_text("")
+        program = (
+            "import time, xsparql; start = time.perf_counter(); xsparql.run('lift.xsparql').write('python.nt'); "
+            "print(time.perf_counter() - start, file=open('calls', 'a'))"
+        )
         cost, from_python = side_by_side([self.command("lift"), [interpreter, "-c", program]], folder, 3 * self.runs)
         check_triples(folder / "python.nt", folder / "lift.nt")
         heading("lift to a file", "Time", "Memory", "Times the command line's")
-        for title, each in [("command line", cost), ("Python, with its start", from_python)]:
+        call = Cost(min(map(float, (folder / "calls").read_text().split())), from_python.megabytes)
+        for title, each in [("command line", cost), ("Python", call), ("Python, with its own start", from_python)]:
             row(title, *shown(each), f"{each.seconds / cost.seconds:.2f}")
 
     def spark(self, interpreter: Path) -> None:
