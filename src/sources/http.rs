@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use ureq::http::{Response, StatusCode};
+use ureq::tls::TlsConfig;
 use ureq::{Agent, Body, ResponseExt};
 use url::{Host, Url, form_urlencoded};
 
@@ -68,7 +69,9 @@ impl Client {
 
     fn agent(&self, url: &Url) -> &Agent {
         let config = || {
+            let ring = Arc::new(rustls::crypto::ring::default_provider());
             Agent::config_builder()
+                .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(ring).build())
                 .user_agent(concat!("xsparql/", env!("CARGO_PKG_VERSION")))
                 .http_status_as_error(false)
                 .timeout_resolve(Some(self.timeouts.connect))
