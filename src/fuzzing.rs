@@ -1,11 +1,11 @@
 //! What the targets in `fuzz/` check. Each takes any bytes, and panics only on a fault of ours.
 
+use crate::api::Script;
+use crate::api::explain::explain;
 use crate::error::{Result, code};
-use crate::explain::explain;
 use crate::functions::Pattern;
 use crate::model::{Axis, Item, Node, NodeKind, Origin, Sequence};
-use crate::rewrite::Mappings;
-use crate::script::Script;
+use crate::rewrite::Alignment;
 use crate::sources::csv::{Layout, Wishes, count_line_ends};
 use crate::sources::encoding::{Content, Decoder};
 use crate::sources::rdf::RdfSources;
@@ -35,7 +35,7 @@ pub fn script(input: &[u8]) {
 
 /// Reads and links rules for rewriting.
 pub fn mapping_rules(input: &[u8]) {
-    show(Mappings::load(&["input".into()], &resolver_for(input)));
+    show(Alignment::load(&["input".into()], &resolver_for(input)));
 }
 
 /// Reads Turtle with CONSTRUCT queries in it.

@@ -40,22 +40,18 @@ mod compile;
 mod conformance;
 mod error;
 mod eval;
-mod explain;
 mod functions;
 #[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
 pub mod fuzzing;
-mod machine;
+mod host;
 mod mapping;
 mod model;
-mod named;
 mod optimize;
-mod options;
 mod output;
 mod plan;
 mod rewrite;
 mod rules;
-mod script;
 mod serialize;
 #[cfg(unix)]
 mod server;
@@ -63,12 +59,10 @@ mod sources;
 mod syntax;
 mod threads;
 
-pub use api::{Compiler, Dataset, Node, Value};
+pub use api::{Compiler, Dataset, Node, Options, Script, Summary, Value};
 pub use error::{Error, Result};
-pub use eval::OnInvalid;
-pub use options::Options;
 pub use output::Format;
+pub use plan::OnInvalid;
 pub use rules::Semantics;
-pub use script::{Script, Summary};
 pub use sources::Cancellation;
 pub use {oxrdf, xot};

@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use super::Value;
 use super::node::detached;
+use crate::api::options::named;
+use crate::api::{Options, Script};
 use crate::compile::Environment;
 use crate::error::{Result, code, error};
 use crate::functions::{Args, Host, Native};
 use crate::mapping::{self, MappingGraph};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Function, QName};
-use crate::options::{Options, named};
-use crate::script::Script;
 
 /// Makes the scripts that [`Script::compile`] cannot: those that call your functions, those that are rewritten, and
 /// those that publish a database.

@@ -2,8 +2,8 @@
 
 use oxrdf::Quad;
 
+use crate::api::Options;
 use crate::error::Result;
-use crate::options::Options;
 use crate::sources::rdf::{SharedDataset, Store, StoreBuilder};
 
 /// Indexed RDF in memory, for [`Options::dataset`]. It cannot be changed, and is cheap to clone and to share.

@@ -8,15 +8,15 @@ use oxrdf::{GraphName, Quad};
 use oxrdfio::{RdfFormat, RdfParser};
 
 use super::Value;
-use crate::compile::sparql::{QueryForm, QueryPlan};
+use crate::api::script::show_traces;
+use crate::api::{Options, Script, Summary};
 use crate::error::{Error, Result, code, error};
 use crate::eval::Sink;
 use crate::eval::sparql::QueryRun;
 use crate::model::Item;
-use crate::options::Options;
 use crate::output::{Consumer, Destination, Format, Totals, Wish};
 use crate::plan::Program;
-use crate::script::{Script, Summary, show_traces};
+use crate::plan::sparql::{QueryForm, QueryPlan};
 
 impl Script {
     /// Runs it into a file, which appears only when it is complete. Unless a format is set, the extension gives it;

@@ -13,7 +13,7 @@ use super::database::DatabaseOptions;
 use super::mapping::{DirectArguments, MappingFlags, R2rmlArguments};
 use super::rewrite::RewriteArguments;
 use crate::eval::OnInvalid;
-use crate::named::Named;
+use crate::model::named::Named;
 use crate::output::Format;
 use crate::rules::Semantics;
 

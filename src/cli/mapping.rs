@@ -7,12 +7,11 @@ use clap::{Args, ValueEnum};
 use super::arguments::{ExecutionOptions, Maps, OutputOptions, RunArguments};
 use super::database::DatabaseOptions;
 use super::run::{destination, execute, with_settings};
+use crate::api::{Options, Script};
 use crate::error::Result;
 use crate::mapping::{self, MappingGraph};
-use crate::options::Options;
 use crate::output::unwritable;
 use crate::plan::Program;
-use crate::script::Script;
 use crate::sources::Sources;
 
 #[derive(Args)]

@@ -20,12 +20,13 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use self::arguments::{Cli, Command, ExplainArguments};
+use crate::api::Options;
+use crate::api::Script;
+use crate::api::script::Plan;
 use crate::error::{Result, bail, code};
 use crate::eval::sparql::Environment;
-use crate::options::Options;
 use crate::output::unwritable;
 use crate::rules::{self, datalog};
-use crate::script::{Plan, Script};
 
 /// Deep scripts then rarely need the stack to grow. Pages that are never touched cost nothing.
 const STACK: usize = 64 << 20;
@@ -82,7 +83,7 @@ fn explain_as_datalog(arguments: &ExplainArguments) -> Result<()> {
 fn explain(arguments: &ExplainArguments) -> Result<()> {
     let options = Options { maps: arguments.sources.maps.maps.clone(), ..Options::default() };
     let script = run::prepare(explained_script(arguments, &options)?, &arguments.execution)?;
-    std::io::stdout().write_all(crate::explain::explain(&script).as_bytes()).map_err(unwritable)
+    std::io::stdout().write_all(crate::api::explain::explain(&script).as_bytes()).map_err(unwritable)
 }
 
 fn check_rules(file: &str, options: &Options) -> Result<()> {

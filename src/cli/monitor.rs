@@ -8,11 +8,12 @@ use bytesize::ByteSize;
 use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::messages;
+use crate::api::Script;
+use crate::api::script::Plan;
 use crate::error::{Error, code, error};
-use crate::machine::process_memory;
+use crate::host::process_memory;
 use crate::output::remove_unfinished_files;
 use crate::plan::{Clause, ExprKind, Shard};
-use crate::script::{Plan, Script};
 use crate::sources::{Counts, Progress, Sources};
 
 const TICK: Duration = Duration::from_millis(10);

@@ -7,11 +7,11 @@ use clap::Args;
 
 use super::arguments::{Maps, ScriptArguments};
 use super::{messages, run};
+use crate::api::Options;
+use crate::api::script::Plan;
 use crate::error::{Result, code, error};
-use crate::options::Options;
 use crate::output::unwritable;
-use crate::rewrite::{Findings, Mappings};
-use crate::script::Plan;
+use crate::rewrite::{Alignment, Findings};
 
 #[derive(Args)]
 pub struct RewriteArguments {
@@ -43,7 +43,7 @@ pub fn rewrite(arguments: &RewriteArguments) -> Result<()> {
         let error = error!(code::REWRITING, "only a SPARQL query can be printed rewritten, and this is a script");
         return Err(error.with_help("`xsparql run --mappings` rewrites the clauses of a script as it runs"));
     };
-    let mappings = Mappings::load(&arguments.mappings, &options.resolver(None))?;
+    let mappings = Alignment::load(&arguments.mappings, &options.resolver(None))?;
     let mut findings = Findings { explanation: arguments.explain.then(String::new), ..Findings::default() };
     let rewritten = mappings.rewrite_query(&mut query, &mut findings).and_then(|()| mappings.text(&query));
     let rewritten = rewritten.map_err(|error| texts.locate(error))?;
@@ -55,5 +55,5 @@ pub fn rewrite(arguments: &RewriteArguments) -> Result<()> {
 }
 
 pub fn check(file: &String, options: &Options) -> Result<()> {
-    Mappings::load(std::slice::from_ref(file), &options.resolver(None)).map(drop)
+    Alignment::load(std::slice::from_ref(file), &options.resolver(None)).map(drop)
 }

@@ -12,14 +12,14 @@ use super::arguments::{
 };
 use super::messages;
 use super::monitor::{Monitor, expected_rows};
-use crate::compile::sparql::QueryForm;
+use crate::api::script::Plan;
+use crate::api::{Options, Script, Summary};
 use crate::error::{Error, Result, code, error};
 use crate::eval::Notice;
-use crate::machine::{default_memory_limit, process_memory};
-use crate::options::Options;
+use crate::host::{default_memory_limit, process_memory};
 use crate::output::{Destination, Format, Wish, unwritable, write_reject};
+use crate::plan::sparql::QueryForm;
 use crate::rules::Inference;
-use crate::script::{Plan, Script, Summary};
 use crate::sources::resolver::Links;
 use crate::sources::{Access, Sources};
 

@@ -11,11 +11,10 @@ use url::Url;
 
 use super::arguments::{SourceOptions, duration, usage_error};
 use super::{messages, run};
+use crate::api::{Options, Script};
 use crate::error::Result;
 use crate::mapping::{self, MappingGraph};
-use crate::options::Options;
-use crate::rewrite::{Findings, Mappings};
-use crate::script::Script;
+use crate::rewrite::{Alignment, Findings};
 use crate::server::{self, Guard, Limits, Site};
 use crate::sources::rdf::SharedDataset;
 
@@ -126,7 +125,7 @@ fn site(arguments: &ServeArguments) -> Result<Site> {
     }
     let mut findings = Findings::default();
     let mappings =
-        (!arguments.mappings.is_empty()).then(|| Mappings::load(&arguments.mappings, &options.resolver(None)));
+        (!arguments.mappings.is_empty()).then(|| Alignment::load(&arguments.mappings, &options.resolver(None)));
     let mappings = mappings.transpose()?;
     let mut transformations = IndexMap::new();
     for (name, file) in &arguments.scripts {

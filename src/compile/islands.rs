@@ -10,6 +10,8 @@ use super::{Compiler, sparql, sql};
 use crate::error::{At, Result, Span, error};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{QName, StaticContext, Text};
+use crate::plan::sparql::shape;
+use crate::plan::sql::Input;
 use crate::plan::{Clause, Dataset, Expr, ExprKind, Sparql};
 use crate::syntax::sparql::ast::{Column, Expression, ExpressionKind, Source, Variable};
 use crate::syntax::xquery::ast::Island;
@@ -102,7 +104,7 @@ impl Compiler {
         if let Some(unknown) = &plan.unknown_function {
             return Err(unknown.clone().at(span));
         }
-        let in_pattern = sparql::shape::mentioned(&plan.algebra).into_iter().map(Text::from);
+        let in_pattern = shape::mentioned(&plan.algebra).into_iter().map(Text::from);
         self.unprojected.extend(in_pattern.filter(|name| !plan.bound.contains(name)));
         let outer = plan.outer.iter().map(|name| self.variable(&QName::unqualified(name.clone()), span));
         let outer = outer.collect::<Result<_>>()?;
@@ -122,9 +124,9 @@ impl Compiler {
         let surroundings = Surroundings::new(self, span);
         let plan =
             sql::compile_clause(&island.clause, &|name| sparql::Scope::has_variable(&surroundings, name)).at(span)?;
-        let input = |input: &sql::Input| match input {
-            sql::Input::Variable(name, span) => self.variable(&QName::unqualified(name.clone()), *span),
-            sql::Input::Expression(index) => self.expression(&island.expressions[*index]),
+        let input = |input: &Input| match input {
+            Input::Variable(name, span) => self.variable(&QName::unqualified(name.clone()), *span),
+            Input::Expression(index) => self.expression(&island.expressions[*index]),
         };
         let inputs = plan.inputs.iter().map(input).collect::<Result<_>>()?;
         let bound = plan.bound.iter().map(|name| self.bind(QName::unqualified(name.clone()))).collect();

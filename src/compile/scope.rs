@@ -1,9 +1,9 @@
 //! Variables in scope, and the slots they get.
 
 use super::Compiler;
-use super::sql::SqlPlan;
 use crate::error::{Result, Span, error};
 use crate::model::{QName, Text};
+use crate::plan::sql::SqlPlan;
 use crate::plan::{Body, Expr, ExprKind, Slot};
 use crate::syntax::xquery::ast;
 

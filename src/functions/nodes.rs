@@ -7,8 +7,7 @@ use super::{Args, Builtin, Context, builtin};
 use crate::error::{Result, error};
 use crate::model::atomic::trim_space;
 use crate::model::name::is_xml_space;
-use crate::model::{Atomic, Item, Node, NodeKind, Sequence, namespace};
-use crate::model::{Axis, Role};
+use crate::model::{Atomic, Axis, Item, Node, NodeKind, Role, Sequence, namespace};
 
 pub const FUNCTIONS: &[Builtin] = &[
     builtin("fn:name([node()? := .]) as xs:string", |_, args| {

@@ -15,9 +15,9 @@ use super::model::{
     Identifier, Mapping, ObjectMap, Piece, PredicateObjectMap, TermMap, TermType, TriplesMap, template_text,
 };
 use super::relation::Relation;
-use crate::compile::sql::SqlPlan;
 use crate::error::{Error, Result, Span, bail, code};
 use crate::model::{AtomicType, Text, term};
+use crate::plan::sql::SqlPlan;
 use crate::plan::{
     Action, Clause, DEFAULT_GRAPH, Expr, ExprKind, Flwor, OnInvalid, Program, RowColumn, RowPiece, RowTerm, Shape,
     Slot, Sql, Template, TermId, TermPlan,

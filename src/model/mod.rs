@@ -8,6 +8,7 @@ mod function;
 pub mod item;
 mod map;
 pub mod name;
+pub mod named;
 mod sequence;
 mod statics;
 pub mod term;

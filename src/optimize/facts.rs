@@ -2,9 +2,9 @@
 
 use itertools::Itertools;
 
-use crate::compile::sql::Output;
 use crate::model::types::{ItemType, SequenceType};
 use crate::model::{AtomicType, deep, namespace};
+use crate::plan::sql::Output;
 use crate::plan::{BuiltinFunction, Callee, Clause, Expr, ExprKind, Place, Program, Slot};
 
 /// In rising order of what it forbids.

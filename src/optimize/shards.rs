@@ -5,11 +5,11 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::compile::sparql::program::{Operator, Select};
-use crate::compile::sql::Relation;
 use crate::error::{Error, Result, Span, code, error};
 use crate::model::deep;
 use crate::model::types::{ItemType, Occurrence, SequenceType};
+use crate::plan::sparql::program::{Operator, Select};
+use crate::plan::sql::Relation;
 use crate::plan::{
     Action, Callee, Clause, Expr, ExprKind, Flwor, Predicate, PredicateKind, Program, Shard, Slot, UserFunction,
 };

@@ -5,11 +5,11 @@ use std::ops::ControlFlow;
 
 use super::solutions::{SolutionWriter, write_boolean};
 use super::{Output, RdfSettings, Totals, Wish};
-use crate::compile::sparql::{QueryForm, QueryPlan};
 use crate::error::Result;
 use crate::eval::Sink;
 use crate::eval::sparql::QueryRun;
 use crate::plan::Program;
+use crate::plan::sparql::{QueryForm, QueryPlan};
 use crate::serialize::Parameters;
 
 pub trait Consumer {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::solutions::SolutionFormat;
 use crate::error::{Error, Result, code, error};
-use crate::named::Named;
+use crate::model::named::{Named, named};
 use crate::serialize::Method;
 
 /// A format for a result.
@@ -39,6 +39,25 @@ pub enum Format {
     Tsv,
     /// SPARQL solutions in aligned columns
     Table,
+}
+
+named! {
+    Format {
+        "turtle" => Turtle, "ttl" => Turtle,
+        "trig" => TriG,
+        "ntriples" => NTriples, "nt" => NTriples,
+        "nquads" => NQuads, "nq" => NQuads,
+        "rdfxml" => RdfXml,
+        "jsonld" => JsonLd,
+        "xml" => Xml,
+        "html" => Html,
+        "text" => Text,
+        "json" => Json,
+        "csv" => Csv,
+        "excel-csv" => ExcelCsv,
+        "tsv" => Tsv,
+        "table" => Table,
+    }
 }
 
 impl Format {

@@ -4,10 +4,9 @@ use std::io::{self, Write};
 
 use indexmap::IndexMap;
 
-use crate::error::Span;
+use crate::error::{SourceMap, Span};
 use crate::eval::Reject;
 use crate::model::item::quoted;
-use crate::plan::SourceMap;
 
 /// The first of the rejects for each place in a template and each reason, and how many there were.
 #[derive(Default)]

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::{BuiltinFunction, Expr, Predicate, Shard, Slot, StateId, Step};
-use crate::compile::sparql::ClausePlan;
-use crate::compile::sql::SqlPlan;
 use crate::error::Span;
 use crate::functions::RowFormat;
 use crate::model::types::SequenceType;
 use crate::model::{Collation, StaticContext, Text};
+use crate::plan::sparql::ClausePlan;
+use crate::plan::sql::SqlPlan;
 use crate::sources::xml::Records;
 
 #[derive(Clone, Debug)]

@@ -5,7 +5,8 @@ mod expression;
 mod library;
 mod row_term;
 mod shard;
-mod source_map;
+pub mod sparql;
+pub mod sql;
 mod template;
 mod visit;
 
@@ -16,11 +17,10 @@ pub use expression::*;
 pub use library::*;
 pub use row_term::*;
 pub use shard::Shard;
-pub use source_map::SourceMap;
 pub use template::*;
 pub use visit::Place;
 
-use crate::error::Span;
+use crate::error::{SourceMap, Span};
 use crate::model::types::{ItemType, SequenceType, Signature};
 use crate::model::{QName, StaticContext};
 use crate::serialize::Parameters;

@@ -25,7 +25,7 @@ pub enum RowPiece {
     Column(RowColumn),
 }
 
-/// A variable that holds an [`Output::Lexical`](crate::compile::sql::Output::Lexical).
+/// A variable that holds an [`Output::Lexical`](crate::plan::sql::Output::Lexical).
 #[derive(Clone, Debug)]
 pub struct RowColumn {
     pub name: Text,

@@ -6,6 +6,7 @@ use oxrdf::Term;
 
 use super::{Expr, RowTerm, Slot};
 use crate::error::Span;
+use crate::model::named::named;
 use crate::model::{StaticContext, Text};
 
 pub type TermId = usize;
@@ -21,6 +22,14 @@ pub enum OnInvalid {
     Error,
     /// Write it if only a literal's lexical form is at fault, and otherwise skip it.
     Keep,
+}
+
+named! {
+    OnInvalid {
+        "skip" => Skip,
+        "error" => Error,
+        "keep" => Keep,
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -6,8 +6,8 @@ use rustc_hash::FxHashSet;
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 use spargebra::term::{NamedNodePattern, TermPattern};
 
-use crate::compile::sparql::shape;
 use crate::model::deep;
+use crate::plan::sparql::shape;
 
 /// Makes variables that a query does not have.
 #[derive(Default)]

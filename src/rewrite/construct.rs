@@ -14,10 +14,11 @@ use super::link::Draft;
 use super::read::{invalid, unsafe_rule};
 use super::render::same;
 use super::term::{Term, Triple};
-use crate::compile::sparql::shape::{self, SelectParts};
-use crate::compile::sparql::{QueryForm, compile_query};
+use crate::compile::sparql::compile_query;
 use crate::error::Result;
 use crate::model::deep;
+use crate::plan::sparql::QueryForm;
+use crate::plan::sparql::shape::{self, SelectParts};
 use crate::syntax::sparql::ast::{Declaration, Iri, Query};
 
 /// A draft for each triple of the template and each branch of the pattern.

@@ -33,15 +33,16 @@ use self::read::{PREDECLARED, Reader};
 use self::rules::{Name, Rules};
 use self::text::Prefixes;
 use self::trace::Trace;
-use crate::compile::sparql::shape::{self, SelectParts};
-use crate::compile::sparql::{ClausePlan, GraphSource, QueryForm, QueryPlan};
-use crate::error::{At, Error, Result, code, error};
-use crate::eval::sparql::QueryWriter;
-use crate::plan::{Clause, Expr, ExprKind, Program, SourceMap};
+use crate::compile::sparql::replace_algebra;
+use crate::error::{At, Error, Result, SourceMap, code, error};
+use crate::plan::sparql::printer::QueryWriter;
+use crate::plan::sparql::shape::{self, SelectParts};
+use crate::plan::sparql::{ClausePlan, GraphSource, QueryForm, QueryPlan};
+use crate::plan::{Clause, Expr, ExprKind, Program};
 use crate::sources::resolver::Resolver;
 
 /// The rules of some files, checked and ready for any number of queries.
-pub struct Mappings {
+pub struct Alignment {
     rules: Rules,
     prefixes: IndexMap<String, String>,
     texts: SourceMap,
@@ -55,13 +56,13 @@ pub struct Findings {
     pub explanation: Option<String>,
 }
 
-impl Mappings {
+impl Alignment {
     pub fn load(references: &[String], resolver: &Resolver) -> Result<Self> {
         let (mut texts, mut reader) = (SourceMap::default(), Reader::default());
         for reference in references {
             let source = crate::sources::text::read_script(resolver, &resolver.locate(reference, None)?)?;
             let (text, start) = texts.add(reference, &source);
-            let outcome = crate::syntax::mappings::parse(text, start).and_then(|statements| reader.read(&statements));
+            let outcome = crate::syntax::alignment::parse(text, start).and_then(|statements| reader.read(&statements));
             outcome.map_err(|error| texts.locate(error))?;
         }
         let Reader { drafts, prefixes, .. } = reader;
@@ -142,7 +143,8 @@ impl Mappings {
         if findings.explanation.is_some() {
             rewriter.trace = Trace::recording(&self.texts);
         }
-        clause.replace_algebra(rewriter.rewrite(GraphPattern::clone(&clause.algebra), counts)?);
+        let algebra = rewriter.rewrite(GraphPattern::clone(&clause.algebra), counts)?;
+        replace_algebra(clause, algebra);
 
         let mut prefixes = known_prefixes(declared, &self.prefixes);
         for name in &rewriter.unmapped {

@@ -7,8 +7,8 @@ use spargebra::term::{TermPattern, TriplePattern};
 use super::condition::as_constant;
 use super::paths::{may_be_empty, triple};
 use super::term::Term;
-use crate::compile::sparql::shape::{self, Names, certain, mentioned, possible};
 use crate::model::deep;
+use crate::plan::sparql::shape::{self, Names, certain, mentioned, possible};
 
 /// A longer list is not tried against every branch.
 const MOST_CHOICES: usize = 64;

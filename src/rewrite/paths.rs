@@ -12,8 +12,8 @@ use super::neighbours::Anchor;
 use super::pattern::{Context, Restriction, Rewriter};
 use super::render::same;
 use super::term::Term;
-use crate::compile::sparql::shape;
 use crate::error::{Error, Result, code, error};
+use crate::plan::sparql::shape;
 
 impl Rewriter<'_> {
     pub(super) fn path(

@@ -17,9 +17,9 @@ use super::render::{Given, same_if_bound};
 use super::rules::{Name, Rules};
 use super::term::Term;
 use super::trace::Trace;
-use crate::compile::sparql::shape;
 use crate::error::{Error, Result, Span};
 use crate::model::deep;
+use crate::plan::sparql::shape;
 
 pub struct Rewriter<'a> {
     pub(super) rules: &'a Rules,

@@ -16,7 +16,7 @@ use super::term::{Skolem, Term, Triple};
 use crate::compile::sparql::{Scope, resolve_iri};
 use crate::error::{Error, Result, Span, code, error};
 use crate::model::{Text, namespace};
-use crate::syntax::mappings::ast::{self, Goal, Statement};
+use crate::syntax::alignment::ast::{self, Goal, Statement};
 
 pub const PREDECLARED: [(&str, &str); 4] =
     [("rdf", namespace::RDF), ("rdfs", namespace::RDFS), ("owl", namespace::OWL), ("xsd", namespace::XSD)];

@@ -1,7 +1,7 @@
 //! The derivation tree that `--explain` shows.
 
 use super::branch::{Branch, atom_text};
-use crate::plan::SourceMap;
+use crate::error::SourceMap;
 
 #[derive(Default)]
 pub struct Trace<'a> {

@@ -9,15 +9,14 @@ use oxrdf::Term;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::ground::{Grounder, Notes};
-use super::order;
 use super::propositional::{Atom, Literal, Program};
-use super::rdfs;
 use super::rule::{HeadTerm, Rule};
 use super::world::{GraphId, Quad, View, World};
-use crate::compile::sparql::program::Slot;
+use super::{order, rdfs};
 use crate::error::{Result, code, error};
 use crate::eval::sparql::machine::{Machine, Session, Stop, bind};
 use crate::eval::sparql::{Environment, invalid_iri, skolem_node};
+use crate::plan::sparql::program::Slot;
 use crate::sources::rdf::{Id, LocalDataset, MergedGraph, Triple, UNBOUND};
 
 /// The triples that are in their graphs only as possibly true, each with the atom that says whether it is.

@@ -7,9 +7,9 @@ use itertools::Itertools;
 use super::fixpoint::Undecided;
 use super::propositional::{Atom, Literal, Program};
 use super::world::{GraphId, View};
-use crate::compile::sparql::program::{Expression, Link, Operator, Slot, Step};
 use crate::eval::sparql::machine::{Emit, Flow, Machine, Row, Stop, bind, exclusion, isolate};
 use crate::model::deep;
+use crate::plan::sparql::program::{Expression, Link, Operator, Slot, Step};
 use crate::sources::rdf::Id;
 
 pub struct Notes<'p> {

@@ -6,6 +6,7 @@
 //! them to queries.
 
 pub mod datalog;
+mod extended;
 mod fixpoint;
 mod ground;
 mod models;
@@ -19,8 +20,9 @@ mod world;
 use self::world::World;
 use crate::error::Result;
 use crate::eval::sparql::Environment;
-use crate::sources::rdf::{LocalDataset, Member, RdfSources, Reasoner};
-use crate::sources::resolver::Resolver;
+use crate::model::named::named;
+use crate::sources::rdf::{LocalDataset, Member, RdfSources, Reasoner, Store};
+use crate::sources::resolver::{Location, Resolver};
 
 /// What recursion through negation means.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,6 +35,14 @@ pub enum Semantics {
     Brave,
     /// The triples that are true in the well-founded model
     WellFounded,
+}
+
+named! {
+    Semantics {
+        "cautious" => Cautious,
+        "brave" => Brave,
+        "well-founded" => WellFounded,
+    }
 }
 
 /// What a run asks for, besides the rules in extended graphs.
@@ -49,6 +59,10 @@ impl Reasoner for Inference {
         !self.rules.is_empty() || self.rdfs
     }
 
+    fn load_extended(&self, resolver: &Resolver, source: &Location) -> Result<Store> {
+        extended::load(resolver, source)
+    }
+
     fn infer(&self, resolver: &Resolver, sources: &RdfSources, members: &[Member]) -> Result<Option<LocalDataset>> {
         if !self.has_rules() && members.iter().all(|member| member.store.rules.is_none()) {
             return Ok(None);
@@ -61,7 +75,7 @@ impl Reasoner for Inference {
 
 /// Finds what is wrong with the rules of an extended graph, as far as no other graph has a part in it.
 pub fn check(file: &str, resolver: &Resolver) -> Result<()> {
-    let sources = RdfSources::default();
+    let sources = RdfSources::default().with_reasoner(Inference::default());
     let store = sources.rule_file(resolver, file)?;
     order::strata(&World::of_graph_alone(Environment { resolver, sources: &sources }, &store)?).map(drop)
 }

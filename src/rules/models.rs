@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use itertools::Itertools;
+use oxrdf::Variable;
+use spargebra::algebra::{GraphPattern, OrderExpression};
 
 use super::fixpoint::Fixpoint;
 use super::propositional::{Atom, Program};
@@ -10,11 +12,13 @@ use super::rule::{Dependence, HeadTerm, Role, Rule, may_match};
 use super::stable::{self, Agreement};
 use super::world::{Quad, View, World};
 use super::{Inference, Semantics};
-use crate::compile::sparql::{QueryForm, QueryPlan};
+use crate::compile::sparql::replace_algebra;
 use crate::error::{Error, Result, code, error};
-use crate::eval::sparql::Environment;
+use crate::eval::sparql::{Environment, Models};
+use crate::plan::sparql::shape::SelectParts;
+use crate::plan::sparql::{QueryForm, QueryPlan};
 use crate::sources::Progress;
-use crate::sources::rdf::{LocalDataset, MergedGraph, Models, RdfSources};
+use crate::sources::rdf::{LocalDataset, MergedGraph, RdfSources};
 use crate::sources::resolver::Resolver;
 
 /// The triples of a view that hold under the chosen semantics, and its stable models if they differ.
@@ -43,8 +47,8 @@ pub fn dataset(inference: &Inference, environment: Environment, world: World, vi
     let brave = open.iter().filter(|_| inference.semantics == Semantics::Brave).map(|(quad, _)| *quad);
     let mut dataset = view.dataset_with(&terms, &graphs, brave);
     if !open.is_empty() {
-        dataset.models =
-            Some(Box::new(StableModels { inference: inference.clone(), terms, graphs, view, program, open }));
+        let models = StableModels { inference: inference.clone(), terms, graphs, view, program, open };
+        <dyn Models>::attach_to(Box::new(models), &mut dataset);
     }
     Ok(dataset)
 }
@@ -117,5 +121,21 @@ impl Models for StableModels {
         let environment = Environment { resolver, sources };
         let (world, query) = World::of_query(&self.inference, environment, query)?;
         dataset(&self.inference, environment, world, query.view)
+    }
+
+    fn with_sort_keys(&self, query: &QueryPlan) -> QueryPlan {
+        let parts = SelectParts::of(&query.clause.algebra);
+        let (mut body, mut variables, mut order) = (parts.body.clone(), parts.variables.to_vec(), Vec::new());
+        for (level, (key, descends)) in parts.order.iter().enumerate() {
+            let variable = Variable::new_unchecked(format!(".key{level}"));
+            body = GraphPattern::Extend { inner: body.into(), variable: variable.clone(), expression: (*key).clone() };
+            order.push(if *descends { OrderExpression::Desc } else { OrderExpression::Asc }(variable.clone().into()));
+            variables.push(variable);
+        }
+        let mut plan = query.clone();
+        plan.clause.bound = variables.iter().map(|variable| variable.as_str().into()).collect();
+        let inner = GraphPattern::OrderBy { inner: body.into(), expression: order }.into();
+        replace_algebra(&mut plan.clause, GraphPattern::Project { inner, variables });
+        plan
     }
 }

@@ -8,13 +8,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use spargebra::term::TermPattern;
 
 use super::world::{GraphId, Quad, View};
-use crate::compile::sparql::program::{
+use crate::compile::sparql::plan_rule;
+use crate::error::{Error, Result, SourceMap, code, error};
+use crate::model::deep;
+use crate::plan::Callee;
+use crate::plan::sparql::program::{
     Aggregated, Expression, Link, Operator, Path, Program, Select, Slot, Step, TableSource,
 };
-use crate::compile::sparql::{QueryForm, QueryPlan, plan_rule, shape};
-use crate::error::{Error, Result, code, error};
-use crate::model::deep;
-use crate::plan::{Callee, SourceMap};
+use crate::plan::sparql::{QueryForm, QueryPlan, shape};
 use crate::sources::rdf::{Id, LocalDataset, Triple, UNBOUND};
 
 /// The `fn:` functions that read files or the environment, or could find one that does.

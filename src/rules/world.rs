@@ -8,12 +8,13 @@ use oxrdf::{BlankNode, NamedNodeRef};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Inference;
+use super::extended::RuleFile;
 use super::rdfs::{self, Vocabulary};
 use super::rule::{Role, Rule};
-use crate::compile::sparql::{GraphSource, QueryPlan, compile_query};
-use crate::error::Result;
+use crate::compile::sparql::compile_query;
+use crate::error::{Result, SourceMap};
 use crate::eval::sparql::Environment;
-use crate::plan::SourceMap;
+use crate::plan::sparql::{GraphSource, QueryPlan};
 use crate::sources::rdf::{ByGraph, Id, LocalDataset, Member, MergedGraph, Store, Triple, UNBOUND};
 use crate::syntax::sparql::parse_query;
 
@@ -179,7 +180,7 @@ impl<'a> Loader<'a> {
         }
         let graphs = self.world.terms.encode(store)?.into_iter();
         let graphs: ByGraph<_> = graphs.map(|(name, triples)| (name, self.new_graph(triples.into()))).collect();
-        if let Some((file, own)) = store.rules.as_ref().zip(graphs.get(&UNBOUND)) {
+        if let Some((file, own)) = RuleFile::of(store).zip(graphs.get(&UNBOUND)) {
             file.rules.iter().for_each(|rule| self.add_rule(rule, &file.text, *own, &View::of(*own), Role::Rule));
         }
         self.stores.push((store.clone(), graphs.clone()));
@@ -250,7 +251,7 @@ impl<'a> Loader<'a> {
             merged.push(self.new_graph(triples.into()));
         }
         let view = View { default: self.new_merge(&merged), ..self.view(parts) };
-        for file in files.iter().flat_map(|file| &file.rules) {
+        for file in files.iter().filter_map(|file| RuleFile::of(file)) {
             file.rules.iter().for_each(|rule| self.add_rule(rule, &file.text, view.default, &view, Role::Rule));
         }
         Ok(view)

@@ -4,12 +4,11 @@ use indexmap::IndexMap;
 use oxrdf::QuadRef;
 
 use super::Limits;
+use crate::api::{Options, Script};
 use crate::error::{Result, bail, code};
 use crate::eval::{Inputs, OnInvalid, Sink};
 use crate::model::Item;
-use crate::options::Options;
-use crate::rewrite::Mappings;
-use crate::script::Script;
+use crate::rewrite::Alignment;
 use crate::sources::Sources;
 use crate::sources::rdf::{SharedDataset, Store, StoreBuilder};
 
@@ -17,7 +16,7 @@ pub struct Site {
     pub dataset: SharedDataset,
     /// What the published scripts run with.
     pub options: Options,
-    pub mappings: Option<Mappings>,
+    pub mappings: Option<Alignment>,
     pub transformations: IndexMap<String, Script>,
     /// Whether the scripts that clients send may read the database.
     pub allows_sql: bool,

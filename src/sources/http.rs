@@ -69,6 +69,9 @@ impl Client {
 
     fn agent(&self, url: &Url) -> &Agent {
         let config = || {
+            // Rustls deprecates ring for having no post-quantum key exchange, which no server demands. The provider
+            // that has one would add a large C library to every build.
+            #[allow(deprecated)]
             let ring = Arc::new(rustls::crypto::ring::default_provider());
             Agent::config_builder()
                 .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(ring).build())

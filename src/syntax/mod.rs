@@ -1,6 +1,6 @@
 //! Lexers and syntax trees, with a span on every node.
 
-pub mod mappings;
+pub mod alignment;
 mod slips;
 pub mod sparql;
 pub mod sql;

@@ -9,9 +9,10 @@ use spargebra::algebra::{Expression, Function, GraphPattern};
 use super::source_iri;
 use super::translator::Translator;
 use crate::compile::library;
-use crate::error::{Result, Span, error};
+use crate::error::Result;
 use crate::model::{QName, StaticContext, namespace};
 use crate::plan::Callee;
+use crate::plan::sparql::not_for_endpoints;
 use crate::syntax::sparql::ast::{self, SetFunction};
 
 /// Followed by the name of an aggregate, or by `ASK`. No script can write an IRI with a space.
@@ -72,10 +73,6 @@ impl Translator<'_> {
         let arguments = [Expression::Exists(self.group(pattern)?.into())].into_iter().chain(rest).collect();
         Ok(Expression::FunctionCall(Function::Custom(NamedNode::new_unchecked([RESERVED, name].concat())), arguments))
     }
-}
-
-pub fn not_for_endpoints(span: Span) -> crate::Error {
-    error!("XPST0003", "an endpoint cannot be sent an aggregate over a set, or an ASK with FROM").at(span)
 }
 
 /// The local name of an `fn:` function.

@@ -4,24 +4,21 @@ mod expression;
 pub mod extensions;
 mod pattern;
 mod planner;
-pub mod program;
 mod select;
-pub mod shape;
 mod translator;
 
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use spargebra::algebra::{GraphPattern, PropertyPathExpression};
-use spargebra::term::{NamedNodePattern, TriplePattern};
+use spargebra::algebra::GraphPattern;
 
 pub use self::expression::comparison;
 pub use self::planner::plan_rule;
-use self::program::Program;
 use self::translator::Translator;
 pub use self::translator::resolve_iri;
-use crate::error::{Error, Result, Span, error};
+use crate::error::{Result, error};
 use crate::model::{Text, namespace};
+use crate::plan::sparql::{ClausePlan, GraphSource, QueryForm, QueryPlan};
 use crate::syntax::sparql::ast;
 
 /// What is declared around a clause.
@@ -40,70 +37,11 @@ pub trait Scope {
     fn has_variable(&self, name: &str) -> bool;
 }
 
-/// A compiled SPARQL-for. Its dataset is the caller's business.
-#[derive(Clone, Debug)]
-pub struct ClausePlan {
-    /// The variables in scope that it reads.
-    pub outer: Vec<Text>,
-    /// The variables that it binds, in the order of its rows.
-    pub bound: Vec<Text>,
-    pub endpoint: Option<String>,
-    /// Whether it makes up values (`BNODE`, `RAND`, `UUID`), so that no evaluation can stand for another.
-    pub volatile: bool,
-    /// The first call that only an endpoint could evaluate.
-    pub unknown_function: Option<Error>,
-    /// The first expression that no endpoint could evaluate.
-    pub extension: Option<Span>,
-    /// Where each property path is written.
-    pub paths: Vec<(PropertyPathExpression, Span)>,
-    /// What an endpoint is sent.
-    pub algebra: Arc<GraphPattern>,
-    pub program: Arc<Program>,
-}
-
-impl ClausePlan {
-    /// Plans another algebra with the same columns.
-    pub fn replace_algebra(&mut self, algebra: GraphPattern) {
-        let base = self.program.base.as_ref().map(oxiri::Iri::as_str);
-        self.program = Arc::new(planner::plan(&algebra, &self.outer, base, self.program.location.as_deref()));
-        self.algebra = Arc::new(algebra);
-    }
-}
-
-/// A compiled SPARQL script.
-#[derive(Clone, Debug)]
-pub struct QueryPlan {
-    pub form: QueryForm,
-    /// The columns of its solutions.
-    pub variables: Vec<Text>,
-    /// The prefixes that the script declares, each with its namespace.
-    pub prefixes: Vec<(String, String)>,
-    /// Each `FROM`, with whether it is `NAMED`.
-    pub dataset: Vec<(bool, GraphSource)>,
-    /// Where the script is.
-    pub location: Option<String>,
-    pub clause: ClausePlan,
-    /// Its template or projection.
-    pub span: Span,
-    /// For each call in its template that makes an IRI, the columns of the argument and of the result.
-    pub computed_iris: Vec<(usize, usize)>,
-    /// If it was a DESCRIBE before it was rewritten, a CONSTRUCT of the triples whose subjects are blank.
-    pub about_blank_nodes: Option<Box<QueryPlan>>,
-}
-
-#[derive(Clone, Debug)]
-pub enum GraphSource {
-    Iri(String),
-    /// A CONSTRUCT.
-    Query(Box<QueryPlan>),
-}
-
-#[derive(Clone, Debug)]
-pub enum QueryForm {
-    Select,
-    Ask,
-    Construct(Vec<TriplePattern>),
-    Describe(Vec<NamedNodePattern>),
+/// Gives a clause another algebra with the same columns, and plans it.
+pub fn replace_algebra(clause: &mut ClausePlan, algebra: GraphPattern) {
+    let base = clause.program.base.as_ref().map(oxiri::Iri::as_str);
+    clause.program = Arc::new(planner::plan(&algebra, &clause.outer, base, clause.program.location.as_deref()));
+    clause.algebra = Arc::new(algebra);
 }
 
 pub fn compile_clause(clause: &ast::Clause, scope: &dyn Scope) -> Result<ClausePlan> {

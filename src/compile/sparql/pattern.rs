@@ -7,9 +7,9 @@ use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::{Expression, Function, GraphPattern, PropertyPathExpression};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
-use super::shape::SelectParts;
 use super::translator::Translator;
 use crate::error::{Result, Span, error};
+use crate::plan::sparql::shape::SelectParts;
 use crate::syntax::sparql::ast::{self, Element, Path};
 
 /// A basic graph pattern in the making, or a template.

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::catalog::{Element, TestCase, file_uri};
+use crate::api::Script;
+use crate::api::script::Plan;
 use crate::compile;
 use crate::error::{Error, Result};
 use crate::eval::{Input, Inputs};
 use crate::model::{Binding, Collation, DecimalFormat, Item, QName, Sequence, SequenceBuilder, StaticContext, uri};
-use crate::script::{Plan, Script};
 use crate::serialize::{Parameters, to_string};
 use crate::sources::Sources;
 use crate::sources::http::test_server::{TestServer, reply};

@@ -13,11 +13,13 @@ use spareval::{QueryEvaluator, QueryResults};
 use spargebra::algebra::GraphPattern;
 
 use super::results::Results;
+use crate::compile::sparql::compile_query;
 use crate::compile::sparql::tests::clause;
-use crate::compile::sparql::{ClausePlan, QueryPlan, compile_query};
 use crate::error::Result;
-use crate::eval::sparql::{ClauseCursor, Environment, QueryWriter};
+use crate::eval::sparql::{ClauseCursor, Environment};
 use crate::model::Text;
+use crate::plan::sparql::printer::QueryWriter;
+use crate::plan::sparql::{ClausePlan, QueryPlan};
 use crate::sources::rdf::{DatasetPart, DatasetSource, RdfSources};
 use crate::sources::resolver::Resolver;
 use crate::syntax::sparql::parse_query;

@@ -7,12 +7,11 @@ use itertools::Itertools;
 use oxrdf::Term;
 use rustc_hash::FxHashMap;
 
-use super::query_text::{BRANCH, BatchFrame, QueryWriter};
 use super::remote::{Solution, ask};
-use crate::compile::sparql::ClausePlan;
-use crate::compile::sparql::extensions::not_for_endpoints;
 use crate::error::Result;
 use crate::model::{Text, term};
+use crate::plan::sparql::printer::{BRANCH, BatchFrame, QueryWriter};
+use crate::plan::sparql::{ClausePlan, not_for_endpoints};
 use crate::sources::rdf::RemoteDataset;
 use crate::sources::resolver::{Location, Resolver};
 

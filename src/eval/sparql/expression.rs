@@ -4,10 +4,10 @@ use smallvec::SmallVec;
 
 use super::machine::{Machine, NOTHING};
 use super::value::Value;
-use crate::compile::sparql::program::Expression;
 use crate::error::{Error, Result};
 use crate::model::atomic::{Comparison, Timezone, arithmetic, negate, unary_plus};
 use crate::model::deep;
+use crate::plan::sparql::program::Expression;
 use crate::sources::rdf::{Id, UNBOUND};
 
 enum Fault {

@@ -5,11 +5,11 @@ use rustc_hash::FxBuildHasher;
 
 use super::machine::{Ids, Machine, NOTHING, Row, Session, Stop};
 use super::value::{SortKey, Value};
-use crate::compile::sparql::program::{Operator, Slot};
 use crate::error::Result;
 use crate::model::atomic::{Arithmetic, Atomic, Timezone, arithmetic};
 use crate::model::{Item, Sequence, term};
 use crate::plan::Callee;
+use crate::plan::sparql::program::{Operator, Slot};
 use crate::sources::Sources;
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, Id, UNBOUND};
 use crate::syntax::sparql::ast::SetFunction;

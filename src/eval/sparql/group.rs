@@ -7,9 +7,9 @@ use spargebra::algebra::AggregateFunction;
 
 use super::machine::{Emit, Flow, Ids, Machine, Row};
 use super::value::{SortKey, Value};
-use crate::compile::sparql::program::{Aggregate, Aggregated, Group};
 use crate::error::Result;
 use crate::model::atomic::{Arithmetic, Atomic, Timezone, arithmetic};
+use crate::plan::sparql::program::{Aggregate, Aggregated, Group};
 use crate::sources::rdf::{Id, UNBOUND};
 
 enum Accumulator<'a> {

@@ -12,9 +12,9 @@ use super::Environment;
 use super::matching::ValueIndex;
 use super::table::{Rows, StoredTable};
 use super::value::Value;
-use crate::compile::sparql::program::{Expression, Operator, Program, Slot};
 use crate::error::{Error, Result};
 use crate::model::deep;
+use crate::plan::sparql::program::{Expression, Operator, Program, Slot};
 use crate::sources::Sources;
 use crate::sources::rdf::{Dictionary, Id, Key, LocalDataset, MergedGraph, UNBOUND};
 

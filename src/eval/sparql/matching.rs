@@ -6,9 +6,9 @@ use rustc_hash::FxBuildHasher;
 
 use super::machine::{Emit, Flow, Ids, Machine, NOTHING, bind};
 use super::value::Value;
-use crate::compile::sparql::program::{Expression, Likeness, Link, Path, Slot, Step};
 use crate::model::atomic::{Atomic, Timezone};
 use crate::model::deep;
+use crate::plan::sparql::program::{Expression, Likeness, Link, Path, Slot, Step};
 use crate::sources::rdf::{Id, LocalDataset, Matches, UNBOUND};
 
 /// A guess at how many nodes a path reaches from one.

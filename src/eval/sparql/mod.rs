@@ -9,7 +9,6 @@ pub mod machine;
 mod matching;
 mod models;
 mod query;
-mod query_text;
 mod remote;
 mod select;
 mod table;
@@ -23,10 +22,10 @@ use smallvec::SmallVec;
 
 pub use self::endpoint::EndpointAnswers;
 use self::machine::{Machine, Session, Stop};
+pub use self::models::Models;
 pub use self::query::{QueryRun, invalid_iri, skolem_node};
-pub use self::query_text::QueryWriter;
-use crate::compile::sparql::ClausePlan;
 use crate::error::Result;
+use crate::plan::sparql::ClausePlan;
 use crate::sources::rdf::{Dataset, LocalDataset, RdfSources};
 use crate::sources::resolver::Resolver;
 

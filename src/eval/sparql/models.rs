@@ -6,24 +6,59 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use itertools::Itertools;
-use oxrdf::{Term, Variable};
+use oxrdf::Term;
 use rustc_hash::FxHashMap;
-use spargebra::algebra::{GraphPattern, OrderExpression};
 
 use super::QueryRun;
 use super::value::{SortKey, Value};
-use crate::compile::sparql::QueryPlan;
-use crate::compile::sparql::shape::SelectParts;
 use crate::error::{Result, code, error};
-use crate::sources::rdf::{Dataset, Models};
+use crate::plan::sparql::QueryPlan;
+use crate::plan::sparql::shape::SelectParts;
+use crate::sources::Progress;
+use crate::sources::rdf::{Dataset, LocalDataset, RdfSources};
+use crate::sources::resolver::Resolver;
 
 type Solution = Vec<Option<Term>>;
+
+/// The stable models of a dataset's rules.
+pub trait Models: Send + Sync {
+    /// Whether an answer counts if one model gives it, or only if all do.
+    fn one_suffices(&self) -> bool;
+
+    /// Whether a query may read a triple that only some of them have.
+    fn differ_for(&self, query: &QueryPlan) -> Result<bool>;
+
+    /// Visits those that a query can tell apart.
+    fn each(
+        &self,
+        query: &QueryPlan,
+        progress: &Arc<Progress>,
+        visit: &mut dyn FnMut(LocalDataset) -> Result<()>,
+    ) -> Result<()>;
+
+    /// The dataset of a query whose nested CONSTRUCTs read these models, and so are rules themselves.
+    fn dataset_of(&self, query: &QueryPlan, resolver: &Resolver, sources: &RdfSources) -> Result<LocalDataset>;
+
+    /// The query with all its solutions, in order, and with its sort keys as further columns.
+    fn with_sort_keys(&self, query: &QueryPlan) -> QueryPlan;
+}
+
+impl dyn Models {
+    /// Leaves the models with a dataset, where [`QueryRun`] finds them.
+    pub fn attach_to(self: Box<Self>, dataset: &mut LocalDataset) {
+        dataset.models = Some(Box::new(self));
+    }
+
+    fn of(dataset: &LocalDataset) -> Option<&Self> {
+        Some(dataset.models.as_ref()?.downcast_ref::<Box<Self>>()?.as_ref())
+    }
+}
 
 impl QueryRun<'_> {
     /// Nothing unless they differ on what the query reads.
     pub(super) fn models(&self) -> Result<Option<&dyn Models>> {
         let Dataset::Local(dataset) = &self.dataset else { return Ok(None) };
-        let Some(models) = dataset.models.as_deref() else { return Ok(None) };
+        let Some(models) = <dyn Models>::of(dataset) else { return Ok(None) };
         if !models.differ_for(self.plan)? {
             return Ok(None);
         }
@@ -62,7 +97,7 @@ impl QueryRun<'_> {
     /// They are put in order and sliced only once it is known which count.
     pub(super) fn solutions_across(&self, models: &dyn Models) -> Result<Vec<Solution>> {
         let parts = SelectParts::of(&self.plan.clause.algebra);
-        let plan = with_keys(self.plan, &parts);
+        let plan = models.with_sort_keys(self.plan);
         let mut solutions = QueryRun { plan: &plan, dataset: self.dataset.clone(), ..*self }.across(models, |run| {
             let mut found = Vec::new();
             run.each_solution(|solution| {
@@ -87,20 +122,4 @@ impl QueryRun<'_> {
         let wanted = solutions.into_iter().skip(parts.offset).take(parts.limit.unwrap_or(usize::MAX));
         Ok(wanted.map(|(columns, _)| columns).collect())
     }
-}
-
-/// The query with all its solutions, in order, and with its sort keys as further columns.
-fn with_keys(query: &QueryPlan, parts: &SelectParts) -> QueryPlan {
-    let (mut body, mut variables, mut order) = (parts.body.clone(), parts.variables.to_vec(), Vec::new());
-    for (level, (key, descends)) in parts.order.iter().enumerate() {
-        let variable = Variable::new_unchecked(format!(".key{level}"));
-        body = GraphPattern::Extend { inner: body.into(), variable: variable.clone(), expression: (*key).clone() };
-        order.push(if *descends { OrderExpression::Desc } else { OrderExpression::Asc }(variable.clone().into()));
-        variables.push(variable);
-    }
-    let mut plan = query.clone();
-    plan.clause.bound = variables.iter().map(|variable| variable.as_str().into()).collect();
-    let inner = GraphPattern::OrderBy { inner: body.into(), expression: order }.into();
-    plan.clause.replace_algebra(GraphPattern::Project { inner, variables });
-    plan
 }

@@ -11,9 +11,9 @@ use rustc_hash::FxHashMap;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use super::{ClauseCursor, Environment, SolutionSink, replay};
-use crate::compile::sparql::shape::SelectParts;
-use crate::compile::sparql::{GraphSource, QueryForm, QueryPlan};
 use crate::error::{Result, bail, code};
+use crate::plan::sparql::shape::SelectParts;
+use crate::plan::sparql::{GraphSource, QueryForm, QueryPlan};
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, UNBOUND};
 
 pub type TripleSink<'a> = dyn FnMut(Triple) -> Result<()> + 'a;

@@ -10,10 +10,10 @@ use sparesults::{QueryResultsFormat, QueryResultsParser, ReaderQueryResultsParse
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::machine::{Emit, Flow, Ids, Machine, Row};
-use super::query_text::{QueryWriter, remote_name, why_unsendable};
 use super::table::Rows;
-use crate::compile::sparql::program::{Operator, Service};
 use crate::error::{Result, bail, code, error};
+use crate::plan::sparql::printer::{QueryWriter, remote_name, why_unsendable};
+use crate::plan::sparql::program::{Operator, Service};
 use crate::sources::rdf::{Id, UNBOUND};
 use crate::sources::resolver::{Location, Resolver};
 

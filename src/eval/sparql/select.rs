@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::machine::{Flow, Ids, Machine, Row, Stop};
 use super::matching::WARMED_UP_AT_ONCE;
 use super::value::SortKey;
-use crate::compile::sparql::program::Select;
+use crate::plan::sparql::program::Select;
 use crate::sources::rdf::{Id, UNBOUND};
 
 impl Machine<'_> {

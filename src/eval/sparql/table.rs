@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::machine::{Emit, Flow, Ids, Machine, Row, Stop, bind};
-use crate::compile::sparql::program::{Slot, Table, TableSource};
+use crate::plan::sparql::program::{Slot, Table, TableSource};
 use crate::sources::rdf::{Id, UNBOUND};
 
 /// Up to this many rows are quicker to go through than to index.

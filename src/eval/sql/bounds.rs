@@ -4,9 +4,9 @@ use bigdecimal::BigDecimal;
 
 use super::coerce::{Coerced, Form, coerce, comparable_instant};
 use super::resolve::{Field, Term};
-use crate::compile::sql::{Condition, Operator};
 use crate::model::atomic::Comparison;
 use crate::model::{Sequence, Text};
+use crate::plan::sql::{Condition, Operator};
 use crate::sources::database::{Datatype, Dialect, Kind, Parameter, Value};
 
 /// SQLite compares decimals as doubles, which tell apart this many digits.

@@ -6,10 +6,10 @@
 use ecow::eco_format;
 use smallvec::{SmallVec, smallvec};
 
-use crate::compile::sql::Operator;
 use crate::error::Result;
 use crate::model::atomic::{DateTime, Timezone};
 use crate::model::{Atomic, AtomicType, Item, Text};
+use crate::plan::sql::Operator;
 use crate::sources::database::{Column, Dialect, Kind, Parameter};
 
 pub struct Coerced {

@@ -5,10 +5,10 @@ use smallvec::{SmallVec, smallvec};
 
 use super::coerce::{Coerced, Form, coerce, comparable_instant, natural};
 use super::resolve::{Field, Resolved, Term};
-use crate::compile::sql::{Condition, Operator};
 use crate::error::{Result, bail};
 use crate::model::atomic::{Comparer, Timezone};
 use crate::model::{Atomic, Collation, Item, Sequence};
+use crate::plan::sql::{Condition, Operator};
 use crate::sources::database::{Dialect, Equality, IndexQuery, Key, Kind, Parameter};
 
 pub struct Query {

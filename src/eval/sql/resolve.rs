@@ -6,9 +6,9 @@ use itertools::{Either, Itertools};
 
 use super::bounds::Bound;
 use super::row::{Binding, Layout};
-use crate::compile::sql::{Condition, Name, Operand, Operator, Output, Path, Relation, Source, SqlPlan};
 use crate::error::{At, Result, bail, code, error};
 use crate::model::{Atomic, Sequence, Text};
+use crate::plan::sql::{Condition, Name, Operand, Operator, Output, Path, Relation, Source, SqlPlan};
 use crate::sources::database::{Column, Database, Dialect, Table, matching, subquery};
 
 /// A clause whose names are all known.

@@ -40,7 +40,7 @@ impl<'a> SqlRow<'a> {
         Self { values, layout }
     }
 
-    /// The value of a variable, by its place in [`SqlPlan::bound`](crate::compile::sql::SqlPlan::bound).
+    /// The value of a variable, by its place in [`SqlPlan::bound`](crate::plan::sql::SqlPlan::bound).
     #[inline]
     pub fn value(&self, variable: usize, new_origin: &mut dyn FnMut() -> Origin) -> Result<Sequence> {
         match self.layout.variables.get(variable) {

@@ -2,9 +2,9 @@ use itertools::Itertools;
 use tempfile::TempDir;
 
 use super::*;
-use crate::compile::sql::Input;
+use crate::compile::sql::tests::compile;
 use crate::model::{Atomic, Item, Origin};
-use crate::syntax::sql::tests::compile;
+use crate::plan::sql::Input;
 
 struct Fixture {
     sources: Sources,

@@ -12,9 +12,8 @@ use self::pattern::Groups;
 pub use self::pattern::Pattern;
 use super::{Args, Builtin, Context, builtin};
 use crate::error::{Result, bail};
-use crate::model::TreeBuilder;
 use crate::model::name::is_xml_space;
-use crate::model::{NodeKind, QName, Sequence, SequenceBuilder, Text, namespace};
+use crate::model::{NodeKind, QName, Sequence, SequenceBuilder, Text, TreeBuilder, namespace};
 
 pub const FUNCTIONS: &[Builtin] = &[
     builtin("fn:matches(xs:string?, xs:string [, xs:string]) as xs:boolean", |_, args| {

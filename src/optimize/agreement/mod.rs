@@ -10,7 +10,7 @@ use fastrand::Rng;
 use indexmap::IndexSet;
 use regex::{Captures, Regex};
 
-use crate::explain::explain;
+use crate::api::explain::explain;
 use crate::{Options, Result, Script};
 
 /// `XSPARQL_SEEDS` asks for more.

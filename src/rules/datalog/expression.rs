@@ -6,11 +6,11 @@ use spargebra::algebra::Function;
 
 use super::pattern::{Branch, Translator};
 use super::{NULL, is_foreign, no_counterpart, written};
-use crate::compile::sparql::program::{Expression, Operator, Slot};
 use crate::error::{Error, Result, code, error};
 use crate::model::atomic::{Arithmetic, Comparison};
 use crate::model::deep;
 use crate::plan::Callee;
+use crate::plan::sparql::program::{Expression, Operator, Slot};
 use crate::syntax::sparql::ast::SetFunction;
 
 /// Cases multiply with each operand.

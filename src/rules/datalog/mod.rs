@@ -16,9 +16,9 @@ use super::Inference;
 use super::fixpoint::Fixpoint;
 use super::rule::{HeadTerm, Role, Rule};
 use super::world::World;
-use crate::compile::sparql::{QueryForm, QueryPlan};
 use crate::error::{Error, Result, code, error};
 use crate::eval::sparql::Environment;
+use crate::plan::sparql::{QueryForm, QueryPlan};
 use crate::sources::rdf::{Id, UNBOUND};
 
 const NULL: &str = "null";

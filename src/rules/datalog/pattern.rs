@@ -7,9 +7,9 @@ use oxrdf::Term;
 use rustc_hash::FxHashMap;
 
 use super::{NULL, Writer, is_foreign, no_counterpart, term, written};
-use crate::compile::sparql::program::{Link, Operator, Slot, Step, Table, TableSource};
 use crate::error::Result;
 use crate::model::deep;
+use crate::plan::sparql::program::{Link, Operator, Slot, Step, Table, TableSource};
 use crate::rules::rule::Rule;
 use crate::sources::rdf::UNBOUND;
 

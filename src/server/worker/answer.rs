@@ -8,7 +8,7 @@ use super::negotiation::{Choice, negotiate};
 use super::prepared::Prepared;
 use super::process::Replies;
 use super::report::report;
-use crate::script::Summary;
+use crate::api::Summary;
 use crate::server::Site;
 use crate::server::job::{Job, Remarks, Reply, Task};
 use crate::server::problem::{Outcome, Problem, shortened};

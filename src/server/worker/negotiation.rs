@@ -1,9 +1,9 @@
 //! Which format a result is written in, and what its media type is.
 
-use crate::compile::sparql::QueryForm;
+use crate::api::script::Plan;
 use crate::output::{Format, Wish};
 use crate::plan::Program;
-use crate::script::Plan;
+use crate::plan::sparql::QueryForm;
 use crate::serialize::Method;
 use crate::server::media::{self, Accept, ITEMS, Offer, QUADS, SOLUTIONS};
 use crate::server::problem::Outcome;

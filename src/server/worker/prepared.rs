@@ -5,13 +5,13 @@ use std::num::NonZero;
 
 use axum::http::StatusCode;
 
-use crate::compile::sparql::GraphSource;
-use crate::error::{Error, Result, code, error};
+use crate::api::options::Given;
+use crate::api::script::Plan;
+use crate::api::{Options, Script, Summary};
+use crate::error::{Error, Result, SourceMap, code, error};
 use crate::eval::{Notice, OnInvalid};
-use crate::options::{Given, Options};
-use crate::plan::SourceMap;
-use crate::rewrite::{Findings, Mappings};
-use crate::script::{Plan, Script, Summary};
+use crate::plan::sparql::GraphSource;
+use crate::rewrite::{Alignment, Findings};
 use crate::server::job::{Job, Role, SCRIPT, Task};
 use crate::server::problem::{Outcome, Problem};
 use crate::server::{Site, samples};
@@ -169,7 +169,7 @@ fn compile(
 
     let sent: Vec<_> =
         job.uploads.iter().filter(|upload| upload.role == Role::Mappings).map(|upload| upload.name.clone()).collect();
-    let sent = (!sent.is_empty()).then(|| Mappings::load(&sent, &resolver)).transpose()?;
+    let sent = (!sent.is_empty()).then(|| Alignment::load(&sent, &resolver)).transpose()?;
     if let Some(mappings) = sent.as_ref().or(site.mappings.as_ref()) {
         findings.explanation = matches!(job.task, Task::Report).then(String::new);
         script.rewrite_by(mappings, findings)?;

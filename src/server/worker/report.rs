@@ -10,11 +10,11 @@ use serde::Serialize;
 use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
 
 use super::prepared::Prepared;
-use crate::compile::sparql::QueryForm;
+use crate::api::explain::explain;
+use crate::api::script::Plan;
+use crate::error::SourceMap;
 use crate::eval::{Notice, Reject};
-use crate::explain::explain;
-use crate::plan::SourceMap;
-use crate::script::Plan;
+use crate::plan::sparql::QueryForm;
 use crate::server::Site;
 use crate::server::job::{Job, Task};
 use crate::server::problem::{Outcome, Place, Problem, shortened};

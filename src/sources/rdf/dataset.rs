@@ -1,5 +1,6 @@
 //! What a query is asked of: sources merged into a default graph and named graphs, or an endpoint.
 
+use std::any::Any;
 use std::sync::{Arc, OnceLock};
 
 use oxrdf::{NamedNodeRef, Term, TermRef};
@@ -8,10 +9,8 @@ use rustc_hash::FxHashMap;
 use super::dictionary::{Dictionary, Id, Key, UNBOUND};
 use super::graph::{MergedGraph, Triple};
 use super::store::{ByGraph, Store};
-use super::{DatasetPart, DatasetSource, RdfSources};
-use crate::compile::sparql::QueryPlan;
+use super::{DatasetPart, DatasetSource};
 use crate::error::{Result, bail, code};
-use crate::sources::Progress;
 use crate::sources::resolver::{Location, Resolver};
 
 /// Cheap to clone.
@@ -62,28 +61,8 @@ pub struct LocalDataset {
     aliases: FxHashMap<Id, Id>,
     /// Each subject or object with the name of a graph that it is in, sorted.
     occurrences: OnceLock<Vec<(Id, Id)>>,
-    /// Present if its rules have several stable models.
-    pub models: Option<Box<dyn Models>>,
-}
-
-/// The stable models of a dataset's rules.
-pub trait Models: Send + Sync {
-    /// Whether an answer counts if one model gives it, or only if all do.
-    fn one_suffices(&self) -> bool;
-
-    /// Whether a query may read a triple that only some of them have.
-    fn differ_for(&self, query: &QueryPlan) -> Result<bool>;
-
-    /// Visits those that a query can tell apart.
-    fn each(
-        &self,
-        query: &QueryPlan,
-        progress: &Arc<Progress>,
-        visit: &mut dyn FnMut(LocalDataset) -> Result<()>,
-    ) -> Result<()>;
-
-    /// The dataset of a query whose nested CONSTRUCTs read these models, and so are rules themselves.
-    fn dataset_of(&self, query: &QueryPlan, resolver: &Resolver, sources: &RdfSources) -> Result<LocalDataset>;
+    /// The stable models of its rules, if there are several, in the form that the evaluator of queries asks for.
+    pub models: Option<Box<dyn Any + Send + Sync>>,
 }
 
 impl LocalDataset {

@@ -7,16 +7,12 @@ use oxrdfio::{RdfFormat, RdfParseError, RdfParser, RdfSyntaxError};
 
 use super::json_ld::{Contexts, NestingGuard};
 use super::lines;
-use super::store::{RuleFile, Store, StoreBuilder};
+use super::store::{Store, StoreBuilder};
 use super::syntax::{self, HEAD_SIZE};
-use crate::compile::sparql::compile_query;
 use crate::error::{Error, Result, error};
-use crate::plan::SourceMap;
 use crate::sources::encoding::{Content, Decoder, Encoding};
 use crate::sources::resolver::{Location, Opened, Resolver, unreadable, unreadable_through};
-use crate::sources::text::read_script;
 use crate::sources::xml::{self, Records};
-use crate::syntax::sparql::parse_extended_graph;
 
 const ACCEPT: &str = "text/turtle, application/n-triples, application/trig, application/n-quads, \
                       application/rdf+xml;q=0.9, application/ld+json;q=0.8, */*;q=0.1";
@@ -24,11 +20,7 @@ const ACCEPT: &str = "text/turtle, application/n-triples, application/trig, appl
 /// The JSON-LD parser recurses through contexts and `@json` values, as deep as they may nest.
 const PARSER_STACK: usize = 64 << 20;
 
-/// Only a name that ends in `.xttl` lets a document's rules run.
 pub fn load(resolver: &Resolver, source: &Location, threads: usize) -> Result<Store> {
-    if source.uri().ends_with(".xttl") {
-        return load_extended(resolver, source);
-    }
     let (document, mut builder) = (open(resolver, source)?, StoreBuilder::for_source(source.uri()));
     match document.format {
         RdfFormat::NTriples | RdfFormat::NQuads => {
@@ -80,24 +72,6 @@ fn parse(document: Document, source: &Location, resolver: &Resolver, builder: &m
         resolver.progress.warn(format!("{source} was read as JSON-LD and gives no triple; does it lack a context?"));
     }
     Ok(())
-}
-
-/// Turtle with CONSTRUCT queries among its statements.
-pub fn load_extended(resolver: &Resolver, source: &Location) -> Result<Store> {
-    let mut text = SourceMap::default();
-    let parsed = parse_extended_graph(text.add(&source.to_string(), &read_script(resolver, source)?).0);
-    let (turtle, rules) = parsed.map_err(|error| text.locate(error))?;
-    let rules = rules.iter().map(|rule| compile_query(rule, Some(source.uri())).map_err(|error| text.locate(error)));
-    let rules = rules.collect::<Result<_>>()?;
-    let mut builder = StoreBuilder::for_source(source.uri());
-    let parser = RdfParser::from_format(RdfFormat::Turtle);
-    for quad in parser.clone().with_base_iri(source.uri()).unwrap_or(parser).for_slice(&turtle) {
-        let line = |cause: &RdfSyntaxError| cause.location().map_or(1, |range| range.start.line + 1);
-        builder.insert_quad(
-            quad.map_err(|cause| syntax_error(source, line(&cause), RdfFormat::Turtle, &cause))?.as_ref(),
-        )?;
-    }
-    Ok(Store { rules: Some(RuleFile { rules, text: text.into() }), ..builder.finish() })
 }
 
 pub fn syntax_error(source: &Location, line: u64, format: RdfFormat, cause: &RdfSyntaxError) -> Error {

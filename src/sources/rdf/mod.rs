@@ -19,7 +19,7 @@ use hashbrown::HashTable;
 use oxrdf::{BlankNode, NamedNode, Quad};
 use rustc_hash::{FxHashMap, FxHasher};
 
-pub use self::dataset::{Dataset, LocalDataset, Member, Models, RemoteDataset};
+pub use self::dataset::{Dataset, LocalDataset, Member, RemoteDataset};
 pub use self::dictionary::{Dictionary, Id, Key, UNBOUND};
 pub use self::graph::{Matches, MergedGraph, Triple};
 pub use self::load::{open, syntax_error};
@@ -27,8 +27,7 @@ use self::shared::RuleSources;
 pub use self::shared::SharedDataset;
 pub use self::store::{ByGraph, Store, StoreBuilder};
 use super::resolver::{Location, Resolver};
-use crate::error::Result;
-use crate::plan::SourceMap;
+use crate::error::{Result, SourceMap};
 
 /// How many datasets with constructed graphs are kept, in case an outer loop asks for one again.
 const RECENT_DATASETS: usize = 4;
@@ -54,6 +53,9 @@ pub enum DatasetSource<'a> {
 pub trait Reasoner: Send + Sync {
     /// Whether it brings rules of its own, besides running those of extended graphs.
     fn has_rules(&self) -> bool;
+
+    /// Reads an extended graph: its triples, and its rules for [`Self::infer`] to apply.
+    fn load_extended(&self, resolver: &Resolver, source: &Location) -> Result<Store>;
 
     /// Nothing if no rule applies to these sources.
     fn infer(&self, resolver: &Resolver, sources: &RdfSources, members: &[Member]) -> Result<Option<LocalDataset>>;
@@ -115,7 +117,7 @@ impl RdfSources {
         if let Some(store) = self.known_to_rules(|known| known.files.get(file).cloned()) {
             return Ok(store);
         }
-        let store = Arc::new(load::load_extended(resolver, &resolver.locate(file, Some("./"))?)?);
+        let store = Arc::new(self.load_extended(resolver, &resolver.locate(file, Some("./"))?)?);
         self.rule_sources().files.insert(file.to_owned(), Arc::clone(&store));
         Ok(store)
     }
@@ -270,12 +272,24 @@ impl RdfSources {
         Ok(Member { store, name: name.map(|name| NamedNode::new_unchecked(name).into()), aliases: Vec::new() })
     }
 
+    /// Without a reasoner the source is read as plain RDF, in which a rule is a syntax error.
+    fn load_extended(&self, resolver: &Resolver, source: &Location) -> Result<Store> {
+        match &self.reasoner {
+            Some(reasoner) => reasoner.load_extended(resolver, source),
+            None => load::load(resolver, source, self.threads),
+        }
+    }
+
     fn store(&self, resolver: &Resolver, location: Location) -> Result<Arc<Store>> {
         let mut stores = self.stores.lock().unwrap_or_else(PoisonError::into_inner);
         let cell = Arc::clone(stores.entry(location.clone()).or_default());
         drop(stores);
         let load = || {
             resolver.progress.hold(format!("the triples of {location}"));
+            // Only a name that ends in `.xttl` lets a document's rules run.
+            if location.uri().ends_with(".xttl") {
+                return self.load_extended(resolver, &location).map(Arc::new);
+            }
             load::load(resolver, &location, self.threads).map(Arc::new)
         };
         cell.get_or_init(load).clone()

@@ -7,8 +7,7 @@ use oxrdf::{NamedNodeRef, TermRef};
 use rustc_hash::FxHashMap;
 
 use super::{Dataset, LocalDataset, Member, RdfSources, Reasoner, Store, UNBOUND};
-use crate::error::Result;
-use crate::plan::SourceMap;
+use crate::error::{Result, SourceMap};
 use crate::sources::resolver::Resolver;
 
 /// Cheap to clone, and never changed: what a run loads, constructs or computes is laid over it, and goes with the run.

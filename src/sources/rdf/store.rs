@@ -1,5 +1,6 @@
 //! The graphs of one source, with their own dictionary.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -9,9 +10,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::dictionary::{Dictionary, Id, Key, Kind, UNBOUND};
 use super::graph::{Graph, Triple};
-use crate::compile::sparql::QueryPlan;
 use crate::error::Result;
-use crate::plan::SourceMap;
 
 /// The default graph has the name [`UNBOUND`].
 pub type ByGraph<T> = IndexMap<Id, T, FxBuildHasher>;
@@ -21,13 +20,8 @@ pub struct Store {
     /// Stores that are cut from one dataset share it.
     pub terms: Arc<Dictionary>,
     pub graphs: ByGraph<Arc<Graph>>,
-    /// What an extended graph holds besides triples.
-    pub rules: Option<RuleFile>,
-}
-
-pub struct RuleFile {
-    pub rules: Vec<QueryPlan>,
-    pub text: Arc<SourceMap>,
+    /// The rules of an extended graph, in the form that the [`Reasoner`](super::Reasoner) gave them.
+    pub rules: Option<Box<dyn Any + Send + Sync>>,
 }
 
 impl Store {

@@ -2,8 +2,6 @@
 
 pub mod ast;
 mod lexer;
-#[cfg(test)]
-pub(crate) mod tests;
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all, unused)]

@@ -4,10 +4,10 @@ use spargebra::algebra::{Expression as Algebra, Function, GraphPattern};
 
 use super::{Context, Planner};
 use crate::compile::sparql::extensions::{Extension, xpath_function};
-use crate::compile::sparql::program::{Expression, Likeness, Operator, Pipeline};
-use crate::compile::sparql::shape::{self, Names};
 use crate::model::atomic::{Arithmetic, Comparison};
 use crate::model::deep;
+use crate::plan::sparql::program::{Expression, Likeness, Operator, Pipeline};
+use crate::plan::sparql::shape::{self, Names};
 
 impl<'a> Planner<'a> {
     /// `visible` holds the variables that may be bound when it is evaluated.

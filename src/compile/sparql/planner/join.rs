@@ -5,8 +5,8 @@ use spargebra::term::{TermPattern, TriplePattern};
 
 use super::expression::Equality;
 use super::{Context, Planner};
-use crate::compile::sparql::program::{Link, Operator, Path, Pipeline, Step};
-use crate::compile::sparql::shape::{self, Names, SelectParts, certain, possible};
+use crate::plan::sparql::program::{Link, Operator, Path, Pipeline, Step};
+use crate::plan::sparql::shape::{self, Names, SelectParts, certain, possible};
 
 /// A VALUES block up to this long is cheaper to go through than any pattern.
 const FEW_ROWS: usize = 16;

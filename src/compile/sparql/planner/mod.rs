@@ -9,12 +9,12 @@ use spargebra::algebra::{self, AggregateExpression, AggregateFunction, GraphPatt
 use spargebra::term::{NamedNodePattern, TermPattern};
 
 use self::expression::{Equality, equalities};
-use super::program::{
+use crate::model::{Text, deep};
+use crate::plan::sparql::program::{
     Aggregate, Aggregated, Group, Link, Operator, Pipeline, Program, Select, Service, Slot, Table, TableSource,
 };
-use super::shape::{self, Names, SelectParts, certain, mentioned, possible, read};
-use super::{ClausePlan, QueryPlan};
-use crate::model::{Text, deep};
+use crate::plan::sparql::shape::{self, Names, SelectParts, certain, mentioned, possible, read};
+use crate::plan::sparql::{ClausePlan, QueryPlan};
 
 pub fn plan(algebra: &GraphPattern, outer: &[Text], base: Option<&str>, location: Option<&str>) -> Program {
     let base = base.and_then(|base| oxiri::Iri::parse(base.to_owned()).ok());

@@ -14,16 +14,16 @@ fn kilobytes(table: &str, field: &str) -> Option<u64> {
     amount.trim().trim_end_matches(" kB").parse::<u64>().ok()?.checked_mul(1024)
 }
 
-/// Four fifths of what the machine and the process's control groups left when this was first asked.
+/// Four fifths of what the host and the process's control groups left when this was first asked.
 pub fn default_memory_limit() -> Option<u64> {
     static LIMIT: LazyLock<Option<u64>> = LazyLock::new(|| Some(available_memory()? / 5 * 4));
     *LIMIT
 }
 
 fn available_memory() -> Option<u64> {
-    let machine = kilobytes(&fs::read_to_string("/proc/meminfo").ok()?, "MemAvailable:");
+    let host = kilobytes(&fs::read_to_string("/proc/meminfo").ok()?, "MemAvailable:");
     let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    machine.into_iter().chain(group_limits(&groups, Path::new("/sys/fs/cgroup"))).min()
+    host.into_iter().chain(group_limits(&groups, Path::new("/sys/fs/cgroup"))).min()
 }
 
 /// The limits of the process's memory control group and of those above it, in either version of the interface.

@@ -3,9 +3,6 @@
 use itertools::Itertools;
 
 use crate::error::{Result, code, error};
-use crate::output::Format;
-use crate::plan::OnInvalid;
-use crate::rules::Semantics;
 
 pub trait Named: Copy + PartialEq + Send + Sync + 'static {
     /// The first name of a choice is its own, and any later one an alias.
@@ -26,54 +23,28 @@ pub trait Named: Copy + PartialEq + Send + Sync + 'static {
     }
 }
 
+/// Gives each variant of an enum its names, and with them `FromStr` and `Display`.
 macro_rules! named {
-    ($($kind:ident { $($name:literal => $choice:ident,)+ })+) => {$(
-        impl Named for $kind {
+    ($kind:ident { $($name:literal => $choice:ident,)+ }) => {
+        impl $crate::model::named::Named for $kind {
             const NAMES: &[(&str, Self)] = &[$(($name, Self::$choice)),+];
         }
 
         /// Takes the names that the command line does.
         impl std::str::FromStr for $kind {
-            type Err = crate::Error;
+            type Err = $crate::error::Error;
 
-            fn from_str(name: &str) -> Result<Self> {
-                Self::named(name)
+            fn from_str(name: &str) -> $crate::error::Result<Self> {
+                $crate::model::named::Named::named(name)
             }
         }
 
         impl std::fmt::Display for $kind {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.write_str(self.name())
+                f.write_str($crate::model::named::Named::name(*self))
             }
         }
-    )+};
+    };
 }
 
-named! {
-    Format {
-        "turtle" => Turtle, "ttl" => Turtle,
-        "trig" => TriG,
-        "ntriples" => NTriples, "nt" => NTriples,
-        "nquads" => NQuads, "nq" => NQuads,
-        "rdfxml" => RdfXml,
-        "jsonld" => JsonLd,
-        "xml" => Xml,
-        "html" => Html,
-        "text" => Text,
-        "json" => Json,
-        "csv" => Csv,
-        "excel-csv" => ExcelCsv,
-        "tsv" => Tsv,
-        "table" => Table,
-    }
-    OnInvalid {
-        "skip" => Skip,
-        "error" => Error,
-        "keep" => Keep,
-    }
-    Semantics {
-        "cautious" => Cautious,
-        "brave" => Brave,
-        "well-founded" => WellFounded,
-    }
-}
+pub(crate) use named;

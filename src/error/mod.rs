@@ -1,9 +1,13 @@
 //! The one error type. Helpers raise it without a place; callers that know one add it.
 
+mod source_map;
+
 use std::any::Any;
 use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
+
+pub(crate) use self::source_map::SourceMap;
 
 /// The result of anything that can fail with an [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;

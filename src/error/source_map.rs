@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::error::{Error, Excerpt, Span};
+use super::{Error, Excerpt, Span};
 
 /// The texts of a program's modules end to end, so that one offset tells both the file and the place in it.
 #[derive(Debug, Default)]

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Function, GraphPattern};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
-use crate::compile::sparql::shape::{self, SelectParts};
+use super::shape::{self, SelectParts};
 use crate::error::{Result, bail, code};
 use crate::model::deep;
 

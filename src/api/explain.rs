@@ -4,11 +4,12 @@ use std::fmt::Write;
 
 use itertools::Itertools;
 
+use crate::api::Script;
+use crate::api::script::Plan;
 use crate::error::Span;
 use crate::model::deep;
 use crate::optimize::{Refusal, reads_rows};
 use crate::plan::{Body, Callee, Clause, Dataset, Expr, ExprKind, Flwor, Program, Slot, Sparql, Stream};
-use crate::script::{Plan, Script};
 use crate::sources::xml::Records;
 
 const LONGEST_QUOTE: usize = 70;

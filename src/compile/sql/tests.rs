@@ -1,5 +1,7 @@
-use super::*;
-use crate::compile::sql::{SqlPlan, compile_clause};
+use super::compile_clause;
+use crate::error::{Result, error};
+use crate::plan::sql::SqlPlan;
+use crate::syntax::sql::{Host, parse_for_clause};
 
 /// Stands in for the XQuery parser: an expression is its text, up to the next delimiter.
 pub struct Texts<'a> {

@@ -13,7 +13,7 @@ use crate::error::{Error, Result, Span, code, error};
 lalrpop_mod!(
     #[allow(clippy::all, unused)]
     grammar,
-    "/mappings.rs"
+    "/alignment.rs"
 );
 
 /// Terms are built and dropped by recursion.
@@ -34,7 +34,7 @@ pub fn parse(text: &str, start: usize) -> Result<Vec<ast::Statement>> {
         }
         Ok((from, token, to))
     });
-    grammar::MappingsParser::new().parse(text, tokens).map_err(|error| match error {
+    grammar::AlignmentParser::new().parse(text, tokens).map_err(|error| match error {
         ParseError::User { error } => error,
         ParseError::UnrecognizedToken { token: (from, _, to), expected } => unexpected(text, from, to, &expected),
         ParseError::ExtraToken { token: (from, _, to) } => unexpected(text, from, to, &[]),

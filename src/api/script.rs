@@ -5,19 +5,20 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::api::{Compiler, Value};
-use crate::compile::sparql::{QueryPlan, compile_query};
+use crate::api::options::Given;
+use crate::api::{Compiler, Options, Value};
+use crate::compile::sparql::compile_query;
 use crate::compile::{Environment, compile};
-use crate::error::{Error, Result, code, error};
+use crate::error::{Error, Result, SourceMap, code, error};
 use crate::eval::sparql::{self, QueryRun};
 use crate::eval::{self, Input, Inputs, Notice, Observer, Sink};
-use crate::machine::default_memory_limit;
+use crate::host::default_memory_limit;
 use crate::model::{Atomic, QName};
 use crate::optimize::{Refusal, optimize, shards};
-use crate::options::{Given, Options};
 use crate::output::{Consumer, RdfSettings, Report, Totals, Written};
-use crate::plan::{Program, Shard, SourceMap};
-use crate::rewrite::{Findings, Mappings};
+use crate::plan::sparql::QueryPlan;
+use crate::plan::{Program, Shard};
+use crate::rewrite::{Alignment, Findings};
 use crate::sources::resolver::Resolver;
 use crate::sources::{Access, Sources, memory, text};
 use crate::syntax::sparql::parse_query;
@@ -174,12 +175,12 @@ impl Script {
         if files.is_empty() {
             return Ok(Vec::new());
         }
-        let (mappings, mut findings) = (Mappings::load(files, &options.resolver(None))?, Findings::default());
+        let (mappings, mut findings) = (Alignment::load(files, &options.resolver(None))?, Findings::default());
         self.rewrite_by(&mappings, &mut findings)?;
         Ok(findings.warnings.into_iter().collect())
     }
 
-    pub(crate) fn rewrite_by(&mut self, mappings: &Mappings, findings: &mut Findings) -> Result<()> {
+    pub(crate) fn rewrite_by(&mut self, mappings: &Alignment, findings: &mut Findings) -> Result<()> {
         match &mut self.plan {
             Plan::Query(query, texts) => mappings.rewrite_query(query, findings).map_err(|error| texts.locate(error)),
             Plan::Program(program) => mappings.rewrite_program(program, findings),
