@@ -2,7 +2,7 @@
 
 use crate::api::Script;
 use crate::api::explain::explain;
-use crate::error::{Result, code};
+use crate::error::{Code, Result};
 use crate::functions::Pattern;
 use crate::model::{Axis, Item, Node, NodeKind, Origin, Sequence};
 use crate::rewrite::Alignment;
@@ -50,7 +50,7 @@ pub fn xml_batches(input: &[u8]) {
     match (&whole, &pieces) {
         (Ok(whole), Ok(pieces)) => assert_eq!(outline(whole), outline(pieces)),
         // What entities may add depends on how much has been read.
-        (Ok(_), Err(error)) | (Err(error), Ok(_)) => assert_eq!(error.code(), code::LIMIT, "{error}"),
+        (Ok(_), Err(error)) | (Err(error), Ok(_)) => assert_eq!(error.code(), Code::Limit.as_str(), "{error}"),
         (Err(_), Err(_)) => {}
     }
     let is_plain = |text: &&str| !text.contains("<?xml") && !text.contains("<!DOCTYPE") && !text.contains(['\0', '\r']);

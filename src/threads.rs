@@ -5,7 +5,7 @@ use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
 use std::sync::{Mutex, PoisonError};
 use std::thread;
 
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 
 /// Enough to keep the workers busy while the calling thread, or the worker with the oldest job, waits for a core.
 const JOBS_PER_THREAD: usize = 12;
@@ -35,7 +35,7 @@ pub fn in_order<J: Send, R: Send, W: FnMut(J, Give<'_, R>)>(
         let next_job = || queue.lock().unwrap_or_else(PoisonError::into_inner).recv();
         while let Ok((job, results)) = next_job() {
             work(job, &mut |result| {
-                results.send(result).map_err(|_| error!(code::OUTPUT, "the run has ended").uncatchable())
+                results.send(result).map_err(|_| error!(Code::Output, "the run has ended").uncatchable())
             });
         }
     };
@@ -48,7 +48,7 @@ pub fn in_order<J: Send, R: Send, W: FnMut(J, Give<'_, R>)>(
                 let builder = thread::Builder::new().stack_size(STACK);
                 builder
                     .spawn_scoped(scope, serve)
-                    .map_err(|cause| error!(code::LIMIT, "cannot start a thread: {cause}"))?;
+                    .map_err(|cause| error!(Code::Limit, "cannot start a thread: {cause}"))?;
                 started += 1;
             }
             let (results, received) = sync_channel(RESULTS_PER_JOB);

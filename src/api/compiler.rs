@@ -9,7 +9,7 @@ use super::node::detached;
 use crate::api::options::named;
 use crate::api::{Options, Script};
 use crate::compile::Environment;
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::functions::{Args, Host, Native};
 use crate::mapping::{self, MappingGraph};
 use crate::model::types::{SequenceType, Signature};
@@ -66,7 +66,7 @@ impl Compiler {
         let title = format!("{local_name}#{arity}");
         let call = move |host: &mut dyn Host, arguments: Args<'_>| {
             let arguments = arguments.iter().map(Value::of_sequence).collect::<Result<_>>()?;
-            let failed = |cause| error!(code::CUSTOM_FUNCTION, "{title} failed: {cause}").caused_by(cause);
+            let failed = |cause| error!(Code::CustomFunction, "{title} failed: {cause}").caused_by(cause);
             Value::into_sequence(body(arguments).map_err(failed)?, &mut |node| detached(&node, host.new_origin()))
         };
         let signature = Signature { parameters: vec![SequenceType::ANY; arity], result: SequenceType::ANY };

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use xot::{NodeEdge, Xot};
 
-use crate::error::{Error, Result, bail, code, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::model::{self, Binding, NamespaceStack, NodeKind, Origin, QName, Receiver, StartTag, Text, TreeBuilder};
 use crate::serialize::{self, Parameters};
 use crate::sources::xml;
@@ -62,7 +62,7 @@ impl Node {
     /// Copies a document, or an element or another child, out of xot.
     pub fn from_xot(xot: &Xot, root: xot::Node) -> Result<Self> {
         if xot.is_attribute_node(root) || xot.is_namespace_node(root) {
-            bail!("XPTY0004", "an attribute or a namespace cannot be copied without its element");
+            bail!(Code::XPTY0004, "an attribute or a namespace cannot be copied without its element");
         }
         let origin = callers_origin();
         let mut builder = if xot.is_document(root) { TreeBuilder::document(origin) } else { TreeBuilder::new(origin) };
@@ -160,11 +160,11 @@ struct XotWriter<'x> {
 
 /// Xot's numbers wrap round in silence, which shows in what a new number stands for.
 fn unwrapped<T>(id: T, stands_for_it: bool) -> Result<T> {
-    if stands_for_it { Ok(id) } else { Err(error!(code::LIMIT, "xot cannot hold more than 65,536 different names")) }
+    if stands_for_it { Ok(id) } else { Err(error!(Code::Limit, "xot cannot hold more than 65,536 different names")) }
 }
 
 fn refused(cause: xot::Error) -> Error {
-    error!(code::WRONG_RESULT, "xot does not take this tree: {cause}")
+    error!(Code::WrongResult, "xot does not take this tree: {cause}")
 }
 
 impl XotWriter<'_> {

@@ -10,7 +10,7 @@ use oxrdfio::{RdfFormat, RdfParser};
 use super::Value;
 use crate::api::script::show_traces;
 use crate::api::{Options, Script, Summary};
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::eval::Sink;
 use crate::eval::sparql::QueryRun;
 use crate::model::Item;
@@ -86,7 +86,7 @@ impl<F, E: From<Error>> Taker<F, E> {
         if self.failure.is_none() {
             self.failure = (self.take)(part).err();
         }
-        self.failure.as_ref().map_or(Ok(()), |_| Err(error!(code::STOPPED, "the caller wants no more").uncatchable()))
+        self.failure.as_ref().map_or(Ok(()), |_| Err(error!(Code::Stopped, "the caller wants no more").uncatchable()))
     }
 
     fn conclude(self, outcome: Result<Summary>) -> Result<Summary, E> {

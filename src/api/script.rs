@@ -9,7 +9,7 @@ use crate::api::options::Given;
 use crate::api::{Compiler, Options, Value};
 use crate::compile::sparql::compile_query;
 use crate::compile::{Environment, compile};
-use crate::error::{Error, Result, SourceMap, code, error};
+use crate::error::{Code, Error, Result, SourceMap, error};
 use crate::eval::sparql::{self, QueryRun};
 use crate::eval::{self, Input, Inputs, Notice, Observer, Sink};
 use crate::host::default_memory_limit;
@@ -106,7 +106,7 @@ impl Script {
     pub fn into_shard(mut self, index: usize, count: usize) -> Result<Self> {
         let shard = Shard::new(index, count)?;
         let divided = match &mut self.plan {
-            Plan::Program(program) if program.shard.is_some() => Err(error!(code::SHARD, "it is a shard already")),
+            Plan::Program(program) if program.shard.is_some() => Err(error!(Code::Shard, "it is a shard already")),
             Plan::Program(program) => shards::divide(program, shard),
             Plan::Query(query, _) => Err(shards::refusal("it is a plain SPARQL query", query.span)
                 .with_help("write it as `for * from … where { … } construct { … }`")),
@@ -274,12 +274,12 @@ impl Script {
     ) -> Result<()> {
         match &self.plan {
             Plan::Program(program) if program.is_library => {
-                Err(error!("XPST0003", "a library module cannot be run, only imported"))
+                Err(error!(Code::XPST0003, "a library module cannot be run, only imported"))
             }
             Plan::Program(program) => {
                 eval::run(program, sources, inputs, sink, observer).map_err(|error| program.texts.locate(error))
             }
-            Plan::Query(..) => Err(error!("XPST0003", "this is a SPARQL query")),
+            Plan::Query(..) => Err(error!(Code::XPST0003, "this is a SPARQL query")),
         }
     }
 }
@@ -308,7 +308,7 @@ fn inputs(program: &Program, options: &Options, warnings: &mut Vec<String>) -> R
                 Given::Values(values) => (name, Value::into_sequence(values.clone(), &mut Ok)?),
             }),
             None => {
-                let unknown = error!("XPST0008", "the script has no external variable `${written}`");
+                let unknown = error!(Code::XPST0008, "the script has no external variable `${written}`");
                 let unknown = unknown.suggesting(written, externals.iter().map(ToString::to_string));
                 warnings.push(
                     [Some(unknown.message()), unknown.help()].into_iter().flatten().collect::<Vec<_>>().join("; "),

@@ -3,7 +3,7 @@
 use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
 
 use super::Node;
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::{self, Array, Atomic, AtomicType, Item, Map, Sequence, TermItem, deep, term};
 
 /// An item of a variable, of an argument or of a result. A sequence is a `Vec` of them.
@@ -55,7 +55,7 @@ impl Value {
                 Self::Map(map.iter().map(entry).collect::<Result<_>>()?)
             }
             Item::Array(array) => Self::Array(array.members().iter().map(Self::of_sequence).collect::<Result<_>>()?),
-            Item::Function(_) => bail!("XPTY0004", "a function cannot leave the script"),
+            Item::Function(_) => bail!(Code::XPTY0004, "a function cannot leave the script"),
         })
     }
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use crate::error::{Result, bail, code, error};
+use crate::error::{Code, Result, bail, error};
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "Database")]
@@ -57,7 +57,7 @@ impl DatabaseOptions {
         }
         let config = match &self.config {
             Some(path) => std::fs::read(path)
-                .map_err(|cause| error!(code::DATABASE, "cannot read {}: {cause}", path.display()))?,
+                .map_err(|cause| error!(Code::Database, "cannot read {}: {cause}", path.display()))?,
             None => Vec::new(),
         };
         let password = self.ask_password.then(ask_password).transpose()?;
@@ -72,8 +72,8 @@ impl DatabaseOptions {
         let scheme = match (self.psql, self.mysql, property("dbDriver").as_deref()) {
             (true, ..) | (_, false, Some("psql")) => "postgres",
             (_, true, _) | (.., Some("mysql")) => "mysql",
-            (.., Some(other)) => bail!(code::DATABASE, "dbDriver must be psql or mysql, not `{other}`"),
-            (.., None) => bail!(code::DATABASE, "say which kind of server it is, with --psql, --mysql or dbDriver"),
+            (.., Some(other)) => bail!(Code::Database, "dbDriver must be psql or mysql, not `{other}`"),
+            (.., None) => bail!(Code::Database, "say which kind of server it is, with --psql, --mysql or dbDriver"),
         };
         let encoded = |part: Option<String>, before| {
             part.map(|part| format!("{before}{}", utf8_percent_encode(&part, NON_ALPHANUMERIC))).unwrap_or_default()
@@ -94,7 +94,7 @@ fn ask_password() -> Result<String> {
         input if input.is_terminal() => rpassword::prompt_password("Password: "),
         input => input.lines().next().unwrap_or_else(|| Err(std::io::ErrorKind::UnexpectedEof.into())),
     };
-    answer.map_err(|cause| error!(code::DATABASE, "cannot read the password: {cause}"))
+    answer.map_err(|cause| error!(Code::Database, "cannot read the password: {cause}"))
 }
 
 /// Reads a Java properties file, which is in Latin-1 unless it is in UTF-8.

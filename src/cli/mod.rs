@@ -23,7 +23,7 @@ use self::arguments::{Cli, Command, ExplainArguments};
 use crate::api::Options;
 use crate::api::Script;
 use crate::api::script::Plan;
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 use crate::eval::sparql::Environment;
 use crate::output::unwritable;
 use crate::rules::{self, datalog};
@@ -72,7 +72,7 @@ fn explain_as_datalog(arguments: &ExplainArguments) -> Result<()> {
     let options = run::source_options(&arguments.sources)?;
     let script = explained_script(arguments, &options)?;
     let Plan::Query(query, texts) = &script.plan else {
-        bail!(code::RULES, "only a SPARQL query can be shown as a logic program");
+        bail!(Code::Rules, "only a SPARQL query can be shown as a logic program");
     };
     let sources = options.sources(script.folder.as_deref())?;
     let environment = Environment { resolver: &sources.resolver, sources: &sources.rdf };

@@ -10,7 +10,7 @@ use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressDrawTarget, Prog
 use super::messages;
 use crate::api::Script;
 use crate::api::script::Plan;
-use crate::error::{Error, code, error};
+use crate::error::{Code, Error, error};
 use crate::host::process_memory;
 use crate::output::remove_unfinished_files;
 use crate::plan::{Clause, ExprKind, Shard};
@@ -64,13 +64,13 @@ impl Monitor<'_> {
             holdings => holdings.join(", and "),
         };
         let limit = ByteSize(limit).display().si();
-        let error = error!(code::LIMIT, "the memory limit of {limit} is used up; the run holds {holdings}");
+        let error = error!(Code::Limit, "the memory limit of {limit} is used up; the run holds {holdings}");
         Some(error.with_help("raise --memory-limit, or ask `xsparql explain` what keeps the input from streaming"))
     }
 
     fn lack_of_time(&self, start: Instant) -> Option<Error> {
         let timeout = self.timeout.filter(|&timeout| start.elapsed() > timeout)?;
-        Some(error!(code::STOPPED, "the run timed out after {timeout:?}").with_help("raise --timeout"))
+        Some(error!(Code::Stopped, "the run timed out after {timeout:?}").with_help("raise --timeout"))
     }
 }
 

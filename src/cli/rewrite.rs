@@ -9,7 +9,7 @@ use super::arguments::{Maps, ScriptArguments};
 use super::{messages, run};
 use crate::api::Options;
 use crate::api::script::Plan;
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::output::unwritable;
 use crate::rewrite::{Alignment, Findings};
 
@@ -40,7 +40,7 @@ pub fn rewrite(arguments: &RewriteArguments) -> Result<()> {
         ..Options::default()
     };
     let Plan::Query(mut query, texts) = run::load(&arguments.query, &options)?.plan else {
-        let error = error!(code::REWRITING, "only a SPARQL query can be printed rewritten, and this is a script");
+        let error = error!(Code::Rewriting, "only a SPARQL query can be printed rewritten, and this is a script");
         return Err(error.with_help("`xsparql run --mappings` rewrites the clauses of a script as it runs"));
     };
     let mappings = Alignment::load(&arguments.mappings, &options.resolver(None))?;

@@ -14,7 +14,7 @@ use super::messages;
 use super::monitor::{Monitor, expected_rows};
 use crate::api::script::Plan;
 use crate::api::{Options, Script, Summary};
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::eval::Notice;
 use crate::host::{default_memory_limit, process_memory};
 use crate::output::{Destination, Format, Wish, unwritable, write_reject};
@@ -142,7 +142,7 @@ pub fn execute(
 
 /// A closed pipe is a failure here, since it is not the result that it carries.
 fn rejects_unwritable(cause: io::Error) -> Error {
-    error!(code::OUTPUT, "cannot write the rejects: {cause}").uncatchable()
+    error!(Code::Output, "cannot write the rejects: {cause}").uncatchable()
 }
 
 /// With its links followed, as far as it exists.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::{Compiler, library};
-use crate::error::{Error, Result, Span, error};
+use crate::error::{Code, Error, Result, Span, error};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Atomic, AtomicType, QName, namespace};
 use crate::plan::{Body, Callee, Expr, ExprKind, Slot, UserFunction};
@@ -45,7 +45,7 @@ impl Compiler {
 
     pub(super) fn function_reference(&mut self, name: &ast::Name, arity: &Atomic, span: Span) -> Result<ExprKind> {
         let arity = arity.to_i64().and_then(|arity| usize::try_from(arity).ok());
-        let arity = arity.ok_or_else(|| error!("FOAR0002", "this arity is too large").at(span))?;
+        let arity = arity.ok_or_else(|| error!(Code::FOAR0002, "this arity is too large").at(span))?;
         let callee = self.callee(name, arity)?;
         Ok(self.with_focus_for(callee, span, ExprKind::FunctionReference))
     }
@@ -82,13 +82,13 @@ impl Compiler {
         let other_arities = same_name.chain(library::signatures(name).map(str::to_owned)).join("; ");
         if !other_arities.is_empty() {
             let plural = if arity == 1 { "" } else { "s" };
-            let error = error!("XPST0017", "`{written}` does not take {arity} argument{plural}");
+            let error = error!(Code::XPST0017, "`{written}` does not take {arity} argument{plural}");
             return error.with_help(format!("there is {other_arities}"));
         }
         let known = declared().map(|(known, _)| known.to_string()).chain(library::names().map(str::to_owned));
         let known = known.chain(AtomicType::ALL.iter().map(ToString::to_string)).collect_vec();
         let local_of = |known: &str| known.rsplit(':').next().unwrap_or_default().to_owned();
-        let error = error!("XPST0017", "there is no function `{written}`");
+        let error = error!(Code::XPST0017, "there is no function `{written}`");
         match known.iter().find(|known| local_of(known) == *written.local) {
             Some(elsewhere) => error.with_help(format!("did you mean `{elsewhere}`?")),
             None if written.as_ncname().is_some() => {
@@ -105,7 +105,7 @@ impl Compiler {
         span: Span,
     ) -> Result<ExprKind> {
         if !self.visibilities(annotations)?.is_empty() {
-            return Err(error!("XQST0125", "an inline function is neither public nor private").at(span));
+            return Err(error!(Code::XQST0125, "an inline function is neither public nor private").at(span));
         }
         let signature = self.signature(function)?;
         let (body, captures) = self.function_body(function)?;
@@ -127,7 +127,7 @@ impl Compiler {
             for parameter in &function.parameters {
                 let name = compiler.plain_name(&parameter.name)?;
                 if compiler.frame().scope.iter().any(|(known, _)| *known == name) {
-                    return Err(error!("XQST0039", "two parameters are named `${name}`").at(parameter.name.span));
+                    return Err(error!(Code::XQST0039, "two parameters are named `${name}`").at(parameter.name.span));
                 }
                 compiler.bind(name);
             }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Compiler;
 use super::prolog::check_binding;
-use crate::error::{At, Result, Span, error};
+use crate::error::{At, Code, Result, Span, error};
 use crate::model::atomic::collapse_space;
 use crate::model::{Binding, NodeKind, QName, Text, namespace};
 use crate::plan::{Content, Element, Expr, ExprKind, NodeName};
@@ -41,7 +41,7 @@ impl Compiler {
         for (attribute, value) in written.attributes.iter().filter(|(name, _)| declared_prefix(name).is_none()) {
             let name = self.plain_name(attribute)?;
             if attributes.iter().any(|(earlier, _)| *earlier == name) {
-                return Err(error!("XQST0040", "the attribute `{name}` is given twice").at(attribute.span));
+                return Err(error!(Code::XQST0040, "the attribute `{name}` is given twice").at(attribute.span));
             }
             attributes.push((name, self.interpolated(value, attribute.span)?));
         }
@@ -97,16 +97,16 @@ fn declarations(written: &ast::DirectElement) -> Result<Vec<Binding>> {
         let uri: Text = match &value[..] {
             [] => Text::new(),
             [ast::Content::Text(uri)] => collapse_space(uri).as_ref().into(),
-            _ => return Err(error!("XQST0022", "a namespace declaration cannot be computed").at(name.span)),
+            _ => return Err(error!(Code::XQST0022, "a namespace declaration cannot be computed").at(name.span)),
         };
         if declared.iter().any(|earlier| earlier.prefix == prefix) {
-            return Err(error!("XQST0071", "`{name}` is given twice").at(name.span));
+            return Err(error!(Code::XQST0071, "`{name}` is given twice").at(name.span));
         }
         if (prefix.as_str(), uri.as_str()) != ("xml", namespace::XML) {
             check_binding(&prefix, &uri).at(name.span)?;
         }
         if uri.is_empty() && !prefix.is_empty() {
-            return Err(error!("XQST0085", "XML 1.0 cannot undeclare the prefix `{prefix}`").at(name.span));
+            return Err(error!(Code::XQST0085, "XML 1.0 cannot undeclare the prefix `{prefix}`").at(name.span));
         }
         declared.push(Binding { prefix, uri });
     }

@@ -1,7 +1,7 @@
 //! Operators, paths and the conditional expressions.
 
 use super::Compiler;
-use crate::error::{Result, Span, W3C_ERRORS, code, error};
+use crate::error::{Code, Result, Span, W3C_ERRORS, error};
 use crate::model::types::NodeTest;
 use crate::model::{Axis, NodeKind, QName, Sequence, deep};
 use crate::plan::{Catch, Check, CheckMode, Compare, Expr, ExprKind, Predicate, PredicateKind, Step};
@@ -14,7 +14,7 @@ impl Compiler {
     pub(super) fn expression(&mut self, written: &ast::Expr) -> Result<Expr> {
         if self.depth == DEEPEST_EXPRESSION {
             return Err(
-                error!(code::LIMIT, "expressions are nested more than {DEEPEST_EXPRESSION} deep").at(written.span)
+                error!(Code::Limit, "expressions are nested more than {DEEPEST_EXPRESSION} deep").at(written.span)
             );
         }
         self.depth += 1;
@@ -62,10 +62,11 @@ impl Compiler {
             }
             Written::Castable(operand, target) => ExprKind::Castable(self.expression(operand)?, self.cast(target)?),
             Written::Cast(operand, target) => ExprKind::Cast(self.expression(operand)?, self.cast(target)?),
-            Written::Validate => return Err(error!("XQST0075", "schema validation is not supported").at(span)),
+            Written::Validate => return Err(error!(Code::XQST0075, "schema validation is not supported").at(span)),
             Written::Extension(pragmas, fallback) => {
                 pragmas.iter().try_for_each(|pragma| self.plain_name(pragma).map(drop))?;
-                let missing = || error!("XQST0079", "no pragma is known, so the braces need an expression").at(span);
+                let missing =
+                    || error!(Code::XQST0079, "no pragma is known, so the braces need an expression").at(span);
                 return self.expression(fallback.as_ref().ok_or_else(missing)?);
             }
             Written::Root => ExprKind::Root(self.context_item(span)),
@@ -147,7 +148,7 @@ impl Compiler {
             (Some(axis), _) => axis,
             (None, Some(NodeKind::Attribute)) => Axis::Attribute,
             (None, Some(NodeKind::Namespace)) => {
-                return Err(error!("XQST0134", "XQuery has no namespace axis").at(span));
+                return Err(error!(Code::XQST0134, "XQuery has no namespace axis").at(span));
             }
             (None, _) => Axis::Child,
         };

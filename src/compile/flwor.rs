@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::Compiler;
-use crate::error::{Result, Span, code, error};
+use crate::error::{Code, Result, Span, error};
 use crate::model::{QName, namespace};
 use crate::plan::{Check, CheckMode, Clause, Expr, ExprKind, Flwor, For, OrderKey, Slot, Sql, Window, WindowEdge};
 use crate::syntax::xquery::ast;
@@ -22,7 +22,7 @@ enum Pending {
 impl Compiler {
     pub(super) fn flwor(&mut self, written: &[ast::Clause], body: &ast::Expr, span: Span) -> Result<Expr> {
         if written.len() > MOST_CLAUSES {
-            return Err(error!(code::LIMIT, "a FLWOR has at most {MOST_CLAUSES} clauses").at(span));
+            return Err(error!(Code::Limit, "a FLWOR has at most {MOST_CLAUSES} clauses").at(span));
         }
         let (first_variable, first_sql) = (self.frame().scope.len(), self.frame().sql_clauses.len());
         let mut outer_labels = None;
@@ -60,7 +60,7 @@ impl Compiler {
         let clause = match written {
             ast::Clause::For { variable, allowing_empty, position, source } => {
                 let source = self.expression(source)?;
-                self.check_distinct("XQST0089", [Some(&variable.name), position.as_ref()])?;
+                self.check_distinct(Code::XQST0089, [Some(&variable.name), position.as_ref()])?;
                 let (declared, slot) = (self.optional_type(variable.declared.as_ref())?, self.declare(&variable.name)?);
                 let position = self.declare_optional(position.as_ref())?;
                 Clause::For(For { slot, position, allowing_empty: *allowing_empty, declared }, source)
@@ -103,11 +103,7 @@ impl Compiler {
         name.map(|name| self.declare(name)).transpose()
     }
 
-    fn check_distinct<'a>(
-        &self,
-        code: &'static str,
-        names: impl IntoIterator<Item = Option<&'a ast::Name>>,
-    ) -> Result<()> {
+    fn check_distinct<'a>(&self, code: Code, names: impl IntoIterator<Item = Option<&'a ast::Name>>) -> Result<()> {
         let mut seen = Vec::new();
         for written in names.into_iter().flatten() {
             let name = self.plain_name(written)?;
@@ -157,7 +153,7 @@ impl Compiler {
                 }
                 _ => {
                     return Err(
-                        error!("XQST0094", "`${name}` is not bound by this FLWOR, so it cannot group it").at(span)
+                        error!(Code::XQST0094, "`${name}` is not bound by this FLWOR, so it cannot group it").at(span)
                     );
                 }
             }
@@ -169,7 +165,7 @@ impl Compiler {
         let edges = [&written.start].into_iter().chain(&written.end);
         let names =
             edges.flat_map(|edge| [&edge.current, &edge.position, &edge.previous, &edge.next]).map(Option::as_ref);
-        self.check_distinct("XQST0103", names.chain([Some(&written.variable.name)]))?;
+        self.check_distinct(Code::XQST0103, names.chain([Some(&written.variable.name)]))?;
         let source = self.expression(&written.source)?;
         let start = self.window_edge(&written.start)?;
         let end = written.end.as_ref().map(|end| self.window_edge(end)).transpose()?;

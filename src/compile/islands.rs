@@ -7,7 +7,7 @@ use ecow::eco_format;
 
 use super::scope::dataset_variable;
 use super::{Compiler, sparql, sql};
-use crate::error::{At, Result, Span, error};
+use crate::error::{At, Code, Result, Span, error};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{QName, StaticContext, Text};
 use crate::plan::sparql::shape;
@@ -95,7 +95,7 @@ impl Compiler {
                 Source::Variable(variable) => {
                     self.variable(&QName::unqualified(variable.name.clone()), variable.span)?
                 }
-                Source::Query(_) => return Err(error!("XPST0003", "expected an expression").at(part.span)),
+                Source::Query(_) => return Err(error!(Code::XPST0003, "expected an expression").at(part.span)),
                 Source::Expression(index) => self.expression(&island.expressions[*index])?,
             };
             sources.push((part.named, source));

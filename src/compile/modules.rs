@@ -6,7 +6,7 @@ use super::custom::forwarding_to;
 use super::names::is_reserved;
 use super::prolog::{predeclared, uri_literal};
 use super::{Compiler, Declared, Settings};
-use crate::error::{At, Result, SourceMap, Span, bail, error};
+use crate::error::{At, Code, Result, SourceMap, Span, bail, error};
 use crate::model::types::SequenceType;
 use crate::model::{Function, QName, StaticContext, Text, namespace};
 use crate::plan::{Body, Global, Program, UserFunction};
@@ -106,9 +106,9 @@ impl Compiler {
     ) -> Result<()> {
         let (wanted, mut locations) = import;
         if wanted.is_empty() {
-            bail!("XQST0088", "a module's namespace cannot be empty");
+            bail!(Code::XQST0088, "a module's namespace cannot be empty");
         } else if self.settings.imports.contains(&wanted) {
-            bail!("XQST0047", "{wanted} is imported twice");
+            bail!(Code::XQST0047, "{wanted} is imported twice");
         }
         self.settings.imports.push(wanted.clone());
         // Scripts for Java XSPARQL import what is built in here.
@@ -120,24 +120,23 @@ impl Compiler {
             locations = registered.map(|(_, location)| location.into()).collect();
         }
         if locations.is_empty() && modules.iter().all(|module| module.namespace().as_ref() != Some(&wanted)) {
-            return Err(
-                error!("XQST0059", "there is no module for {wanted}").with_help("say where it is, with `at \"file\"`")
-            );
+            return Err(error!(Code::XQST0059, "there is no module for {wanted}")
+                .with_help("say where it is, with `at \"file\"`"));
         }
         let (resolver, base) = (&environment.sources.resolver, self.settings.statics.base_uri.as_deref());
         for reference in locations {
-            let location = resolver.locate(&reference, base).map_err(|error| error.with_code("XQST0059"))?;
+            let location = resolver.locate(&reference, base).map_err(|error| error.with_code(Code::XQST0059))?;
             let index = modules.iter().position(|module| module.uri.as_deref() == Some(location.uri()));
             if index.is_none() {
-                let source = text::read_script(resolver, &location).map_err(|error| error.with_code("XQST0059"))?;
+                let source = text::read_script(resolver, &location).map_err(|error| error.with_code(Code::XQST0059))?;
                 let (text, start) = texts.add(&location.to_string(), &source);
                 let syntax = parse_module(text, start)?;
                 modules.push(Module { syntax, uri: Some(location.uri().into()), settings: Settings::default() });
             }
             match modules[index.unwrap_or(modules.len() - 1)].namespace() {
                 Some(found) if found == wanted => {}
-                Some(found) if found.is_empty() => bail!("XQST0088", "the namespace of {location} is empty"),
-                _ => bail!("XQST0059", "{location} is not a library module for {wanted}"),
+                Some(found) if found.is_empty() => bail!(Code::XQST0088, "the namespace of {location} is empty"),
+                _ => bail!(Code::XQST0059, "{location} is not a library module for {wanted}"),
             }
         }
         Ok(())
@@ -167,7 +166,7 @@ impl Compiler {
                     (name, Some(function.parameters.len()), self.program.functions.len() - 1, annotations)
                 }
                 Declaration::Library(_, uri) if uri_literal(uri).is_empty() => {
-                    return Err(error!("XQST0088", "a module's namespace cannot be empty").at(*span));
+                    return Err(error!(Code::XQST0088, "a module's namespace cannot be empty").at(*span));
                 }
                 _ => continue,
             };
@@ -175,12 +174,12 @@ impl Compiler {
                 [] => false,
                 [is_private] => is_private,
                 _ => {
-                    let code = if arity.is_some() { "XQST0106" } else { "XQST0116" };
+                    let code = if arity.is_some() { Code::XQST0106 } else { Code::XQST0116 };
                     return Err(error!(code, "`%public` or `%private` can be given only once").at(*span));
                 }
             };
             if own_namespace.as_ref().is_some_and(|own| own != name.namespace()) {
-                return Err(error!("XQST0048", "`{name}` is not in its module's namespace").at(*span));
+                return Err(error!(Code::XQST0048, "`{name}` is not in its module's namespace").at(*span));
             }
             self.declared.push(Declared { name, arity, index, module: self.settings.module, is_private, span: *span });
         }
@@ -192,11 +191,11 @@ impl Compiler {
         let name = self.function_name(written)?;
         let suggestion = format!("name it `local:{}`", name.local());
         if name.namespace().is_empty() {
-            Err(error!("XQST0060", "a function needs a namespace").with_help(suggestion))
+            Err(error!(Code::XQST0060, "a function needs a namespace").with_help(suggestion))
         } else if is_reserved(&name) {
-            Err(error!("XQST0045", "`{written}` is in a reserved namespace").with_help(suggestion))
+            Err(error!(Code::XQST0045, "`{written}` is in a reserved namespace").with_help(suggestion))
         } else if external.is_some_and(|arity| self.custom_function(&name, arity).is_none()) {
-            bail!("XPST0017", "no external function `{written}` is provided")
+            bail!(Code::XPST0017, "no external function `{written}` is provided")
         } else {
             Ok(name)
         }
@@ -218,9 +217,9 @@ impl Compiler {
         let mut seen = rustc_hash::FxHashSet::default();
         match self.visible().find(|declared| !seen.insert((&declared.name, declared.arity))) {
             Some(Declared { name, arity: Some(arity), span, .. }) => {
-                Err(error!("XQST0034", "`{name}#{arity}` is declared twice").at(*span))
+                Err(error!(Code::XQST0034, "`{name}#{arity}` is declared twice").at(*span))
             }
-            Some(Declared { name, span, .. }) => Err(error!("XQST0049", "`${name}` is declared twice").at(*span)),
+            Some(Declared { name, span, .. }) => Err(error!(Code::XQST0049, "`${name}` is declared twice").at(*span)),
             None => Ok(()),
         }
     }
@@ -249,7 +248,7 @@ impl Compiler {
                     }
                 }
                 Declaration::ContextItem { .. } if has_context_item => {
-                    return Err(error!("XQST0099", "the context item is declared twice").at(*span));
+                    return Err(error!(Code::XQST0099, "the context item is declared twice").at(*span));
                 }
                 Declaration::ContextItem { declared, value } => {
                     has_context_item = true;
@@ -279,7 +278,7 @@ impl Compiler {
             self.program.context_item.default = self.initial_body(value.expression.as_ref())?;
             self.program.context_item.is_fixed = !value.is_external;
         } else if value.expression.is_some() {
-            bail!("XQST0113", "a library module cannot give the context item a value");
+            bail!(Code::XQST0113, "a library module cannot give the context item a value");
         }
         Ok(())
     }

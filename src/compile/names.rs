@@ -1,7 +1,7 @@
 //! Expands the names in a script.
 
 use super::Compiler;
-use crate::error::{Result, Span, error};
+use crate::error::{Code, Result, Span, error};
 use crate::model::types::NameTest;
 use crate::model::{Collation, QName, Text, namespace};
 use crate::syntax::xquery::ast::{self, Qualifier};
@@ -34,7 +34,7 @@ impl Compiler {
         let statics = &self.settings.statics;
         statics.namespace(prefix).cloned().ok_or_else(|| {
             let known = statics.namespaces.iter().map(|binding| &binding.prefix).filter(|known| !known.is_empty());
-            let error = error!("XPST0081", "the prefix `{prefix}` is not declared");
+            let error = error!(Code::XPST0081, "the prefix `{prefix}` is not declared");
             let error = error.with_help(format!("declare it with `prefix {prefix}: <…>`"));
             error.suggesting(prefix, known.filter(|known| *known != prefix)).at(span)
         })
@@ -46,7 +46,7 @@ impl Compiler {
             Qualifier::None => QName::new("", default_namespace, local),
             Qualifier::Prefix(prefix) => QName::new(prefix.clone(), self.namespace_of(prefix, name.span)?, local),
             Qualifier::Uri(uri) if uri == namespace::XMLNS => {
-                return Err(error!("XQST0070", "no name can be in the namespace {uri}").at(name.span));
+                return Err(error!(Code::XQST0070, "no name can be in the namespace {uri}").at(name.span));
             }
             Qualifier::Uri(uri) => QName::new("", uri.clone(), local),
         })
@@ -64,7 +64,7 @@ impl Compiler {
 
     pub(super) fn function_name(&self, name: &ast::Name) -> Result<QName> {
         if name.as_ncname().is_some_and(|local| RESERVED_FUNCTION_NAMES.contains(&local.as_str())) {
-            return Err(error!("XPST0003", "`{name}` needs a prefix to be a function's name").at(name.span));
+            return Err(error!(Code::XPST0003, "`{name}` needs a prefix to be a function's name").at(name.span));
         }
         self.expand(name, &self.settings.default_function_namespace)
     }
@@ -92,7 +92,7 @@ impl Compiler {
                 found.push(name.local() == "private");
             } else if is_reserved(&name) {
                 return Err(
-                    error!("XQST0045", "the annotation `%{written}` is in a reserved namespace").at(written.span)
+                    error!(Code::XQST0045, "the annotation `%{written}` is in a reserved namespace").at(written.span)
                 );
             }
         }
@@ -103,6 +103,6 @@ impl Compiler {
         let statics = &self.settings.statics;
         let Some(uri) = uri else { return Ok(statics.default_collation.clone()) };
         Collation::from_uri(&uri.text, statics.base_uri.as_deref())
-            .map_err(|error| error.with_code("XQST0076").at(uri.span))
+            .map_err(|error| error.with_code(Code::XQST0076).at(uri.span))
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::Compiler;
-use crate::error::{At, Result, Span, W3C_ERRORS, bail, error};
+use crate::error::{At, Code, Result, Span, W3C_ERRORS, bail, error};
 use crate::model::atomic::collapse_space;
 use crate::model::{Binding, Collation, DecimalFormat, NodeKind, QName, StaticContext, Text, namespace, uri};
 use crate::sources::Sources;
@@ -38,7 +38,7 @@ pub fn predeclared() -> Vec<Binding> {
 
 pub fn check_binding(prefix: &str, uri: &str) -> Result<()> {
     if matches!(prefix, "xml" | "xmlns") || [namespace::XML, namespace::XMLNS].contains(&uri) {
-        bail!("XQST0070", "the prefixes `xml` and `xmlns` and their namespaces cannot be declared");
+        bail!(Code::XQST0070, "the prefixes `xml` and `xmlns` and their namespaces cannot be declared");
     }
     Ok(())
 }
@@ -91,7 +91,7 @@ impl Compiler {
         };
         let (prefix, uri) = match declaration {
             Declaration::Version { version, encoding } => return check_version(version.as_ref(), encoding.as_ref()),
-            Declaration::SchemaImport => bail!("XQST0009", "schemas cannot be imported"),
+            Declaration::SchemaImport => bail!(Code::XQST0009, "schemas cannot be imported"),
             Declaration::Base(iri) => {
                 self.statics_mut().term_base = Some(resolved(iri));
                 return Ok(());
@@ -106,7 +106,7 @@ impl Compiler {
                 let imports_own =
                     matches!(declaration, Declaration::ModuleImport { .. }) && seen.own.as_ref() == Some(&binding);
                 if seen.prefixes.contains(prefix) && !imports_own {
-                    bail!("XQST0033", "the prefix `{prefix}` is declared twice");
+                    bail!(Code::XQST0033, "the prefix `{prefix}` is declared twice");
                 }
                 seen.prefixes.push(prefix.clone());
                 if let Declaration::Library(..) = declaration {
@@ -132,14 +132,14 @@ impl Compiler {
     fn apply_setter(&mut self, setter: &Setter, seen: &mut Seen) -> Result<()> {
         if seen.setters.contains(&discriminant(setter)) {
             let code = match setter {
-                Setter::DefaultElementNamespace(_) | Setter::DefaultFunctionNamespace(_) => "XQST0066",
-                Setter::BoundarySpace { .. } => "XQST0068",
-                Setter::DefaultCollation(_) => "XQST0038",
-                Setter::BaseUri(_) => "XQST0032",
-                Setter::Construction => "XQST0067",
-                Setter::Ordering => "XQST0065",
-                Setter::EmptyOrder { .. } => "XQST0069",
-                Setter::CopyNamespaces { .. } => "XQST0055",
+                Setter::DefaultElementNamespace(_) | Setter::DefaultFunctionNamespace(_) => Code::XQST0066,
+                Setter::BoundarySpace { .. } => Code::XQST0068,
+                Setter::DefaultCollation(_) => Code::XQST0038,
+                Setter::BaseUri(_) => Code::XQST0032,
+                Setter::Construction => Code::XQST0067,
+                Setter::Ordering => Code::XQST0065,
+                Setter::EmptyOrder { .. } => Code::XQST0069,
+                Setter::CopyNamespaces { .. } => Code::XQST0055,
             };
             bail!(code, "this is declared twice");
         }
@@ -157,7 +157,7 @@ impl Compiler {
             Setter::BoundarySpace { preserve } => self.settings.preserves_boundary_space = *preserve,
             Setter::DefaultCollation(uri) => {
                 let collation = Collation::from_uri(&uri_literal(uri), base.as_deref());
-                self.statics_mut().default_collation = collation.map_err(|error| error.with_code("XQST0038"))?;
+                self.statics_mut().default_collation = collation.map_err(|error| error.with_code(Code::XQST0038))?;
             }
             Setter::BaseUri(written) => {
                 let written = uri_literal(written);
@@ -181,11 +181,11 @@ impl Compiler {
     ) -> Result<()> {
         let name = name.map(|name| self.plain_name(name)).transpose()?;
         if seen.formats.contains(&name) {
-            bail!("XQST0111", "this decimal format is declared twice");
+            bail!(Code::XQST0111, "this decimal format is declared twice");
         }
         seen.formats.push(name.clone());
         if let Some(twice) = properties.iter().map(|(property, _)| &property.local).duplicates().next() {
-            bail!("XQST0114", "`{twice}` is given twice");
+            bail!(Code::XQST0114, "`{twice}` is given twice");
         }
         let mut format = DecimalFormat::default();
         for (property, value) in properties {
@@ -210,15 +210,15 @@ impl Compiler {
                 // Saxon has parameters of its own, which are unknown options here.
                 let (parameter, value) = value.text.split_once('=').unwrap_or_default();
                 match self.program.serialization.set(parameter.trim(), value.trim(), &self.settings.statics) {
-                    Err(error) if error.code() != "XQST0109" => return Err(error.at(*span)),
+                    Err(error) if !error.has_code(Code::XQST0109) => return Err(error.at(*span)),
                     _ => {}
                 }
             } else if name.namespace() != namespace::OUTPUT {
                 continue;
             } else if !is_main {
-                return Err(error!("XQST0108", "only the main module can set output parameters").at(*span));
+                return Err(error!(Code::XQST0108, "only the main module can set output parameters").at(*span));
             } else if output.iter().any(|(earlier, ..)| earlier == name.local()) {
-                return Err(error!("XQST0110", "`{name}` is declared twice").at(*span));
+                return Err(error!(Code::XQST0110, "`{name}` is declared twice").at(*span));
             } else {
                 output.push((name.local().clone(), value, *span));
             }
@@ -236,7 +236,7 @@ impl Compiler {
             return parameters.set(parameter, value, statics);
         }
         let document =
-            sources.document(value, statics.base_uri.as_deref()).map_err(|error| error.with_code("XQST0119"))?;
+            sources.document(value, statics.base_uri.as_deref()).map_err(|error| error.with_code(Code::XQST0119))?;
         let mut elements = document.children().filter(|child| child.kind() == NodeKind::Element);
         elements.try_for_each(|root| parameters.apply_element(&root))
     }
@@ -244,14 +244,16 @@ impl Compiler {
 
 fn check_version(version: Option<&ast::Quoted>, encoding: Option<&ast::Quoted>) -> Result<()> {
     if let Some(version) = version.filter(|version| !["1.0", "3.0", "3.1"].contains(&version.text.as_str())) {
-        bail!("XQST0031", "XQuery {} is not supported", version.text);
+        bail!(Code::XQST0031, "XQuery {} is not supported", version.text);
     }
     let is_name = |name: &str| {
         name.starts_with(|c: char| c.is_ascii_alphabetic())
             && name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '.' | '_' | '-'))
     };
     match encoding {
-        Some(encoding) if !is_name(&encoding.text) => bail!("XQST0087", "{:?} is no encoding's name", encoding.text),
+        Some(encoding) if !is_name(&encoding.text) => {
+            bail!(Code::XQST0087, "{:?} is no encoding's name", encoding.text)
+        }
         _ => Ok(()),
     }
 }

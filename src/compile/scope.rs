@@ -1,7 +1,7 @@
 //! Variables in scope, and the slots they get.
 
 use super::Compiler;
-use crate::error::{Result, Span, error};
+use crate::error::{Code, Result, Span, error};
 use crate::model::{QName, Text};
 use crate::plan::sql::SqlPlan;
 use crate::plan::{Body, Expr, ExprKind, Slot};
@@ -141,7 +141,7 @@ impl Compiler {
             let locals = self.frames.iter().flat_map(|frame| &frame.scope).map(|(known, _)| known);
             let globals = self.visible().filter(|declared| declared.arity.is_none()).map(|declared| &declared.name);
             let known = locals.chain(globals).filter(|known| known.namespace() != HIDDEN && *known != name);
-            let error = error!("XPST0008", "the variable `${name}` is not declared").at(span);
+            let error = error!(Code::XPST0008, "the variable `${name}` is not declared").at(span);
             match self.unprojected.contains(name.local()) {
                 true => error.with_help(format!(
                     "a SPARQL clause binds only the variables after its `for`; add `${name}` there"

@@ -5,7 +5,7 @@ use oxiri::Iri;
 use oxrdf::{Literal, NamedNode, Term};
 
 use super::Compiler;
-use crate::error::{Result, Span, error};
+use crate::error::{Code, Result, Span, error};
 use crate::model::{Text, deep, term, uri};
 use crate::plan::{Action, Expr, ExprKind, Language, Namespace, Template, TermId, TermPlan};
 use crate::syntax::xquery::ast::{self, Part, Statement, TermKind};
@@ -139,7 +139,7 @@ impl Flattener<'_> {
         match self.template.statics.term_namespace(prefix) {
             Some(namespace) => Ok(namespace.into()),
             None if prefix.is_empty() => {
-                let error = error!("XPST0081", "the empty prefix is not declared");
+                let error = error!(Code::XPST0081, "the empty prefix is not declared");
                 Err(error.with_help("declare it with `prefix : <…>`").at(span))
             }
             None => self.compiler.namespace_of(prefix, span),
@@ -163,7 +163,7 @@ impl Flattener<'_> {
                 self.add(plan, written.span)
             }
             TermKind::Iri(_) | TermKind::Prefixed { .. } => self.term(written, None)?,
-            _ => return Err(error!("XPST0003", "a datatype is an IRI").at(written.span)),
+            _ => return Err(error!(Code::XPST0003, "a datatype is an IRI").at(written.span)),
         };
         Ok(match (text, &self.template.terms[datatype].0) {
             (Part::Fixed(text), TermPlan::Constant(Term::NamedNode(iri))) if *iri != oxrdf::vocab::rdf::LANG_STRING => {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Compiler;
-use crate::error::{Error, Result, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::atomic::trim_space;
 use crate::model::name::is_ncname;
 use crate::model::types::{Annotation, ItemType, NameTest, NodeTest, SequenceType, Signature};
@@ -28,7 +28,7 @@ pub fn cast_target(name: &QName) -> Option<(AtomicType, bool)> {
     }
 }
 
-fn unknown_type(code: &'static str, name: &ast::Name) -> Error {
+fn unknown_type(code: Code, name: &ast::Name) -> Error {
     let known = AtomicType::ALL.iter().map(ToString::to_string);
     error!(code, "`{name}` is not an atomic type").suggesting(&format!("xs:{}", name.local), known).at(name.span)
 }
@@ -64,15 +64,15 @@ impl Compiler {
     fn atomic_type(&self, name: &ast::Name) -> Result<AtomicType> {
         schema_name(&self.element_name(name)?)
             .and_then(AtomicType::from_local_name)
-            .ok_or_else(|| unknown_type("XPST0051", name))
+            .ok_or_else(|| unknown_type(Code::XPST0051, name))
     }
 
     pub(super) fn cast(&self, written: &ast::SingleType) -> Result<Cast> {
         let name = self.element_name(&written.name)?;
         if matches!(schema_name(&name), Some("anyAtomicType" | "anySimpleType" | "NOTATION")) {
-            return Err(error!("XPST0080", "nothing can be cast to `{name}`").at(written.name.span));
+            return Err(error!(Code::XPST0080, "nothing can be cast to `{name}`").at(written.name.span));
         }
-        let (target, is_list) = cast_target(&name).ok_or_else(|| unknown_type("XQST0052", &written.name))?;
+        let (target, is_list) = cast_target(&name).ok_or_else(|| unknown_type(Code::XQST0052, &written.name))?;
         Ok(Cast { target, is_list, allows_empty: written.allows_empty, statics: self.statics() })
     }
 
@@ -96,12 +96,14 @@ impl Compiler {
             }
             ast::KindTest::Schema(name) => {
                 self.element_name(name)?;
-                return Err(error!("XPST0008", "no schema declares `{name}`; schemas are not supported").at(name.span));
+                return Err(
+                    error!(Code::XPST0008, "no schema declares `{name}`; schemas are not supported").at(name.span)
+                );
             }
             ast::KindTest::ProcessingInstruction(target, span) => {
                 let target = trim_space(target);
                 if !is_ncname(target) {
-                    return Err(error!("XPTY0004", "{target:?} cannot name a processing instruction").at(*span));
+                    return Err(error!(Code::XPTY0004, "{target:?} cannot name a processing instruction").at(*span));
                 }
                 NodeTest::Named(NodeKind::ProcessingInstruction, NameTest::Exact(QName::unqualified(target)))
             }
@@ -115,7 +117,7 @@ impl Compiler {
             Some("anySimpleType") => Annotation::AnySimpleType,
             Some("NMTOKENS" | "IDREFS" | "ENTITIES") => Annotation::List,
             other => Annotation::Atomic(
-                other.and_then(AtomicType::from_local_name).ok_or_else(|| unknown_type("XPST0008", written))?,
+                other.and_then(AtomicType::from_local_name).ok_or_else(|| unknown_type(Code::XPST0008, written))?,
             ),
         })
     }

@@ -1,5 +1,6 @@
 //! The one error type. Helpers raise it without a place; callers that know one add it.
 
+mod code;
 mod source_map;
 
 use std::any::Any;
@@ -7,51 +8,11 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
+pub(crate) use self::code::{Code, W3C_ERRORS};
 pub(crate) use self::source_map::SourceMap;
 
 /// The result of anything that can fail with an [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
-
-pub(crate) const W3C_ERRORS: &str = "http://www.w3.org/2005/xqt-errors";
-pub(crate) const XSPARQL_ERRORS: &str = "urn:xsparql:errors";
-
-/// Codes for faults that no W3C specification names.
-pub(crate) mod code {
-    /// A triple that RDF does not allow.
-    pub const INVALID_TRIPLE: &str = "XSPR0001";
-    /// Triples mixed with other items, or a format that cannot hold the result.
-    pub const WRONG_RESULT: &str = "XSPR0002";
-    /// A SPARQL clause or query that could not be evaluated.
-    pub const SPARQL: &str = "XSPQ0001";
-    /// Rules that are refused, or that have no model.
-    pub const RULES: &str = "XSPQ0002";
-    /// A database that is missing, refuses a query or breaks off.
-    pub const DATABASE: &str = "XSPD0001";
-    /// A table or column that the catalogue does not have.
-    pub const CATALOGUE: &str = "XSPD0002";
-    /// A value in a database that no RDF literal can hold.
-    pub const DATA: &str = "XSPD0003";
-    /// A mapping that is not valid R2RML.
-    pub const MAPPING: &str = "XSPM0001";
-    /// A rule for rewriting that is malformed, unsafe or recursive.
-    pub const MAPPING_RULE: &str = "XSPW0001";
-    /// A query that cannot be rewritten.
-    pub const REWRITING: &str = "XSPW0002";
-    /// A name that is none of the choices for a setting.
-    pub const CHOICE: &str = "XSPC0001";
-    /// A script that cannot be split into shards.
-    pub const SHARD: &str = "XSPS0001";
-    /// A function of the caller's failed.
-    pub const CUSTOM_FUNCTION: &str = "XSPF0001";
-    /// The result could not be written.
-    pub const OUTPUT: &str = "XSPO0001";
-    /// A limit on depth or size was passed.
-    pub const LIMIT: &str = "XSPL0001";
-    /// The server could not start.
-    pub const SERVER: &str = "XSPH0001";
-    /// The run was cancelled, or its time ran out.
-    pub const STOPPED: &str = "XSPL0002";
-}
 
 /// A range of bytes in the program's text, which is all of its modules end to end.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -110,11 +71,9 @@ struct Details {
 }
 
 impl Error {
-    /// An error with a W3C code, or one from [`code`].
     #[cold]
-    pub(crate) fn new(code: &'static str, message: impl Into<String>) -> Self {
-        let namespace = if code.starts_with("XSP") { XSPARQL_ERRORS } else { W3C_ERRORS };
-        Self::named(namespace, code, message)
+    pub(crate) fn new(code: Code, message: impl Into<String>) -> Self {
+        Self::named(code.namespace(), code.as_str(), message)
     }
 
     /// An error whose name the script chose.
@@ -163,6 +122,10 @@ impl Error {
         Some((&excerpt.file, line, column))
     }
 
+    pub(crate) fn has_code(&self, code: Code) -> bool {
+        self.code() == code.as_str()
+    }
+
     pub(crate) fn span(&self) -> Option<Span> {
         self.0.span
     }
@@ -192,8 +155,8 @@ impl Error {
         self
     }
 
-    pub(crate) fn with_code(mut self, code: &'static str) -> Self {
-        self.0.code = code.into();
+    pub(crate) fn with_code(mut self, code: Code) -> Self {
+        self.0.code = code.as_str().into();
         self
     }
 

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::conversion::{cast, convert, convert_for_builtin, optional_item};
 use super::{Evaluator, Sink};
-use crate::error::{At, Error, Result, bail, code, error};
+use crate::error::{At, Code, Error, Result, bail, error};
 use crate::functions::{Args, Context, Focus, Native};
 use crate::model::types::{ItemType, Occurrence, SequenceType, Signature};
 use crate::model::{AtomicType, Function, Item, QName, Sequence, StaticContext, deep, namespace};
@@ -136,7 +136,7 @@ impl<'a> Evaluator<'a> {
         if self.call_depth == DEEPEST_RECURSION {
             let name = title(function.name.as_ref());
             return Err(
-                error!(code::LIMIT, "recursion in {name} is more than {DEEPEST_RECURSION} calls deep").uncatchable()
+                error!(Code::Limit, "recursion in {name} is more than {DEEPEST_RECURSION} calls deep").uncatchable()
             );
         }
         self.call_depth += 1;
@@ -257,13 +257,14 @@ impl<'a> Evaluator<'a> {
                 Err(wrong_arity(signature.parameters.len(), arity))
             }
             Some(found) => Ok(found),
-            None => Err(error!("XPTY0004", "{} cannot be called", value.describe()).at(operand.span)),
+            None => Err(error!(Code::XPTY0004, "{} cannot be called", value.describe()).at(operand.span)),
         }
     }
 
     pub(super) fn dynamic_call(&mut self, function: &Expr, operands: &[Expr]) -> Result<Sequence> {
         let value = self.evaluate(function)?;
-        let function = value.as_single().ok_or_else(|| error!("XPTY0004", "{} cannot be called", value.describe()))?;
+        let function =
+            value.as_single().ok_or_else(|| error!(Code::XPTY0004, "{} cannot be called", value.describe()))?;
         let mut arguments: Arguments = operands.iter().map(|operand| self.evaluate(operand)).collect::<Result<_>>()?;
         self.apply(function, &mut arguments)
     }
@@ -292,10 +293,10 @@ impl<'a> Evaluator<'a> {
             (Item::Function(function), _) => return Err(wrong_arity(function.arity(), given)),
             (Item::Map(_) | Item::Array(_), [key]) => {
                 let key = optional_item(std::mem::take(key))?;
-                return self.look_up(callee, &key.ok_or_else(|| error!("XPTY0004", "a key cannot be empty"))?);
+                return self.look_up(callee, &key.ok_or_else(|| error!(Code::XPTY0004, "a key cannot be empty"))?);
             }
             (Item::Map(_) | Item::Array(_), _) => return Err(wrong_arity(1, given)),
-            _ => bail!("XPTY0004", "{} cannot be called", callee.describe()),
+            _ => bail!(Code::XPTY0004, "{} cannot be called", callee.describe()),
         };
         self.check_running()?;
         deep(|| self.apply_function(function, arguments))
@@ -346,9 +347,9 @@ pub(super) fn builtin_argument(function: &BuiltinFunction, index: usize, value: 
 }
 
 fn wrong_arity(takes: usize, given: usize) -> Error {
-    error!("XPTY0004", "the function takes {takes} argument{}, not {given}", if takes == 1 { "" } else { "s" })
+    error!(Code::XPTY0004, "the function takes {takes} argument{}, not {given}", if takes == 1 { "" } else { "s" })
 }
 
 fn foreign(name: Option<&QName>) -> Error {
-    error!("XPTY0004", "{} belongs to another script", title(name))
+    error!(Code::XPTY0004, "{} belongs to another script", title(name))
 }

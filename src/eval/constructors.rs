@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::content::{ContentSink, OpenTag};
 use super::conversion::optional_item;
 use super::{Evaluator, Sink};
-use crate::error::{At, Result, bail};
+use crate::error::{At, Code, Result, bail};
 use crate::model::atomic::{collapse_space, trim_space};
 use crate::model::name::{is_ncname, is_xml_space};
 use crate::model::{
@@ -78,7 +78,7 @@ impl Evaluator<'_> {
         if kind == NodeKind::Text && items.is_empty() {
             return Ok(None);
         } else if kind == NodeKind::Namespace && items.as_single().is_some_and(|item| item.as_str().is_none()) {
-            bail!("XPTY0004", "a namespace is a string or a URI, not {}", items.describe());
+            bail!(Code::XPTY0004, "a namespace is a string or a URI, not {}", items.describe());
         }
         let mut text = Text::new();
         append_values(&mut text, items).at(value.span)?;
@@ -110,7 +110,7 @@ impl Evaluator<'_> {
             || (is_attribute && name.is("", "xmlns"))
         {
             bail!(
-                if is_attribute { "XQDY0044" } else { "XQDY0096" },
+                if is_attribute { Code::XQDY0044 } else { Code::XQDY0096 },
                 "XML reserves the name `{name}` or its namespace"
             );
         }
@@ -131,12 +131,14 @@ impl Evaluator<'_> {
         let text = match self.optional_atomic(operand)? {
             Some(Atomic::String(text, _) | Atomic::Untyped(text)) => text,
             None if is_prefix => Text::new(),
-            other => bail!("XPTY0004", "a name is a string, not {}", Sequence::from(other).describe()),
+            other => bail!(Code::XPTY0004, "a name is a string, not {}", Sequence::from(other).describe()),
         };
         match trim_space(&text) {
             "" if is_prefix => Ok(None),
             name if is_ncname(name) => Ok(Some(QName::unqualified(name))),
-            name => bail!(if is_prefix { "XQDY0074" } else { "XQDY0041" }, "{name:?} is not a name without a colon"),
+            name => {
+                bail!(if is_prefix { Code::XQDY0074 } else { Code::XQDY0041 }, "{name:?} is not a name without a colon")
+            }
         }
     }
 }
@@ -166,13 +168,13 @@ fn leaf_value(kind: NodeKind, name: Option<&QName>, text: Text) -> Result<Text> 
     match (kind, name) {
         (NodeKind::Attribute, Some(name)) => Ok(attribute_value(name, text)),
         (NodeKind::Comment, _) if text.contains("--") || text.ends_with('-') => {
-            bail!("XQDY0072", "a comment cannot hold `--` or end in `-`")
+            bail!(Code::XQDY0072, "a comment cannot hold `--` or end in `-`")
         }
         (NodeKind::ProcessingInstruction, _) if local.eq_ignore_ascii_case("xml") => {
-            bail!("XQDY0064", "`{local}` cannot name a processing instruction")
+            bail!(Code::XQDY0064, "`{local}` cannot name a processing instruction")
         }
         (NodeKind::ProcessingInstruction, _) if text.contains("?>") => {
-            bail!("XQDY0026", "a processing instruction cannot hold `?>`")
+            bail!(Code::XQDY0026, "a processing instruction cannot hold `?>`")
         }
         (NodeKind::ProcessingInstruction, _) => Ok(text.trim_start_matches(is_xml_space).into()),
         (NodeKind::Namespace, _) => match collapse_space(&text).as_ref() {
@@ -181,7 +183,7 @@ fn leaf_value(kind: NodeKind, name: Option<&QName>, text: Text) -> Result<Text> 
                 || uri == namespace::XMLNS
                 || (local == "xml") != (uri == namespace::XML) =>
             {
-                bail!("XQDY0101", "the prefix {local:?} cannot stand for {uri:?}")
+                bail!(Code::XQDY0101, "the prefix {local:?} cannot stand for {uri:?}")
             }
             uri => Ok(uri.into()),
         },
@@ -194,8 +196,8 @@ fn computed_name(value: Sequence, kind: NodeKind, statics: &StaticContext) -> Re
     match optional_item(value)?.as_ref().map(Item::typed_value).transpose()? {
         Some(Atomic::QName(name)) => Ok(name),
         Some(Atomic::String(text, _) | Atomic::Untyped(text)) => {
-            statics.resolve_eqname(&text, default).map_err(|error| error.with_code("XQDY0074"))
+            statics.resolve_eqname(&text, default).map_err(|error| error.with_code(Code::XQDY0074))
         }
-        other => bail!("XPTY0004", "a name is a string or a QName, not {}", Sequence::from(other).describe()),
+        other => bail!(Code::XPTY0004, "a name is a string or a QName, not {}", Sequence::from(other).describe()),
     }
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use smallvec::SmallVec;
 
 use super::{Abilities, Sink};
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 use crate::model::{Binding, Item, Node, NodeKind, QName, Receiver, StartTag, Text};
 use crate::plan::Construction;
 
@@ -59,9 +59,11 @@ impl<'c> ContentSink<'c> {
             (NodeKind::Attribute, Some(tag)) => tag.add_attribute(node),
             (NodeKind::Namespace, Some(tag)) => tag.add_namespace(node),
             (NodeKind::Attribute | NodeKind::Namespace, None) if self.is_element => {
-                bail!("XQTY0024", "{node:?} comes after the element's other content")
+                bail!(Code::XQTY0024, "{node:?} comes after the element's other content")
             }
-            (NodeKind::Attribute | NodeKind::Namespace, None) => bail!("XPTY0004", "a document cannot hold {node:?}"),
+            (NodeKind::Attribute | NodeKind::Namespace, None) => {
+                bail!(Code::XPTY0004, "a document cannot hold {node:?}")
+            }
             _ if copies_unchanged => node.replay(self.children()?),
             _ => {
                 let construction = self.construction;
@@ -89,9 +91,9 @@ impl<'c> ContentSink<'c> {
                 Ok(())
             }
             Item::Array(_) => item.flatten(&mut |member| self.add(member)),
-            Item::Quad(_) => bail!(code::WRONG_RESULT, "a triple cannot be the content of a node"),
+            Item::Quad(_) => bail!(Code::WrongResult, "a triple cannot be the content of a node"),
             Item::Function(_) | Item::Map(_) => {
-                bail!("XQTY0105", "{} cannot be the content of a node", item.describe())
+                bail!(Code::XQTY0105, "{} cannot be the content of a node", item.describe())
             }
         }
     }
@@ -115,7 +117,7 @@ impl OpenTag<'_> {
     fn add_attribute(&mut self, attribute: &Node) -> Result<()> {
         let Some(name) = attribute.name() else { return Ok(()) };
         if self.attributes.iter().any(|(earlier, _)| earlier == name) {
-            bail!("XQDY0025", "<{}> gets the attribute `{name}` twice", self.name);
+            bail!(Code::XQDY0025, "<{}> gets the attribute `{name}` twice", self.name);
         }
         self.attributes.push((name.clone(), attribute.string_value().into()));
         Ok(())
@@ -128,7 +130,7 @@ impl OpenTag<'_> {
         if bindings.any(|binding| binding.prefix == prefix && binding.uri != uri)
             || (prefix.is_empty() && self.name.namespace().is_empty())
         {
-            bail!("XQDY0102", "the prefix {prefix:?} already means something else on <{}>", self.name);
+            bail!(Code::XQDY0102, "the prefix {prefix:?} already means something else on <{}>", self.name);
         }
         self.added.push(Binding { prefix, uri: uri.into() });
         Ok(())

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Evaluator;
 use super::calls::{coerced, signature_of};
-use crate::error::{At, Error, Result, bail, error};
+use crate::error::{At, Code, Error, Result, bail, error};
 use crate::model::types::{ItemType, Occurrence, SequenceType, Signature};
 use crate::model::{Atomic, AtomicType, Item, Sequence, SequenceBuilder, term};
 use crate::plan::{Cast, Check, CheckMode, Expr, Slot};
@@ -19,7 +19,7 @@ impl Evaluator<'_> {
             CheckMode::Convert => convert(value, &check.wanted, role),
             _ if check.wanted.matches(&value) => Ok(value),
             CheckMode::Match => Err(mismatch(&value, &check.wanted, role)),
-            CheckMode::Treat => Err(mismatch(&value, &check.wanted, role).with_code("XPDY0050")),
+            CheckMode::Treat => Err(mismatch(&value, &check.wanted, role).with_code(Code::XPDY0050)),
         }
     }
 
@@ -58,7 +58,7 @@ pub fn optional_item(value: Sequence) -> Result<Option<Item>> {
         Err(items) => match items.flatten()? {
             items if items.len() < 2 => Ok(items.get(0)),
             items => Err(in_data(
-                error!("XPTY0004", "expected one value, but found {}", items.describe()),
+                error!(Code::XPTY0004, "expected one value, but found {}", items.describe()),
                 items.get(1).as_ref(),
             )),
         },
@@ -82,7 +82,10 @@ fn mismatch(value: &Sequence, wanted: &SequenceType, role: Role<'_>) -> Error {
         Some(item) if value.len() > 1 => format!("holds {}", item.describe()),
         _ => format!("is {}", value.describe()),
     };
-    in_data(error!("XPTY0004", "{} must be {wanted}, but {found}", role()), culprit.or_else(|| value.get(1)).as_ref())
+    in_data(
+        error!(Code::XPTY0004, "{} must be {wanted}, but {found}", role()),
+        culprit.or_else(|| value.get(1)).as_ref(),
+    )
 }
 
 /// The function conversion rules.
@@ -152,7 +155,7 @@ fn convert_atomic(item: &Item, kind: AtomicType) -> Result<Option<Atomic>> {
     let target = match (&atomic, kind) {
         _ if atomic.type_of().derives_from(kind) => return Ok(Some(atomic)),
         (Atomic::Untyped(_), AtomicType::QName | AtomicType::Notation) => {
-            bail!("XPTY0117", "untyped text cannot be converted to {kind}")
+            bail!(Code::XPTY0117, "untyped text cannot be converted to {kind}")
         }
         (Atomic::Untyped(_), AtomicType::Numeric) => AtomicType::Double,
         (Atomic::Untyped(_), _)
@@ -175,7 +178,7 @@ fn coerce(item: Item, wanted: &Arc<Signature>) -> Option<Item> {
 pub fn cast(value: Sequence, cast: &Cast) -> Result<Sequence> {
     let Some(item) = optional_item(value)? else {
         if !cast.allows_empty {
-            bail!("XPTY0004", "the empty sequence cannot be cast to {}", cast.target);
+            bail!(Code::XPTY0004, "the empty sequence cannot be cast to {}", cast.target);
         }
         return Ok(Sequence::EMPTY);
     };
@@ -201,14 +204,14 @@ fn cast_item(item: &Item, cast: &Cast) -> Result<Sequence> {
             text.split_ascii_whitespace().map(from_text).collect()
         }
         Some(text) => Ok(from_text(text)?.into()),
-        None if cast.is_list => bail!("XPTY0004", "only a string can be cast to a list"),
+        None if cast.is_list => bail!(Code::XPTY0004, "only a string can be cast to a list"),
         None => Ok(item.typed_value()?.cast(cast.target)?.into()),
     }
 }
 
 pub fn castable(value: Sequence, target: &Cast) -> Result<Sequence> {
     match cast(value, target) {
-        Err(error) if error.code() == "FOTY0013" => Err(error),
+        Err(error) if error.has_code(Code::FOTY0013) => Err(error),
         outcome => Ok(outcome.is_ok().into()),
     }
 }

@@ -2,7 +2,7 @@
 
 use super::conversion::optional_item;
 use super::{Evaluator, Sink};
-use crate::error::{At, Error, Result, W3C_ERRORS, error};
+use crate::error::{At, Code, Error, Result, W3C_ERRORS, error};
 use crate::functions::{Focus, Raised};
 use crate::model::atomic::Comparer;
 use crate::model::{Array, Atomic, Collation, Item, QName, Sequence, SequenceBuilder, deep};
@@ -251,7 +251,7 @@ impl Evaluator<'_> {
 }
 
 pub(super) fn no_context_item() -> Error {
-    error!("XPDY0002", "there is no context item here").with_help(
+    error!(Code::XPDY0002, "there is no context item here").with_help(
         "a bare name is a path here, and a variable is written `$name`; `-i FILE` gives paths a document to start from",
     )
 }

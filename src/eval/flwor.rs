@@ -2,7 +2,7 @@
 
 use super::shard::stretch;
 use super::{Evaluator, Sink};
-use crate::error::{At, Error, Result};
+use crate::error::{At, Code, Error, Result};
 use crate::model::{Atomic, Item, Sequence, deep};
 use crate::plan::{Clause, Expr, Flwor, For, Shard};
 
@@ -122,7 +122,7 @@ impl<'a> Evaluator<'a> {
 /// A cell does not know its place, as a node does, so a value that fails a cast is placed by the loop over its row.
 #[cold]
 fn in_row(error: Error, variable: &Sequence) -> Error {
-    let row = variable.as_single().filter(|item| matches!(item, Item::Map(_)) && error.code() == "FORG0001");
+    let row = variable.as_single().filter(|item| matches!(item, Item::Map(_)) && error.has_code(Code::FORG0001));
     row.and_then(Item::place).into_iter().fold(error, Error::within)
 }
 

@@ -3,7 +3,7 @@
 use std::sync::PoisonError;
 
 use super::{Evaluator, Input, Numbering};
-use crate::error::{At, Error, Result, bail, error};
+use crate::error::{At, Code, Error, Result, bail, error};
 use crate::model::types::SequenceType;
 use crate::model::{Item, Sequence};
 use crate::plan::{Body, Check, CheckMode, Global};
@@ -35,7 +35,7 @@ impl Evaluator<'_> {
         let global = run.program.globals.get(index);
         if self.initializing.contains(&index) {
             let what = global.map_or("the context item".to_owned(), |global| format!("`${}`", global.name));
-            return Err(error!("XQDY0054", "the value of {what} depends on itself").uncatchable());
+            return Err(error!(Code::XQDY0054, "the value of {what} depends on itself").uncatchable());
         }
         let _lock =
             self.initializing.is_empty().then(|| run.initializing.lock().unwrap_or_else(PoisonError::into_inner));
@@ -65,7 +65,7 @@ impl Evaluator<'_> {
             (Some((_, value)), _) => (value.clone(), CheckMode::Convert),
             (None, Some(body)) => (self.evaluate_body(body)?, CheckMode::Match),
             (None, None) => {
-                let error = error!("XPDY0002", "the external variable `${}` has no value", global.name);
+                let error = error!(Code::XPDY0002, "the external variable `${}` has no value", global.name);
                 return Err(error.with_help(format!("give it on the command line, as `{}=…`", global.name)));
             }
         };
@@ -82,7 +82,7 @@ impl Evaluator<'_> {
             (None, None) => return Ok(Sequence::EMPTY),
         };
         if value.len() != 1 {
-            bail!("XPTY0004", "the context item cannot be {}", value.describe());
+            bail!(Code::XPTY0004, "the context item cannot be {}", value.describe());
         }
         declaration.declared.iter().try_fold(value, |value, declared| {
             let wanted = SequenceType::one(declared.clone());

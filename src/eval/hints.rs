@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::Evaluator;
-use crate::error::Error;
+use crate::error::{Code, Error};
 use crate::model::item::quoted;
 use crate::model::name::Fingerprint;
 use crate::model::types::{NameTest, NodeTest};
@@ -77,7 +77,7 @@ impl Evaluator<'_> {
 pub(super) fn hint_at_iri(error: Error, steps: &[Step]) -> Error {
     match steps {
         [Step { axis: Axis::Child, test: NodeTest::Named(_, NameTest::Exact(name)), .. }]
-            if error.code() == "XPDY0002" && !name.prefix().is_empty() =>
+            if error.has_code(Code::XPDY0002) && !name.prefix().is_empty() =>
         {
             error.with_help(format!(
                 "outside patterns and templates, `{name}` is a path; the IRI is `xsparql:expand(\"{name}\")`"

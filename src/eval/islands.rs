@@ -11,7 +11,7 @@ use super::flwor::Then;
 use super::lookahead::postponed;
 use super::sparql::{ClauseCursor, Environment, SolutionSink};
 use super::sql::{RowBatch, Scan, SqlCursor, SqlRow};
-use crate::error::{At, Result, bail};
+use crate::error::{At, Code, Result, bail};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Function, Item, Sequence, Text, term};
 use crate::plan::{self, Clause, Expr, Shard, Sparql, Sql};
@@ -192,7 +192,7 @@ fn names_and_quads(value: &Sequence) -> Result<(Vec<Text>, Vec<Arc<Quad>>)> {
         match (item.as_str(), &item) {
             (_, Item::Quad(quad)) => quads.push(Arc::clone(quad)),
             (Some(name), _) => names.push(name.into()),
-            (None, _) => bail!("XPTY0004", "`from` takes triples or the names of sources, not {}", item.describe()),
+            (None, _) => bail!(Code::XPTY0004, "`from` takes triples or the names of sources, not {}", item.describe()),
         }
     }
     Ok((names, quads))

@@ -5,7 +5,7 @@
 
 use super::flwor::Then;
 use super::{Evaluator, Sink};
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::Item;
 
 const TURNS_AHEAD: usize = 500;
@@ -17,7 +17,7 @@ const MOST_ROUNDS: usize = 16;
 pub struct Postponed;
 
 pub fn postponed() -> Error {
-    error!(code::SPARQL, "the answer has not been fetched").with_payload(Postponed).uncatchable()
+    error!(Code::Sparql, "the answer has not been fetched").with_payload(Postponed).uncatchable()
 }
 
 struct Discard;

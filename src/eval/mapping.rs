@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 use oxrdf::{Quad, QuadRef};
 
 use super::{Evaluator, Inputs, Sink};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::mapping::{self, MappingGraph};
 use crate::model::{Item, Sequence};
 
@@ -21,7 +21,7 @@ impl Evaluator<'_> {
             match (item.as_str(), &item) {
                 (_, Item::Quad(quad)) => graph.insert(Quad::clone(quad).into()),
                 (Some(name), _) => graph.read(&sources.resolver, &sources.resolver.locate(name, script_base)?)?,
-                _ => bail!("XPTY0004", "a mapping is triples or the name of a document, not {}", item.describe()),
+                _ => bail!(Code::XPTY0004, "a mapping is triples or the name of a document, not {}", item.describe()),
             }
         }
         let program = mapping::r2rml(&graph, base, sources)?;

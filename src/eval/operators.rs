@@ -4,7 +4,7 @@ use itertools::{EitherOrBoth, Itertools};
 
 use super::Evaluator;
 use super::conversion::{convert, in_data, optional_item};
-use crate::error::{At, Result, bail, error};
+use crate::error::{At, Code, Result, bail, error};
 use crate::model::atomic::{self, Arithmetic, Comparison, Integer, arithmetic};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{Atomic, AtomicType, Item, Map, Node, Sequence, SequenceBuilder};
@@ -57,14 +57,14 @@ impl Evaluator<'_> {
             (_, Some(distance)) if distance < LONGEST_WIDE_RANGE => {
                 Ok((0..=distance).map(|step| Atomic::from(&first + &Integer::from(step))).collect())
             }
-            _ => bail!("XPDY0130", "the range from {first} to {last} is too long"),
+            _ => bail!(Code::XPDY0130, "the range from {first} to {last} is too long"),
         }
     }
 
     fn nodes(&mut self, operand: &Expr) -> Result<Vec<Node>> {
         let node = |item| match item {
             Item::Node(node) => Ok(node),
-            other => Err(error!("XPTY0004", "expected nodes, but found {}", other.describe()).at(operand.span)),
+            other => Err(error!(Code::XPTY0004, "expected nodes, but found {}", other.describe()).at(operand.span)),
         };
         self.evaluate(operand)?.into_iter().map(node).collect()
     }
@@ -84,7 +84,7 @@ impl Evaluator<'_> {
 
     pub(super) fn compare_positions(&mut self, comparison: Comparison, left: &Expr, right: &Expr) -> Result<Sequence> {
         let mut optional_node = |operand: &Expr| {
-            let several = |_| error!("XPTY0004", "expected one node, but found several").at(operand.span);
+            let several = |_| error!(Code::XPTY0004, "expected one node, but found several").at(operand.span);
             self.nodes(operand)?.into_iter().at_most_one().map_err(several)
         };
         let nodes = optional_node(left)?.zip(optional_node(right)?);
@@ -96,9 +96,9 @@ impl Evaluator<'_> {
         for (written, value) in entries {
             let key = self
                 .optional_atomic(written)?
-                .ok_or_else(|| error!("XPTY0004", "a key cannot be empty").at(written.span))?;
+                .ok_or_else(|| error!(Code::XPTY0004, "a key cannot be empty").at(written.span))?;
             if map.get(&key).is_some() {
-                return Err(error!("XQDY0137", "the key {:?} is given twice", key.to_text()).at(written.span));
+                return Err(error!(Code::XQDY0137, "the key {:?} is given twice", key.to_text()).at(written.span));
             }
             map.insert(key, self.evaluate(value)?);
         }
@@ -118,7 +118,7 @@ impl Evaluator<'_> {
                         keys.flatten(&mut |key| self.look_up(container, key).map(|value| found.append(value)))
                     })?;
                 }
-                _ => bail!("XPTY0004", "`?` needs a map or an array, but found {}", container.describe()),
+                _ => bail!(Code::XPTY0004, "`?` needs a map or an array, but found {}", container.describe()),
             }
             Ok(())
         })?;
@@ -147,6 +147,6 @@ fn look_up(container: &Item, key: &Item) -> Result<Sequence> {
         (Item::Array(array), position @ Atomic::Untyped(_)) => {
             array.member(&position.cast(AtomicType::Integer)?).cloned()
         }
-        _ => bail!("XPTY0004", "a position in an array is an integer, not {}", key.describe()),
+        _ => bail!(Code::XPTY0004, "a position in an array is an integer, not {}", key.describe()),
     }
 }

@@ -5,7 +5,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::Evaluator;
 use super::hints::hint_at_iri;
-use crate::error::{At, Error, Result, bail, error};
+use crate::error::{At, Code, Error, Result, bail, error};
 use crate::functions::Focus;
 use crate::model::{Atomic, Axis, Item, Node, NodeKind, Sequence, SequenceBuilder};
 use crate::plan::{Expr, ExprKind, Predicate, PredicateKind, Step};
@@ -14,8 +14,8 @@ impl Evaluator<'_> {
     pub(super) fn root(&mut self, operand: &Expr) -> Result<Sequence> {
         match self.evaluate(operand)?.as_single().and_then(Item::as_node).map(Node::root) {
             Some(root) if root.kind() == NodeKind::Document => Ok(root.into()),
-            Some(root) => bail!("XPDY0050", "`/` needs a document, but the root of this tree is {root:?}"),
-            None => bail!("XPTY0020", "`/` needs a node as the context item"),
+            Some(root) => bail!(Code::XPDY0050, "`/` needs a document, but the root of this tree is {root:?}"),
+            None => bail!(Code::XPTY0020, "`/` needs a node as the context item"),
         }
     }
 
@@ -43,7 +43,7 @@ impl Evaluator<'_> {
             Some(item)
                 if item.as_node().is_none() && matches!(*start.kind, ExprKind::ContextItem | ExprKind::InitialItem) =>
             {
-                Err(not_a_node(item).with_code("XPTY0020"))
+                Err(not_a_node(item).with_code(Code::XPTY0020))
             }
             _ => self.steps(nodes, steps),
         }
@@ -166,14 +166,14 @@ impl Evaluator<'_> {
         match found.as_slice().unwrap_or_default().iter().filter(|item| item.as_node().is_some()).count() {
             0 => Ok(found),
             nodes if nodes == found.len() => Ok(in_document_order(found)),
-            _ => bail!("XPTY0018", "the last step of a path gives both nodes and other items"),
+            _ => bail!(Code::XPTY0018, "the last step of a path gives both nodes and other items"),
         }
     }
 }
 
 #[cold]
 fn not_a_node(item: &Item) -> Error {
-    error!("XPTY0019", "a step can only start from a node, not from {}", item.describe())
+    error!(Code::XPTY0019, "a step can only start from a node, not from {}", item.describe())
 }
 
 fn number_in(value: &Sequence) -> Option<Atomic> {

@@ -2,7 +2,7 @@
 
 use oxrdf::QuadRef;
 
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 use crate::model::{Item, Receiver, Sequence, SequenceBuilder};
 use crate::serialize::EncodedQuads;
 
@@ -28,7 +28,7 @@ pub trait Sink {
 
     /// Takes triples that another thread has already written out, if its abilities say so.
     fn encoded(&mut self, _quads: &EncodedQuads) -> Result<()> {
-        bail!(code::WRONG_RESULT, "triples cannot go here")
+        bail!(Code::WrongResult, "triples cannot go here")
     }
 
     fn abilities(&self) -> Abilities {

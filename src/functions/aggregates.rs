@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::atomic::{Arithmetic, Timezone, arithmetic, parse_double};
 use crate::model::{Atomic, AtomicType, Sequence};
 
@@ -38,14 +38,14 @@ fn total(values: &Sequence) -> Result<Option<Atomic>> {
         let value = typed(value)?;
         let kind = value.type_of();
         if !value.is_numeric() && !matches!(kind, AtomicType::YearMonthDuration | AtomicType::DayTimeDuration) {
-            bail!("FORG0006", "only numbers and durations can be added up, not the {kind} \"{value}\"");
+            bail!(Code::FORG0006, "only numbers and durations can be added up, not the {kind} \"{value}\"");
         }
         total = Some(match &total {
             None => value,
             Some(sum) if (sum.is_numeric() && value.is_numeric()) || sum.type_of() == kind => {
                 arithmetic(Arithmetic::Add, sum, &value, Timezone::UTC)?
             }
-            Some(sum) => bail!("FORG0006", "an {kind} cannot be added to an {}", sum.type_of()),
+            Some(sum) => bail!(Code::FORG0006, "an {kind} cannot be added to an {}", sum.type_of()),
         });
         Ok(())
     })?;
@@ -60,7 +60,7 @@ fn extreme(context: &Context<'_>, args: Args<'_>, wanted: Ordering) -> Result<Se
         let value = typed(value)?;
         // The first value is compared with itself, to refuse a type that has no order.
         let so_far = best.as_ref().unwrap_or(&value);
-        let ordering = comparer.order(&value, so_far).map_err(|error| error.with_code("FORG0006"))?;
+        let ordering = comparer.order(&value, so_far).map_err(|error| error.with_code(Code::FORG0006))?;
         let (winner, loser) =
             if ordering == Some(wanted) || value.is_nan() { (&value, so_far) } else { (so_far, &value) };
         best = Some(match (winner, loser) {

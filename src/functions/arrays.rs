@@ -3,7 +3,7 @@
 use super::higher_order::{filter, fold_left, fold_right};
 use super::sorting::sort_members;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail, error};
+use crate::error::{Code, Result, bail, error};
 use crate::model::{Array, Item, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -76,12 +76,12 @@ fn index(position: &Item, size: usize, beyond: usize) -> Result<usize> {
     let position = position.typed_value()?;
     match position.to_i64().and_then(|position| usize::try_from(position).ok()?.checked_sub(1)) {
         Some(index) if index < size + beyond => Ok(index),
-        _ => bail!("FOAY0001", "there is no position {position} in an array of size {size}"),
+        _ => bail!(Code::FOAY0001, "there is no position {position} in an array of size {size}"),
     }
 }
 
 fn first(args: Args<'_>) -> Result<&Sequence> {
-    members(args)?.first().ok_or_else(|| error!("FOAY0001", "the array is empty"))
+    members(args)?.first().ok_or_else(|| error!(Code::FOAY0001, "the array is empty"))
 }
 
 fn subarray(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
@@ -90,8 +90,8 @@ fn subarray(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let rest = rest.members();
     match usize::try_from(length).map(|length| rest.get(..length)) {
         Ok(Some(part)) => array(part.to_vec()),
-        Ok(None) => bail!("FOAY0001", "{length} members are wanted, and only {} follow", rest.len()),
-        Err(_) => bail!("FOAY0002", "the length {length} is negative"),
+        Ok(None) => bail!(Code::FOAY0001, "{length} members are wanted, and only {} follow", rest.len()),
+        Err(_) => bail!(Code::FOAY0002, "the length {length} is negative"),
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use chrono::{DateTime, FixedOffset};
 use oxrdf::BlankNode;
 
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::model::atomic::{Comparer, Timezone};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Array, Atomic, Collation, Function, Item, Map, Node, Origin, QName, Sequence, StaticContext, Text};
@@ -137,20 +137,20 @@ impl<'a> Args<'a> {
 
     /// An argument of exactly one item.
     pub fn one(self, index: usize) -> Result<&'a Item> {
-        self.item(index).ok_or_else(|| error!("XPTY0004", "argument {} must be one item", index + 1))
+        self.item(index).ok_or_else(|| error!(Code::XPTY0004, "argument {} must be one item", index + 1))
     }
 
     pub fn map(self, index: usize) -> Result<&'a Map> {
         match self.one(index)? {
             Item::Map(map) => Ok(map),
-            other => Err(error!("XPTY0004", "{} is not a map", other.describe())),
+            other => Err(error!(Code::XPTY0004, "{} is not a map", other.describe())),
         }
     }
 
     pub fn array(self, index: usize) -> Result<&'a Array> {
         match self.one(index)? {
             Item::Array(array) => Ok(array),
-            other => Err(error!("XPTY0004", "{} is not an array", other.describe())),
+            other => Err(error!(Code::XPTY0004, "{} is not an array", other.describe())),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Functions on durations, dates and times (chapters 8 and 9), apart from formatting and parsing.
 
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::atomic::{DateTime, Duration, NANOS_PER_DAY, NANOS_PER_HOUR, NANOS_PER_MINUTE, Timezone};
 use crate::model::{Atomic, AtomicType, Sequence};
 
@@ -85,7 +85,7 @@ fn timezone(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
 fn date_time(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let (Some(date), Some(time)) = (moment(args, 0), moment(args, 1)) else { return Ok(Sequence::EMPTY) };
     let timezone = match (date.timezone, time.timezone) {
-        (Some(a), Some(b)) if a != b => bail!("FORG0008", "the date is in timezone {a} and the time in {b}"),
+        (Some(a), Some(b)) if a != b => bail!(Code::FORG0008, "the date is in timezone {a} and the time in {b}"),
         (a, b) => a.or(b),
     };
     let combined = DateTime { year: date.year, month: date.month, day: date.day, timezone, ..time };

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Error, Result, W3C_ERRORS};
+use crate::error::{Code, Error, Result, W3C_ERRORS};
 use crate::model::{Atomic, Item, QName, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -20,7 +20,7 @@ pub struct Raised {
 fn raise(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let name = match args.atomic(0) {
         Some(Atomic::QName(name)) => name.clone(),
-        _ => QName::new("err", W3C_ERRORS, "FOER0000"),
+        _ => QName::new("err", W3C_ERRORS, Code::FOER0000.as_str()),
     };
     let message = args.optional_string(1).unwrap_or("the script called fn:error");
     let error = Error::named(name.namespace().to_string(), name.local().to_string(), message);

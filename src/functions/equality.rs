@@ -1,6 +1,6 @@
 //! Deep equality (section 14.2.3).
 
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::atomic::Comparer;
 use crate::model::{Item, Node, NodeKind, Sequence, deep};
 
@@ -15,7 +15,7 @@ fn all(mut outcomes: impl Iterator<Item = Result<bool>>) -> Result<bool> {
 fn items_equal(a: &Item, b: &Item, comparer: Comparer<'_>) -> Result<bool> {
     let nested = |a, b| deep(|| deep_equal(a, b, comparer));
     Ok(match (a, b) {
-        (Item::Function(_), _) | (_, Item::Function(_)) => bail!("FOTY0015", "functions cannot be compared"),
+        (Item::Function(_), _) | (_, Item::Function(_)) => bail!(Code::FOTY0015, "functions cannot be compared"),
         (Item::Atomic(a), Item::Atomic(b)) => comparer.same(a, b),
         (Item::Node(a), Item::Node(b)) => nodes_equal(a, b, comparer),
         (Item::Term(a), Item::Term(b)) => a == b,

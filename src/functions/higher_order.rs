@@ -2,7 +2,7 @@
 
 use super::sorting::sort_members;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::{Atomic, Item, Sequence, SequenceBuilder};
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -32,9 +32,9 @@ pub const FUNCTIONS: &[Builtin] = &[
     }),
     builtin("fn:apply(function(*), array(*)) as item()*", apply),
     builtin("fn:load-xquery-module(xs:string [, map(*)]) as map(*)", |_, _| {
-        bail!("FOQM0006", "modules cannot be loaded while a script runs; use `import module`")
+        bail!(Code::FOQM0006, "modules cannot be loaded while a script runs; use `import module`")
     }),
-    builtin("fn:transform(map(*)) as map(*)", |_, _| bail!("FOXT0001", "no XSLT processor is available")),
+    builtin("fn:transform(map(*)) as map(*)", |_, _| bail!(Code::FOXT0001, "no XSLT processor is available")),
 ];
 
 fn members(items: &Sequence) -> impl DoubleEndedIterator<Item = Sequence> {
@@ -97,7 +97,12 @@ fn function_lookup(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence
 fn apply(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let (function, mut arguments) = (args.one(0)?, args.array(1)?.members().to_vec());
     if arity(function) != arguments.len() {
-        bail!("FOAP0001", "the function takes {} arguments, but the array has {}", arity(function), arguments.len());
+        bail!(
+            Code::FOAP0001,
+            "the function takes {} arguments, but the array has {}",
+            arity(function),
+            arguments.len()
+        );
     }
     context.host.call(function, &mut arguments)
 }

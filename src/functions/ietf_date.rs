@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::model::item::quoted;
 use crate::model::{Atomic, AtomicType, Sequence};
 
@@ -35,7 +35,7 @@ static GRAMMAR: LazyLock<Option<Regex>> = LazyLock::new(|| {
 fn parse_ietf_date(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let Some(text) = args.optional_string(0) else { return Ok(Sequence::EMPTY) };
     parse(text).map(Sequence::from).ok_or_else(|| {
-        error!("FORG0010", "{} is not a valid date like \"Wed, 06 Jun 1994 07:29:35 GMT\"", quoted(text))
+        error!(Code::FORG0010, "{} is not a valid date like \"Wed, 06 Jun 1994 07:29:35 GMT\"", quoted(text))
     })
 }
 

@@ -5,7 +5,7 @@ use hashbrown::HashTable;
 use super::higher_order::concatenate;
 use super::options::Options;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::atomic::{key_hash, same_key};
 use crate::model::{Array, Atomic, Item, Map, Sequence, deep};
 
@@ -67,7 +67,7 @@ fn merge(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
         Some("use-last") => Duplicates::UseLast,
         Some("reject") => Duplicates::Reject,
         Some("combine") => Duplicates::Combine,
-        Some(other) => bail!("FOJS0005", "{other:?} is not a way to treat duplicates"),
+        Some(other) => bail!(Code::FOJS0005, "{other:?} is not a way to treat duplicates"),
     };
     let mut maps = args[0].iter().filter_map(|item| if let Item::Map(map) = item { Some(map) } else { None });
     let mut merged = maps.next().unwrap_or_default();
@@ -79,7 +79,7 @@ fn merge(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
             match (merged.get(key), duplicates) {
                 (None, _) | (_, Duplicates::UseLast) => merged.insert(key.clone(), value.clone()),
                 (Some(_), Duplicates::UseFirst) => {}
-                (Some(_), Duplicates::Reject) => bail!("FOJS0003", "more than one map has the key \"{key}\""),
+                (Some(_), Duplicates::Reject) => bail!(Code::FOJS0003, "more than one map has the key \"{key}\""),
                 (Some(first), Duplicates::Combine) => {
                     let is_key = |&place: &usize| same_key(&combined[place].0, key);
                     let entry = places.entry(key_hash(key), is_key, |&place| key_hash(&combined[place].0));

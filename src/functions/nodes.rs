@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use super::accessors::name_of;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::model::atomic::trim_space;
 use crate::model::name::is_xml_space;
 use crate::model::{Atomic, Axis, Item, Node, NodeKind, Role, Sequence, namespace};
@@ -81,7 +81,7 @@ fn step(node: &Node) -> String {
 /// The document that the second argument belongs to.
 fn document(args: Args<'_>) -> Result<Node> {
     let root = args.node(1).map(Node::root).filter(|root| root.kind() == NodeKind::Document);
-    root.ok_or_else(|| error!("FODC0001", "identifiers can be looked up only in a tree whose root is a document"))
+    root.ok_or_else(|| error!(Code::FODC0001, "identifiers can be looked up only in a tree whose root is a document"))
 }
 
 fn strings(items: &Sequence) -> impl Iterator<Item = &str> {

@@ -1,7 +1,7 @@
 //! Option maps, read by the conventions of section 1.5.
 
 use super::{Args, Context};
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::model::types::{ItemType, SequenceType};
 use crate::model::{AtomicType, Item, Map, Text};
 
@@ -18,7 +18,7 @@ impl<'a> Options<'a> {
     pub fn allow_only(self, names: &[&str]) -> Result<()> {
         let mut given = self.0.into_iter().flat_map(Map::iter).map(|(key, _)| key.to_text());
         match given.find(|name| !names.contains(&name.as_str())) {
-            Some(name) => Err(error!("FOJS0005", "there is no option `{name}`").suggesting(&name, names)),
+            Some(name) => Err(error!(Code::FOJS0005, "there is no option `{name}`").suggesting(&name, names)),
             None => Ok(()),
         }
     }

@@ -4,7 +4,7 @@ use oxrdf::{BlankNode, GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Te
 
 use super::uris::encode_for_uri;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::atomic::trim_space;
 use crate::model::{AtomicType, Item, Sequence, SequenceBuilder, StaticContext, TermItem, term, uri};
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, Id, UNBOUND};
@@ -83,7 +83,7 @@ fn expand(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
         None if name.is_empty() || name.contains("://") || name.starts_with("urn:") => {
             Ok(iri(name, context.statics).into())
         }
-        None => bail!("FONS0004", "{name:?} does not begin with a declared prefix"),
+        None => bail!(Code::FONS0004, "{name:?} does not begin with a declared prefix"),
     }
 }
 
@@ -109,7 +109,7 @@ fn create_term(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
         "uri" | "iri" => Ok(iri(&args.text(1), context.statics).into()),
         "bnode" | "blanknode" => Ok(args.item(1).map(|_| keyed_blank_node(&args.text(1))).into()),
         "literal" => create_literal(context, Args(&args.0[1..])),
-        _ => bail!("FORG0001", "{kind:?} is not a kind of term; those are \"uri\", \"bnode\" and \"literal\""),
+        _ => bail!(Code::FORG0001, "{kind:?} is not a kind of term; those are \"uri\", \"bnode\" and \"literal\""),
     }
 }
 

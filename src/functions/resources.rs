@@ -6,7 +6,7 @@ use itertools::Itertools;
 use regex::Regex;
 
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::name::is_xml_char;
 use crate::model::{Atomic, Item, Node, Origin, Sequence, TreeBuilder};
 use crate::sources::Collection;
@@ -73,7 +73,7 @@ fn unparsed_text(context: &Context<'_>, args: Args<'_>) -> Result<Option<String>
     let text = text::read_text(resolver, reference, context.base_uri(), args.optional_string(1))?;
     if let Some((offset, c)) = text.char_indices().find(|&(_, c)| !is_xml_char(c)) {
         let line = text[..offset].matches('\n').count() + 1;
-        bail!("FOUT1190", "{reference}:{line}: U+{:04X} is not an XML character", u32::from(c));
+        bail!(Code::FOUT1190, "{reference}:{line}: U+{:04X} is not an XML character", u32::from(c));
     }
     Ok(Some(text))
 }
@@ -92,7 +92,7 @@ fn new_origin(context: &mut Context<'_>) -> Origin {
 }
 
 fn parse_xml(context: &mut Context<'_>, text: &str) -> Result<Node> {
-    xml::parse_text(text, "the string", new_origin(context)).map_err(|error| error.with_code("FODC0006"))
+    xml::parse_text(text, "the string", new_origin(context)).map_err(|error| error.with_code(Code::FODC0006))
 }
 
 /// Parses an external entity, by giving it an element to stand in.

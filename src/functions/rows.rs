@@ -2,7 +2,7 @@
 
 use super::options::Options;
 use super::{Args, Builtin, Context, builtin, json};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::types::ItemType;
 use crate::model::{AtomicType, Item, QName, Sequence, SequenceBuilder, namespace};
 use crate::sources::Sources;
@@ -49,14 +49,14 @@ fn wishes(context: &mut Context<'_>, options: Options<'_>) -> Result<Wishes> {
     let character = |name: &str, text: &str| match text.as_bytes() {
         br"\t" => Ok(b'\t'),
         &[byte] if !matches!(byte, b'\n' | b'\r') => Ok(byte),
-        _ => bail!("FOJS0005", "the option `{name}` must be one ASCII character"),
+        _ => bail!(Code::FOJS0005, "the option `{name}` must be one ASCII character"),
     };
     let separator = options.string(context, "separator")?.map(|text| character("separator", &text)).transpose()?;
     let quote = options.string(context, "quote")?.unwrap_or_else(|| "\"".into());
     let quote = (!quote.is_empty()).then(|| character("quote", &quote)).transpose()?;
     let skip = options.item(context, "skip", ItemType::Atomic(AtomicType::Integer))?;
     let skip = match skip.map(|lines| usize::try_from(lines.as_atomic()?.to_i64()?).ok()) {
-        Some(None) => bail!("FOJS0005", "the option `skip` must be a number of lines"),
+        Some(None) => bail!(Code::FOJS0005, "the option `skip` must be a number of lines"),
         lines => lines.flatten(),
     };
     Ok(Wishes { separator, quote, skip, has_header: options.boolean(context, "header")?.unwrap_or(true) })

@@ -8,7 +8,7 @@ use hashbrown::hash_table::Entry;
 use super::equality::deep_equal;
 use super::numbers::round_half_up;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::{Atomic, Item, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -39,9 +39,9 @@ pub const FUNCTIONS: &[Builtin] = &[
         let collation = context.collation(args.optional_string(2))?;
         Ok(deep_equal(&args[0], &args[1], context.comparer(&collation))?.into())
     }),
-    builtin("fn:zero-or-one(item()*) as item()?", |_, args| require(args, 0..2, "FORG0003", "at most one item")),
-    builtin("fn:one-or-more(item()*) as item()+", |_, args| require(args, 1..usize::MAX, "FORG0004", "an item")),
-    builtin("fn:exactly-one(item()*) as item()", |_, args| require(args, 1..2, "FORG0005", "exactly one item")),
+    builtin("fn:zero-or-one(item()*) as item()?", |_, args| require(args, 0..2, Code::FORG0003, "at most one item")),
+    builtin("fn:one-or-more(item()*) as item()+", |_, args| require(args, 1..usize::MAX, Code::FORG0004, "an item")),
+    builtin("fn:exactly-one(item()*) as item()", |_, args| require(args, 1..2, Code::FORG0005, "exactly one item")),
 ];
 
 /// The second argument as an index from 0, unless it lies before the start.
@@ -57,7 +57,7 @@ pub fn selected_range(args: Args<'_>) -> Range<usize> {
     if start < end { (start - 1.0) as usize..(end - 1.0) as usize } else { 0..0 }
 }
 
-fn require(args: Args<'_>, allowed: Range<usize>, code: &'static str, wanted: &str) -> Result<Sequence> {
+fn require(args: Args<'_>, allowed: Range<usize>, code: Code, wanted: &str) -> Result<Sequence> {
     if !allowed.contains(&args[0].len()) {
         bail!(code, "expected {wanted}, found {}", args[0].describe());
     }

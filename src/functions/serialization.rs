@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{Atomic, AtomicType, Item, Map, Sequence, StaticContext, Text};
 use crate::serialize::{Parameters, to_string};
@@ -19,7 +19,7 @@ fn serialize(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
         None => {}
         Some(Item::Node(element)) => parameters.apply_element(element)?,
         Some(Item::Map(map)) => apply_map(context, map, &mut parameters)?,
-        Some(other) => bail!("XPTY0004", "output parameters are a map or an element, not {}", other.describe()),
+        Some(other) => bail!(Code::XPTY0004, "output parameters are a map or an element, not {}", other.describe()),
     }
     Ok(to_string(&args[0], &parameters)?.into())
 }
@@ -60,7 +60,7 @@ fn token(name: &str, item: &Item) -> Result<Text> {
     match item {
         Item::Atomic(Atomic::QName(value)) => Ok(ecow::eco_format!("{value:?}")),
         _ if name.ends_with("method") && item.as_str().is_none() => {
-            bail!("XPTY0004", "option `{name}` is a string or a name, not {}", item.describe())
+            bail!(Code::XPTY0004, "option `{name}` is a string or a name, not {}", item.describe())
         }
         _ => item.to_text(),
     }
@@ -68,15 +68,15 @@ fn token(name: &str, item: &Item) -> Result<Text> {
 
 fn apply_character_map(value: &Sequence, parameters: &mut Parameters) -> Result<()> {
     let Some(Item::Map(map)) = value.as_single() else {
-        bail!("XPTY0004", "option `use-character-maps` is a map, not {}", value.describe());
+        bail!(Code::XPTY0004, "option `use-character-maps` is a map, not {}", value.describe());
     };
     for (key, value) in map.iter() {
         let (Atomic::String(key, _), Some(Item::Atomic(Atomic::String(replacement, _)))) = (key, value.as_single())
         else {
-            bail!("XPTY0004", "option `use-character-maps` must map strings to strings");
+            bail!(Code::XPTY0004, "option `use-character-maps` must map strings to strings");
         };
         let Ok(character) = key.chars().exactly_one() else {
-            bail!("SEPM0016", "a character map replaces single characters, not {key:?}");
+            bail!(Code::SEPM0016, "a character map replaces single characters, not {key:?}");
         };
         parameters.map_character(character, replacement.clone());
     }

@@ -7,7 +7,7 @@ use icu_normalizer::{ComposingNormalizerBorrowed, DecomposingNormalizerBorrowed}
 
 use super::sequences::selected_range;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail, error};
+use crate::error::{Code, Result, bail, error};
 use crate::model::atomic::{collapse_space, trim_space};
 use crate::model::name::{is_xml_char, is_xml_space};
 use crate::model::{Atomic, AtomicType, Item, Sequence, Text};
@@ -71,7 +71,7 @@ fn codepoints_to_string(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence>
     let mut text = Text::new();
     args[0].try_each_atomic(|code| {
         let c = code.to_i64().and_then(|code| char::from_u32(code.try_into().ok()?)).filter(|&c| is_xml_char(c));
-        text.push(c.ok_or_else(|| error!("FOCH0001", "{code} is not the code point of an XML character"))?);
+        text.push(c.ok_or_else(|| error!(Code::FOCH0001, "{code} is not the code point of an XML character"))?);
         Ok(())
     })?;
     Ok(text.into())
@@ -128,7 +128,7 @@ fn normalize_unicode(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
         "NFKC" => ComposingNormalizerBorrowed::new_nfkc().normalize(text),
         "NFD" => DecomposingNormalizerBorrowed::new_nfd().normalize(text),
         "NFKD" => DecomposingNormalizerBorrowed::new_nfkd().normalize(text),
-        form => bail!("FOCH0003", "the normalization form {form:?} is not one of NFC, NFD, NFKC and NFKD"),
+        form => bail!(Code::FOCH0003, "the normalization form {form:?} is not one of NFC, NFD, NFKC and NFKD"),
     };
     Ok(normalized.as_ref().into())
 }

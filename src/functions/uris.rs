@@ -3,7 +3,7 @@
 use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail, error};
+use crate::error::{Code, Result, bail, error};
 use crate::model::name::split_qname;
 use crate::model::{Atomic, AtomicType, Node, QName, Sequence, Text, uri};
 
@@ -54,20 +54,20 @@ pub fn is_reference(text: &str) -> bool {
 fn resolve_uri(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let Some(reference) = args.optional_string(0) else { return Ok(Sequence::EMPTY) };
     if !is_reference(reference) {
-        bail!("FORG0002", "{reference:?} is not a valid URI reference");
+        bail!(Code::FORG0002, "{reference:?} is not a valid URI reference");
     }
     if uri::is_absolute(reference) {
         return Ok(Atomic::AnyUri(reference.into()).into());
     }
     let Some(base) = args.optional_string(1).or(context.base_uri()) else {
-        bail!("FONS0005", "there is no base URI to resolve {reference:?} against");
+        bail!(Code::FONS0005, "there is no base URI to resolve {reference:?} against");
     };
     let is_hierarchical = base.split_once(':').is_some_and(|(_, rest)| rest.starts_with('/'));
     match uri::resolve(reference, base) {
         Some(resolved) if is_hierarchical && !base.contains('#') && is_reference(base) => {
             Ok(Atomic::AnyUri(resolved.into()).into())
         }
-        _ => bail!("FORG0002", "{base:?} is no base URI, which is absolute, hierarchical and without a fragment"),
+        _ => bail!(Code::FORG0002, "{base:?} is no base URI, which is absolute, hierarchical and without a fragment"),
     }
 }
 
@@ -80,13 +80,13 @@ fn ncname(text: &Text) -> Atomic {
 }
 
 fn split(lexical: &str) -> Result<(&str, &str)> {
-    split_qname(lexical).ok_or_else(|| error!("FOCA0002", "{lexical:?} is not a valid name"))
+    split_qname(lexical).ok_or_else(|| error!(Code::FOCA0002, "{lexical:?} is not a valid name"))
 }
 
 fn qname(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let (prefix, local) = split(args.string(1))?;
     if !prefix.is_empty() && args.string(0).is_empty() {
-        bail!("FOCA0002", "{prefix}:{local} has a prefix, so it needs a namespace");
+        bail!(Code::FOCA0002, "{prefix}:{local} has a prefix, so it needs a namespace");
     }
     Ok(Atomic::QName(QName::new(prefix, args.text(0), local)).into())
 }
@@ -96,7 +96,7 @@ fn resolve_qname(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let (prefix, local) = split(lexical)?;
     let namespace = element.namespace_for(prefix);
     if namespace.is_none() && !prefix.is_empty() {
-        bail!("FONS0004", "the prefix `{prefix}` is not declared on {element:?}");
+        bail!(Code::FONS0004, "the prefix `{prefix}` is not declared on {element:?}");
     }
     Ok(Atomic::QName(QName::new(prefix, namespace.unwrap_or_default(), local)).into())
 }

@@ -15,7 +15,7 @@ use super::model::{
     Identifier, Mapping, ObjectMap, Piece, PredicateObjectMap, TermMap, TermType, TriplesMap, template_text,
 };
 use super::relation::Relation;
-use crate::error::{Error, Result, Span, bail, code};
+use crate::error::{Code, Error, Result, Span, bail};
 use crate::model::{AtomicType, Text, term};
 use crate::plan::sql::SqlPlan;
 use crate::plan::{
@@ -199,7 +199,7 @@ impl<'a> Scan<'a> {
         let relation = &self.compiler.relations[parent];
         if relation.sql != self.child.relation.sql {
             bail!(
-                code::MAPPING,
+                Code::Mapping,
                 "rr:parentTriplesMap {} has another logical table, so an rr:joinCondition is needed",
                 map.name
             );

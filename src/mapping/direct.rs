@@ -8,13 +8,13 @@ use oxrdf::NamedNode;
 use super::model::{
     Identifier, LogicalTable, Mapping, ObjectMap, Piece, PredicateObjectMap, TermMap, TermType, TriplesMap,
 };
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::model::{Text, namespace, uri};
 use crate::sources::database::{Database, Dialect, ForeignKey, Table};
 
 pub fn direct_mapping(database: &Database, base: &str) -> Result<Mapping> {
     let stem = uri::resolve(".", base).filter(|stem| NamedNode::new(stem).is_ok());
-    let stem = stem.ok_or_else(|| error!(code::MAPPING, "the base `{base}` is not an absolute IRI"))?;
+    let stem = stem.ok_or_else(|| error!(Code::Mapping, "the base `{base}` is not an absolute IRI"))?;
 
     let mut tables = Vec::new();
     for name in database.published_tables()? {

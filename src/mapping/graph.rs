@@ -8,7 +8,7 @@ use oxrdf::{Term, Triple};
 use oxrdfio::RdfParser;
 
 use super::model::RR;
-use crate::error::{Result, bail, code, error};
+use crate::error::{Code, Result, bail, error};
 use crate::sources::rdf::{open, syntax_error};
 use crate::sources::resolver::{Location, Resolver, unreadable_through};
 
@@ -79,11 +79,11 @@ impl MappingGraph {
     /// The resource that a property points at. It may use no property that R2RML lacks.
     pub fn node<'a>(&'a self, term: &'a Term) -> Result<Node<'a>> {
         if term.is_literal() {
-            bail!(code::MAPPING, "expected a resource, such as `[ … ]`, and found the literal {term}");
+            bail!(Code::Mapping, "expected a resource, such as `[ … ]`, and found the literal {term}");
         }
         let node = Node { term, properties: self.nodes.get(term).map_or(&[], Vec::as_slice) };
         match node.names().find(|name| !PROPERTIES.contains(name)) {
-            Some(unknown) => Err(error!(code::MAPPING, "R2RML has no property rr:{unknown}")
+            Some(unknown) => Err(error!(Code::Mapping, "R2RML has no property rr:{unknown}")
                 .suggesting(&format!("rr:{unknown}"), PROPERTIES.map(|name| format!("rr:{name}")))),
             None => Ok(node),
         }
@@ -124,18 +124,18 @@ impl<'a> Node<'a> {
         let mut values = self.all(property);
         match (values.next(), values.next()) {
             (value, None) => Ok(value),
-            _ => bail!(code::MAPPING, "there is more than one rr:{property}"),
+            _ => bail!(Code::Mapping, "there is more than one rr:{property}"),
         }
     }
 
     pub fn required(self, property: &'a str) -> Result<&'a Term> {
-        self.optional(property)?.ok_or_else(|| error!(code::MAPPING, "rr:{property} is missing"))
+        self.optional(property)?.ok_or_else(|| error!(Code::Mapping, "rr:{property} is missing"))
     }
 
     pub fn string(self, property: &'a str) -> Result<Option<&'a str>> {
         match self.optional(property)? {
             Some(Term::Literal(literal)) => Ok(Some(literal.value())),
-            Some(other) => bail!(code::MAPPING, "rr:{property} must be a string, not {other}"),
+            Some(other) => bail!(Code::Mapping, "rr:{property} must be a string, not {other}"),
             None => Ok(None),
         }
     }
@@ -151,6 +151,6 @@ impl<'a> Node<'a> {
             "logicalTable" | "subject" | "subjectMap" | "predicateObjectMap" => "a triples map",
             _ => "a term map, such as rr:objectMap",
         };
-        Err(error!(code::MAPPING, "rr:{stray} has no meaning here").with_help(format!("it belongs inside {home}")))
+        Err(error!(Code::Mapping, "rr:{stray} has no meaning here").with_help(format!("it belongs inside {home}")))
     }
 }

@@ -11,7 +11,7 @@ mod turtle;
 use oxrdf::NamedNode;
 
 pub use self::graph::MappingGraph;
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 use crate::plan::Program;
 use crate::sources::Sources;
 
@@ -20,7 +20,7 @@ pub fn r2rml(graph: &MappingGraph, base: Option<&str>, sources: &Sources) -> Res
     let mut mapping = read::read(graph)?;
     if let Some(base) = base {
         if NamedNode::new(base).is_err() {
-            bail!(code::MAPPING, "the base `{base}` is not an absolute IRI");
+            bail!(Code::Mapping, "the base `{base}` is not an absolute IRI");
         }
         mapping.base = Some(base.to_owned());
     }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use oxrdf::{NamedNode, Term};
 
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 use crate::model::Text;
 
 pub const RR: &str = "http://www.w3.org/ns/r2rml#";
@@ -146,13 +146,13 @@ pub fn parse_template(template: &str) -> Result<Vec<Piece>> {
                 in_braces = false;
             }
             ('{' | '}', _) => {
-                bail!(code::MAPPING, "this `{character}` encloses no column; as text it is `\\\\{character}`")
+                bail!(Code::Mapping, "this `{character}` encloses no column; as text it is `\\\\{character}`")
             }
             _ => text.push(character),
         }
     }
     if in_braces {
-        bail!(code::MAPPING, "a `{{` is never closed");
+        bail!(Code::Mapping, "a `{{` is never closed");
     }
     pieces.extend((!text.is_empty()).then_some(Piece::Text(text)));
     Ok(pieces)

@@ -8,7 +8,7 @@ use super::graph::{MappingGraph, Node, TYPE};
 use super::model::{
     Identifier, LogicalTable, Mapping, ObjectMap, PredicateObjectMap, RR, TermMap, TermType, TriplesMap, parse_template,
 };
-use crate::error::{Result, bail, code, error};
+use crate::error::{Code, Result, bail, error};
 use crate::model::item::quoted;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,7 +49,7 @@ pub fn read(graph: &MappingGraph) -> Result<Mapping> {
     };
     let reader = Reader { graph, maps: graph.nodes().filter(is_triples_map).map(|node| node.term).collect() };
     if reader.maps.is_empty() {
-        return Err(error!(code::MAPPING, "the mapping has no triples map")
+        return Err(error!(Code::Mapping, "the mapping has no triples map")
             .with_help(format!("a triples map has an rr:logicalTable, where rr: is <{RR}>")));
     }
     let maps = reader.maps.iter().enumerate().map(|(index, term)| {
@@ -67,7 +67,7 @@ fn in_vocabulary(term: &Term) -> Option<&str> {
 fn iri(term: &Term, property: &str) -> Result<NamedNode> {
     match term {
         Term::NamedNode(iri) => Ok(iri.clone()),
-        other => bail!(code::MAPPING, "rr:{property} must be an IRI, not {other}"),
+        other => bail!(Code::Mapping, "rr:{property} must be an IRI, not {other}"),
     }
 }
 
@@ -91,7 +91,7 @@ impl<'a> Reader<'a> {
         let table = self.inside("logicalTable", node.required("logicalTable")?, logical_table)?;
         let subject = match <[_; 1]>::try_from(self.term_maps(node, Position::Subject)?) {
             Ok([subject]) => subject,
-            Err(maps) => bail!(code::MAPPING, "there must be one rr:subjectMap or rr:subject, not {}", maps.len()),
+            Err(maps) => bail!(Code::Mapping, "there must be one rr:subjectMap or rr:subject, not {}", maps.len()),
         };
         let (mut classes, mut graphs) = (Vec::new(), Vec::new());
         if let Some(subject_map) = node.optional("subjectMap")? {
@@ -110,7 +110,7 @@ impl<'a> Reader<'a> {
         node.allow_only(&OF_STATEMENT)?;
         let predicates = self.term_maps(node, Position::Predicate)?;
         let Some(first) = predicates.first() else {
-            bail!(code::MAPPING, "rr:predicate or rr:predicateMap is missing")
+            bail!(Code::Mapping, "rr:predicate or rr:predicateMap is missing")
         };
         let objects = self.objects(node).map_err(|fault| match first {
             TermMap::Constant(predicate) => fault.within(format_args!("for {}", self.graph.show(predicate))),
@@ -129,7 +129,7 @@ impl<'a> Reader<'a> {
         });
         let objects: Vec<_> = constants.chain(maps).collect::<Result<_>>()?;
         if objects.is_empty() {
-            bail!(code::MAPPING, "rr:object or rr:objectMap is missing");
+            bail!(Code::Mapping, "rr:object or rr:objectMap is missing");
         }
         Ok(objects)
     }
@@ -137,11 +137,11 @@ impl<'a> Reader<'a> {
     fn reference(&self, node: Node<'a>) -> Result<ObjectMap> {
         let parent = node.required("parentTriplesMap")?;
         if let Some(other) = ["constant", "column", "template"].into_iter().find(|property| node.has(property)) {
-            bail!(code::MAPPING, "rr:parentTriplesMap cannot go with rr:{other}");
+            bail!(Code::Mapping, "rr:parentTriplesMap cannot go with rr:{other}");
         }
         let parent = self.maps.iter().position(|map| *map == parent).ok_or_else(|| {
             let written = self.graph.show(parent);
-            error!(code::MAPPING, "rr:parentTriplesMap {written} is not a triples map")
+            error!(Code::Mapping, "rr:parentTriplesMap {written} is not a triples map")
                 .suggesting(&written, self.maps.iter().map(|map| self.graph.show(map)))
         })?;
         let join = |term| {
@@ -171,7 +171,7 @@ fn logical_table(node: Node<'_>) -> Result<LogicalTable> {
             Ok(LogicalTable::Table { schema, name })
         }
         (None, Some(query)) => Ok(LogicalTable::Query(query.to_owned())),
-        _ => bail!(code::MAPPING, "there must be either an rr:tableName or an rr:sqlQuery"),
+        _ => bail!(Code::Mapping, "there must be either an rr:tableName or an rr:sqlQuery"),
     }
 }
 
@@ -180,8 +180,8 @@ fn constant(term: &Term, position: Position) -> Result<TermMap> {
     match term {
         Term::NamedNode(_) => Ok(TermMap::Constant(term.clone())),
         Term::Literal(_) if position == Position::Object => Ok(TermMap::Constant(term.clone())),
-        Term::Literal(_) => bail!(code::MAPPING, "a constant {role} must be an IRI, not the literal {term}"),
-        _ => Err(error!(code::MAPPING, "a constant {role} cannot be a blank node")
+        Term::Literal(_) => bail!(Code::Mapping, "a constant {role} must be an IRI, not the literal {term}"),
+        _ => Err(error!(Code::Mapping, "a constant {role} cannot be a blank node")
             .with_help(format!("a term map in `[ … ]` goes after rr:{role}Map"))),
     }
 }
@@ -205,7 +205,7 @@ fn term_map(node: Node<'_>, position: Position) -> Result<TermMap> {
                 parse_template(template).map_err(|fault| fault.within(format!("rr:template {}", quoted(template))));
             Ok(TermMap::Template(pieces?, term_type(node, position, false)?))
         }
-        _ => bail!(code::MAPPING, "there must be exactly one of rr:constant, rr:column and rr:template"),
+        _ => bail!(Code::Mapping, "there must be exactly one of rr:constant, rr:column and rr:template"),
     }
 }
 
@@ -216,38 +216,38 @@ fn term_type(node: Node<'_>, position: Position, literal_by_default: bool) -> Re
         Some("Literal") => Ok(TermType::Literal),
         other => {
             let written = other.map_or_else(|| term.to_string(), |name| format!("rr:{name}"));
-            Err(error!(code::MAPPING, "rr:termType must be rr:IRI, rr:BlankNode or rr:Literal, not {written}")
+            Err(error!(Code::Mapping, "rr:termType must be rr:IRI, rr:BlankNode or rr:Literal, not {written}")
                 .suggesting(&written, ["rr:IRI", "rr:BlankNode", "rr:Literal"]))
         }
     });
     let term_type = match (declared.transpose()?, literal_type(node)?) {
         (None | Some(TermType::Literal), Some(literal)) => literal,
-        (Some(_), Some(_)) => bail!(code::MAPPING, "rr:language and rr:datatype need the rr:termType rr:Literal"),
+        (Some(_), Some(_)) => bail!(Code::Mapping, "rr:language and rr:datatype need the rr:termType rr:Literal"),
         (Some(declared), None) => declared,
         (None, None) if literal_by_default => TermType::Literal,
         (None, None) => TermType::Iri,
     };
     if !position.allows(&term_type) {
         let made = if term_type == TermType::BlankNode { "blank node" } else { "literal" };
-        bail!(code::MAPPING, "its rr:termType makes a {made}, which a {} cannot be", position.properties().1);
+        bail!(Code::Mapping, "its rr:termType makes a {made}, which a {} cannot be", position.properties().1);
     }
     Ok(term_type)
 }
 
 fn literal_type(node: Node<'_>) -> Result<Option<TermType>> {
     match (node.string("language")?, node.optional("datatype")?) {
-        (Some(_), Some(_)) => bail!(code::MAPPING, "rr:language cannot go with rr:datatype"),
+        (Some(_), Some(_)) => bail!(Code::Mapping, "rr:language cannot go with rr:datatype"),
         // Longer primary subtags are well-formed, but none is registered.
         (Some(tag), None)
             if LanguageTag::parse(tag).is_ok() && tag.split('-').next().is_some_and(|first| first.len() <= 3) =>
         {
             Ok(Some(TermType::Tagged(tag.to_ascii_lowercase().into())))
         }
-        (Some(tag), None) => Err(error!(code::MAPPING, "rr:language {} is not a valid language tag", quoted(tag))
+        (Some(tag), None) => Err(error!(Code::Mapping, "rr:language {} is not a valid language tag", quoted(tag))
             .with_help("use a BCP 47 tag, such as \"en\" or \"pt-BR\"")),
         (None, Some(datatype)) => match iri(datatype, "datatype")? {
             datatype if datatype == rdf::LANG_STRING => {
-                bail!(code::MAPPING, "rdf:langString needs rr:language instead")
+                bail!(Code::Mapping, "rdf:langString needs rr:language instead")
             }
             datatype => Ok(Some(TermType::Typed(datatype))),
         },

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::model::{Identifier, LogicalTable};
-use crate::error::{Error, Result, bail, code, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::model::Text;
 use crate::sources::database::{Column, Database, Dialect, Table, matching, subquery};
 
@@ -54,7 +54,7 @@ impl Relation {
             if dialect == Dialect::Postgres { column.name.clone() } else { column.name.to_lowercase() }
         };
         if let Some(twice) = columns.iter().duplicates_by(|column| name(column)).next() {
-            return Err(error!(code::MAPPING, "the query gives two columns called `{}`", twice.name)
+            return Err(error!(Code::Mapping, "the query gives two columns called `{}`", twice.name)
                 .with_help("rename one of them with AS"));
         }
         let label = "the query's result".to_owned();
@@ -77,19 +77,19 @@ impl Relation {
                 *column
             }
             [] | [_] => {
-                return Err(error!(code::MAPPING, "there is no column `{written}` in {}", self.label)
+                return Err(error!(Code::Mapping, "there is no column `{written}` in {}", self.label)
                     .suggesting(written, self.columns.iter().map(|column| &column.name)));
             }
             several => {
                 let names = several.iter().map(|column| format!("`{}`", column.name)).join(" or ");
-                bail!(code::MAPPING, "the column `{written}` could be {names}")
+                bail!(Code::Mapping, "the column `{written}` could be {names}")
             }
         };
         let has_mixed_case = column.name != column.name.to_lowercase() && column.name != column.name.to_uppercase();
         if self.is_strict && !identifier.delimited && has_mixed_case {
             let fix = format!("write \\\"{}\\\", in quotes like the table's name; or write both without", column.name);
             return Err(error!(
-                code::MAPPING,
+                Code::Mapping,
                 "without quotes, {written} does not name the column \"{}\"", column.name
             )
             .with_help(fix));
@@ -100,5 +100,5 @@ impl Relation {
 
 /// A database that cannot be reached is no fault of the property.
 fn in_property(fault: Error, property: &str) -> Error {
-    if fault.code() == code::CATALOGUE { fault.with_code(code::MAPPING).within(property) } else { fault }
+    if fault.has_code(Code::Catalogue) { fault.with_code(Code::Mapping).within(property) } else { fault }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Atomic, Sequence};
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 
 #[derive(Clone, Debug, Default)]
 pub struct Array {
@@ -36,7 +36,7 @@ impl Array {
     pub fn member(&self, position: &Atomic) -> Result<&Sequence> {
         let index = position.to_i64().and_then(|position| usize::try_from(position).ok()?.checked_sub(1));
         index.and_then(|index| self.members().get(index)).ok_or_else(|| {
-            error!("FOAY0001", "there is no position {position} in an array of size {}", self.members().len())
+            error!(Code::FOAY0001, "there is no position {position} in an array of size {}", self.members().len())
         })
     }
 }

@@ -9,7 +9,7 @@ use icu_collator::preferences::{CollationCaseFirst, CollationNumericOrdering};
 use icu_collator::{CollatorBorrowed, CollatorPreferences};
 use icu_locale_core::Locale;
 
-use crate::error::{Result, bail, error};
+use crate::error::{Code, Result, bail, error};
 
 const CODEPOINT: &str = "http://www.w3.org/2005/xpath-functions/collation/codepoint";
 const ASCII_CASE_BLIND: &str = "http://www.w3.org/2005/xpath-functions/collation/html-ascii-case-insensitive";
@@ -39,7 +39,7 @@ impl Collation {
             (ASCII_CASE_BLIND, "") => Kind::AsciiCaseBlind,
             (UCA, parameters) => Kind::Unicode(Arc::new(Unicode::new(uri, parameters)?)),
             _ => {
-                return Err(error!("FOCH0002", "there is no collation <{uri}>")
+                return Err(error!(Code::FOCH0002, "there is no collation <{uri}>")
                     .with_help(format!("for the order of a language, use <{UCA}?lang=en>")));
             }
         }))
@@ -139,13 +139,13 @@ impl Unicode {
         for parameter in parameters() {
             let understood = parameter.split_once('=').and_then(|(keyword, value)| settings.set(keyword, value));
             if understood.is_none() && !fallback {
-                bail!("FOCH0002", "the collation parameter `{parameter}` is not supported");
+                bail!(Code::FOCH0002, "the collation parameter `{parameter}` is not supported");
             }
         }
         let (preferences, mut options) = settings.resolve();
         let build = |options| {
             CollatorBorrowed::try_new(preferences, options)
-                .map_err(|cause| error!("FOCH0002", "the collation <{uri}> is not available: {cause}"))
+                .map_err(|cause| error!(Code::FOCH0002, "the collation <{uri}> is not available: {cause}"))
         };
         let collator = build(options)?;
         (options.strength, options.case_level) = (Some(Strength::Primary), Some(CaseLevel::Off));
@@ -156,7 +156,7 @@ impl Unicode {
     /// Numeric order weighs a run of digits as a whole, so a part of a string has no weights of its own.
     fn with_units(&self) -> Result<&Self> {
         if self.numeric {
-            bail!("FOCH0004", "the collation <{}> cannot match parts of strings", self.uri);
+            bail!(Code::FOCH0004, "the collation <{}> cannot match parts of strings", self.uri);
         }
         Ok(self)
     }

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use regex::Regex;
 
 use super::Text;
-use crate::error::{Result, bail, error};
+use crate::error::{Code, Result, bail, error};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct DecimalFormat {
@@ -58,9 +58,10 @@ impl DecimalFormat {
             "zero-digit" => &mut self.zero_digit,
             "digit" => &mut self.digit,
             "pattern-separator" => &mut self.pattern_separator,
-            _ => bail!("XPST0003", "a decimal format has no property `{property}`"),
+            _ => bail!(Code::XPST0003, "a decimal format has no property `{property}`"),
         };
-        *symbol = value.chars().exactly_one().map_err(|_| error!("XQST0097", "`{property}` must be one character"))?;
+        *symbol =
+            value.chars().exactly_one().map_err(|_| error!(Code::XQST0097, "`{property}` must be one character"))?;
         Ok(())
     }
 
@@ -70,13 +71,13 @@ impl DecimalFormat {
         let is_digit = |c: &char| DIGIT.as_ref().is_some_and(|digit| digit.is_match(c.encode_utf8(&mut [0; 4])));
         // Unicode has its digits in runs of whole decades.
         if ('\0'..=self.zero_digit).rev().take_while(is_digit).count() % 10 != 1 {
-            bail!("XQST0097", "`{}` is not a digit zero", self.zero_digit);
+            bail!(Code::XQST0097, "`{}` is not a digit zero", self.zero_digit);
         }
         let Self { decimal_separator, grouping_separator, exponent_separator, percent, per_mille, digit, .. } = *self;
         let signs = [decimal_separator, grouping_separator, exponent_separator, percent, per_mille, digit];
         match signs.into_iter().chain([self.pattern_separator]).chain((self.zero_digit..).take(10)).duplicates().next()
         {
-            Some(twice) => bail!("XQST0098", "`{twice}` has two meanings in this decimal format"),
+            Some(twice) => bail!(Code::XQST0098, "`{twice}` has two meanings in this decimal format"),
             None => Ok(()),
         }
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use oxrdf::{Quad, Term};
 
 use super::{Array, Atomic, Function, Map, Node, TermItem, Text, term};
-use crate::error::{Error, Result, bail, error};
+use crate::error::{Code, Error, Result, bail, error};
 
 #[derive(Clone, Debug)]
 pub enum Item {
@@ -49,7 +49,7 @@ impl Item {
         match (self.as_str(), self) {
             (Some(text), _) => Ok(Cow::Borrowed(text)),
             (None, Self::Atomic(atomic)) => Ok(Cow::Owned(atomic.to_string())),
-            _ => bail!("FOTY0014", "{} has no string value", self.describe()),
+            _ => bail!(Code::FOTY0014, "{} has no string value", self.describe()),
         }
     }
 
@@ -73,7 +73,7 @@ impl Item {
     }
 
     pub fn not_atomizable(&self) -> Error {
-        error!("FOTY0013", "{} has no typed value", self.describe())
+        error!(Code::FOTY0013, "{} has no typed value", self.describe())
     }
 
     /// Visits this item or, if it is an array, the items nested in it.

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 
 pub trait Named: Copy + PartialEq + Send + Sync + 'static {
     /// The first name of a choice is its own, and any later one an alias.
@@ -18,7 +18,7 @@ pub trait Named: Copy + PartialEq + Send + Sync + 'static {
 
     fn named(written: &str) -> Result<Self> {
         let found = Self::NAMES.iter().find(|(name, _)| name.eq_ignore_ascii_case(written));
-        let unknown = || error!(code::CHOICE, "`{written}` is none of {}", Self::all().map(Self::name).format(", "));
+        let unknown = || error!(Code::Choice, "`{written}` is none of {}", Self::all().map(Self::name).format(", "));
         found.map(|(_, choice)| *choice).ok_or_else(unknown)
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Atomic, Item, term};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 
 const MOST_RESERVED: usize = 1 << 24;
 
@@ -194,7 +194,7 @@ impl Sequence {
             [Item::Atomic(atomic)] => atomic.effective_boolean(),
             [Item::Term(value)] => Ok(term::effective_boolean(value)),
             [Item::Term(_), ..] => Ok(true),
-            _ => bail!("FORG0006", "{} is neither true nor false", self.describe()),
+            _ => bail!(Code::FORG0006, "{} is neither true nor false", self.describe()),
         }
     }
 

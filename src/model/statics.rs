@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::atomic::collapse_space;
 use super::name::{is_ncname, is_xml_space, split_qname};
 use super::{Binding, Collation, DecimalFormat, QName, Text, namespace};
-use crate::error::{Result, bail, error};
+use crate::error::{Code, Result, bail, error};
 
 #[derive(Clone, Debug, Default)]
 pub struct StaticContext {
@@ -39,11 +39,12 @@ impl StaticContext {
     /// Fails with FORG0001 if it is no name, and with FONS0004 if the prefix is not declared.
     pub fn resolve_qname(&self, lexical: &str, default_namespace: &str) -> Result<QName> {
         let lexical = lexical.trim_matches(is_xml_space);
-        let (prefix, local) = split_qname(lexical).ok_or_else(|| error!("FORG0001", "{lexical:?} is not a name"))?;
+        let (prefix, local) =
+            split_qname(lexical).ok_or_else(|| error!(Code::FORG0001, "{lexical:?} is not a name"))?;
         match self.namespace(prefix) {
             _ if prefix.is_empty() => Ok(QName::new("", default_namespace, local)),
             Some(namespace) => Ok(QName::new(prefix, namespace.clone(), local)),
-            None => bail!("FONS0004", "the prefix `{prefix}` is not declared"),
+            None => bail!(Code::FONS0004, "the prefix `{prefix}` is not declared"),
         }
     }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use oxrdf::{Literal, NamedNode, Term};
 
 use super::{Atomic, AtomicType, Item, Node, NodeKind, namespace};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 
 /// A term as an item.
 #[derive(Clone, Debug)]
@@ -115,7 +115,7 @@ pub fn from_item(item: &Item) -> Result<Term> {
             Literal::new_simple_literal(text.as_str()).into()
         }
         Item::Atomic(atomic) => Literal::new_typed_literal(atomic.to_string(), datatype(atomic.type_of())).into(),
-        other => bail!("XPTY0004", "{} cannot be an RDF term", other.describe()),
+        other => bail!(Code::XPTY0004, "{} cannot be an RDF term", other.describe()),
     })
 }
 

@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::error::{Error, Result, Span, code, error};
+use crate::error::{Code, Error, Result, Span, error};
 use crate::model::deep;
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::plan::sparql::program::{Operator, Select};
@@ -34,7 +34,7 @@ pub fn divide(program: &mut Program, shard: Shard) -> Result<()> {
 }
 
 pub fn refusal(reason: &str, span: Span) -> Error {
-    error!(code::SHARD, "this script cannot be split into shards: {reason}").at(span)
+    error!(Code::Shard, "this script cannot be split into shards: {reason}").at(span)
 }
 
 struct Divider<'p> {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use flate2::write::GzEncoder;
 
 use super::unfinished::Unfinished;
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 
 const BUFFER: usize = 256 * 1024;
 
@@ -110,7 +110,7 @@ fn end_of_links(path: &Path) -> io::Result<PathBuf> {
 }
 
 fn unwritable(name: &str, cause: io::Error) -> Error {
-    error!(code::OUTPUT, "cannot write {name}: {cause}").with_payload(cause)
+    error!(Code::Output, "cannot write {name}: {cause}").with_payload(cause)
 }
 
 impl Write for Destination {

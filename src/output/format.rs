@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::solutions::SolutionFormat;
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::named::{Named, named};
 use crate::serialize::Method;
 
@@ -161,6 +161,6 @@ impl Wish {
 
 fn unsuited<T>(format: Format, suiting: fn(Format) -> Option<T>, result: &str) -> Error {
     let suitable: Vec<&str> = Format::all().filter(|each| suiting(*each).is_some()).map(Format::name).collect();
-    error!(code::WRONG_RESULT, "the result is {result}, which the format `{format}` cannot hold")
+    error!(Code::WrongResult, "the result is {result}, which the format `{format}` cannot hold")
         .with_help(format!("choose one of {}", suitable.join(", ")))
 }

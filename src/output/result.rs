@@ -6,7 +6,7 @@ use oxrdf::QuadRef;
 
 use super::Wish;
 use super::rdf::{RdfSettings, RdfWriter};
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::eval::{Abilities, Sink};
 use crate::model::{Item, Receiver};
 use crate::serialize::{EncodedQuads, Method, Parameters, Serializer};
@@ -81,7 +81,7 @@ impl<'o, W: Write> Output<'o, W> {
 }
 
 fn mixture(other: &str) -> Error {
-    error!(code::WRONG_RESULT, "the result mixes triples with {other}")
+    error!(Code::WrongResult, "the result mixes triples with {other}")
         .with_help("a script gives either triples or other items")
 }
 

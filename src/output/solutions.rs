@@ -8,7 +8,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::foreign_xml::{KeepingReturns, character_beyond_xml};
 use super::unwritable;
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::model::{Text, term};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,7 +89,7 @@ impl<W: Write> SolutionWriter<W> {
         if self.format == SolutionFormat::Xml
             && let Some(fault) = solution.iter().flatten().find_map(character_beyond_xml)
         {
-            return Err(error!(code::WRONG_RESULT, "XML cannot hold {fault}").with_help("JSON, CSV and TSV can"));
+            return Err(error!(Code::WrongResult, "XML cannot hold {fault}").with_help("JSON, CSV and TSV can"));
         }
         let guarded = (self.format == SolutionFormat::ExcelCsv).then(|| without_formulas(solution));
         let solution = guarded.as_deref().unwrap_or(solution);

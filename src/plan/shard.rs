@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shard {
@@ -18,9 +18,9 @@ const MOST_SHARDS: usize = 1 << 20;
 impl Shard {
     pub fn new(index: usize, count: usize) -> Result<Self> {
         if index >= count {
-            bail!(code::SHARD, "there is no shard {index} of {count}; shards count from 0");
+            bail!(Code::Shard, "there is no shard {index} of {count}; shards count from 0");
         } else if count > MOST_SHARDS {
-            bail!(code::SHARD, "there can be at most {MOST_SHARDS} shards");
+            bail!(Code::Shard, "there can be at most {MOST_SHARDS} shards");
         }
         Ok(Self { index, count })
     }

@@ -16,7 +16,7 @@ use super::read::invalid;
 use super::render::{Given, render};
 use super::rules::{Name, Rules};
 use super::term::Term;
-use crate::error::{At, Result, Span, code, error};
+use crate::error::{At, Code, Result, Span, error};
 use crate::model::deep;
 
 /// A body that would be multiplied out to more branches joins unions instead.
@@ -50,7 +50,7 @@ pub fn link(drafts: Vec<Draft>, describe: &dyn Fn(&Name) -> String) -> Result<Ru
 
 pub fn check_size(size: usize, span: Span) -> Result<()> {
     match size > LARGEST_RULE {
-        true => Err(error!(code::LIMIT, "this rule unfolds to more than {LARGEST_RULE} parts").at(span)),
+        true => Err(error!(Code::Limit, "this rule unfolds to more than {LARGEST_RULE} parts").at(span)),
         false => Ok(()),
     }
 }

@@ -34,7 +34,7 @@ use self::rules::{Name, Rules};
 use self::text::Prefixes;
 use self::trace::Trace;
 use crate::compile::sparql::replace_algebra;
-use crate::error::{At, Error, Result, SourceMap, code, error};
+use crate::error::{At, Code, Error, Result, SourceMap, error};
 use crate::plan::sparql::printer::QueryWriter;
 use crate::plan::sparql::shape::{self, SelectParts};
 use crate::plan::sparql::{ClausePlan, GraphSource, QueryForm, QueryPlan};
@@ -115,7 +115,7 @@ impl Alignment {
             GraphSource::Query(nested) => self.rewrite_query(nested, findings),
             GraphSource::Iri(iri) => {
                 let error =
-                    error!(code::REWRITING, "the mappings apply to <{iri}>, but not to the CONSTRUCT beside it");
+                    error!(Code::Rewriting, "the mappings apply to <{iri}>, but not to the CONSTRUCT beside it");
                 let help = format!("nest it too: `FROM {{ CONSTRUCT FROM <{iri}> WHERE {{ ?s ?p ?o }} }}`");
                 Err(error.with_help(help).at(query.span))
             }
@@ -131,9 +131,11 @@ impl Alignment {
         findings: &mut Findings,
     ) -> Result<()> {
         if let Some(span) = clause.extension {
-            return Err(
-                Error::new("XPST0003", "an aggregate over a set, or an ASK with FROM, cannot be rewritten").at(span)
-            );
+            return Err(Error::new(
+                Code::XPST0003,
+                "an aggregate over a set, or an ASK with FROM, cannot be rewritten",
+            )
+            .at(span));
         }
         let (mut rewriter, paths) = (Rewriter::new(&self.rules), clause.paths.clone());
         rewriter.paths = &paths;
@@ -162,7 +164,7 @@ impl Alignment {
         let dataset = query.dataset.iter().map(|(named, source)| match source {
             GraphSource::Iri(iri) => Ok((*named, iri.clone())),
             GraphSource::Query(nested) => {
-                Err(Error::new("XPST0003", "standard SPARQL has no CONSTRUCT in FROM").at(nested.span))
+                Err(Error::new(Code::XPST0003, "standard SPARQL has no CONSTRUCT in FROM").at(nested.span))
             }
         });
         let dataset = dataset.collect::<Result<Vec<_>>>()?;

@@ -12,7 +12,7 @@ use super::neighbours::Anchor;
 use super::pattern::{Context, Restriction, Rewriter};
 use super::render::same;
 use super::term::Term;
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::plan::sparql::shape;
 
 impl Rewriter<'_> {
@@ -198,6 +198,6 @@ fn as_path(rule: &Branch) -> Option<Path> {
 }
 
 fn not_unfoldable(path: &Path, reason: &str) -> Error {
-    error!(code::REWRITING, "the path {path} cannot be unfolded under `+` or `*`: {reason}")
+    error!(Code::Rewriting, "the path {path} cannot be unfolded under `+` or `*`: {reason}")
         .with_help("SPARQL repeats only plain paths; spell out the steps, as in `p | p/p`")
 }

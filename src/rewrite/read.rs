@@ -14,7 +14,7 @@ use super::construct;
 use super::link::{Draft, check_size};
 use super::term::{Skolem, Term, Triple};
 use crate::compile::sparql::{Scope, resolve_iri};
-use crate::error::{Error, Result, Span, code, error};
+use crate::error::{Code, Error, Result, Span, error};
 use crate::model::{Text, namespace};
 use crate::syntax::alignment::ast::{self, Goal, Statement};
 
@@ -199,11 +199,11 @@ fn is_bound(term: &ast::Term, bindings: &Bindings) -> bool {
 }
 
 pub fn invalid(message: impl Into<String>, span: Span) -> Error {
-    Error::new(code::MAPPING_RULE, message).at(span)
+    Error::new(Code::Alignment, message).at(span)
 }
 
 pub fn unsafe_rule(variable: &str, span: Span) -> Error {
-    error!(code::MAPPING_RULE, "the rule is unsafe: its body does not bind `{variable}`").at(span)
+    error!(Code::Alignment, "the rule is unsafe: its body does not bind `{variable}`").at(span)
 }
 
 impl Scope for Reader {

@@ -13,7 +13,7 @@ use super::propositional::{Atom, Literal, Program};
 use super::rule::{HeadTerm, Rule};
 use super::world::{GraphId, Quad, View, World};
 use super::{order, rdfs};
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::eval::sparql::machine::{Machine, Session, Stop, bind};
 use crate::eval::sparql::{Environment, invalid_iri, skolem_node};
 use crate::plan::sparql::program::Slot;
@@ -120,7 +120,7 @@ impl<'a> Fixpoint<'a> {
         }
         let message = "a path, a LIMIT or an aggregate reads triples that rest on recursion through negation";
         let help = "ask for it in the outermost query, or spell out a path as a recursive rule";
-        Err(rule.locate(error!(code::RULES, "{message}").with_help(help)))
+        Err(rule.locate(error!(Code::Rules, "{message}").with_help(help)))
     }
 
     /// Decides what the well-founded model decides.

@@ -13,7 +13,7 @@ use super::stable::{self, Agreement};
 use super::world::{Quad, View, World};
 use super::{Inference, Semantics};
 use crate::compile::sparql::replace_algebra;
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::eval::sparql::{Environment, Models};
 use crate::plan::sparql::shape::SelectParts;
 use crate::plan::sparql::{QueryForm, QueryPlan};
@@ -61,7 +61,7 @@ fn no_model(Fixpoint { world, undecided, .. }: &Fixpoint, mut atoms: Vec<Atom>) 
         undecided.iter().filter(|(_, atom)| atoms.binary_search(atom).is_ok()).map(|(quad, _)| *quad).collect_vec();
     let triples = quads.iter().map(|(_, triple)| triple).unique().take(MOST_NAMED);
     let lines = triples.map(|triple| triple.iter().filter_map(|id| world.terms.term(*id)).join(" ")).join("\n  ");
-    let error = error!(code::RULES, "the rules have no stable model; they contradict themselves about\n  {lines}");
+    let error = error!(Code::Rules, "the rules have no stable model; they contradict themselves about\n  {lines}");
     let is_at_fault = |rule: &&Rule| {
         let mut negated = rule.reads.iter().filter(|read| read.dependence == Dependence::Negative);
         let makes = |(graph, triple): &Quad| {

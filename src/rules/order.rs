@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::rdfs::Vocabulary;
 use super::rule::{Dependence, HeadTerm, Read, may_equal};
 use super::world::{GraphId, World};
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::sources::rdf::{Id, Triple, UNBOUND};
 
 /// Rules that depend on each other, and on nothing that comes later.
@@ -120,7 +120,7 @@ fn refusal(reason: &str, world: &World, graph: &DiGraph<(), Feed>, edge: EdgeRef
         let implied = edge.weight().implied.map(|kind| format!(", and so by RDFS {}", kind.describe(world)));
         format!("\n  {from} makes {}{}, which feeds {to}", kind.describe(world), implied.unwrap_or_default())
     });
-    world.rules[edge.source().index()].locate(error!(code::RULES, "{reason}:{}", steps.format("")))
+    world.rules[edge.source().index()].locate(error!(Code::Rules, "{reason}:{}", steps.format("")))
 }
 
 /// The RDFS statements that a graph has or that rules could add, by subject. Absent without entailment.

@@ -9,7 +9,7 @@ use spargebra::term::TermPattern;
 
 use super::world::{GraphId, Quad, View};
 use crate::compile::sparql::plan_rule;
-use crate::error::{Error, Result, SourceMap, code, error};
+use crate::error::{Code, Error, Result, SourceMap, error};
 use crate::model::deep;
 use crate::plan::Callee;
 use crate::plan::sparql::program::{
@@ -142,7 +142,7 @@ impl Rule {
         }
         let volatile = || self.program.volatile.then(|| "BNODE, RAND or UUID, which differ each time".to_owned());
         match self.forbidden.clone().or_else(volatile) {
-            Some(what) => Err(self.locate(error!(code::RULES, "a rule cannot use {what}"))),
+            Some(what) => Err(self.locate(error!(Code::Rules, "a rule cannot use {what}"))),
             None => Ok(()),
         }
     }

@@ -8,7 +8,7 @@ use batsat::{BasicSolver, Lit, SolverInterface, lbool};
 use itertools::Itertools;
 
 use super::propositional::{Atom, Literal, Program};
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::sources::Progress;
 
 /// A query is answered once for each.
@@ -22,7 +22,7 @@ pub fn models(program: &Program, visible: &[Atom], progress: &Arc<Progress>) -> 
     while let Some(model) = search.model()? {
         if models.len() == MOST_MODELS {
             let message = format!("the triples that this query reads have more than {MOST_MODELS} stable models");
-            return Err(refusal(Error::new(code::LIMIT, message)));
+            return Err(refusal(Error::new(Code::Limit, message)));
         }
         models.push(visible.iter().map(|atom| model[*atom]).collect());
         search.demand_one_of(visible.iter().map(|&atom| Literal { atom, is_positive: !model[atom] }));
@@ -123,7 +123,7 @@ impl<'a> Search<'a> {
                 Ok(Some(self.atoms.iter().map(|atom| self.solver.value_lit(*atom) == lbool::TRUE).collect()))
             }
             _ => {
-                Err(refusal(error!(code::LIMIT, "the search for stable models was given up after {MOST_STEPS} steps")))
+                Err(refusal(error!(Code::Limit, "the search for stable models was given up after {MOST_STEPS} steps")))
             }
         }
     }
@@ -203,9 +203,9 @@ mod tests {
     #[test]
     fn a_run_that_was_stopped_does_not_search() {
         let progress = Arc::new(Progress::default());
-        progress.stop(error!(code::STOPPED, "stopped"));
+        progress.stop(error!(Code::Stopped, "stopped"));
         let mut program = Program { atoms: 1, rules: vec![(0, vec![Literal { atom: 0, is_positive: false }])] };
-        assert_eq!(program.simplify(&progress).unwrap_err().code(), code::STOPPED);
-        assert_eq!(models(&program, &[0], &progress).unwrap_err().code(), code::STOPPED);
+        assert_eq!(program.simplify(&progress).unwrap_err().code(), Code::Stopped.as_str());
+        assert_eq!(models(&program, &[0], &progress).unwrap_err().code(), Code::Stopped.as_str());
     }
 }

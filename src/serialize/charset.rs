@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use encoding_rs::Encoding;
 
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Charset {
@@ -26,7 +26,7 @@ impl Charset {
             (_, Some(known)) if known == encoding_rs::UTF_8 => Self::Utf8,
             (_, Some(known)) if known == encoding_rs::WINDOWS_1252 && !label.contains("1252") => Self::UpTo('\u{FF}'),
             (_, Some(known)) if known.output_encoding() == known => Self::Legacy(known),
-            _ => bail!("SESU0007", "the encoding {label:?} is not supported"),
+            _ => bail!(Code::SESU0007, "the encoding {label:?} is not supported"),
         })
     }
 
@@ -49,7 +49,7 @@ impl Charset {
         {
             let number = u32::from(c);
             bail!(
-                "SERE0008",
+                Code::SERE0008,
                 "the output encoding lacks {c:?} (U+{number:04X}), and no reference can stand in its place"
             );
         }

@@ -7,7 +7,7 @@ use icu_normalizer::{ComposingNormalizerBorrowed, DecomposingNormalizerBorrowed}
 
 use super::charset::Charset;
 use super::parameters::{CharacterMap, Method, Normalization, Parameters};
-use crate::error::{Error, Result, bail, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::model::item::quoted;
 use crate::model::name::is_xml_char;
 
@@ -142,7 +142,9 @@ impl Escaper {
             '>' => out.push_str("&gt;"),
             '&' => out.push_str("&amp;"),
             '"' if in_attribute => out.push_str("&quot;"),
-            '\x7F'..='\u{9F}' if self.is_html_4 => bail!("SERE0014", "HTML 4 does not allow U+{:04X}", u32::from(c)),
+            '\x7F'..='\u{9F}' if self.is_html_4 => {
+                bail!(Code::SERE0014, "HTML 4 does not allow U+{:04X}", u32::from(c))
+            }
             _ if self.needs_reference(c) || (in_attribute && matches!(c, '\t' | '\n')) => {
                 out.push_str(&format!("&#x{:X};", u32::from(c)));
             }
@@ -168,6 +170,6 @@ impl Escaper {
 }
 
 fn forbidden(c: char, text: &str) -> Error {
-    error!("SERE0006", "XML cannot hold the character U+{:04X} in {}", u32::from(c), quoted(text))
+    error!(Code::SERE0006, "XML cannot hold the character U+{:04X} in {}", u32::from(c), quoted(text))
         .with_help("remove it with `replace`, or choose the text or JSON output method")
 }

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 use super::escape::{Escaper, Place};
 use super::indent::push_line_break;
 use super::{Parameters, to_string};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::item::quoted;
 use crate::model::{Array, Atomic, Item, Map, Sequence, deep, term};
 
@@ -24,7 +24,7 @@ impl Json<'_> {
         match value.len() {
             0 => self.out.push_str("null"),
             1 => value.try_each(|item| self.item(item, depth))?,
-            count => bail!("SERE0023", "a sequence of {count} items is no JSON value; put them in an array"),
+            count => bail!(Code::SERE0023, "a sequence of {count} items is no JSON value; put them in an array"),
         }
         Ok(())
     }
@@ -43,7 +43,7 @@ impl Json<'_> {
                     Parameters { method: self.parameters.json_node_output_method, ..Parameters::default() };
                 self.string(&to_string(&item.clone().into(), &parameters)?)
             }
-            Item::Function(_) | Item::Quad(_) => bail!("SERE0021", "{} cannot be written as JSON", item.describe()),
+            Item::Function(_) | Item::Quad(_) => bail!(Code::SERE0021, "{} cannot be written as JSON", item.describe()),
         }
     }
 
@@ -52,7 +52,7 @@ impl Json<'_> {
             self.out.push_str(&atomic.to_text());
             Ok(())
         } else if atomic.is_numeric() {
-            bail!("SERE0020", "JSON has no number {atomic}")
+            bail!(Code::SERE0020, "JSON has no number {atomic}")
         } else {
             self.string(&atomic.to_text())
         }
@@ -73,7 +73,7 @@ impl Json<'_> {
         for (index, (key, value)) in map.iter().enumerate() {
             let key = key.to_text();
             if may_clash && !seen.insert(key.clone()) {
-                bail!("SERE0022", "two keys of a map are both {} in JSON", quoted(&key));
+                bail!(Code::SERE0022, "two keys of a map are both {} in JSON", quoted(&key));
             }
             self.begin_member(index, depth + 1);
             self.string(&key)?;

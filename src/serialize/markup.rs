@@ -5,7 +5,7 @@ use super::escape::{Escaper, Place};
 use super::html;
 use super::indent::Indenter;
 use super::parameters::{Method, Parameters};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::name::is_xml_space;
 use crate::model::{Binding, NamespaceStack, QName, StartTag, Text, namespace};
 
@@ -169,7 +169,7 @@ impl Markup {
     pub fn processing_instruction(&mut self, target: &str, data: &str, out: &mut String) -> Result<()> {
         let is_html = self.parameters.method == Method::Html;
         if is_html && data.contains('>') {
-            bail!("SERE0015", "in HTML, the processing instruction `{target}` cannot hold `>`");
+            bail!(Code::SERE0015, "in HTML, the processing instruction `{target}` cannot hold `>`");
         }
         let gap = if data.is_empty() { "" } else { " " };
         self.write_leaf(&["<?", target, gap], data, if is_html { ">" } else { "?>" }, out)
@@ -249,7 +249,7 @@ impl Markup {
     fn require_no_prolog(&self, found: &str) -> Result<()> {
         let Parameters { method, doctype_system, standalone, .. } = &self.parameters;
         if *method != Method::Html && (doctype_system.is_some() || standalone.is_some()) {
-            bail!("SEPM0004", "`doctype-system` and `standalone` need a document, but the result has {found}");
+            bail!(Code::SEPM0004, "`doctype-system` and `standalone` need a document, but the result has {found}");
         }
         Ok(())
     }

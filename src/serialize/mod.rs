@@ -21,7 +21,7 @@ pub use quads::{EncodedQuads, QuadLine};
 use self::charset::Charset;
 use self::escape::{Escaper, Place};
 use self::markup::Markup;
-use crate::error::{Error, Result, bail, code, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::model::{Item, NodeKind, Receiver, Sequence, StartTag};
 
 /// How much text is gathered for one write.
@@ -53,7 +53,7 @@ pub fn to_string(items: &Sequence, parameters: &Parameters) -> Result<String> {
         Serializer::new(&Parameters { byte_order_mark: Some(false), ..parameters.clone() }, Vec::new())?;
     serializer.charset = Charset::Utf8;
     items.try_each(|item| serializer.item(item))?;
-    String::from_utf8(serializer.finish()?).map_err(|cause| error!(code::OUTPUT, "{cause}"))
+    String::from_utf8(serializer.finish()?).map_err(|cause| error!(Code::Output, "{cause}"))
 }
 
 impl<W: Write> Serializer<W> {
@@ -78,7 +78,7 @@ impl<W: Write> Serializer<W> {
             Method::Json => {
                 if self.previous.replace(ItemKind::Other).is_some() {
                     bail!(
-                        "SERE0023",
+                        Code::SERE0023,
                         "JSON output is one value, but the result has several items; put them in an array"
                     );
                 }
@@ -119,7 +119,7 @@ impl<W: Write> Serializer<W> {
                 replayed
             }
             _ => {
-                let error = error!("SENR0001", "{} cannot be written by itself as markup or text", item.describe());
+                let error = error!(Code::SENR0001, "{} cannot be written by itself as markup or text", item.describe());
                 Err(error.with_help(match item {
                     Item::Node(_) => "put it in an element, or take its value with `string()`",
                     _ => "the adaptive output method shows any item",
@@ -205,5 +205,5 @@ impl<W: Write> Receiver for Serializer<W> {
 }
 
 pub fn unwritable(cause: io::Error) -> Error {
-    error!(code::OUTPUT, "cannot write the result: {cause}").with_payload(cause)
+    error!(Code::Output, "cannot write the result: {cause}").with_payload(cause)
 }

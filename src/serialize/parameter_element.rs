@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::Parameters;
-use crate::error::{Result, bail, error};
+use crate::error::{Code, Result, bail, error};
 use crate::model::name::is_xml_space;
 use crate::model::{Node, NodeKind, QName, StaticContext, namespace};
 
@@ -12,20 +12,20 @@ impl Parameters {
     pub fn apply_element(&mut self, element: &Node) -> Result<()> {
         if !is_output_element(element, "serialization-parameters") {
             bail!(
-                "XPTY0004",
+                Code::XPTY0004,
                 "output parameters must be an `output:serialization-parameters` element, not {element:?}"
             );
         }
         let [] = required_attributes(element, [])?;
         let children = child_elements(element)?;
         if let Some(name) = children.iter().map(|(name, _)| name).duplicates().next() {
-            bail!("SEPM0019", "the output parameter `{name}` is given twice");
+            bail!(Code::SEPM0019, "the output parameter `{name}` is given twice");
         }
         for (name, child) in &children {
             match (name.namespace().as_str(), name.local().as_str()) {
                 (namespace::OUTPUT, "use-character-maps") => self.apply_character_maps(child)?,
                 (namespace::OUTPUT, local) => self.apply_parameter(local, child)?,
-                ("", _) => bail!("SEPM0017", "the output parameter `{name}` is in no namespace"),
+                ("", _) => bail!(Code::SEPM0017, "the output parameter `{name}` is in no namespace"),
                 _ => {}
             }
         }
@@ -35,11 +35,15 @@ impl Parameters {
     fn apply_parameter(&mut self, name: &str, element: &Node) -> Result<()> {
         let [value] = required_attributes(element, ["value"])?;
         if !child_elements(element)?.is_empty() {
-            bail!("SEPM0017", "the output parameter `{name}` must be an empty element");
+            bail!(Code::SEPM0017, "the output parameter `{name}` must be an empty element");
         }
         let statics = StaticContext { namespaces: element.in_scope_namespaces(), ..StaticContext::default() };
         self.set(name, value, &statics).map_err(|error| {
-            if matches!(error.code(), "SEPM0016" | "XQST0109") { error.with_code("SEPM0017") } else { error }
+            if [Code::SEPM0016, Code::XQST0109].into_iter().any(|code| error.has_code(code)) {
+                error.with_code(Code::SEPM0017)
+            } else {
+                error
+            }
         })
     }
 
@@ -48,15 +52,15 @@ impl Parameters {
         for (name, child) in child_elements(element)? {
             match name.namespace().as_str() {
                 namespace::OUTPUT if name.local() == "character-map" => {}
-                namespace::OUTPUT | "" => bail!("SEPM0017", "`{name}` is not allowed in `use-character-maps`"),
+                namespace::OUTPUT | "" => bail!(Code::SEPM0017, "`{name}` is not allowed in `use-character-maps`"),
                 _ => continue,
             }
             let [character, replacement] = required_attributes(&child, ["character", "map-string"])?;
             let Ok(single) = character.chars().exactly_one() else {
-                bail!("SEPM0017", "a character map replaces single characters, not {character:?}");
+                bail!(Code::SEPM0017, "a character map replaces single characters, not {character:?}");
             };
             if !self.map_character(single, replacement.into()) {
-                bail!("SEPM0018", "the character {single:?} is mapped twice");
+                bail!(Code::SEPM0018, "the character {single:?} is mapped twice");
             }
         }
         Ok(())
@@ -70,7 +74,7 @@ fn is_output_element(node: &Node, local: &str) -> bool {
 fn child_elements(parent: &Node) -> Result<Vec<(QName, Node)>> {
     if parent.children().any(|child| child.kind() == NodeKind::Text && !child.string_value().chars().all(is_xml_space))
     {
-        bail!("SEPM0017", "{parent:?} cannot hold text");
+        bail!(Code::SEPM0017, "{parent:?} cannot hold text");
     }
     let elements = parent.children().filter(|child| child.kind() == NodeKind::Element);
     Ok(elements.filter_map(|child| Some((child.name()?.clone(), child))).collect())
@@ -83,12 +87,13 @@ fn required_attributes<'a, const N: usize>(element: &'a Node, names: [&str; N]) 
         uri => uri != namespace::OUTPUT,
     };
     if let Some(stray) = element.attributes().find(|attribute| !attribute.name().is_some_and(is_allowed)) {
-        bail!("SEPM0017", "{stray:?} is not allowed on {element:?}");
+        bail!(Code::SEPM0017, "{stray:?} is not allowed on {element:?}");
     }
     let mut values = [""; N];
     for (value, name) in values.iter_mut().zip(names) {
-        *value =
-            element.attribute("", name).ok_or_else(|| error!("SEPM0017", "{element:?} needs a `{name}` attribute"))?;
+        *value = element
+            .attribute("", name)
+            .ok_or_else(|| error!(Code::SEPM0017, "{element:?} needs a `{name}` attribute"))?;
     }
     Ok(values)
 }

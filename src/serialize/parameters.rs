@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::error::{Result, bail, error};
+use crate::error::{Code, Result, bail, error};
 use crate::model::atomic::{Decimal, trim_space};
 use crate::model::{QName, StaticContext, Text};
 
@@ -110,7 +110,8 @@ impl Parameters {
     /// Sets a parameter as `declare option output:name "value"` does.
     pub fn set(&mut self, name: &str, value: &str, statics: &StaticContext) -> Result<()> {
         let token = trim_space(value);
-        let invalid = |wanted: &str| error!("SEPM0016", "the output parameter `{name}` takes {wanted}, not {value:?}");
+        let invalid =
+            |wanted: &str| error!(Code::SEPM0016, "the output parameter `{name}` takes {wanted}, not {value:?}");
         let flag = || parse_flag(token).ok_or_else(|| invalid("yes or no"));
         let names = || parse_names(token, statics).map_err(|_| invalid("element names with declared prefixes"));
         let unless_empty = |text: &str| (!text.is_empty()).then(|| Text::from(text));
@@ -148,8 +149,12 @@ impl Parameters {
             "suppress-indentation" => self.suppress_indentation = names()?,
             "undeclare-prefixes" => self.undeclare_prefixes = flag()?,
             "version" => self.version = Some(token.into()),
-            "use-character-maps" => bail!("XQST0109", "character maps can only be given in a parameter document"),
-            _ => return Err(error!("XQST0109", "there is no output parameter `{name}`").suggesting(name, Self::NAMES)),
+            "use-character-maps" => bail!(Code::XQST0109, "character maps can only be given in a parameter document"),
+            _ => {
+                return Err(
+                    error!(Code::XQST0109, "there is no output parameter `{name}`").suggesting(name, Self::NAMES)
+                );
+            }
         }
         Ok(())
     }
@@ -184,14 +189,14 @@ impl Parameters {
     pub(super) fn check_versions(&self) -> Result<()> {
         if self.method == Method::Html {
             if !self.requested_html_version().is_some_and(|version| (1.0..6.0).contains(&version)) {
-                bail!("SESU0013", "that version of HTML is not supported; use 4.0, 4.01 or 5.0");
+                bail!(Code::SESU0013, "that version of HTML is not supported; use 4.0, 4.01 or 5.0");
             }
             return Ok(());
         }
         match self.xml_version() {
-            "1.0" if self.undeclare_prefixes => bail!("SEPM0010", "`undeclare-prefixes` needs XML version 1.1"),
+            "1.0" if self.undeclare_prefixes => bail!(Code::SEPM0010, "`undeclare-prefixes` needs XML version 1.1"),
             "1.0" | "1.1" => Ok(()),
-            other => bail!("SESU0013", "XML version {other:?} is not supported; use 1.0 or 1.1"),
+            other => bail!(Code::SESU0013, "XML version {other:?} is not supported; use 1.0 or 1.1"),
         }
     }
 
@@ -200,7 +205,7 @@ impl Parameters {
         let is_other_version = self.xml_version() != "1.0";
         match self.omit_xml_declaration {
             Some(true) if self.standalone.is_some() || (is_other_version && self.doctype_system.is_some()) => {
-                bail!("SEPM0009", "the XML declaration cannot be omitted, since `standalone` or `version` needs it")
+                bail!(Code::SEPM0009, "the XML declaration cannot be omitted, since `standalone` or `version` needs it")
             }
             Some(omitted) => Ok(!omitted),
             None => Ok(self.standalone.is_some() || is_other_version || !is_unicode),
@@ -239,7 +244,9 @@ fn parse_normalization(token: &str) -> Result<Option<Normalization>> {
         "NFD" => Some(Normalization::Nfd),
         "NFKC" => Some(Normalization::Nfkc),
         "NFKD" => Some(Normalization::Nfkd),
-        _ => bail!("SESU0011", "the normalization form {token:?} is not supported; use NFC, NFD, NFKC, NFKD or none"),
+        _ => {
+            bail!(Code::SESU0011, "the normalization form {token:?} is not supported; use NFC, NFD, NFKC, NFKD or none")
+        }
     })
 }
 

@@ -26,7 +26,7 @@ use self::body::Bodies;
 pub use self::guard::Guard;
 pub use self::site::{Site, mapped_quads};
 use self::worker::Pool;
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::sources::rdf::SharedDataset;
 
 /// What one request may take.
@@ -53,7 +53,7 @@ struct Server {
 ///
 /// The process must have no other thread, because it forks.
 pub fn serve(site: Site, guard: Guard, announce: impl FnOnce(SocketAddr)) -> Result<()> {
-    let failed = |what: &str, cause: io::Error| error!(code::SERVER, "cannot {what}: {cause}");
+    let failed = |what: &str, cause: io::Error| error!(Code::Server, "cannot {what}: {cause}");
     let pool = Pool::start(&site).map_err(|cause| failed("start the workers", cause))?;
     let runtime = tokio::runtime::Runtime::new().map_err(|cause| failed("start the server", cause))?;
     let address = guard.address;

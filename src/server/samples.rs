@@ -4,7 +4,7 @@ use std::io::Write;
 
 use include_dir::{Dir, DirEntry, File, include_dir};
 
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::sources::database::Database;
 
 static SAMPLES: Dir<'static> = include_dir!("$CARGO_MANIFEST_DIR/samples");
@@ -27,6 +27,6 @@ pub fn database(path: &str) -> Option<&'static [u8]> {
 /// SQLite keeps the file open, so it can be deleted at once.
 pub fn open_database(content: &[u8]) -> Result<Database> {
     let file = tempfile::NamedTempFile::new().and_then(|mut file| file.write_all(content).map(|()| file));
-    let file = file.map_err(|cause| error!(code::DATABASE, "cannot copy the sample database: {cause}"))?;
+    let file = file.map_err(|cause| error!(Code::Database, "cannot copy the sample database: {cause}"))?;
     Database::open(&file.path().to_string_lossy())
 }

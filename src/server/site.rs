@@ -5,7 +5,7 @@ use oxrdf::QuadRef;
 
 use super::Limits;
 use crate::api::{Options, Script};
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 use crate::eval::{Inputs, OnInvalid, Sink};
 use crate::model::Item;
 use crate::rewrite::Alignment;
@@ -31,7 +31,7 @@ pub fn mapped_quads(mapping: &Script, sources: &Sources, threads: usize) -> Resu
 
     impl Sink for Loading {
         fn item(&mut self, item: Item) -> Result<()> {
-            let Item::Quad(quad) = &item else { bail!(code::WRONG_RESULT, "a mapping gave {}", item.describe()) };
+            let Item::Quad(quad) = &item else { bail!(Code::WrongResult, "a mapping gave {}", item.describe()) };
             self.quad(quad.as_ref().as_ref())
         }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result, error};
+use crate::error::{Code, Error, Result, error};
 
 #[derive(Clone, Debug, Default)]
 pub enum Access {
@@ -51,5 +51,5 @@ impl Access {
 }
 
 fn refusal(name: impl fmt::Display, cause: impl fmt::Display) -> Error {
-    error!("FODC0002", "cannot read {name}: {cause}")
+    error!(Code::FODC0002, "cannot read {name}: {cause}")
 }

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 
 /// Stops the runs that were given a clone of it, through [`Options::cancellation`](crate::Options::cancellation).
 ///
@@ -19,7 +19,7 @@ impl Cancellation {
 
     /// Stops the runs that are under way, and any that start later.
     pub fn cancel(&self) {
-        self.stop(error!(code::STOPPED, "the run was cancelled"));
+        self.stop(error!(Code::Stopped, "the run was cancelled"));
     }
 
     /// The first reason stays.

@@ -26,7 +26,7 @@ pub use self::progress::{Counts, Progress};
 use self::rdf::RdfSources;
 use self::resolver::{Location, Resolver};
 use self::rows::Tables;
-use crate::error::{Error, Result, bail, code, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::model::{Node, Sequence, uri};
 
 /// What one run reads from, shared by its threads.
@@ -51,7 +51,7 @@ pub enum Collection {
 impl Sources {
     pub fn database(&self) -> Result<&Database> {
         let missing =
-            || error!(code::DATABASE, "no database was given").with_help("name one with --db or DATABASE_URL");
+            || error!(Code::Database, "no database was given").with_help("name one with --db or DATABASE_URL");
         let database = self.database.as_ref().ok_or_else(missing)?;
         if let access @ Access::Folder(_) = &self.resolver.access {
             database.check_access(access)?;
@@ -65,10 +65,10 @@ impl Sources {
         let supplied = self.collections.get(reference.unwrap_or_default()).or_else(|| self.collections.get(&resolved?));
         match (supplied, reference) {
             (Some(items), _) => Ok(Collection::Supplied(items.clone())),
-            (None, None) => bail!("FODC0002", "there is no default collection; name a folder or a glob"),
+            (None, None) => bail!(Code::FODC0002, "there is no default collection; name a folder or a glob"),
             (None, Some(reference)) => {
                 let recode =
-                    |error: Error| if error.code() == "FODC0005" { error.with_code("FODC0004") } else { error };
+                    |error: Error| if error.has_code(Code::FODC0005) { error.with_code(Code::FODC0004) } else { error };
                 self.resolver.list(reference, base).map(Collection::Files).map_err(recode)
             }
         }

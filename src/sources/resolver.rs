@@ -15,7 +15,7 @@ use super::http::Client;
 pub use super::http::Timeouts;
 use super::memory::{MemorySource, MemorySources};
 use super::{Access, Progress};
-use crate::error::{Error, Result, bail, code, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::model::uri;
 
 /// Where a source is. Two locations are equal when their URIs are.
@@ -51,7 +51,7 @@ impl Location {
         // Parsing removes `..`, so that one file has one URI.
         match Url::from_file_path(&path).ok().and_then(|url| Url::parse(url.as_str()).ok()) {
             Some(url) => Ok(Self::new(as_iri(&url), written, Target::File(path))),
-            None => bail!("FODC0005", "`{written}` is not a valid path"),
+            None => bail!(Code::FODC0005, "`{written}` is not a valid path"),
         }
     }
 
@@ -154,7 +154,7 @@ impl Resolver {
     pub fn check_not_output(&self, input: &Path) -> Result<()> {
         let file = (!self.outputs.is_empty()).then(|| input.canonicalize().ok()).flatten();
         if let Some(file) = file.filter(|file| self.outputs.contains(file)) {
-            let error = error!(code::OUTPUT, "{} is an input of this run, and is not overwritten", file.display());
+            let error = error!(Code::Output, "{} is an input of this run, and is not overwritten", file.display());
             self.progress.stop(error.with_help("write to another file"));
         }
         self.progress.check()
@@ -214,7 +214,7 @@ impl Resolver {
                 let file = File::open(path).map_err(|cause| unreadable(location, cause))?;
                 let metadata = file.metadata().map_err(|cause| unreadable(location, cause))?;
                 if metadata.is_dir() {
-                    bail!("FODC0002", "cannot read {location}: it is a folder");
+                    bail!(Code::FODC0002, "cannot read {location}: it is a folder");
                 }
                 Ok(local(Box::new(file), metadata.is_file().then_some(metadata.len())))
             }
@@ -232,10 +232,12 @@ impl Resolver {
     /// Sends a query by the SPARQL protocol, and opens the answer.
     pub fn query(&self, endpoint: &Location, query: &str, accept: &str) -> Result<Opened> {
         let Target::Web(url) = &endpoint.0.target else {
-            bail!("FODC0002", "cannot query {endpoint}: an endpoint needs an http or https URL");
+            bail!(Code::FODC0002, "cannot query {endpoint}: an endpoint needs an http or https URL");
         };
         self.access.network(endpoint)?;
-        self.client.query(url, query, accept).map_err(|cause| error!("FODC0002", "cannot query {endpoint}: {cause}"))
+        self.client
+            .query(url, query, accept)
+            .map_err(|cause| error!(Code::FODC0002, "cannot query {endpoint}: {cause}"))
     }
 
     /// The files in a folder, or those that match a glob, sorted by path.
@@ -258,7 +260,7 @@ impl Resolver {
                     .unwrap_or(Ok(Vec::new()))?,
             },
             None if matches!(location.0.target, Target::Memory(..)) => return Ok(vec![location]),
-            _ => bail!("FODC0002", "cannot list {location}: there is no such folder"),
+            _ => bail!(Code::FODC0002, "cannot list {location}: there is no such folder"),
         };
         // A wildcard may lead through a link, or be followed by `..`.
         files
@@ -278,16 +280,16 @@ impl Resolver {
         }
         let url = parse_url(uri)?;
         match url.scheme() {
-            "http" | "https" if uri.contains('\\') => bail!("FODC0005", "`{uri}` is not a valid URI"),
+            "http" | "https" if uri.contains('\\') => bail!(Code::FODC0005, "`{uri}` is not a valid URI"),
             "http" | "https" => Ok(Location::new(uri, written, Target::Web(url))),
             "file" => match url.to_file_path() {
                 Ok(path) => Location::file(&path, written),
-                Err(()) => bail!("FODC0002", "cannot read {written}: it is not on this machine"),
+                Err(()) => bail!(Code::FODC0002, "cannot read {written}: it is not on this machine"),
             },
             // A name such as `dump-12:30.xml` only looks like a URI.
             scheme => match self.existing_file(written, None) {
                 Some(path) => Location::file(&path, written),
-                None => Err(error!("FODC0002", "cannot read {written}: `{scheme}:` is not supported")
+                None => Err(error!(Code::FODC0002, "cannot read {written}: `{scheme}:` is not supported")
                     .with_help("`--map URL=PATH` reads a URI from a local file")),
             },
         }
@@ -299,7 +301,7 @@ impl Resolver {
         }
         let has_bad_escape = |after: &str| after.bytes().take(2).filter(u8::is_ascii_hexdigit).count() < 2;
         if reference.starts_with(':') || reference.split('%').skip(1).any(has_bad_escape) {
-            bail!("FODC0005", "`{reference}` is neither a file nor a valid URI");
+            bail!(Code::FODC0005, "`{reference}` is neither a file nor a valid URI");
         }
         let paths: Vec<_> = self.search_folders(base).map(|folder| folder.join(reference)).collect();
         let likeliest = paths.iter().find(|path| self.access.file(path, reference).is_ok()).or(paths.first());
@@ -337,7 +339,7 @@ impl Resolver {
         let rest = percent_decode_str(rest).decode_utf8_lossy();
         let rest = Path::new(rest.trim_start_matches('/'));
         if !rest.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
-            bail!("FODC0002", "cannot read {uri}: it leads out of {}", place.display());
+            bail!(Code::FODC0002, "cannot read {uri}: it leads out of {}", place.display());
         }
         Ok(Some(Target::File(if rest.as_os_str().is_empty() { place.clone() } else { place.join(rest) })))
     }
@@ -345,7 +347,7 @@ impl Resolver {
 
 /// The error for a source that cannot be opened or breaks off.
 pub fn unreadable(source: impl fmt::Display, cause: impl fmt::Display) -> Error {
-    error!("FODC0002", "cannot read {source}: {cause}")
+    error!(Code::FODC0002, "cannot read {source}: {cause}")
 }
 
 /// The same, unless the reader is one of ours and has put an error of its own into the cause.
@@ -361,7 +363,7 @@ fn absolute_uri(reference: &str, base: Option<&str>) -> Result<Option<String>> {
     match base.filter(|base| has_scheme(base)) {
         Some(base) if reference.is_empty() || !base.starts_with("file:") => match parse_url(base)?.join(reference) {
             Ok(url) => Ok(Some(url.into())),
-            Err(cause) => bail!("FODC0005", "cannot resolve `{reference}` against {base}: {cause}"),
+            Err(cause) => bail!(Code::FODC0005, "cannot resolve `{reference}` against {base}: {cause}"),
         },
         _ => Ok(None),
     }
@@ -377,7 +379,7 @@ fn has_scheme(reference: &str) -> bool {
 }
 
 fn parse_url(uri: &str) -> Result<Url> {
-    Url::parse(uri).map_err(|cause| error!("FODC0005", "`{uri}` is not a valid URI: {cause}"))
+    Url::parse(uri).map_err(|cause| error!(Code::FODC0005, "`{uri}` is not a valid URI: {cause}"))
 }
 
 /// Escapes what a file URL may hold and an IRI may not, since it serves as a base for RDF.
@@ -400,7 +402,7 @@ fn files_matching(folder: &Path, pattern: &str) -> Result<Vec<PathBuf>> {
     let full = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(pattern);
     let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
     glob::glob_with(&full.to_string_lossy(), options)
-        .map_err(|cause| error!("FODC0004", "`{pattern}` is not a valid glob: {}", cause.msg))?
+        .map_err(|cause| error!(Code::FODC0004, "`{pattern}` is not a valid glob: {}", cause.msg))?
         .map(|found| found.map_err(|cause| unreadable(pattern, cause)))
         .filter(|found| found.as_ref().map_or(true, |path| path.is_file()))
         .collect()

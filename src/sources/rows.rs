@@ -9,7 +9,7 @@ use super::csv::{Layout, Wishes, count_line_ends};
 use super::encoding::{Content, Decoder};
 use super::resolver::{Location, Resolver};
 use super::text::named_encoding;
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::model::{Sequence, Text};
 
 const BATCH_SIZE: usize = 32 * 1024;
@@ -102,7 +102,7 @@ impl RowBatches {
                 0 if size < LONGEST_ROW => size = LONGEST_ROW.min(2 * size),
                 0 => {
                     let (file, line, megabytes) = (self.decoder.name(), self.line, LONGEST_ROW / 1_000_000);
-                    let error = error!(code::LIMIT, "{file}:{line}: the row is longer than {megabytes} MB");
+                    let error = error!(Code::Limit, "{file}:{line}: the row is longer than {megabytes} MB");
                     return Err(error.with_help("is a quote left open there?").uncatchable());
                 }
                 length => return Ok(length),

@@ -4,15 +4,15 @@ use std::io::{Cursor, Read};
 
 use super::encoding::{Content, Decoder, Encoding, Misencoded};
 use super::resolver::{Location, Resolver, unreadable};
-use crate::error::{Error, Result, bail, error};
+use crate::error::{Code, Error, Result, bail, error};
 
 /// Reads a file as `fn:unparsed-text` does. Without any sign of its encoding, it is UTF-8.
 pub fn read_text(resolver: &Resolver, reference: &str, base: Option<&str>, encoding: Option<&str>) -> Result<String> {
-    let unavailable = |error: Error| error.with_code("FOUT1170");
+    let unavailable = |error: Error| error.with_code(Code::FOUT1170);
     let location = resolver.locate(reference, base).map_err(unavailable)?;
     let names_a_file = location.path().is_some_and(|path| path.to_string_lossy().contains('#'));
     if reference.contains('#') && !names_a_file {
-        bail!("FOUT1170", "cannot read {location}: the URI of a text cannot have a fragment");
+        bail!(Code::FOUT1170, "cannot read {location}: the URI of a text cannot have a fragment");
     }
     let requested = encoding.map(|label| named_encoding(label, &location)).transpose()?;
     let mut opened = resolver.open(&location, "*/*").map_err(unavailable)?;
@@ -25,7 +25,7 @@ pub fn read_text(resolver: &Resolver, reference: &str, base: Option<&str>, encod
     let is_known = is_xml || given.is_some() || Encoding::marked(&head).is_some();
     let decoder = Decoder::new(Cursor::new(head).chain(opened.reader), &location, content, given);
     decoder.read_all().map_err(|error| match error.payload::<Misencoded>() {
-        Some(_) => error.with_code(if is_known { "FOUT1190" } else { "FOUT1200" }),
+        Some(_) => error.with_code(if is_known { Code::FOUT1190 } else { Code::FOUT1200 }),
         None => unavailable(error),
     })
 }
@@ -37,5 +37,5 @@ pub fn read_script(resolver: &Resolver, location: &Location) -> Result<String> {
 
 pub fn named_encoding(label: &str, source: &Location) -> Result<Encoding> {
     Encoding::named(label)
-        .ok_or_else(|| error!("FOUT1190", "cannot read {source}: the encoding `{label}` is not supported"))
+        .ok_or_else(|| error!(Code::FOUT1190, "cannot read {source}: the encoding `{label}` is not supported"))
 }

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 
-use crate::error::Error;
+use crate::error::{Code, Error};
 
 /// How much text on either side of an error is looked at.
 const REACH: usize = 300;
@@ -49,7 +49,7 @@ static COMPILED: LazyLock<Vec<(Regex, Regex, &str)>> = LazyLock::new(|| {
 
 /// Gives a syntax error the advice for the slip that it looks like, if any.
 pub fn with_advice(error: Error, text: &str) -> Error {
-    let Some(span) = error.span().filter(|_| error.code() == "XPST0003") else { return error };
+    let Some(span) = error.span().filter(|_| error.has_code(Code::XPST0003)) else { return error };
     let at = text.floor_char_boundary(span.start as usize);
     let before = &text[text.ceil_char_boundary(at.saturating_sub(REACH))..at];
     let after = &text[at..text.floor_char_boundary(at + REACH)];

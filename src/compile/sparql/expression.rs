@@ -7,7 +7,7 @@ use spargebra::term::GroundTerm;
 
 use super::extensions::{concat, xpath_function, xpath_name};
 use super::translator::Translator;
-use crate::error::{Result, Span, error};
+use crate::error::{Code, Result, Span, error};
 use crate::model::namespace;
 use crate::syntax::sparql::ast::{self, Builtin, Comparison, ExpressionKind, Operator};
 
@@ -67,7 +67,7 @@ impl Translator<'_> {
     /// A balanced tree, so that a long list is not a deep one.
     fn associate(&mut self, operands: &[ast::Expression], pair: Binary) -> Result<Expression> {
         let tree = self.expressions(operands)?.into_iter().tree_reduce(|left, right| pair(left.into(), right.into()));
-        tree.ok_or_else(|| error!("XPST0003", "an operator has no operands"))
+        tree.ok_or_else(|| error!(Code::XPST0003, "an operator has no operands"))
     }
 
     fn read(&mut self, variable: &ast::Variable) -> Variable {
@@ -89,7 +89,7 @@ impl Translator<'_> {
         let is_xpath = !distinct && xpath_function(&iri, arguments.len(), None).is_some();
         let is_cast = iri.as_str().starts_with(namespace::XSD) && arguments.len() == 1 && !distinct;
         if !is_cast && !is_xpath && !self.in_service && self.unknown_function.is_none() {
-            let error = error!("XPST0017", "SPARQL has no function {iri} with {} argument(s)", arguments.len());
+            let error = error!(Code::XPST0017, "SPARQL has no function {iri} with {} argument(s)", arguments.len());
             let help = "functions outside `fn:` can be used in a later `let`, `where` or `stable order by`";
             self.unknown_function = Some(error.with_help(help).at(name.span));
         }
@@ -106,7 +106,7 @@ impl Translator<'_> {
     ) -> Result<Variable> {
         let Some(mut aggregation) = self.aggregation.take() else {
             let message = "an aggregate can stand only in the projection, HAVING or ORDER BY, and not in another";
-            return Err(error!("XPST0003", "{message}").at(span));
+            return Err(error!(Code::XPST0003, "{message}").at(span));
         };
         let aggregate = match argument {
             Some(argument) => {
@@ -163,7 +163,7 @@ fn builtin_call(builtin: &Builtin, arguments: Vec<Expression>, span: Span) -> Re
         }
         Builtin::If => arguments.into_iter().map(Box::new).collect_tuple().map(|(a, b, c)| Expression::If(a, b, c)),
     };
-    call.ok_or_else(|| error!("XPST0003", "wrong number of arguments").at(span))
+    call.ok_or_else(|| error!(Code::XPST0003, "wrong number of arguments").at(span))
 }
 
 /// The built-in that SPARQL defines by reference to an XPath function.

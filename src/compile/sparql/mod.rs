@@ -16,7 +16,7 @@ pub use self::expression::comparison;
 pub use self::planner::plan_rule;
 use self::translator::Translator;
 pub use self::translator::resolve_iri;
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::model::{Text, namespace};
 use crate::plan::sparql::{ClausePlan, GraphSource, QueryForm, QueryPlan};
 use crate::syntax::sparql::ast;
@@ -110,7 +110,7 @@ fn source_iri(part: &ast::DatasetClause, scope: &dyn Scope) -> Result<String> {
     match &part.source {
         ast::Source::Iri(iri) if iri.prefix.is_none() && !scope.declares_base() => Ok(iri.text.to_string()),
         ast::Source::Iri(iri) => resolve_iri(iri, scope),
-        _ => Err(error!("XPST0003", "FROM needs an IRI, or in a whole query a CONSTRUCT").at(part.span)),
+        _ => Err(error!(Code::XPST0003, "FROM needs an IRI, or in a whole query a CONSTRUCT").at(part.span)),
     }
 }
 

@@ -8,7 +8,7 @@ use spargebra::algebra::{Expression, Function, GraphPattern, PropertyPathExpress
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::translator::Translator;
-use crate::error::{Result, Span, error};
+use crate::error::{Code, Result, Span, error};
 use crate::plan::sparql::shape::SelectParts;
 use crate::syntax::sparql::ast::{self, Element, Path};
 
@@ -104,7 +104,7 @@ impl Translator<'_> {
 
     pub fn values(&mut self, values: &ast::Values) -> Result<GraphPattern> {
         if let Some(repeated) = values.variables.iter().duplicates_by(|variable| &variable.name).next() {
-            return Err(error!("XPST0003", "`?{}` is listed twice", repeated.name).at(repeated.span));
+            return Err(error!(Code::XPST0003, "`?{}` is listed twice", repeated.name).at(repeated.span));
         }
         let variables = values.variables.iter().map(|variable| self.variable(variable)).collect();
         let cell = |cell: &Option<ast::Constant>| cell.as_ref().map(|constant| self.constant(constant)).transpose();
@@ -185,14 +185,14 @@ impl Translator<'_> {
                 let fresh = self.fresh_blank_node();
                 let (node, owner) = self.labels.entry(label.clone()).or_insert((fresh, block.number));
                 if *owner != block.number {
-                    let error = error!("XPST0003", "`_:{label}` is used in two basic graph patterns");
+                    let error = error!(Code::XPST0003, "`_:{label}` is used in two basic graph patterns");
                     return Err(error.with_help("use a variable").at(*span));
                 }
                 node.clone().into()
             }
             ast::Node::Computed(call) => {
                 let Some(mut terms) = self.computed_terms.take() else {
-                    return Err(error!("XPST0003", "only a template can hold a call").at(call.span));
+                    return Err(error!(Code::XPST0003, "only a template can hold a call").at(call.span));
                 };
                 let variable = self.fresh_variable();
                 terms.push((variable.clone(), self.nested(terms.len(), call.span, |this| this.expression(call))?));
@@ -249,7 +249,7 @@ impl Translator<'_> {
         let combine = |paths: &[Path], pair: fn(Box<Algebra>, Box<Algebra>) -> Algebra| -> Result<Algebra> {
             let paths: Vec<_> = paths.iter().map(|path| self.path(path)).try_collect()?;
             let combined = paths.into_iter().tree_reduce(|left, right| pair(left.into(), right.into()));
-            combined.ok_or_else(|| error!("XPST0003", "a path is empty"))
+            combined.ok_or_else(|| error!(Code::XPST0003, "a path is empty"))
         };
         Ok(match path {
             Path::Link(iri) => Algebra::NamedNode(self.iri(iri)?),
@@ -279,7 +279,7 @@ impl Translator<'_> {
 fn refuse_paths(nodes: &[ast::Node], properties: &[ast::Property]) -> Result<()> {
     for property in properties {
         if !matches!(property.verb, ast::Verb::Variable(_) | ast::Verb::Path(Path::Link(_))) {
-            return Err(error!("XPST0003", "a template cannot hold a property path").at(property.span));
+            return Err(error!(Code::XPST0003, "a template cannot hold a property path").at(property.span));
         }
         refuse_paths(&property.objects, &[])?;
     }

@@ -7,7 +7,7 @@ use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
 
 use super::pattern::{conjunction, filter, in_scope, join};
 use super::translator::{Aggregation, Translator};
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::syntax::sparql::ast::{self, Duplicates};
 
 /// A column's expression, and the variables that it reads outside aggregates.
@@ -103,7 +103,7 @@ impl Translator<'_> {
         let mut visible = in_scope(&pattern);
         if projection.columns.is_empty() {
             if is_grouped && projection.is_written {
-                return Err(error!("XPST0003", "`*` cannot be projected from groups").at(projection.span));
+                return Err(error!(Code::XPST0003, "`*` cannot be projected from groups").at(projection.span));
             }
             visible.retain(|variable| !variable.as_str().starts_with('.') && !self.outer.contains(variable.as_str()));
             visible.sort_by_cached_key(|variable| self.first_offsets.get(variable.as_str()));
@@ -126,7 +126,7 @@ impl Translator<'_> {
             };
             if !variables.insert(variable) {
                 let ast::Variable { name, span } = &column.variable;
-                return Err(error!("XPST0003", "`?{name}` is projected twice").at(*span));
+                return Err(error!(Code::XPST0003, "`?{name}` is projected twice").at(*span));
             }
         }
         Ok((pattern, variables.into_iter().collect()))
@@ -136,7 +136,7 @@ impl Translator<'_> {
         if visible.contains(&Variable::new_unchecked(name)) || self.scope.has_variable(name) {
             return Ok(());
         }
-        Err(error!("XPST0003", "`?{name}` is neither grouped by nor aggregated")
+        Err(error!(Code::XPST0003, "`?{name}` is neither grouped by nor aggregated")
             .with_help(format!("add it to GROUP BY, or use an aggregate such as `SAMPLE(?{name})`"))
             .at(*span))
     }

@@ -1,7 +1,7 @@
 //! Static checks, and a scope for other modules' tests.
 
 use super::*;
-use crate::error::code;
+use crate::error::Code;
 use crate::syntax::sparql::{SkippingHost, parse_for_clause, parse_query};
 
 /// Declares `:` as `urn:x:`, and the given variables.
@@ -66,7 +66,7 @@ fn long_lists_compile_and_endless_chains_are_refused() {
     assert!(clause(&format!("* where {{ filter(1 {}) }}", "|| ?a".repeat(3000)), &[]).is_ok());
     assert!(clause(&format!("* where {{ {} }}", "optional { ?s :p ?o }".repeat(550)), &[]).is_ok());
     let error = clause(&format!("* where {{ filter(1 {}) }}", "+ 1".repeat(3000)), &[]).unwrap_err();
-    assert_eq!(error.code(), code::LIMIT);
+    assert_eq!(error.code(), Code::Limit.as_str());
 }
 
 #[test]

@@ -7,7 +7,7 @@ use spargebra::algebra::{AggregateExpression, Expression, PropertyPathExpression
 use spargebra::term::{GroundTerm, NamedNodePattern};
 
 use super::Scope;
-use crate::error::{Error, Result, Span, code, error};
+use crate::error::{Code, Error, Result, Span, error};
 use crate::model::{Text, deep, namespace};
 use crate::syntax::sparql::ast;
 
@@ -65,7 +65,7 @@ impl<'a> Translator<'a> {
     /// Translates the parts of something that becomes `levels` levels of algebra.
     pub fn nested<T>(&mut self, levels: usize, span: Span, parts: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if self.depth + levels > DEEPEST_ALGEBRA {
-            return Err(error!(code::LIMIT, "more than {DEEPEST_ALGEBRA} operations are chained here").at(span));
+            return Err(error!(Code::Limit, "more than {DEEPEST_ALGEBRA} operations are chained here").at(span));
         }
         self.depth += levels;
         let result = deep(|| parts(self));
@@ -101,11 +101,12 @@ impl<'a> Translator<'a> {
         let name = &variable.name;
         let assigned = self.variable(variable);
         if self.scope.has_variable(name) {
-            let error = error!("XPST0003", "`${name}` is already in scope, so it is a constant and cannot be assigned");
+            let error =
+                error!(Code::XPST0003, "`${name}` is already in scope, so it is a constant and cannot be assigned");
             return Err(error.with_help("choose another name").at(variable.span));
         }
         if in_scope.contains(&assigned) {
-            return Err(error!("XPST0003", "`?{name}` is already bound and cannot be assigned").at(variable.span));
+            return Err(error!(Code::XPST0003, "`?{name}` is already bound and cannot be assigned").at(variable.span));
         }
         Ok(assigned)
     }
@@ -128,7 +129,7 @@ impl<'a> Translator<'a> {
             ast::Constant::String(text) => Literal::new_simple_literal(text).into(),
             ast::Constant::Typed(text, datatype) => Literal::new_typed_literal(text, self.iri(datatype)?).into(),
             ast::Constant::Tagged(text, tag, span) => Literal::new_language_tagged_literal(text, tag)
-                .map_err(|cause| error!("XPST0003", "`{tag}` is not a language tag: {cause}").at(*span))?
+                .map_err(|cause| error!(Code::XPST0003, "`{tag}` is not a language tag: {cause}").at(*span))?
                 .into(),
         })
     }
@@ -145,7 +146,7 @@ pub fn resolve_iri(iri: &ast::Iri, scope: &dyn Scope) -> Result<String> {
         // XML's names for the datatypes and functions lack the `#` that their IRIs have.
         Some(xml @ (namespace::XS | namespace::FN)) => Ok(format!("{xml}#{}", iri.text)),
         Some(namespace) => Ok(format!("{namespace}{}", iri.text)),
-        None => Err(error!("XPST0081", "the prefix `{prefix}:` is not declared")
+        None => Err(error!(Code::XPST0081, "the prefix `{prefix}:` is not declared")
             .with_help(format!("declare it with `prefix {prefix}: <…>`"))
             .suggesting(prefix, scope.prefixes().into_iter().filter(|known| !known.is_empty()))
             .at(iri.span)),
@@ -156,7 +157,7 @@ pub fn absolute_iri(iri: &ast::Iri, scope: &dyn Scope) -> Result<NamedNode> {
     let text = resolve_iri(iri, scope)?;
     match oxiri::IriRef::parse(text.as_str()).map(|parsed| parsed.is_absolute()) {
         Ok(true) => Ok(NamedNode::new_unchecked(text)),
-        Ok(false) => Err(error!("XPST0003", "<{text}> is a relative IRI, and no base is declared")
+        Ok(false) => Err(error!(Code::XPST0003, "<{text}> is a relative IRI, and no base is declared")
             .with_help("write it in full, or declare `base <…>`")
             .at(iri.span)),
         Err(cause) => Err(invalid_iri(&text, &cause, iri.span)),
@@ -164,5 +165,5 @@ pub fn absolute_iri(iri: &ast::Iri, scope: &dyn Scope) -> Result<NamedNode> {
 }
 
 fn invalid_iri(text: &str, cause: &oxiri::IriParseError, span: Span) -> Error {
-    error!("XPST0003", "<{text}> is not a valid IRI: {cause}").at(span)
+    error!(Code::XPST0003, "<{text}> is not a valid IRI: {cause}").at(span)
 }

@@ -2,7 +2,7 @@
 //!
 //! Names are only looked up in the catalogue when the clause runs.
 
-use crate::error::{Result, Span, error};
+use crate::error::{Code, Result, Span, error};
 use crate::model::Text;
 use crate::plan::sql::{Input, Name, Operand, Output, Path, Relation, Source, SqlPlan};
 use crate::syntax::sql::ast::{self, Part};
@@ -62,7 +62,7 @@ impl Compiler<'_> {
                 let mut inputs = arguments.iter().map(|&argument| self.input(Input::Expression(argument)));
                 let text = inputs
                     .next()
-                    .ok_or_else(|| error!("XPST0017", "sqlQuery needs the text of a query").at(source.span))?;
+                    .ok_or_else(|| error!(Code::XPST0017, "sqlQuery needs the text of a query").at(source.span))?;
                 Relation::Query(Name::Computed(text), inputs.collect())
             }
         };
@@ -76,7 +76,7 @@ impl Compiler<'_> {
                 self.plan.star = true;
                 if let Some(unnamed) = self.plan.from.iter().find(|source| source.label().is_none()) {
                     let fault =
-                        error!("XPST0003", "`for *` names its variables after the table, so this needs an alias");
+                        error!(Code::XPST0003, "`for *` names its variables after the table, so this needs an alias");
                     return Err(fault
                         .with_help("write `as t` after it, and `$t.column` for a column")
                         .at(unnamed.span));
@@ -89,10 +89,10 @@ impl Compiler<'_> {
                 for ast::Selected { column, variable } in columns {
                     let path = self.path(column);
                     let variable = variable.clone().or_else(|| path.variable()).ok_or_else(|| {
-                        error!("XPST0003", "a column whose name is computed needs `as $variable`").at(path.span)
+                        error!(Code::XPST0003, "a column whose name is computed needs `as $variable`").at(path.span)
                     })?;
                     if self.plan.bound.contains(&variable) {
-                        return Err(error!("XQST0089", "this clause binds ${variable} twice").at(path.span));
+                        return Err(error!(Code::XQST0089, "this clause binds ${variable} twice").at(path.span));
                     }
                     self.plan.bind(variable, Output::Column(path));
                 }
@@ -116,7 +116,7 @@ impl Compiler<'_> {
             match own {
                 Some((_, Output::Column(column))) => return Ok(Operand::Column(column.clone())),
                 Some(_) => {
-                    let fault = error!("XPTY0004", "${variable} is the whole row, which SQL cannot compare");
+                    let fault = error!(Code::XPTY0004, "${variable} is the whole row, which SQL cannot compare");
                     return Err(fault.with_help("name one of its columns").at(path.span));
                 }
                 None if self.split(path).is_some() => return Ok(Operand::Column(self.path(path))),

@@ -1,5 +1,5 @@
 use super::compile_clause;
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::plan::sql::SqlPlan;
 use crate::syntax::sql::{Host, parse_for_clause};
 
@@ -11,7 +11,8 @@ pub struct Texts<'a> {
 
 impl<'a> Texts<'a> {
     fn until(&self, open: usize, close: char) -> Result<(&'a str, usize)> {
-        let (inside, _) = self.script[open + 1..].rsplit_once(close).ok_or_else(|| error!("XPST0003", "not closed"))?;
+        let (inside, _) =
+            self.script[open + 1..].rsplit_once(close).ok_or_else(|| error!(Code::XPST0003, "not closed"))?;
         Ok((inside, open + inside.len() + 2))
     }
 }

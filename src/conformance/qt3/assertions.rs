@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::Verdict;
 use super::catalog::Element;
 use super::environment::{Environment, Outcome};
-use crate::error::{Error, Result, W3C_ERRORS};
+use crate::error::{Code, Error, Result, W3C_ERRORS};
 use crate::functions::{Pattern, deep_equal};
 use crate::model::atomic::{Comparer, Comparison, Timezone, collapse_space};
 use crate::model::{Atomic, Collation, Item, Node, NodeKind, Origin, Sequence};
@@ -83,7 +83,7 @@ fn holds_for_value(assertion: &Element, text: &str, outcome: &Outcome, environme
             let flags = assertion.attribute("flags").unwrap_or_default();
             Pattern::cached(text.into(), flags.into())?.is_match(&outcome.serialize()?)?
         }
-        other => return Err(Error::new("FOER0000", format!("`{other}` is no assertion"))),
+        other => return Err(Error::new(Code::FOER0000, format!("`{other}` is no assertion"))),
     })
 }
 

@@ -7,7 +7,7 @@ use super::catalog::{Element, TestCase, file_uri};
 use crate::api::Script;
 use crate::api::script::Plan;
 use crate::compile;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::eval::{Input, Inputs};
 use crate::model::{Binding, Collation, DecimalFormat, Item, QName, Sequence, SequenceBuilder, StaticContext, uri};
 use crate::serialize::{Parameters, to_string};
@@ -130,7 +130,7 @@ impl Environment {
             match member.name.as_str() {
                 "source" => items.append(self.document(member)?),
                 "query" => {
-                    items.append(self.run(&member.content().map_err(|cause| Error::new("FODC0002", cause))?)?.value)
+                    items.append(self.run(&member.content().map_err(|cause| Error::new(Code::FODC0002, cause))?)?.value)
                 }
                 _ => {}
             }

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::QueryRun;
 use super::value::{SortKey, Value};
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::plan::sparql::QueryPlan;
 use crate::plan::sparql::shape::SelectParts;
 use crate::sources::Progress;
@@ -66,7 +66,7 @@ impl QueryRun<'_> {
             let message =
                 "BNODE, RAND and UUID differ from one stable model to the next, so the answers cannot be compared";
             let help = "use a FLWOR, or `--semantics well-founded`; a template can hold `[]`";
-            return Err(error!(code::RULES, "{message}").with_help(help).at(self.plan.span));
+            return Err(error!(Code::Rules, "{message}").with_help(help).at(self.plan.span));
         }
         Ok(Some(models))
     }

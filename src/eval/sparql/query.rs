@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use super::{ClauseCursor, Environment, SolutionSink, replay};
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 use crate::plan::sparql::shape::SelectParts;
 use crate::plan::sparql::{GraphSource, QueryForm, QueryPlan};
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, UNBOUND};
@@ -94,7 +94,7 @@ impl<'a> QueryRun<'a> {
                 None => self.construct(template, sink),
             },
             QueryForm::Describe(names) => self.describe(names, sink),
-            QueryForm::Select | QueryForm::Ask => bail!(code::WRONG_RESULT, "this query does not give triples"),
+            QueryForm::Select | QueryForm::Ask => bail!(Code::WrongResult, "this query does not give triples"),
         }
     }
 

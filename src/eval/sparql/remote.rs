@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::machine::{Emit, Flow, Ids, Machine, Row};
 use super::table::Rows;
-use crate::error::{Result, bail, code, error};
+use crate::error::{Code, Result, bail, error};
 use crate::plan::sparql::printer::{QueryWriter, remote_name, why_unsendable};
 use crate::plan::sparql::program::{Operator, Service};
 use crate::sources::rdf::{Id, UNBOUND};
@@ -26,7 +26,7 @@ pub type Solution = Vec<Option<Term>>;
 /// The answer is read to its end at once, so that the server does not wait on what is done with it.
 pub fn ask(resolver: &Resolver, endpoint: &Location, query: &str, columns: &[&str]) -> Result<Vec<Solution>> {
     let unusable =
-        |cause: &dyn std::fmt::Display| error!(code::SPARQL, "{endpoint} did not answer with SPARQL results: {cause}");
+        |cause: &dyn std::fmt::Display| error!(Code::Sparql, "{endpoint} did not answer with SPARQL results: {cause}");
     let opened = resolver.query(endpoint, query, ACCEPT)?;
     let mut reader = BufReader::new(opened.reader);
     // Endpoints label their answers in many ways, but the first byte does not lie.
@@ -159,8 +159,8 @@ impl Machine<'_> {
     fn endpoint(&self, name: Id) -> Result<Location> {
         match self.session.term(name) {
             Some(Term::NamedNode(iri)) => self.environment.resolver.locate(iri.as_str(), None),
-            Some(other) => bail!(code::SPARQL, "a service is named by an IRI, not by {other}"),
-            None => bail!(code::SPARQL, "the variable that names a service is unbound"),
+            Some(other) => bail!(Code::Sparql, "a service is named by an IRI, not by {other}"),
+            None => bail!(Code::Sparql, "the variable that names a service is unbound"),
         }
     }
 }

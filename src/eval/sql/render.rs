@@ -5,7 +5,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::coerce::{Coerced, Form, coerce, comparable_instant, natural};
 use super::resolve::{Field, Resolved, Term};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::atomic::{Comparer, Timezone};
 use crate::model::{Atomic, Collation, Item, Sequence};
 use crate::plan::sql::{Condition, Operator};
@@ -120,7 +120,7 @@ impl<'a> Writer<'a> {
     fn new(resolved: &Resolved, inputs: &'a [Sequence]) -> Result<Self> {
         let parameter = |&input: &usize| match value_of(inputs, input) {
             several if several.len() > 1 => {
-                bail!("XPTY0004", "a parameter of sqlQuery must be one value or none, not {}", several.describe())
+                bail!(Code::XPTY0004, "a parameter of sqlQuery must be one value or none, not {}", several.describe())
             }
             value => value.get(0).map_or(Ok(Parameter::Null), |item| Ok(natural(&item.typed_value()?))),
         };

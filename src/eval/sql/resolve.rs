@@ -6,7 +6,7 @@ use itertools::{Either, Itertools};
 
 use super::bounds::Bound;
 use super::row::{Binding, Layout};
-use crate::error::{At, Result, bail, code, error};
+use crate::error::{At, Code, Result, bail, error};
 use crate::model::{Atomic, Sequence, Text};
 use crate::plan::sql::{Condition, Name, Operand, Operator, Output, Path, Relation, Source, SqlPlan};
 use crate::sources::database::{Column, Database, Dialect, Table, matching, subquery};
@@ -127,7 +127,7 @@ fn has_input(condition: &Condition<Term>) -> bool {
 fn computed_name(inputs: &[Sequence], input: usize) -> Result<Text> {
     match inputs.get(input) {
         Some(value) if value.len() != 1 => {
-            bail!("XPTY0004", "a computed name or query must be one string, not {}", value.describe())
+            bail!(Code::XPTY0004, "a computed name or query must be one string, not {}", value.describe())
         }
         value => value.and_then(|value| value.get(0)).map_or(Ok(Text::new()), |item| item.to_text()),
     }
@@ -226,13 +226,13 @@ impl Resolver<'_> {
             [(_, field)] => Ok((*field).clone()),
             [] => {
                 let tables = ranges.iter().map(|range| label(range)).join(" or ");
-                let fault = error!(code::CATALOGUE, "there is no column `{name}` in {tables}");
+                let fault = error!(Code::Catalogue, "there is no column `{name}` in {tables}");
                 Err(fault.suggesting(&name, fields.map(|(_, field)| &field.column.name)))
             }
             several => {
                 let choices =
                     several.iter().map(|(range, field)| format!("`{}` in {}", field.column.name, label(range)));
-                Err(error!(code::CATALOGUE, "the column `{name}` could be {}", choices.format(" or ")))
+                Err(error!(Code::Catalogue, "the column `{name}` could be {}", choices.format(" or ")))
             }
         }
     }
@@ -242,9 +242,9 @@ impl Resolver<'_> {
         let found = matching(label, labels.clone(), |(_, label)| label).into_iter().map(|(number, _)| number);
         match found.dedup().collect_vec().as_slice() {
             &[number] => Ok(&self.ranges[number]),
-            [] => Err(error!(code::CATALOGUE, "no table after `from` is called `{label}`")
+            [] => Err(error!(Code::Catalogue, "no table after `from` is called `{label}`")
                 .suggesting(label, labels.map(|(_, label)| label))),
-            _ => Err(error!(code::CATALOGUE, "several tables after `from` are called `{label}`")
+            _ => Err(error!(Code::Catalogue, "several tables after `from` are called `{label}`")
                 .with_help("give each an alias")),
         }
     }

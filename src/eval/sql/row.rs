@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::error::{Error, Result, Span, code, error};
+use crate::error::{Code, Error, Result, Span, error};
 use crate::model::item::quoted;
 use crate::model::{Atomic, AtomicType, Item, NodeKind, Origin, QName, Role, Sequence, Text, TreeBuilder, term};
 use crate::sources::database::{Batch, Row, Value, element_name};
@@ -77,7 +77,7 @@ impl<'a> SqlRow<'a> {
     #[cold]
     fn data_error(&self, column: usize, value: Value<'_>, reason: &str) -> Error {
         let name = self.layout.columns.get(column).map_or("", Text::as_str);
-        error!(code::DATA, "the value {} in column `{name}` {reason}", quoted(value.text))
+        error!(Code::Data, "the value {} in column `{name}` {reason}", quoted(value.text))
             .with_help("leave such rows out with `where`, or read the column through sqlQuery and a cast")
             .at(self.layout.span)
     }

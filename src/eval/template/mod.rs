@@ -12,7 +12,7 @@ use oxrdf::{BlankNode, GraphNameRef, NamedOrBlankNodeRef, QuadRef, Term, TermRef
 pub use self::values::Terms;
 use self::values::{Fault, Value};
 use super::{Abilities, Evaluator, Notice, Sink};
-use crate::error::{At, Result, Span, bail, code, error};
+use crate::error::{At, Code, Result, Span, bail, error};
 use crate::model::Item;
 use crate::model::item::quoted;
 pub use crate::plan::OnInvalid;
@@ -163,7 +163,7 @@ impl Evaluator<'_> {
         let value = terms.text_of(template, culprit).to_owned();
         let span = template.terms.get(culprit.0).map(|(_, span)| *span).unwrap_or_default();
         if self.run.inputs.on_invalid == OnInvalid::Error {
-            let error = error!(code::INVALID_TRIPLE, "{} is {reason}", quoted(&value)).at(span);
+            let error = error!(Code::InvalidTriple, "{} is {reason}", quoted(&value)).at(span);
             return Err(place.into_iter().fold(error, |error, place| error.within(place)));
         }
         let terms = all.into_iter().map(|choice| terms.display(template, choice)).collect();
@@ -219,7 +219,7 @@ impl Sink for TriplesOnly<'_> {
         match item {
             Item::Quad(quad) => self.quad(quad.as_ref().as_ref()),
             other => bail!(
-                code::WRONG_RESULT,
+                Code::WrongResult,
                 "an expression in place of a triple must give triples, not {}",
                 other.describe()
             ),

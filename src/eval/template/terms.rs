@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::values::{Fault, Terms, Value};
 use super::{OnInvalid, iri};
-use crate::error::{Result, bail, error};
+use crate::error::{Code, Result, bail, error};
 use crate::eval::Evaluator;
 use crate::model::atomic::{is_valid_lexical, trim_space};
 use crate::model::name::is_ncname;
@@ -158,10 +158,10 @@ impl Terms {
                 },
             },
             Item::Quad(_) => {
-                let error = error!("XPTY0004", "a triple cannot be an RDF term");
+                let error = error!(Code::XPTY0004, "a triple cannot be an RDF term");
                 return Err(error.with_help("an expression in place of a triple needs a `.` before and after it"));
             }
-            other => bail!("XPTY0004", "{} cannot be an RDF term", other.describe()),
+            other => bail!(Code::XPTY0004, "{} cannot be an RDF term", other.describe()),
         })
     }
 

@@ -8,7 +8,7 @@ use super::integer::Numbering;
 use super::marker::{Marker, Piece, Presentation, parse_picture};
 use super::words::Case;
 use super::zone;
-use crate::error::{Result, bail, error};
+use crate::error::{Code, Result, bail, error};
 use crate::model::atomic::DateTime;
 use crate::model::{AtomicType, QName};
 
@@ -37,14 +37,14 @@ impl Locale<'_> {
             _ if !name.namespace().is_empty() => Ok(None),
             gregorian @ ("AD" | "CE" | "ISO") => Ok(Some(gregorian)),
             other if OTHER_CALENDARS.split(' ').any(|known| known == other) => Ok(None),
-            other => bail!("FOFD1340", "there is no calendar `{other}`"),
+            other => bail!(Code::FOFD1340, "there is no calendar `{other}`"),
         }
     }
 }
 
 pub fn format(value: DateTime, kind: AtomicType, picture: &str, locale: &Locale<'_>) -> Result<String> {
-    let pieces =
-        parse_picture(picture).map_err(|fault| error!("FOFD1340", "the picture {picture:?} is not valid: {fault}"))?;
+    let pieces = parse_picture(picture)
+        .map_err(|fault| error!(Code::FOFD1340, "the picture {picture:?} is not valid: {fault}"))?;
     let calendar = locale.supported_calendar()?;
     let place = locale.place.trim().parse::<Tz>().ok();
     let value = match place.and_then(|place| zone::offset_in(place, value)) {
@@ -62,7 +62,7 @@ pub fn format(value: DateTime, kind: AtomicType, picture: &str, locale: &Locale<
         match piece {
             Piece::Literal(text) => out.push_str(text),
             Piece::Marker(marker) if is_available(marker.component, kind) => out.push_str(&moment.component(marker)),
-            Piece::Marker(marker) => bail!("FOFD1350", "an {kind} has no component [{}]", marker.component),
+            Piece::Marker(marker) => bail!(Code::FOFD1350, "an {kind} has no component [{}]", marker.component),
         }
     }
     Ok(out)

@@ -2,7 +2,7 @@
 
 use super::digits::{DigitPattern, Fault, is_decimal_digit};
 use super::words::{self, Case};
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::model::atomic::Integer;
 
 const LATIN: &str = "abcdefghijklmnopqrstuvwxyz";
@@ -20,7 +20,7 @@ pub enum Numbering {
 }
 
 pub fn format(value: &Integer, picture: &str) -> Result<String> {
-    let invalid = |fault: Fault| error!("FODF1310", "the picture {picture:?} is not valid: {fault}");
+    let invalid = |fault: Fault| error!(Code::FODF1310, "the picture {picture:?} is not valid: {fault}");
     let (token, modifier) = picture.rsplit_once(';').unwrap_or((picture, ""));
     if token.is_empty() {
         return Err(invalid("it has no format token"));

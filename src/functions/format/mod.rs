@@ -12,7 +12,7 @@ mod zone;
 
 use self::date::Locale;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::model::{Atomic, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -41,7 +41,7 @@ fn format_number(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> 
         }
         None => context.statics.decimal_format(None),
     };
-    let symbols = symbols.ok_or_else(|| error!("FODF1280", "no decimal format is named {:?}", args.string(2)))?;
+    let symbols = symbols.ok_or_else(|| error!(Code::FODF1280, "no decimal format is named {:?}", args.string(2)))?;
     let missing = Atomic::Double(f64::NAN);
     Ok(number::format(args.atomic(0).unwrap_or(&missing), args.string(1), &symbols)?.into())
 }
@@ -49,7 +49,7 @@ fn format_number(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> 
 fn format_date(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let Some(&Atomic::DateTime(value, kind)) = args.atomic(0) else { return Ok(Sequence::EMPTY) };
     let calendar = args.optional_string(3).map(|name| context.statics.resolve_eqname(name, "")).transpose();
-    let calendar = calendar.map_err(|error| error.with_code("FOFD1340").within("the calendar"))?;
+    let calendar = calendar.map_err(|error| error.with_code(Code::FOFD1340).within("the calendar"))?;
     let locale = Locale { language: args.string(2), calendar, place: args.string(4) };
     Ok(date::format(value, kind, args.string(1), &locale)?.into())
 }

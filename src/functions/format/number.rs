@@ -3,12 +3,12 @@
 use bigdecimal::{BigDecimal, RoundingMode};
 
 use super::digits::{DigitPattern, Fault, in_family};
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::model::atomic::Decimal;
 use crate::model::{Atomic, DecimalFormat};
 
 pub fn format(value: &Atomic, picture: &str, symbols: &DecimalFormat) -> Result<String> {
-    let invalid = |fault: Fault| error!("FODF1310", "the picture {picture:?} is not valid: {fault}");
+    let invalid = |fault: Fault| error!(Code::FODF1310, "the picture {picture:?} is not valid: {fault}");
     let parse = |part| SubPicture::parse(part, symbols).map_err(invalid);
     let (positive, negative) = match picture.split_once(symbols.pattern_separator) {
         Some((_, second)) if second.contains(symbols.pattern_separator) => {

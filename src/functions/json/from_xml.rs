@@ -7,7 +7,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::strings::{Decoder, escape, read_escape};
-use crate::error::{Error, Result, bail, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::model::atomic::{trim_space, try_parse_double};
 use crate::model::item::quoted;
 use crate::model::{Atomic, Node, NodeKind, QName, deep, namespace};
@@ -103,7 +103,7 @@ impl Writer {
             let mut end = at + c.len_utf8();
             if c == '\\' && is_escaped {
                 let Some((_, length)) = read_escape(&rest[at..]) else {
-                    bail!("FOJS0007", "{} has an escape sequence that JSON does not know", quoted(text));
+                    bail!(Code::FOJS0007, "{} has an escape sequence that JSON does not know", quoted(text));
                 };
                 end = at + length;
                 self.out.push_str(&rest[..end]);
@@ -140,7 +140,7 @@ impl Writer {
 }
 
 fn invalid(node: &Node, fault: &str) -> Error {
-    error!("FOJS0006", "the XML does not stand for JSON: {node:?} {fault}")
+    error!(Code::FOJS0006, "the XML does not stand for JSON: {node:?} {fault}")
 }
 
 fn members(parent: &Node) -> Result<Vec<Node>> {

@@ -16,7 +16,7 @@ use self::parser::Parser;
 use self::strings::Decoder;
 use super::options::Options;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 use crate::model::atomic::parse_double;
 use crate::model::types::{ItemType, SequenceType, Signature};
 use crate::model::{Atomic, AtomicType, Origin, Sequence};
@@ -47,7 +47,11 @@ fn json_doc(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let Some(reference) = args.optional_string(0) else { return Ok(Sequence::EMPTY) };
     let text = read_text(&context.host.sources().resolver, reference, context.base_uri(), None)?;
     parse_items(context, &text, Options::of(args, 1)).map_err(|error| {
-        if matches!(error.code(), "FOJS0001" | "FOJS0003" | code::LIMIT) { error.within(reference) } else { error }
+        if [Code::FOJS0001, Code::FOJS0003, Code::Limit].into_iter().any(|code| error.has_code(code)) {
+            error.within(reference)
+        } else {
+            error
+        }
     })
 }
 
@@ -64,7 +68,7 @@ fn json_to_xml(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let Some(text) = args.optional_string(0) else { return Ok(Sequence::EMPTY) };
     let options = Options::of(args, 1);
     if options.boolean(context, "validate")? == Some(true) {
-        bail!("FOJS0004", "schema validation is not supported");
+        bail!(Code::FOJS0004, "schema validation is not supported");
     }
     let duplicates = duplicates(context, options, "retain")?.unwrap_or(Duplicates::Accept);
     let origin = Origin { base_uri: context.statics.base_uri.clone(), ..context.host.new_origin() };
@@ -90,7 +94,7 @@ fn duplicates(context: &mut Context<'_>, options: Options<'_>, accept: &str) -> 
         Some("reject") => Some(Duplicates::Reject),
         Some("use-first") => Some(Duplicates::UseFirst),
         Some(other) if other == accept => Some(Duplicates::Accept),
-        Some(other) => bail!("FOJS0005", "option `duplicates` is reject, use-first or {accept}, not {other:?}"),
+        Some(other) => bail!(Code::FOJS0005, "option `duplicates` is reject, use-first or {accept}, not {other:?}"),
     })
 }
 
@@ -101,7 +105,7 @@ fn decoder<'a>(context: &'a mut Context<'_>, options: Options<'_>) -> Result<Dec
     let string = || SequenceType::one(ItemType::Atomic(AtomicType::String));
     let signature = Signature { parameters: vec![string()], result: string() };
     Ok(match (escape, options.item(context, "fallback", ItemType::Function(Some(Arc::new(signature))))?) {
-        (true, Some(_)) => bail!("FOJS0005", "the options `escape` and `fallback` exclude each other"),
+        (true, Some(_)) => bail!(Code::FOJS0005, "the options `escape` and `fallback` exclude each other"),
         (true, None) => Decoder::Escaping,
         (false, None) => Decoder::Replacing,
         (false, Some(function)) => Decoder::Fallback(&mut *context.host, function),

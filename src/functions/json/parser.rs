@@ -1,7 +1,7 @@
 //! A JSON parser (RFC 7159) that gives one event at a time, so that depth costs no stack.
 
 use super::strings::read_escape;
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::item::quoted;
 
 const DEEPEST: usize = 10_000;
@@ -79,7 +79,7 @@ impl<'a> Parser<'a> {
 
     /// The error for the key just read.
     pub fn duplicate(&self, key: &str) -> Error {
-        error!("FOJS0003", "{}: the object already has the key {}", self.place(), quoted(key))
+        error!(Code::FOJS0003, "{}: the object already has the key {}", self.place(), quoted(key))
     }
 
     fn key(&mut self) -> Result<Event<'a>> {
@@ -96,7 +96,7 @@ impl<'a> Parser<'a> {
         self.expecting = Expecting::NextMember;
         match self.peek() {
             Some(b'{' | b'[') if self.open.len() == DEEPEST => {
-                Err(error!(code::LIMIT, "{}: JSON is nested more than {DEEPEST} deep", self.place()).uncatchable())
+                Err(error!(Code::Limit, "{}: JSON is nested more than {DEEPEST} deep", self.place()).uncatchable())
             }
             Some(b'{') => Ok(self.begin(b'}', Event::StartObject)),
             Some(b'[') => Ok(self.begin(b']', Event::StartArray)),
@@ -194,6 +194,6 @@ impl<'a> Parser<'a> {
     fn expected(&self, wanted: &str) -> Error {
         let next: String = self.text[self.at..].chars().take(12).collect();
         let found = if next.is_empty() { "the end of the text".to_owned() } else { format!("{next:?}") };
-        error!("FOJS0001", "{}: JSON needs {wanted} here, but has {found}", self.place())
+        error!(Code::FOJS0001, "{}: JSON needs {wanted} here, but has {found}", self.place())
     }
 }

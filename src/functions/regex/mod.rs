@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use self::pattern::Groups;
 pub use self::pattern::Pattern;
 use super::{Args, Builtin, Context, builtin};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::model::name::is_xml_space;
 use crate::model::{NodeKind, QName, Sequence, SequenceBuilder, Text, TreeBuilder, namespace};
 
@@ -49,7 +49,7 @@ fn parse_replacement<'a>(replacement: &'a str, pattern: &Pattern) -> Result<Smal
                 let (number, length) = numbers.zip(1..).last().unwrap_or((0, 1));
                 (Piece::Group(number), length)
             }
-            _ => bail!("FORX0004", "in the replacement `{replacement}`, write `\\\\` for `\\` and `\\$` for `$`"),
+            _ => bail!(Code::FORX0004, "in the replacement `{replacement}`, write `\\\\` for `\\` and `\\$` for `$`"),
         };
         pieces.push(piece);
         rest = &after[length..];

@@ -8,7 +8,7 @@ use regex::{CaptureLocations, Regex};
 use rustc_hash::FxHashMap;
 
 use super::translate::{Engine, Flags, Translation, translate};
-use crate::error::{Error, Result, bail, code, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::model::Text;
 
 /// How many patterns a thread keeps. A script that computes its patterns may use any number.
@@ -87,7 +87,7 @@ impl Pattern {
         mut visit: impl FnMut(Range<usize>, &Groups),
     ) -> Result<()> {
         if self.matches_nothing {
-            bail!("FORX0003", "the regular expression `{}` matches the empty string", self.source);
+            bail!(Code::FORX0003, "the regular expression `{}` matches the empty string", self.source);
         }
         let mut groups = Vec::new();
         match self.automaton_for(text) {
@@ -132,7 +132,7 @@ impl Pattern {
     }
 
     fn too_hard(&self, cause: &fancy_regex::Error) -> Error {
-        error!(code::LIMIT, "the regular expression `{}` is too complex: {cause}", self.source)
+        error!(Code::Limit, "the regular expression `{}` is too complex: {cause}", self.source)
     }
 }
 

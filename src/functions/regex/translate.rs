@@ -2,7 +2,7 @@
 
 use regex_syntax::hir::{ClassUnicode, ClassUnicodeRange};
 
-use crate::error::{Error, Result, bail, code, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::model::name::is_xml_space;
 
 const NAME_START: &str = r":A-Z_a-z\xC0-\xD6\xD8-\xF6\xF8-\x{2FF}\x{370}-\x{37D}\x{37F}-\x{1FFF}\x{200C}\x{200D}\x{2070}-\x{218F}\x{2C00}-\x{2FEF}\x{3001}-\x{D7FF}\x{F900}-\x{FDCF}\x{FDF0}-\x{FFFD}\x{10000}-\x{EFFFF}";
@@ -33,7 +33,7 @@ impl Flags {
                 'i' => flags.ignore_case = true,
                 'x' => flags.ignore_space = true,
                 'q' => flags.literal = true,
-                _ => bail!("FORX0001", "`{letter}` is not a flag; those are s, m, i, x and q"),
+                _ => bail!(Code::FORX0001, "`{letter}` is not a flag; those are s, m, i, x and q"),
             }
         }
         Ok(flags)
@@ -104,7 +104,7 @@ struct Translator<'a> {
 
 impl Translator<'_> {
     fn invalid(&self, reason: &str) -> Error {
-        error!("FORX0002", "invalid regular expression `{}`: {reason}", self.pattern)
+        error!(Code::FORX0002, "invalid regular expression `{}`: {reason}", self.pattern)
     }
 
     fn peek(&mut self) -> Option<char> {
@@ -375,5 +375,5 @@ fn block(name: &str) -> Option<String> {
 }
 
 fn too_deep(parts: &str) -> Error {
-    error!(code::LIMIT, "the {parts} of a regular expression are nested more than {DEEPEST} deep")
+    error!(Code::Limit, "the {parts} of a regular expression are nested more than {DEEPEST} deep")
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use super::AtomicType::{DayTimeDuration, YearMonthDuration};
 use super::duration::NANOS_PER_DAY;
 use super::{Atomic, AtomicType, DateTime, Decimal, Duration, Integer, Rounding, Timezone, parse_double};
-use crate::error::{Error, Result, bail, error};
+use crate::error::{Code, Error, Result, bail, error};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Arithmetic {
@@ -55,12 +55,14 @@ fn mixed(op: Arithmetic, left: &Atomic, right: &Atomic, implicit: Timezone) -> R
         }
         _ => left.to_decimal().zip(right.to_decimal()).map(|(a, b)| decimals(op, &a, &b)),
     };
-    result.unwrap_or_else(|| bail!("XPTY0004", "`{op}` is not defined for {} and {}", left.type_of(), right.type_of()))
+    result.unwrap_or_else(|| {
+        bail!(Code::XPTY0004, "`{op}` is not defined for {} and {}", left.type_of(), right.type_of())
+    })
 }
 
 #[cold]
 fn division_by_zero() -> Error {
-    Error::new("FOAR0001", "division by zero")
+    Error::new(Code::FOAR0001, "division by zero")
 }
 
 #[inline]
@@ -96,7 +98,7 @@ fn floating<F: num_traits::Float + Into<f64>>(op: Arithmetic, a: F, b: F, wrap: 
         Modulo => wrap(a % b),
         IntegerDivide if b.is_zero() => return Err(division_by_zero()),
         IntegerDivide => Integer::truncating((a / b).into())
-            .ok_or_else(|| error!("FOAR0002", "{} idiv {} has no integer result", wrap(a), wrap(b)))?
+            .ok_or_else(|| error!(Code::FOAR0002, "{} idiv {} has no integer result", wrap(a), wrap(b)))?
             .into(),
     })
 }
@@ -151,7 +153,7 @@ fn duration_of(amount: i128, kind: AtomicType) -> Result<Atomic> {
 
 fn scale(op: Arithmetic, amount: i128, factor: &Atomic) -> Result<i128> {
     if factor.is_nan() {
-        bail!("FOCA0005", "a duration cannot be multiplied or divided by NaN");
+        bail!(Code::FOCA0005, "a duration cannot be multiplied or divided by NaN");
     }
     // The shortest decimal that names a double, so that 0.1e0 means a tenth.
     let factor = match factor {
@@ -185,7 +187,7 @@ pub fn negate(operand: &Atomic) -> Result<Atomic> {
         Atomic::Float(value) => Atomic::Float(-value),
         Atomic::Double(value) => Atomic::Double(-value),
         Atomic::Untyped(text) => Atomic::Double(-parse_double(text)?),
-        _ => bail!("XPTY0004", "unary `-` needs a number, not an {}", operand.type_of()),
+        _ => bail!(Code::XPTY0004, "unary `-` needs a number, not an {}", operand.type_of()),
     })
 }
 
@@ -193,6 +195,6 @@ pub fn unary_plus(operand: &Atomic) -> Result<Atomic> {
     match operand {
         Atomic::Untyped(text) => parse_double(text).map(Atomic::Double),
         _ if operand.is_numeric() => Ok(operand.clone()),
-        _ => bail!("XPTY0004", "unary `+` needs a number, not an {}", operand.type_of()),
+        _ => bail!(Code::XPTY0004, "unary `+` needs a number, not an {}", operand.type_of()),
     }
 }

@@ -2,7 +2,7 @@
 
 use super::lexical::is_in_range;
 use super::{Atomic, AtomicType, Decimal, Integer};
-use crate::error::{Error, Result, bail, error};
+use crate::error::{Code, Error, Result, bail, error};
 
 impl Atomic {
     /// Casts to `target`. A string cannot become a QName here, because that needs namespaces.
@@ -16,7 +16,7 @@ impl Atomic {
             _ if target == AtomicType::String => Ok(Self::string(self.to_text())),
             (Self::Untyped(text) | Self::String(text, _), _) => Self::parse(text, target),
             (_, AtomicType::String) => Self::parse(&self.to_text(), target),
-            (_, AtomicType::Error) => bail!("FORG0001", "no value is an xs:error"),
+            (_, AtomicType::Error) => bail!(Code::FORG0001, "no value is an xs:error"),
             (Self::Boolean(value), _) if target.is_numeric() => match target {
                 AtomicType::Numeric => Ok(f64::from(*value).into()),
                 _ => Self::from(i64::from(*value)).cast(target),
@@ -26,14 +26,14 @@ impl Atomic {
             (Self::Duration(value, _), AtomicType::Duration) => Ok(Self::Duration(value.restricted_to(target), target)),
             (Self::DateTime(value, _), _) if can_cast_calendar(source, target) => {
                 if target == AtomicType::DateTimeStamp && value.timezone.is_none() {
-                    bail!("FORG0001", "{self} has no timezone, which an {target} needs");
+                    bail!(Code::FORG0001, "{self} has no timezone, which an {target} needs");
                 }
                 Ok(Self::DateTime(value.restricted_to(target), target))
             }
             (Self::Binary(bytes, _), AtomicType::HexBinary | AtomicType::Base64Binary) => {
                 Ok(Self::Binary(bytes.clone(), target))
             }
-            _ => bail!("XPTY0004", "an {source} cannot be cast to {target}"),
+            _ => bail!(Code::XPTY0004, "an {source} cannot be cast to {target}"),
         }
     }
 
@@ -43,7 +43,9 @@ impl Atomic {
             AtomicType::Float => self.to_f32().map(Self::Float),
             AtomicType::Decimal => self.to_decimal().map(Self::Decimal),
             _ => match self.truncated() {
-                Some(whole) if !is_in_range(&whole, target) => bail!("FORG0001", "{self} is out of range for {target}"),
+                Some(whole) if !is_in_range(&whole, target) => {
+                    bail!(Code::FORG0001, "{self} is out of range for {target}")
+                }
                 whole => whole.map(|whole| Self::Integer(whole, target)),
             },
         };
@@ -51,7 +53,7 @@ impl Atomic {
     }
 
     fn not_finite(&self, target: AtomicType) -> Error {
-        error!("FOCA0002", "{self} cannot be cast to {target}")
+        error!(Code::FOCA0002, "{self} cannot be cast to {target}")
     }
 
     /// The whole part of a finite number.

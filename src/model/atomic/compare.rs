@@ -7,7 +7,7 @@ use std::hash::{BuildHasher, Hash};
 use rustc_hash::FxBuildHasher;
 
 use super::{Atomic, AtomicType, Timezone, parse_double};
-use crate::error::{Error, Result, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::collation::Collation;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -181,8 +181,8 @@ fn read_like(text: &str, other: &Atomic) -> Result<Atomic> {
 fn not_comparable(relation: &Relation, a: &Atomic, b: &Atomic) -> Error {
     let (a, b) = (a.type_of(), b.type_of());
     match relation {
-        Relation::Incomparable => error!("XPTY0004", "an {a} cannot be compared with an {b}"),
-        _ => error!("XPTY0004", "an {a} and an {b} can be equal or not, but have no order"),
+        Relation::Incomparable => error!(Code::XPTY0004, "an {a} cannot be compared with an {b}"),
+        _ => error!(Code::XPTY0004, "an {a} and an {b} can be equal or not, but have no order"),
     }
 }
 

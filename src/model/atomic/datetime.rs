@@ -7,7 +7,7 @@ use chrono::Datelike;
 use super::duration::{NANOS_PER_DAY, NANOS_PER_MINUTE, NANOS_PER_SECOND};
 use super::lexical::{Cursor, Fault, write_fraction};
 use super::{AtomicType, Decimal, Duration};
-use crate::error::{Error, Result, bail};
+use crate::error::{Code, Error, Result, bail};
 
 /// An offset from UTC.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -28,7 +28,7 @@ impl Timezone {
     pub fn from_duration(offset: Duration) -> Result<Self> {
         let minutes = offset.nanoseconds() / NANOS_PER_MINUTE;
         if offset.nanoseconds() % NANOS_PER_MINUTE != 0 || minutes.abs() > Self::MAX_MINUTES.into() {
-            bail!("FODT0003", "a timezone is a whole number of minutes, at most 14 hours from UTC");
+            bail!(Code::FODT0003, "a timezone is a whole number of minutes, at most 14 hours from UTC");
         }
         Ok(Self(minutes as i16))
     }
@@ -239,5 +239,5 @@ fn days_in_month(year: i32, month: u8) -> u8 {
 }
 
 fn overflow() -> Error {
-    Error::new("FODT0001", "the year is out of range")
+    Error::new(Code::FODT0001, "the year is out of range")
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::lexical::{Cursor, Fault, write_fraction};
 use super::{AtomicType, Decimal};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 
 pub const NANOS_PER_SECOND: i128 = 1_000_000_000;
 pub const NANOS_PER_MINUTE: i128 = 60 * NANOS_PER_SECOND;
@@ -24,7 +24,7 @@ impl Duration {
     }
 
     pub(super) fn overflow() -> Error {
-        Error::new("FODT0002", "the duration is too long")
+        Error::new(Code::FODT0002, "the duration is too long")
     }
 
     fn checked(months: i128, nanoseconds: i128) -> Option<Self> {

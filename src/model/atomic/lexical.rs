@@ -10,7 +10,7 @@ use itertools::Itertools;
 use super::decimal::decimal_digits;
 use super::expected::Expected;
 use super::{Atomic, AtomicType, DateTime, Decimal, Duration, Integer};
-use crate::error::{Error, Result, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::name::{is_name_char, is_name_start, is_ncname, is_xml_space, split_qname};
 
 /// Why a text gave no value. It is cheaper than an [`Error`], which validation does not need.
@@ -28,11 +28,11 @@ impl Fault {
         let (shown, more) = text.char_indices().nth(SHOWN).map_or((text, ""), |(end, _)| (&text[..end], "…"));
         match self {
             Self::Invalid if target == AtomicType::QName || target == AtomicType::Notation => {
-                error!("XPTY0117", "\"{shown}{more}\" cannot become an {target} here, where no prefixes are known")
+                error!(Code::XPTY0117, "\"{shown}{more}\" cannot become an {target} here, where no prefixes are known")
             }
-            Self::Invalid => error!("FORG0001", "\"{shown}{more}\" is not a valid {target}{}", Expected(target)),
-            Self::DateOverflow => error!("FODT0001", "the year of \"{shown}{more}\" is out of range"),
-            Self::DurationOverflow => error!("FODT0002", "the duration \"{shown}{more}\" is too long"),
+            Self::Invalid => error!(Code::FORG0001, "\"{shown}{more}\" is not a valid {target}{}", Expected(target)),
+            Self::DateOverflow => error!(Code::FODT0001, "the year of \"{shown}{more}\" is out of range"),
+            Self::DurationOverflow => error!(Code::FODT0002, "the duration \"{shown}{more}\" is too long"),
         }
     }
 }

@@ -29,7 +29,7 @@ pub use lexical::{collapse_space, is_valid_lexical, parse_double, trim_space, tr
 pub use types::AtomicType;
 
 use super::{QName, Text};
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 
 /// An atomic value. Where several types share a representation, the variant also holds the type.
 #[derive(Clone, Debug)]
@@ -139,7 +139,7 @@ impl Atomic {
             Self::Decimal(value) => !value.is_zero(),
             Self::Float(value) => value.abs() > 0.0,
             Self::Double(value) => value.abs() > 0.0,
-            _ => bail!("FORG0006", "an {} is neither true nor false", self.type_of()),
+            _ => bail!(Code::FORG0006, "an {} is neither true nor false", self.type_of()),
         })
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::{Axis, Entry, NONE, NamespaceStack, Node, NodeKind, Origin, Receiver, Role, StartTag, Tree};
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 use crate::model::name::Fingerprint;
 use crate::model::{QName, Text};
 
@@ -201,7 +201,7 @@ impl TreeBuilder {
     pub fn finish(mut self) -> Result<Node> {
         let Tree { entries, text, values, .. } = &self.tree;
         if entries.len().max(text.len()).max(values.len()) >= NONE as usize {
-            bail!(code::LIMIT, "a tree in memory holds at most 4 GiB of text and as many nodes");
+            bail!(Code::Limit, "a tree in memory holds at most 4 GiB of text and as many nodes");
         }
         if entries.is_empty() {
             self.open(NodeKind::Document, NameId::NONE);

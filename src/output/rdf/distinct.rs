@@ -9,7 +9,7 @@ use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::serialize::EncodedQuads;
 
 /// The set is in parts, so that growing it never needs twice its memory.
@@ -154,6 +154,6 @@ fn reread(written: BufWriter<File>) -> io::Result<BufReader<File>> {
 }
 
 fn no_room(cause: io::Error) -> Error {
-    error!(code::OUTPUT, "cannot use {} to find duplicate triples: {cause}", std::env::temp_dir().display())
+    error!(Code::Output, "cannot use {} to find duplicate triples: {cause}", std::env::temp_dir().display())
         .with_help("set TMPDIR to a folder with more room, raise --memory-limit, or pass --keep-duplicates")
 }

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use oxrdf::{GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
 use oxrdfio::{RdfFormat, RdfSerializer, WriterQuadSerializer};
 
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::model::name::{is_name_char, is_name_start};
 use crate::output::foreign_xml::{KeepingReturns, character_beyond_xml};
 use crate::output::unwritable;
@@ -36,7 +36,7 @@ impl<W: Write> ForeignWriter<W> {
         };
         if let Some(fault) = beyond_xml(&quad).filter(|_| self.is_xml) {
             return Err(
-                error!(code::WRONG_RESULT, "RDF/XML cannot hold {fault}").with_help("every other RDF format can")
+                error!(Code::WrongResult, "RDF/XML cannot hold {fault}").with_help("every other RDF format can")
             );
         }
         self.serializer.serialize_quad(&quad).map_err(unwritable)
@@ -50,11 +50,11 @@ impl<W: Write> ForeignWriter<W> {
 }
 
 fn term(written: &str) -> Result<Term> {
-    Term::from_str(written).map_err(|cause| error!(code::INVALID_TRIPLE, "{written} is not an RDF term: {cause}"))
+    Term::from_str(written).map_err(|cause| error!(Code::InvalidTriple, "{written} is not an RDF term: {cause}"))
 }
 
 fn resource(written: &str) -> Result<NamedOrBlankNode> {
-    term(written)?.try_into().map_err(|_| error!(code::INVALID_TRIPLE, "{written} is a literal"))
+    term(written)?.try_into().map_err(|_| error!(Code::InvalidTriple, "{written} is a literal"))
 }
 
 fn beyond_xml(quad: &Quad) -> Option<String> {

@@ -14,7 +14,7 @@ use self::distinct::Distinct;
 use self::foreign::ForeignWriter;
 use self::turtle::TurtleWriter;
 use super::{Format, Totals, unwritable};
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::serialize::{EncodedQuads, QuadLine};
 use crate::sources::Progress;
 
@@ -103,7 +103,7 @@ impl<W: Write> RdfWriter<W> {
         if quads.has_named_graph() && !self.format.holds_named_graphs() {
             let graph = quads.text().lines().map(|line| QuadLine::split(line).graph).find(|graph| !graph.is_empty());
             let error = error!(
-                code::WRONG_RESULT,
+                Code::WrongResult,
                 "the format `{}` cannot hold the named graph {}",
                 self.format,
                 graph.unwrap_or_default()

@@ -10,7 +10,7 @@ use spargebra::algebra::{GraphPattern, PropertyPathExpression};
 use spargebra::term::{NamedNodePattern, TriplePattern};
 
 use self::program::Program;
-use crate::error::{Error, Span, error};
+use crate::error::{Code, Error, Span, error};
 use crate::model::Text;
 
 /// A compiled SPARQL-for. Its dataset is the caller's business.
@@ -71,5 +71,5 @@ pub enum QueryForm {
 }
 
 pub fn not_for_endpoints(span: Span) -> Error {
-    error!("XPST0003", "an endpoint cannot be sent an aggregate over a set, or an ASK with FROM").at(span)
+    error!(Code::XPST0003, "an endpoint cannot be sent an aggregate over a set, or an ASK with FROM").at(span)
 }

@@ -9,7 +9,7 @@ use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Fun
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::shape::{self, SelectParts};
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 use crate::model::deep;
 
 const NO_SOLUTION: &str = "{ FILTER(false) }";
@@ -63,7 +63,7 @@ impl<'a> QueryWriter<'a> {
         let mut writer = Self::default();
         for (name, terms) in outer {
             if let Some(problem) = terms.iter().find_map(why_unsendable) {
-                bail!(code::SPARQL, "`${name}` holds {problem}, which cannot be sent to an endpoint");
+                bail!(Code::Sparql, "`${name}` holds {problem}, which cannot be sent to an endpoint");
             }
             match terms.iter().unique().collect_vec() {
                 several if several.len() > 1 => writer.outer.push((name, several)),

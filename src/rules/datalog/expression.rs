@@ -6,7 +6,7 @@ use spargebra::algebra::Function;
 
 use super::pattern::{Branch, Translator};
 use super::{NULL, is_foreign, no_counterpart, written};
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::atomic::{Arithmetic, Comparison};
 use crate::model::deep;
 use crate::plan::Callee;
@@ -195,7 +195,7 @@ fn both(first: &Branch, second: &Branch, from: &Branch) -> Branch {
 
 fn check_size(cases: usize) -> Result<()> {
     match cases > MOST_CASES {
-        true => Err(error!(code::LIMIT, "this expression would take more than {MOST_CASES} rules")),
+        true => Err(error!(Code::Limit, "this expression would take more than {MOST_CASES} rules")),
         false => Ok(()),
     }
 }

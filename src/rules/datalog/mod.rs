@@ -16,7 +16,7 @@ use super::Inference;
 use super::fixpoint::Fixpoint;
 use super::rule::{HeadTerm, Role, Rule};
 use super::world::World;
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::eval::sparql::Environment;
 use crate::plan::sparql::{QueryForm, QueryPlan};
 use crate::sources::rdf::{Id, UNBOUND};
@@ -122,7 +122,7 @@ impl Writer<'_> {
 }
 
 fn no_counterpart(what: &str) -> Error {
-    error!(code::RULES, "{what} has no counterpart in the logic program")
+    error!(Code::Rules, "{what} has no counterpart in the logic program")
 }
 
 fn term(world: &World, id: Id) -> String {

@@ -15,7 +15,7 @@ use tokio::time::{Instant, sleep_until, timeout};
 
 use super::nursery::Nursery;
 use super::{process, wire};
-use crate::error::{code, error};
+use crate::error::{Code, error};
 use crate::server::job::{Job, Reply};
 use crate::server::problem::{Outcome, Problem};
 use crate::server::{Limits, Site};
@@ -126,7 +126,7 @@ impl Run {
     }
 
     pub fn crash() -> Box<Problem> {
-        let error = error!(code::LIMIT, "the run crashed, most likely for want of memory or stack");
+        let error = error!(Code::Limit, "the run crashed, most likely for want of memory or stack");
         Problem::of(StatusCode::INTERNAL_SERVER_ERROR, &error)
     }
 }
@@ -147,11 +147,11 @@ impl Watch {
     fn look(&mut self) -> Outcome<()> {
         let (Limits { time, memory, .. }, now) = (self.limits, Instant::now());
         if self.memory.taken() > memory {
-            let error = error!(code::LIMIT, "the memory limit of {} is used up", ByteSize(memory).display().si());
+            let error = error!(Code::Limit, "the memory limit of {} is used up", ByteSize(memory).display().si());
             return Err(Problem::of(StatusCode::INSUFFICIENT_STORAGE, &error).with_help("raise --memory-limit"));
         }
         if now >= self.deadline {
-            let error = error!(code::STOPPED, "the run timed out after {time:?}");
+            let error = error!(Code::Stopped, "the run timed out after {time:?}");
             return Err(Problem::of(StatusCode::GATEWAY_TIMEOUT, &error).with_help("raise --timeout"));
         }
         self.next_look = now + TICK;

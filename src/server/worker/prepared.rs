@@ -8,7 +8,7 @@ use axum::http::StatusCode;
 use crate::api::options::Given;
 use crate::api::script::Plan;
 use crate::api::{Options, Script, Summary};
-use crate::error::{Error, Result, SourceMap, code, error};
+use crate::error::{Code, Error, Result, SourceMap, error};
 use crate::eval::{Notice, OnInvalid};
 use crate::plan::sparql::GraphSource;
 use crate::rewrite::{Alignment, Findings};
@@ -90,7 +90,7 @@ impl<'a> Prepared<'a> {
     fn problem(&self, error: &Error) -> Box<Problem> {
         let mut problem = Problem::of(StatusCode::UNPROCESSABLE_ENTITY, error);
         let is_kept_out = self.options.database.is_none() && self.sample_database.is_none();
-        if error.code() == code::DATABASE && is_kept_out && matches!(self.script, Compiled::Sent(_)) {
+        if error.has_code(Code::Database) && is_kept_out && matches!(self.script, Compiled::Sent(_)) {
             problem.status = StatusCode::FORBIDDEN.as_u16();
             problem.message = "scripts that are sent to this server reach no database".to_owned();
             return problem.with_help("start the server with --db and --allow-sql");
@@ -189,7 +189,7 @@ fn as_query(script: Result<Script>, text: &str, graphs: &[(bool, String)]) -> Re
             let mut texts = SourceMap::default();
             let (text, start) = texts.add(SCRIPT, text);
             let fault = parse_query(text, start).err().map(|error| texts.locate(error)).or(other.err());
-            return Err(fault.unwrap_or_else(|| error!("XPST0003", "this is not a SPARQL query")));
+            return Err(fault.unwrap_or_else(|| error!(Code::XPST0003, "this is not a SPARQL query")));
         }
     };
     if let (Plan::Query(query, _), [_, ..]) = (&mut script.plan, graphs) {

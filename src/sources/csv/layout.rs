@@ -7,7 +7,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::scan::{Dialect, Record, Scanner};
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::model::item::quoted;
 use crate::model::{Atomic, Text};
 use crate::sources::Progress;
@@ -60,7 +60,12 @@ impl Layout {
             && (header.line < header_line || header.filled() == 0)
         {}
         if !is_all && (header.filled() == 0 || !header.has_line_end) {
-            return Err(error!("FODC0002", "{file}:{}: no header ends in the first {} bytes", header.line, head.len()));
+            return Err(error!(
+                Code::FODC0002,
+                "{file}:{}: no header ends in the first {} bytes",
+                header.line,
+                head.len()
+            ));
         }
         if is_all && header.filled() == 0 {
             progress.warn(format!("{file} is empty: it has not even a header"));
@@ -166,7 +171,7 @@ fn likeliest<'t>(readings: impl Iterator<Item = Reading<'t>>, file: &str) -> Res
             let [one, other] = [&best, &rival].map(|reading| char::from(reading.dialect.separator));
             let line = best.rows[best.header].line;
             Err(error!(
-                "FODC0002",
+                Code::FODC0002,
                 "{file}:{line}: the separator is ambiguous: both {one:?} and {other:?} split the rows evenly"
             )
             .with_help(format!("say which, as in map {{ 'separator': '{one}' }}")))

@@ -10,7 +10,7 @@ use std::sync::Arc;
 pub use self::layout::{Layout, Wishes};
 pub use self::scan::count_line_ends;
 use self::scan::{Record, Scanner};
-use crate::error::{Result, error};
+use crate::error::{Code, Result, error};
 use crate::model::item::quoted;
 use crate::model::{Atomic, Map, RowSource, Sequence, SequenceBuilder};
 use crate::sources::Progress;
@@ -58,7 +58,7 @@ impl Layout {
         if let Some(stray) = record.cells.iter().skip(columns).find(|cell| !cell.trim().is_empty()) {
             let (separator, stray) = (char::from(self.dialect.separator), quoted(stray));
             let error = error!(
-                "FODC0002",
+                Code::FODC0002,
                 "{file}:{line}: the row has {cells} cells and the header {columns}, so {stray} has no column"
             );
             return Err(error.with_help(format!(

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use memchr::{memchr, memchr_iter, memchr2_iter, memchr3, memrchr2};
 
-use crate::error::{Error, error};
+use crate::error::{Code, Error, error};
 
 /// Its characters are ASCII.
 #[derive(Clone, Copy, Debug)]
@@ -81,7 +81,7 @@ impl Fault {
             Self::Unclosed(line) => (line, "a quote is opened here and never closed"),
             Self::TextAfterQuote(line) => (line, "the quoted cell that starts here goes on after its closing quote"),
         };
-        error!("FODC0002", "{file}:{line}: {cause}")
+        error!(Code::FODC0002, "{file}:{line}: {cause}")
             .with_help("a quote within a quoted cell is doubled; if quotes mean nothing, give map { 'quote': '' }")
     }
 }

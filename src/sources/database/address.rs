@@ -7,7 +7,7 @@ use percent_encoding::percent_decode_str;
 use url::Url;
 
 use super::Dialect;
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 
 pub enum Address {
     Sqlite(PathBuf),
@@ -28,7 +28,7 @@ impl Address {
                 Ok(Self::Sqlite(if Path::new(path).exists() { path } else { &bare }.into()))
             }
             _ if !Path::new(text).exists() && may_hold_password(text) => {
-                Err(error!(code::DATABASE, "the database is neither a file nor a URL of a known kind")
+                Err(error!(Code::Database, "the database is neither a file nor a URL of a known kind")
                     .with_help("give a SQLite file, or a URL that starts with sqlite:, postgres:// or mysql://"))
             }
             _ => Ok(Self::Sqlite(text.into())),
@@ -51,7 +51,7 @@ fn may_hold_password(text: &str) -> bool {
 
 fn server_url(text: &str) -> Result<Url> {
     let invalid = |cause: &dyn fmt::Display| {
-        error!(code::DATABASE, "the database URL is not valid: {cause}")
+        error!(Code::Database, "the database URL is not valid: {cause}")
             .with_help("write scheme://user:password@host:port/database, and percent-encode / ? # @ in a password")
     };
     let url = Url::parse(text).map_err(|cause| invalid(&cause))?;

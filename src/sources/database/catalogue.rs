@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::Dialect;
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::model::Text;
 use crate::model::name::{is_name_char, is_name_start};
 
@@ -127,14 +127,14 @@ pub fn find_table<'a>(tables: &'a [TableName], schema: Option<&str>, name: &str)
         None => tables.iter().filter(|table| table.visible).collect(),
     };
     if let (Some(schema), []) = (schema, in_reach.as_slice()) {
-        let fault = error!(code::CATALOGUE, "the database has no schema `{schema}`");
+        let fault = error!(Code::Catalogue, "the database has no schema `{schema}`");
         return Err(fault.suggesting(schema, tables.iter().map(|table| &table.schema)));
     }
     match matching(name, in_reach.iter().copied(), |table| &table.name).as_slice() {
         [table] => Ok(table),
         [] => {
             let written = schema.into_iter().chain([name]).join(".");
-            let fault = error!(code::CATALOGUE, "the database has no table `{written}`");
+            let fault = error!(Code::Catalogue, "the database has no table `{written}`");
             Err(match matching(name, tables.iter(), |table| &table.name).first() {
                 Some(elsewhere) => fault.with_help(format!("did you mean `{}.{}`?", elsewhere.schema, elsewhere.name)),
                 None => fault.suggesting(name, in_reach.iter().map(|table| &table.name)),
@@ -142,7 +142,7 @@ pub fn find_table<'a>(tables: &'a [TableName], schema: Option<&str>, name: &str)
         }
         several => {
             let names = several.iter().map(|table| format!("`{}.{}`", table.schema, table.name)).join(" or ");
-            Err(error!(code::CATALOGUE, "the table `{name}` could be {names}"))
+            Err(error!(Code::Catalogue, "the table `{name}` could be {names}"))
         }
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::runtime::Runtime;
 
 use super::{Batch, Column, Parameter};
-use crate::error::{Error, code, error};
+use crate::error::{Code, Error, error};
 
 /// Takes the batches of a result, and says whether it wants more.
 pub type Sink<'a> = &'a mut dyn FnMut(Batch) -> ControlFlow<()>;
@@ -50,14 +50,14 @@ impl Fault {
 
     pub fn in_query(self, database: impl std::fmt::Display) -> Error {
         match self {
-            Self::Refused(cause) => error!(code::DATABASE, "{database} refused the query: {cause}"),
-            Self::Lost(cause) => error!(code::DATABASE, "lost the connection to {database}: {cause}"),
+            Self::Refused(cause) => error!(Code::Database, "{database} refused the query: {cause}"),
+            Self::Lost(cause) => error!(Code::Database, "lost the connection to {database}: {cause}"),
         }
     }
 
     pub fn in_opening(self, database: impl std::fmt::Display) -> Error {
         let (Self::Refused(cause) | Self::Lost(cause)) = self;
-        error!(code::DATABASE, "cannot open {database}: {cause}")
+        error!(Code::Database, "cannot open {database}: {cause}")
     }
 }
 

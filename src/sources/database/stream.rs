@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use super::pool::{Pace, Pool};
 use super::{Batch, Parameter};
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 
 /// How many batches a stream fetches ahead of its reader.
 const READ_AHEAD: usize = 32;
@@ -18,7 +18,7 @@ const READ_AHEAD: usize = 32;
 const SPOOL_MEMORY: usize = 16 << 20;
 
 pub fn spill_failed(cause: io::Error) -> Error {
-    error!(code::DATABASE, "cannot keep rows in a temporary file: {cause}")
+    error!(Code::Database, "cannot keep rows in a temporary file: {cause}")
 }
 
 /// A queue of batches that overflows into a temporary file.
@@ -106,7 +106,7 @@ impl Drop for Ending {
 impl Stream {
     pub fn start(pool: Arc<Pool>, sql: String, parameters: Vec<Parameter>) -> Result<Self> {
         let channel = Arc::new(Channel::default());
-        let ending = Ending(Arc::clone(&channel), Err(error!(code::DATABASE, "the query broke off")));
+        let ending = Ending(Arc::clone(&channel), Err(error!(Code::Database, "the query broke off")));
         let fetch = move || {
             let mut ending = ending;
             let mut hurried = false;
@@ -118,7 +118,7 @@ impl Stream {
         };
         // SQLite compiles a query by recursion.
         let thread = std::thread::Builder::new().name("fetch".to_owned()).stack_size(8 << 20);
-        thread.spawn(fetch).map_err(|cause| error!(code::DATABASE, "cannot start a thread for the query: {cause}"))?;
+        thread.spawn(fetch).map_err(|cause| error!(Code::Database, "cannot start a thread for the query: {cause}"))?;
         Ok(Self(channel))
     }
 }

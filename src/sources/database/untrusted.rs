@@ -1,7 +1,7 @@
 //! What keeps a stranger's SQL to reading tables. The read-only transaction already keeps it from writing.
 
 use super::{Batch, Database, Dialect};
-use crate::error::{Result, bail, code, error};
+use crate::error::{Code, Result, bail, error};
 
 /// The roles and functions through which the account could reach files, programs or other servers.
 const POSTGRES_POWERS: &str = "SELECT 'the role ' || rolname FROM pg_roles \
@@ -29,7 +29,7 @@ impl Database {
                 .then(|| "the FILE privilege".into()),
         };
         let Some(power) = power else { return Ok(()) };
-        let error = error!(code::DATABASE, "the account for {} reaches files through {power}", self.pool.address);
+        let error = error!(Code::Database, "the account for {} reaches files through {power}", self.pool.address);
         Err(error.with_help("--allow-sql needs an account that may only SELECT"))
     }
 }
@@ -45,11 +45,11 @@ pub fn check_query(sql: &str) -> Result<()> {
     // A comment cannot be skipped safely, since the dialects differ on where one ends.
     let start = sql.trim_start_matches(|c: char| c.is_ascii_whitespace() || c == '(');
     if !["select", "with", "values"].iter().any(|keyword| start.starts_with(keyword)) {
-        bail!(code::DATABASE, "on this server, a query must start with SELECT, WITH or VALUES");
+        bail!(Code::Database, "on this server, a query must start with SELECT, WITH or VALUES");
     }
     // SQLite lets it take a pointer to code from a bound parameter.
     if sql.contains("fts3_tokenizer") {
-        bail!(code::DATABASE, "on this server, a query cannot use fts3_tokenizer");
+        bail!(Code::Database, "on this server, a query cannot use fts3_tokenizer");
     }
     Ok(())
 }

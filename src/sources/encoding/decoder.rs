@@ -7,7 +7,7 @@ use encoding_rs::{DecoderResult, WINDOWS_1252};
 use memchr::memchr_iter;
 
 use super::{Encoding, declared_label};
-use crate::error::{Error, Result, bail, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::model::Text;
 use crate::model::item::quoted;
 use crate::sources::Progress;
@@ -141,7 +141,7 @@ impl<R: Read> Decoder<R> {
             // The parser judges a script's declaration.
             None if self.content == Content::Script => Ok(None),
             None => {
-                let error = error!("FODC0002", "{}:1: the encoding {} is not supported", self.name, quoted(&label));
+                let error = error!(Code::FODC0002, "{}:1: the encoding {} is not supported", self.name, quoted(&label));
                 Err(error
                     .with_help("convert the file to UTF-8, and say so in its declaration")
                     .with_payload(Misencoded))
@@ -168,7 +168,7 @@ impl<R: Read> Decoder<R> {
                 let word = quoted(&WINDOWS_1252.decode_without_bom_handling(word_around(&self.bytes, ascii)).0);
                 if !seems_western(&self.bytes) {
                     bail!(
-                        "FODC0002",
+                        Code::FODC0002,
                         "{name}:{line}: the encoding is not UTF-8, and Windows-1252 gives {word}; {OPTION}"
                     );
                 }
@@ -213,7 +213,7 @@ impl<R: Read> Decoder<R> {
     fn contradiction(&self, encoding: Encoding) -> Error {
         let (name, line) = (&self.name, self.line());
         let error =
-            error!("FODC0002", "{name}:{line}: the bytes here are not valid in the file's encoding, {encoding}");
+            error!(Code::FODC0002, "{name}:{line}: the bytes here are not valid in the file's encoding, {encoding}");
         error.with_payload(Misencoded).with_help(match self.content {
             Content::Xml => {
                 r#"name the true one in the first line, as in <?xml version="1.0" encoding="windows-1252"?>"#

@@ -10,7 +10,7 @@ use super::dictionary::{Dictionary, Id, Key, UNBOUND};
 use super::graph::{MergedGraph, Triple};
 use super::store::{ByGraph, Store};
 use super::{DatasetPart, DatasetSource};
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 use crate::sources::resolver::{Location, Resolver};
 
 /// Cheap to clone.
@@ -32,9 +32,9 @@ impl Dataset {
         let graphs = parts.iter().map(|part| match part.source {
             DatasetSource::Iri(iri) => match NamedNodeRef::new(iri) {
                 Ok(_) => Ok((part.named, iri.to_owned())),
-                Err(cause) => bail!(code::SPARQL, "`{iri}` cannot name a graph at {endpoint}: {cause}"),
+                Err(cause) => bail!(Code::Sparql, "`{iri}` cannot name a graph at {endpoint}: {cause}"),
             },
-            DatasetSource::Quads(_) => bail!(code::SPARQL, "a constructed graph cannot be sent to {endpoint}"),
+            DatasetSource::Quads(_) => bail!(Code::Sparql, "a constructed graph cannot be sent to {endpoint}"),
         });
         let graphs = graphs.collect::<Result<_>>()?;
         Ok(Self::Remote(Arc::new(RemoteDataset { endpoint: resolver.locate(endpoint, None)?, graphs })))

@@ -9,7 +9,7 @@ use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef};
 use rustc_hash::FxBuildHasher;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::error::{Result, bail, code};
+use crate::error::{Code, Result, bail};
 
 /// A term's number. Dictionaries can be stacked, each going on where the last one ends.
 pub type Id = u32;
@@ -155,7 +155,7 @@ impl Dictionary {
         let id = self.ids().end;
         // The last two numbers are left for the end of the range and for the evaluator.
         if id >= Id::MAX - 1 {
-            bail!(code::LIMIT, "the dataset has more than {} different terms", Id::MAX - 2);
+            bail!(Code::Limit, "the dataset has more than {} different terms", Id::MAX - 2);
         }
         let kind = match key.kind {
             Kind::Iri => StoredKind::Iri,

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use oxrdfio::LoadedDocument;
 
 use super::syntax::JSON_LD;
-use crate::error::{Error, Result, bail, code, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::sources::encoding::{Content, Decoder};
 use crate::sources::resolver::{Location, Resolver};
 
@@ -42,13 +42,16 @@ impl Contexts {
     fn load(&self, url: &str) -> Result<LoadedDocument> {
         let is_supplied = self.resolver.is_supplied(url);
         if !is_supplied && !self.resolver.links.json_ld_contexts {
-            return Err(error!("FODC0002", "the JSON-LD context {url} is not read, since data may not bring in more")
-                .with_help(format!("give a copy with --map {url}=FILE, or allow it with --load-contexts")));
+            return Err(error!(
+                Code::FODC0002,
+                "the JSON-LD context {url} is not read, since data may not bring in more"
+            )
+            .with_help(format!("give a copy with --map {url}=FILE, or allow it with --load-contexts")));
         }
         let location = self.resolver.locate(url, None)?;
         let is_in_reach = location.is_on_the_web() || (location.is_local() && !self.source.is_on_the_web());
         if !is_supplied && !is_in_reach {
-            bail!("FODC0002", "the JSON-LD context {url} is not read: only a local document may name a local file");
+            bail!(Code::FODC0002, "the JSON-LD context {url} is not read: only a local document may name a local file");
         }
         let opened = self.resolver.open(&location, "application/ld+json, application/json;q=0.9")?;
         let text =
@@ -85,7 +88,7 @@ impl<R: Read> Read for NestingGuard<R> {
                 b'\n' => self.line += 1,
                 b'{' | b'[' if self.depth == DEEPEST => {
                     let (source, line) = (&self.source, self.line);
-                    let error = error!(code::LIMIT, "{source}:{line}: JSON-LD is nested more than {DEEPEST} deep");
+                    let error = error!(Code::Limit, "{source}:{line}: JSON-LD is nested more than {DEEPEST} deep");
                     return Err(io::Error::other(error.uncatchable()));
                 }
                 b'{' | b'[' => self.depth += 1,

@@ -9,7 +9,7 @@ use super::json_ld::{Contexts, NestingGuard};
 use super::lines;
 use super::store::{Store, StoreBuilder};
 use super::syntax::{self, HEAD_SIZE};
-use crate::error::{Error, Result, error};
+use crate::error::{Code, Error, Result, error};
 use crate::sources::encoding::{Content, Decoder, Encoding};
 use crate::sources::resolver::{Location, Opened, Resolver, unreadable, unreadable_through};
 use crate::sources::xml::{self, Records};
@@ -80,10 +80,10 @@ pub fn syntax_error(source: &Location, line: u64, format: RdfFormat, cause: &Rdf
     let placeless = message.strip_prefix("Parser error ").and_then(|rest| rest.split_once(": "));
     let cause = placeless.map_or(message.as_str(), |(_, cause)| cause);
     if cause.to_ascii_uppercase().contains("UTF-8") {
-        let error = error!("FODC0002", "{source}:{line}: the bytes here are not valid in RDF's encoding, UTF-8");
+        let error = error!(Code::FODC0002, "{source}:{line}: the bytes here are not valid in RDF's encoding, UTF-8");
         return error.with_help("save the file as UTF-8");
     }
-    let error = error!("FODC0002", "{source}:{line}: {cause} (read as {})", syntax::name(format));
+    let error = error!(Code::FODC0002, "{source}:{line}: {cause} (read as {})", syntax::name(format));
     match cause.to_ascii_uppercase().starts_with("CONSTRUCT ") {
         true => error.with_help("rules run only in a file whose name ends in `.xttl`, or that is given with `--rules`"),
         false => error,

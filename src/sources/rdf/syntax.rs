@@ -2,7 +2,7 @@
 
 use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfParser};
 
-use crate::error::{Result, bail};
+use crate::error::{Code, Result, bail};
 use crate::sources::resolver::{Location, Opened};
 
 /// How much is read to tell the syntax from the content.
@@ -23,14 +23,14 @@ pub fn recognize(head: &[u8], source: &Location, opened: &Opened) -> Result<RdfF
     let is_element = |rest: &[u8]| rest.iter().take_while(|byte| **byte != b'>').any(u8::is_ascii_whitespace);
     Ok(match head {
         _ if starts(b"<!doctype html") || starts(b"<html ") || starts(b"<html>") => {
-            bail!("FODC0002", "{source} is a web page, not RDF")
+            bail!(Code::FODC0002, "{source} is a web page, not RDF")
         }
         [b'<', b'!' | b'?', ..] => RdfFormat::RdfXml,
         [b'<', rest @ ..] if is_element(rest) && (claimed.is_none() || has(b"xmlns")) => RdfFormat::RdfXml,
         [b'{', rest @ ..] if matches!(rest.trim_ascii(), [b'"', ..] | b"}") => JSON_LD,
         [b'[', rest @ ..] if matches!(rest.trim_ascii(), [b'{', ..] | b"]") => JSON_LD,
         _ => match (of_text(head, claimed), served) {
-            (None, Some("text/html")) => bail!("FODC0002", "{source} is a web page, not RDF"),
+            (None, Some("text/html")) => bail!(Code::FODC0002, "{source} is a web page, not RDF"),
             (found, _) => found.or(claimed).unwrap_or(RdfFormat::TriG),
         },
     })

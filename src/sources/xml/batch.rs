@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::dtd::{Attribute, Dtd};
 use super::markup::{count_lines, tag_name};
 use super::projection::{Keep, Projection};
-use crate::error::{Error, Result, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::item::quoted;
 use crate::model::{NameId, NodeKind, QName, Text, TreeBuilder};
 
@@ -150,7 +150,7 @@ impl Batch {
             _ => fault.to_string().replace(&format!(" at {}", fault.pos()), ""),
         };
         let (name, line) = (&self.shared.name, self.first_line + lines_before);
-        let error = error!("FODC0002", "{name}:{line}: not well-formed XML: {cause}");
+        let error = error!(Code::FODC0002, "{name}:{line}: not well-formed XML: {cause}");
         match fault {
             Fault::UnknownEntityReference(..) => error.with_help(self.shared.dtd.advice_on_unknown_entity()),
             _ => error,

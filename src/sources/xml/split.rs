@@ -10,7 +10,7 @@ use super::Projection;
 use super::batch::{Batch, Shared};
 use super::dtd::{self, DtdFiles, Expander};
 use super::markup::{comment_length, count_lines, doctype_length, length_through, tag_length, tag_name};
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::Text;
 use crate::model::name::is_xml_space;
 use crate::sources::encoding::Decoder;
@@ -243,7 +243,7 @@ impl<R: Read> Splitter<R> {
     #[cold]
     fn too_deep(&self, offset: usize) -> Error {
         let (name, line) = (&self.shared.name, self.line_at(offset));
-        error!(code::LIMIT, "{name}:{line}: elements are nested more than {DEEPEST_ELEMENT} deep").uncatchable()
+        error!(Code::Limit, "{name}:{line}: elements are nested more than {DEEPEST_ELEMENT} deep").uncatchable()
     }
 
     fn take_batch(&mut self, left_open: usize) -> Result<Batch> {

@@ -8,7 +8,7 @@ use lalrpop_util::{ParseError, lalrpop_mod};
 use logos::Logos;
 
 use self::lexer::Token;
-use crate::error::{Error, Result, Span, code, error};
+use crate::error::{Code, Error, Result, Span, error};
 
 lalrpop_mod!(
     #[allow(clippy::all, unused)]
@@ -26,7 +26,7 @@ pub fn parse(text: &str, start: usize) -> Result<Vec<ast::Statement>> {
         let token = token.map_err(|()| unexpected(text, from, to, &[]))?;
         match token {
             Token::Symbol("(") if depth == DEEPEST_CALL => {
-                return Err(error!(code::LIMIT, "calls are nested more than {depth} deep").at(Span::new(from, to)));
+                return Err(error!(Code::Limit, "calls are nested more than {depth} deep").at(Span::new(from, to)));
             }
             Token::Symbol("(") => depth += 1,
             Token::Symbol(")") => depth = depth.saturating_sub(1),
@@ -40,14 +40,14 @@ pub fn parse(text: &str, start: usize) -> Result<Vec<ast::Statement>> {
         ParseError::ExtraToken { token: (from, _, to) } => unexpected(text, from, to, &[]),
         ParseError::InvalidToken { location } => unexpected(text, location, location, &[]),
         ParseError::UnrecognizedEof { location, expected } => {
-            error!("XPST0003", "the rules end too soon{}", expectation(&expected)).at(Span::new(location, location))
+            error!(Code::XPST0003, "the rules end too soon{}", expectation(&expected)).at(Span::new(location, location))
         }
     })
 }
 
 fn unexpected(text: &str, from: usize, to: usize, expected: &[String]) -> Error {
     let written: String = text.get(from..to).unwrap_or_default().chars().take(40).collect();
-    let error = error!("XPST0003", "unexpected `{written}` in the rules{}", expectation(expected));
+    let error = error!(Code::XPST0003, "unexpected `{written}` in the rules{}", expectation(expected));
     match written.trim_start_matches('@').eq_ignore_ascii_case("base") {
         true => error.with_help("mapping rules have no base; declare a prefix"),
         false => error,

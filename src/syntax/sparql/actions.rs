@@ -5,7 +5,7 @@ use super::ast::{
     Variable,
 };
 use super::token::Signature;
-use crate::error::{Result, Span, error};
+use crate::error::{Code, Result, Span, error};
 use crate::model::{AtomicType, Text, namespace};
 
 /// What the parser's one entry yields, by the marker it starts with.
@@ -29,7 +29,7 @@ pub fn prefixed_name(token: &str, span: Span) -> Iri {
 pub fn declared_prefix(token: &str, span: Span) -> Result<Text> {
     match token.split_once(':') {
         Some((prefix, "")) => Ok(prefix.into()),
-        _ => Err(error!("XPST0003", "expected a prefix that ends in a colon, found `{token}`").at(span)),
+        _ => Err(error!(Code::XPST0003, "expected a prefix that ends in a colon, found `{token}`").at(span)),
     }
 }
 
@@ -59,7 +59,7 @@ pub fn unescape(text: &str, span: Span) -> Result<Text> {
     while let Some((before, after)) = rest.split_once('\\') {
         let Some((character, length)) = escaped(after) else {
             let written: String = after.chars().take(if after.starts_with(['u', 'U']) { 5 } else { 1 }).collect();
-            let error = error!("XPST0003", "`\\{written}` is not an escape");
+            let error = error!(Code::XPST0003, "`\\{written}` is not an escape");
             return Err(error.with_help("a backslash itself is written `\\\\`").at(span));
         };
         result.push_str(before);
@@ -111,7 +111,7 @@ pub fn range_test(
     high: Expression,
 ) -> Result<Expression> {
     if !matches!(*value.kind, ExpressionKind::SetAggregate { .. }) {
-        let error = error!("XPST0003", "only an aggregate over a set can stand between two comparisons");
+        let error = error!(Code::XPST0003, "only an aggregate over a set can stand between two comparisons");
         return Err(error.with_help("join the comparisons with `&&`").at(value.span));
     }
     let lower = chain(low, vec![(first, value.clone())]);
@@ -120,7 +120,9 @@ pub fn range_test(
 
 pub fn values(variables: Vec<Variable>, rows: Vec<(Vec<Option<Constant>>, Span)>) -> Result<Values> {
     if let Some((row, span)) = rows.iter().find(|(row, _)| row.len() != variables.len()) {
-        return Err(error!("XPST0003", "this row has {} values for {} variables", row.len(), variables.len()).at(*span));
+        return Err(
+            error!(Code::XPST0003, "this row has {} values for {} variables", row.len(), variables.len()).at(*span)
+        );
     }
     Ok(Values { variables, rows: rows.into_iter().map(|(row, _)| row).collect() })
 }
@@ -159,5 +161,5 @@ pub fn builtin_call(signature: &Signature, arguments: Vec<Expression>, span: Spa
         (least, most) if least == most => format!("{least} arguments"),
         (least, most) => format!("{least} or {most} arguments"),
     };
-    Err(error!("XPST0003", "{} takes {expected}, not {}", signature.name, arguments.len()).at(span))
+    Err(error!(Code::XPST0003, "{} takes {expected}, not {}", signature.name, arguments.len()).at(span))
 }

@@ -7,7 +7,7 @@ use super::ast::{self, Builtin, ExpressionKind, SetFunction};
 use super::scanner::{Scanner, Spanned, raw_token_at};
 use super::token::{Dialect, Goal, Token};
 use super::{parse, query_from};
-use crate::error::{Result, Span, bail};
+use crate::error::{Code, Result, Span, bail};
 
 fn tokens_from(text: &str, start: usize, dialect: Dialect) -> impl Iterator<Item = Spanned<'_>> {
     let next = move |offset| raw_token_at(text, text.ceil_char_boundary(offset), dialect);
@@ -78,7 +78,7 @@ pub fn parse_template_term(text: &str, start: usize) -> Result<(ast::Clause, usi
     let mut scanner = Scanner::new(text, start, Goal::Term);
     scanner.take_balanced()?;
     scanner.take_balanced()?;
-    let Parsed::Term(value) = parse(text, &scanner)? else { bail!("XPST0003", "expected a call") };
+    let Parsed::Term(value) = parse(text, &scanner)? else { bail!(Code::XPST0003, "expected a call") };
     let span = value.span;
     // No name in a script starts with a dot.
     let column = ast::Column { variable: ast::Variable { name: ".term".into(), span }, value: Some(value) };

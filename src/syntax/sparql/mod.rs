@@ -15,7 +15,7 @@ pub(super) use self::extensions::{parse_template_term, set_aggregate, take_iri_c
 use self::scanner::Scanner;
 use self::token::{Goal, Token};
 use super::slips::suspecting_a_missing_dot;
-use crate::error::{Error, Result, Span, bail, error};
+use crate::error::{Code, Error, Result, Span, bail, error};
 
 lalrpop_mod!(
     #[allow(clippy::all, unused)]
@@ -40,7 +40,7 @@ fn query_from(text: &str, mut scanner: Scanner) -> Result<ast::Query> {
     scanner.tokens = extensions::mark_calls(std::mem::take(&mut scanner.tokens));
     match parse(text, &scanner)? {
         Parsed::Query(query) => Ok(query),
-        _ => bail!("XPST0003", "expected a SPARQL query"),
+        _ => bail!(Code::XPST0003, "expected a SPARQL query"),
     }
 }
 
@@ -71,7 +71,7 @@ fn parse_clause(text: &str, start: usize, goal: Goal, host: &mut dyn Host) -> Re
     scanner.take_modifiers(goal == Goal::ForClause, |part| parse(text, part).is_ok())?;
     match parse(text, &scanner)? {
         Parsed::Clause(clause) => Ok((clause, scanner.end())),
-        _ => bail!("XPST0003", "expected a SPARQL clause"),
+        _ => bail!(Code::XPST0003, "expected a SPARQL clause"),
     }
 }
 
@@ -82,7 +82,8 @@ fn parse(text: &str, scanner: &Scanner) -> Result<Parsed> {
         ParseError::ExtraToken { token } => unexpected(text, token, &[]),
         ParseError::InvalidToken { location } => unexpected(text, (location, Token::Invalid, location), &[]),
         ParseError::UnrecognizedEof { location, expected } => {
-            error!("XPST0003", "the SPARQL ends too soon{}", expectation(&expected)).at(Span::new(location, location))
+            error!(Code::XPST0003, "the SPARQL ends too soon{}", expectation(&expected))
+                .at(Span::new(location, location))
         }
     })
 }
@@ -91,9 +92,11 @@ fn unexpected(text: &str, (start, token, end): scanner::Spanned, expected: &[Str
     let rest = text.get(start..).unwrap_or_default();
     let written: String = rest.char_indices().take_while(|(at, _)| start + at < end).map(|(_, c)| c).take(40).collect();
     let error = match token {
-        Token::Invalid if rest.starts_with(['"', '\'']) => error!("XPST0003", "this string is not closed on its line"),
-        Token::Invalid if rest.starts_with("(:") => error!("XPST0003", "this comment is not closed"),
-        _ => error!("XPST0003", "unexpected `{written}` in SPARQL{}", expectation(expected)),
+        Token::Invalid if rest.starts_with(['"', '\'']) => {
+            error!(Code::XPST0003, "this string is not closed on its line")
+        }
+        Token::Invalid if rest.starts_with("(:") => error!(Code::XPST0003, "this comment is not closed"),
+        _ => error!(Code::XPST0003, "unexpected `{written}` in SPARQL{}", expectation(expected)),
     };
     let span = Span::new(start, start + written.len());
     let expects = |wanted: &str| expected.iter().any(|terminal| terminal == wanted);
@@ -146,7 +149,7 @@ impl Host for SkippingHost<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::error::code;
+    use crate::error::Code;
 
     fn clause(text: &str) -> Result<(ast::Clause, usize)> {
         parse_for_clause(text, 0, &mut SkippingHost(text))
@@ -210,6 +213,6 @@ mod tests {
         assert_eq!(error.help(), Some("did you mean `OPTIONAL`?"));
         assert!(clause("$s where { } limit $n").unwrap_err().message().ends_with("expected an integer"));
         assert!(clause("$s where { $s $p \"é }").unwrap_err().message().contains("not closed"));
-        assert_eq!(parse_query(&format!("ASK {}", "{".repeat(100_000)), 0).unwrap_err().code(), code::LIMIT);
+        assert_eq!(parse_query(&format!("ASK {}", "{".repeat(100_000)), 0).unwrap_err().code(), Code::Limit.as_str());
     }
 }

@@ -5,7 +5,7 @@ use logos::Logos;
 use super::Host;
 use super::extensions::set_aggregate;
 use super::token::{Dialect, Goal, Token};
-use crate::error::{Result, Span, code, error};
+use crate::error::{Code, Result, Span, error};
 
 /// Later stages recurse over the tree, which is as deep as the brackets.
 const DEEPEST_NESTING: usize = 100;
@@ -77,7 +77,7 @@ impl<'a> Scanner<'a> {
                 Token::Keyword(word @ ("GROUP" | "HAVING" | "ORDER" | "LIMIT" | "OFFSET" | "VALUES")),
                 end,
             )) => {
-                let error = error!("XPST0003", "a rule ends with its pattern, so {word} cannot follow it");
+                let error = error!(Code::XPST0003, "a rule ends with its pattern, so {word} cannot follow it");
                 Err(error.with_help("put it in a subquery: `WHERE { SELECT * { … } … }`").at(Span::new(start, end)))
             }
             _ => Ok(()),
@@ -171,7 +171,7 @@ impl<'a> Scanner<'a> {
             _ => {}
         }
         if self.depth > DEEPEST_NESTING {
-            let error = error!(code::LIMIT, "brackets are nested more than {DEEPEST_NESTING} deep");
+            let error = error!(Code::Limit, "brackets are nested more than {DEEPEST_NESTING} deep");
             return Err(error.at(Span::new(start, end)));
         }
         let is_usable = !matches!(token, Token::Word(_) | Token::Invalid);

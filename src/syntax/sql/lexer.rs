@@ -6,7 +6,7 @@ use logos::{FilterResult, Logos};
 
 use super::Host;
 use super::ast::Operator;
-use crate::error::{Result, Span, code, error};
+use crate::error::{Code, Result, Span, error};
 use crate::model::{Atomic, AtomicType, Text};
 
 /// How deep parentheses may nest. It bounds the recursion of every later stage.
@@ -203,7 +203,7 @@ impl<'t> Lexer<'t> {
             let Some(token) = token else { return Ok(()) };
             wants_operand = match token {
                 Token::Open if depth == MAX_DEPTH => {
-                    let fault = error!(code::LIMIT, "a condition may nest {MAX_DEPTH} deep");
+                    let fault = error!(Code::Limit, "a condition may nest {MAX_DEPTH} deep");
                     return Err(fault.at(Span::new(piece.start, piece.end)));
                 }
                 Token::Open => {

@@ -14,7 +14,7 @@ use lalrpop_util::ParseError;
 
 use self::ast::{Clause, Operator};
 use self::lexer::{Lexer, Piece, Token};
-use crate::error::{Error, Result, Span, error};
+use crate::error::{Code, Error, Result, Span, error};
 
 /// The XQuery parser, which reads the expressions that a clause holds.
 pub trait Host {
@@ -120,5 +120,6 @@ fn unexpected(found: Piece<'_>, expected: &str) -> Error {
         Some(text) => format!("`{text}`"),
         None => "the end of the script".to_owned(),
     };
-    error!("XPST0003", "expected {expected} in this SQL clause, found {shown}").at(Span::new(found.start, found.end))
+    error!(Code::XPST0003, "expected {expected} in this SQL clause, found {shown}")
+        .at(Span::new(found.start, found.end))
 }

@@ -3,7 +3,7 @@
 use super::ast::{
     Declaration, Expr, ExprKind, KindTest, Module, Name, NodeTest, Operator, SequenceType, Setter, SingleType,
 };
-use crate::error::{Result, Span, error};
+use crate::error::{Code, Result, Span, error};
 use crate::model::types::Occurrence;
 use crate::model::{Atomic, Axis, Text};
 
@@ -14,14 +14,14 @@ pub enum Parsed {
 }
 
 pub fn ncname(name: Name) -> Result<Text> {
-    name.as_ncname().cloned().ok_or_else(|| error!("XPST0003", "`{name}` cannot have a prefix here").at(name.span))
+    name.as_ncname().cloned().ok_or_else(|| error!(Code::XPST0003, "`{name}` cannot have a prefix here").at(name.span))
 }
 
 /// Whether a word is the first of the two that may stand in its place.
 pub fn either(word: &Name, [first, second]: [&str; 2]) -> Result<bool> {
     match word.as_ncname() {
         Some(written) if written == first || written == second => Ok(written == first),
-        _ => Err(error!("XPST0003", "expected `{first}` or `{second}`, found `{word}`").at(word.span)),
+        _ => Err(error!(Code::XPST0003, "expected `{first}` or `{second}`, found `{word}`").at(word.span)),
     }
 }
 
@@ -45,13 +45,15 @@ pub fn module(declarations: Vec<(Declaration, Span)>, body: Option<Expr>, end: u
             _ => (2, "this must come before the declarations of variables, functions and options"),
         };
         if stage < reached {
-            return Err(error!("XPST0003", "{complaint}").at(*span));
+            return Err(error!(Code::XPST0003, "{complaint}").at(*span));
         }
         reached = if stage < 2 { stage + 1 } else { stage };
     }
     match (&body, declarations.iter().any(|(declaration, _)| matches!(declaration, Declaration::Library(..)))) {
-        (None, false) => Err(error!("XPST0003", "the script has no expression to evaluate").at(Span::new(end, end))),
-        (Some(body), true) => Err(error!("XPST0003", "a library module holds only declarations").at(body.span)),
+        (None, false) => {
+            Err(error!(Code::XPST0003, "the script has no expression to evaluate").at(Span::new(end, end)))
+        }
+        (Some(body), true) => Err(error!(Code::XPST0003, "a library module holds only declarations").at(body.span)),
         _ => Ok(Module { declarations, body }),
     }
 }
@@ -59,7 +61,7 @@ pub fn module(declarations: Vec<(Declaration, Span)>, body: Option<Expr>, end: u
 pub fn single_type(name: Name, occurrence: Option<Occurrence>) -> Result<SingleType> {
     match occurrence {
         None | Some(Occurrence::Optional) => Ok(SingleType { name, allows_empty: occurrence.is_some() }),
-        Some(_) => Err(error!("XPST0003", "only `?` can follow this type").at(name.span)),
+        Some(_) => Err(error!(Code::XPST0003, "only `?` can follow this type").at(name.span)),
     }
 }
 

@@ -15,7 +15,7 @@ use self::actions::Parsed;
 use self::lexer::{Lexer, Reading};
 use self::token::{Goal, Spanned, Token};
 use super::slips::{suspecting_a_missing_dot, with_advice};
-use crate::error::{Error, Result, Span, error};
+use crate::error::{Code, Error, Result, Span, error};
 
 lalrpop_mod!(
     #[allow(clippy::all, unused)]
@@ -39,7 +39,7 @@ const RETRIES: usize = 8;
 pub fn parse_module(text: &str, start: usize) -> Result<ast::Module> {
     let attempt = |reading: &mut Reading| match Lexer::new(text, start, reading).parse(Goal::Module)?.0 {
         Parsed::Module(module) => Ok(module),
-        _ => Err(error!("XPST0003", "expected a module")),
+        _ => Err(error!(Code::XPST0003, "expected a module")),
     };
     let place = |error: &Error| error.span().map_or(0, |span| span.start as usize);
     let mut reading = Reading::default();
@@ -61,7 +61,7 @@ pub fn parse_module(text: &str, start: usize) -> Result<ast::Module> {
 pub fn parse_sequence_type(text: &str) -> Result<ast::SequenceType> {
     match Lexer::new(text, 0, &mut Reading::default()).parse(Goal::SequenceType)?.0 {
         Parsed::SequenceType(parsed) => Ok(parsed),
-        _ => Err(error!("XPST0003", "expected a type")),
+        _ => Err(error!(Code::XPST0003, "expected a type")),
     }
 }
 
@@ -80,7 +80,7 @@ fn explain<T>(text: &str, fault: ParseError<usize, T, Error>) -> Error {
     let written: String = text[start..end].chars().take_while(|&c| c != '\n').take(30).collect();
     let found =
         if written.is_empty() { "the text ends too soon".to_owned() } else { format!("unexpected `{written}`") };
-    let error = error!("XPST0003", "{found}{}", expectation(&expected)).at(Span::new(start, start + written.len()));
+    let error = error!(Code::XPST0003, "{found}{}", expectation(&expected)).at(Span::new(start, start + written.len()));
     let error = if written.is_empty() { error } else { suspecting_a_missing_dot(error, &expected) };
     let keywords = expected.iter().map(|terminal| terminal.trim_matches('"').to_lowercase());
     if written.len() > 3 { error.suggesting(&written, keywords.filter(|word| *word != written)) } else { error }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use memchr::memchr2;
 
 use super::{Allowance, Dtd, Entity, malformed, split_reference};
-use crate::error::{Error, Result, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::name::is_xml_space;
 use crate::sources::xml::batch::BARE_AMPERSAND;
 use crate::sources::xml::markup::{comment_length, count_lines, length_through, tag_length, tag_name};
@@ -171,6 +171,6 @@ impl Writer<'_> {
 }
 
 fn external(name: &str, address: &str) -> Error {
-    error!("FODC0002", "the entity `{name}` stands for {address}, and a document may not bring in another")
+    error!(Code::FODC0002, "the entity `{name}` stands for {address}, and a document may not bring in another")
         .with_help("put that content in place first, as `xmllint --noent` does")
 }

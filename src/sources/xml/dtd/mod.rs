@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 pub use self::expand::Expander;
 pub use self::read::{DtdFiles, read};
-use crate::error::{Error, Result, code, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::name::is_name_char;
 use crate::model::{Role, Text};
 
@@ -78,7 +78,7 @@ impl Allowance {
 
     fn spend(&mut self, text: &str) -> Result<()> {
         let refusal = || {
-            error!(code::LIMIT, "entities and defaults expand the text more than {EXPANSION_FACTOR} times")
+            error!(Code::Limit, "entities and defaults expand the text more than {EXPANSION_FACTOR} times")
                 .uncatchable()
         };
         self.bytes = self.bytes.checked_sub(text.len()).ok_or_else(refusal)?;
@@ -90,7 +90,7 @@ impl Allowance {
             return Err(malformed(format_args!("the entity `{name}` refers to itself")));
         }
         if self.open.len() == DEEPEST_ENTITY {
-            return Err(error!(code::LIMIT, "entities are nested more than {DEEPEST_ENTITY} deep").uncatchable());
+            return Err(error!(Code::Limit, "entities are nested more than {DEEPEST_ENTITY} deep").uncatchable());
         }
         self.open.push(name.into());
         self.spend(replacement)
@@ -112,5 +112,5 @@ fn split_name(text: &str) -> (&str, &str) {
 }
 
 fn malformed(cause: impl std::fmt::Display) -> Error {
-    error!("FODC0002", "not well-formed XML: {cause}")
+    error!(Code::FODC0002, "not well-formed XML: {cause}")
 }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Allowance, Attribute, Dtd, Entity, malformed, split_name, split_reference};
-use crate::error::{Result, code, error};
+use crate::error::{Code, Result, error};
 use crate::model::name::{is_xml_char, is_xml_space};
 use crate::model::{Role, Text};
 use crate::sources::encoding::{Content, Decoder};
@@ -129,11 +129,11 @@ impl Reader<'_> {
         };
         self.files_read += 1;
         if self.files_read > MOST_FILES {
-            return Err(error!(code::LIMIT, "the DTD includes more than {MOST_FILES} files").uncatchable());
+            return Err(error!(Code::Limit, "the DTD includes more than {MOST_FILES} files").uncatchable());
         }
         let location = resolver.locate(address, base.as_deref())?;
         if !location.is_local() {
-            return Err(error!("FODC0002", "the DTD {location} is not read, since it is no local file")
+            return Err(error!(Code::FODC0002, "the DTD {location} is not read, since it is no local file")
                 .with_help(format!("save a copy, and give --map {}=FILE", location.uri())));
         }
         let text = Decoder::new(resolver.open(&location, "*/*")?.reader, &location, Content::Xml, None).read_all()?;
@@ -257,7 +257,7 @@ impl Reader<'_> {
         match self.parameters.get(name) {
             Some(Entity::Internal(text)) => Ok(text.clone()),
             Some(Entity::External(..)) => {
-                Err(error!("FODC0002", "the external entity `{name}` is not read inside a declaration"))
+                Err(error!(Code::FODC0002, "the external entity `{name}` is not read inside a declaration"))
             }
             None => Err(malformed(format_args!("the parameter entity `{name}` is not declared"))),
         }

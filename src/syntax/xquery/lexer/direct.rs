@@ -1,7 +1,7 @@
 //! Direct constructors and string constructors, which are read character by character.
 
 use super::Lexer;
-use crate::error::{Error, Result, Span, error};
+use crate::error::{Code, Error, Result, Span, error};
 use crate::model::Text;
 use crate::model::name::{is_name_char, is_xml_space, split_qname};
 use crate::syntax::xquery::actions::string_literal;
@@ -74,7 +74,7 @@ impl<'a> Lexer<'a, '_> {
     fn processing_instruction(&mut self, start: usize) -> Result<ExprKind> {
         let target = self.tag_name()?;
         if target.as_ncname().is_none_or(|name| name.eq_ignore_ascii_case("xml")) {
-            return Err(error!("XPST0003", "`{target}` cannot name a processing instruction").at(target.span));
+            return Err(error!(Code::XPST0003, "`{target}` cannot name a processing instruction").at(target.span));
         }
         if !self.space() && !self.rest().starts_with("?>") {
             return Err(self.here("expected a space after the target"));
@@ -150,7 +150,7 @@ impl<'a> Lexer<'a, '_> {
         self.space();
         self.demand(">", "expected `>`")?;
         if (&closing.qualifier, &closing.local) != (&name.qualifier, &name.local) {
-            return Err(error!("XQST0118", "`</{closing}>` does not close `<{name}>`").at(closing.span));
+            return Err(error!(Code::XQST0118, "`</{closing}>` does not close `<{name}>`").at(closing.span));
         }
         Ok(pieces.finish())
     }
@@ -181,13 +181,13 @@ impl<'a> Lexer<'a, '_> {
         let span = Span::new(start, self.at);
         match split_qname(written) {
             Some(_) => Ok(Name::lexical(written, span)),
-            None => Err(error!("XPST0003", "expected an XML name").at(span)),
+            None => Err(error!(Code::XPST0003, "expected an XML name").at(span)),
         }
     }
 
     /// The next character of `what`, which began at `start`.
     fn character(&mut self, start: usize, what: &str) -> Result<char> {
-        let unclosed = || error!("XPST0003", "{what} is not closed").at(Span::new(start, start));
+        let unclosed = || error!(Code::XPST0003, "{what} is not closed").at(Span::new(start, start));
         let written = self.checked(self.rest().chars().next().ok_or_else(unclosed)?, self.at)?;
         self.at += written.len_utf8();
         Ok(written)
@@ -195,7 +195,7 @@ impl<'a> Lexer<'a, '_> {
 
     /// The text up to `end`, which is taken as well.
     fn through(&mut self, end: &str, start: usize) -> Result<&'a str> {
-        let unclosed = || error!("XPST0003", "this is not closed by `{end}`").at(Span::new(start, self.at));
+        let unclosed = || error!(Code::XPST0003, "this is not closed by `{end}`").at(Span::new(start, self.at));
         let (content, _) = self.rest().split_once(end).ok_or_else(unclosed)?;
         self.at += content.len() + end.len();
         Ok(content)
@@ -223,6 +223,6 @@ impl<'a> Lexer<'a, '_> {
 
     pub(super) fn here(&self, complaint: &str) -> Error {
         let width = self.rest().chars().next().map_or(0, char::len_utf8);
-        error!("XPST0003", "{complaint}").at(Span::new(self.at, self.at + width))
+        error!(Code::XPST0003, "{complaint}").at(Span::new(self.at, self.at + width))
     }
 }

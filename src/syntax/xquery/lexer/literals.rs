@@ -1,7 +1,7 @@
 //! The values of names, numbers and strings.
 
 use super::{Lexeme, Lexer};
-use crate::error::{Result, Span, error};
+use crate::error::{Code, Result, Span, error};
 use crate::model::atomic::collapse_space;
 use crate::model::name::{is_name_start, is_xml_char};
 use crate::model::{Atomic, AtomicType, Text};
@@ -30,7 +30,7 @@ impl Lexer<'_, '_> {
 
     pub(super) fn number(&self, lexeme: Lexeme<'_>) -> Result<Atomic> {
         if self.text[lexeme.end()..].starts_with(is_name_start) {
-            return Err(error!("XPST0003", "a number needs a space between it and a word").at(lexeme.span()));
+            return Err(error!(Code::XPST0003, "a number needs a space between it and a word").at(lexeme.span()));
         }
         let kind = match lexeme.shape {
             Shape::Integer => AtomicType::Integer,
@@ -70,25 +70,25 @@ impl Lexer<'_, '_> {
             (Some(digits), _) => (digits, 16),
             (None, digits) => (digits.unwrap_or_default(), 10),
         };
-        let meant = match name {
-            _ if !rest[name.len()..].starts_with(';') => None,
-            "lt" => Some('<'),
-            "gt" => Some('>'),
-            "amp" => Some('&'),
-            "quot" => Some('"'),
-            "apos" => Some('\''),
-            _ if digits.is_empty() || !digits.chars().all(|digit| digit.is_digit(radix)) => None,
-            _ => {
-                let meant =
-                    u32::from_str_radix(digits, radix).ok().and_then(char::from_u32).filter(|&c| is_xml_char(c));
-                Some(
-                    meant
-                        .ok_or_else(|| error!("XQST0090", "`&{name};` is not a character that XML allows").at(span))?,
-                )
-            }
-        };
+        let meant =
+            match name {
+                _ if !rest[name.len()..].starts_with(';') => None,
+                "lt" => Some('<'),
+                "gt" => Some('>'),
+                "amp" => Some('&'),
+                "quot" => Some('"'),
+                "apos" => Some('\''),
+                _ if digits.is_empty() || !digits.chars().all(|digit| digit.is_digit(radix)) => None,
+                _ => {
+                    let meant =
+                        u32::from_str_radix(digits, radix).ok().and_then(char::from_u32).filter(|&c| is_xml_char(c));
+                    Some(meant.ok_or_else(|| {
+                        error!(Code::XQST0090, "`&{name};` is not a character that XML allows").at(span)
+                    })?)
+                }
+            };
         let malformed =
-            || error!("XPST0003", "`&{name}` is not a reference").with_help("an ampersand is written `&amp;`");
+            || error!(Code::XPST0003, "`&{name}` is not a reference").with_help("an ampersand is written `&amp;`");
         Ok((meant.ok_or_else(|| malformed().at(span))?, name.len() + 2))
     }
 

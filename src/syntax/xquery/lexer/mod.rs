@@ -16,7 +16,7 @@ use super::actions::Parsed;
 use super::ast::Expr;
 use super::parse_tokens;
 use super::token::{Goal, Shape, Spanned, Token};
-use crate::error::{Error, Result, Span, code, error};
+use crate::error::{Code, Error, Result, Span, error};
 use crate::model::deep;
 
 /// How deep constructors, templates and enclosed expressions may lie within one another.
@@ -219,7 +219,7 @@ impl<'a, 'r> Lexer<'a, 'r> {
             (Shape::Symbol, "$") => {
                 let name = self.peek_at(next.end())?;
                 if !name.is_name() {
-                    return Err(error!("XPST0003", "expected a variable's name after `$`").at(next.span()));
+                    return Err(error!(Code::XPST0003, "expected a variable's name after `$`").at(next.span()));
                 }
                 let mut variable = self.name(name)?;
                 variable.span = next.span().to(name.span());
@@ -237,7 +237,7 @@ impl<'a, 'r> Lexer<'a, 'r> {
             (Shape::Integer, _) => Token::Integer(self.number(next)?),
             (Shape::Decimal | Shape::Double, _) => Token::Number(self.number(next)?),
             (Shape::String, _) => Token::String(self.string(next)?),
-            (Shape::End, _) => return Err(error!("XPST0003", "the text ends too soon").at(next.span())),
+            (Shape::End, _) => return Err(error!(Code::XPST0003, "the text ends too soon").at(next.span())),
             (Shape::Invalid, _) => return Err(self.invalid(next.start)),
         };
         self.push_then(next.start, token, next.end(), Expect::Operator);
@@ -247,8 +247,8 @@ impl<'a, 'r> Lexer<'a, 'r> {
     fn invalid(&self, at: usize) -> Error {
         let found = self.text[at..].chars().next().unwrap_or_default();
         match found {
-            '"' | '\'' => error!("XPST0003", "this string is not closed"),
-            _ => error!("XPST0003", "unexpected character {found:?}"),
+            '"' | '\'' => error!(Code::XPST0003, "this string is not closed"),
+            _ => error!(Code::XPST0003, "unexpected character {found:?}"),
         }
         .at(Span::new(at, at + found.len_utf8()))
     }
@@ -370,7 +370,9 @@ impl<'a, 'r> Lexer<'a, 'r> {
                 }
                 [b' ' | b'\t' | b'\r' | b'\n', ..] => 1,
                 _ if depth == 0 => return Ok(at),
-                [] => return Err(error!("XPST0003", "this comment is not closed").at(Span::new(opened, opened + 2))),
+                [] => {
+                    return Err(error!(Code::XPST0003, "this comment is not closed").at(Span::new(opened, opened + 2)));
+                }
                 _ => 1,
             };
         }
@@ -378,5 +380,5 @@ impl<'a, 'r> Lexer<'a, 'r> {
 }
 
 fn too_deep(at: usize) -> Error {
-    error!(code::LIMIT, "the script is nested more than {DEEPEST_NESTING} deep").at(Span::new(at, at))
+    error!(Code::Limit, "the script is nested more than {DEEPEST_NESTING} deep").at(Span::new(at, at))
 }

@@ -1,7 +1,7 @@
 //! Where an operand is due. A word there is a name unless what follows it says otherwise.
 
 use super::{Expect, Lexeme, Lexer};
-use crate::error::{Result, Span, error};
+use crate::error::{Code, Result, Span, error};
 use crate::model::Axis;
 use crate::model::name::{is_name_start, is_xml_space};
 use crate::syntax::xquery::token::{Shape, Token};
@@ -35,7 +35,7 @@ impl<'a> Lexer<'a, '_> {
                 self.direct_constructor()?
             }
             "<" if self.previous_is(&["/"]) => {
-                let error = error!("XPST0003", "after `/`, `<` begins an element");
+                let error = error!(Code::XPST0003, "after `/`, `<` begins an element");
                 return Err(error.with_help("to compare the root, write `(/)`").at(next.span()));
             }
             _ => return self.anywhere(next),
@@ -100,7 +100,7 @@ impl<'a> Lexer<'a, '_> {
 
     fn axis(&mut self, name: Lexeme<'a>, colons: Lexeme<'a>) -> Result<()> {
         let Some(axis) = Axis::from_name(name.text) else {
-            let error = error!("XPST0003", "XQuery has no axis `{}`", name.text);
+            let error = error!(Code::XPST0003, "XQuery has no axis `{}`", name.text);
             return Err(error.suggesting(name.text, Axis::names()).at(name.span()));
         };
         self.push(name.start, Token::Axis(axis), colons.end());
@@ -130,7 +130,7 @@ impl<'a> Lexer<'a, '_> {
     }
 
     fn pragma(&mut self, open: Lexeme<'a>) -> Result<()> {
-        let malformed = || error!("XPST0003", "a pragma is written `(# name content #)`").at(open.span());
+        let malformed = || error!(Code::XPST0003, "a pragma is written `(# name content #)`").at(open.span());
         let start = self.text.len() - self.text[open.end()..].trim_start_matches(is_xml_space).len();
         let name =
             Some(self.peek_at(start)?).filter(|name| name.is_name() && name.start == start).ok_or_else(malformed)?;

@@ -1,7 +1,7 @@
 //! Declarations, where the words that begin one are taken together as a single keyword.
 
 use super::{Expect, Lexeme, Lexer};
-use crate::error::{Result, Span, error};
+use crate::error::{Code, Result, Span, error};
 use crate::syntax::sparql::token::Token as RdfToken;
 use crate::syntax::sparql::{actions, token_at};
 use crate::syntax::xquery::ast::Declaration;
@@ -84,7 +84,11 @@ impl<'a> Lexer<'a, '_> {
                     Some((start, RdfToken::IriRef(token), end)) => {
                         (Declaration::Prefix(prefix, iri(token, start, end)?), end)
                     }
-                    _ => return Err(error!("XPST0003", "expected `<iri>` after the prefix").at(Span::new(start, end))),
+                    _ => {
+                        return Err(
+                            error!(Code::XPST0003, "expected `<iri>` after the prefix").at(Span::new(start, end))
+                        );
+                    }
                 }
             }
             _ => return Ok(None),
