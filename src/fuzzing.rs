@@ -6,12 +6,13 @@ use crate::error::{Code, Result};
 use crate::functions::Pattern;
 use crate::model::{Axis, Item, Node, NodeKind, Origin, Sequence};
 use crate::rewrite::Alignment;
-use crate::sources::csv::{Layout, Wishes, count_line_ends};
+use crate::run::Warnings;
+use crate::sources::Access;
+use crate::sources::csv::{CsvOptions, Layout, count_line_ends};
 use crate::sources::encoding::{Content, Decoder};
 use crate::sources::rdf::RdfSources;
 use crate::sources::resolver::Resolver;
 use crate::sources::xml::{self, Records, Splitter};
-use crate::sources::{Access, Progress};
 
 /// Can read nothing but the file `input`.
 fn resolver_for(input: &[u8]) -> Resolver {
@@ -85,13 +86,15 @@ pub fn csv_batches(input: &[u8]) {
     let Some((&place, Ok(text))) = input.split_first().map(|(place, rest)| (place, str::from_utf8(rest))) else {
         return;
     };
-    let wishes = Wishes { separator: None, quote: Some(b'"'), has_header: true, skip: None };
-    let progress = Progress::default();
-    let Some((layout, start)) = show(Layout::detect(text, true, &"in.csv".into(), wishes, &progress)) else { return };
+    let csv_options = CsvOptions { separator: None, quote: Some(b'"'), has_header: true, skip: None };
+    let warnings = Warnings::default();
+    let Some((layout, start)) = show(Layout::detect(text, true, &"in.csv".into(), csv_options, &warnings)) else {
+        return;
+    };
     let body = &text[start..];
     let (first, second) = body.split_at(layout.whole_rows(&body[..body.floor_char_boundary(place.into())]));
     let describe = |row: Item| format!("{:?} {row:?}", row.place());
-    let rows = |text, line| layout.rows(text, line, &progress).map(|rows: Sequence| rows.into_iter().map(describe));
+    let rows = |text, line| layout.rows(text, line, &warnings).map(|rows: Sequence| rows.into_iter().map(describe));
     let pieces = rows(first, 1).and_then(|before| Ok(before.chain(rows(second, 1 + count_line_ends(first))?)));
     let pieces = pieces.map(Vec::from_iter).map_err(|error| error.to_string());
     assert_eq!(pieces, rows(body, 1).map(Vec::from_iter).map_err(|error| error.to_string()));

@@ -32,6 +32,8 @@
 //! RDF terms are those of [`oxrdf`], which Oxigraph uses too.
 #![deny(missing_docs)]
 
+#[cfg(test)]
+mod agreement;
 mod api;
 #[doc(hidden)]
 pub mod cli;
@@ -52,6 +54,7 @@ mod output;
 mod plan;
 mod rewrite;
 mod rules;
+mod run;
 mod serialize;
 #[cfg(unix)]
 mod server;
@@ -64,5 +67,5 @@ pub use error::{Error, Result};
 pub use output::Format;
 pub use plan::OnInvalid;
 pub use rules::Semantics;
-pub use sources::Cancellation;
+pub use run::Cancellation;
 pub use {oxrdf, xot};

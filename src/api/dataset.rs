@@ -42,7 +42,7 @@ impl Dataset {
     fn with(options: &Options, more: Option<Store>) -> Result<Self> {
         let sources = options.sources(None)?;
         let shared = SharedDataset::load(&sources.rdf, &sources.resolver, more)?;
-        Ok(Self { shared, warnings: sources.resolver.progress.take_warnings() })
+        Ok(Self { shared, warnings: sources.run.warnings.take() })
     }
 }
 

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use crate::api::Script;
 use crate::api::script::Plan;
 use crate::error::Span;
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::optimize::{Refusal, reads_rows};
 use crate::plan::{Body, Callee, Clause, Dataset, Expr, ExprKind, Flwor, Program, Slot, Sparql, Stream};
 use crate::sources::xml::Records;
@@ -68,7 +68,7 @@ impl<'o> Outline<'o> {
     fn under(&mut self, title: &str, details: impl FnOnce(&mut Self)) {
         self.line(title);
         self.depth += 1;
-        deep(|| details(self));
+        with_stack(|| details(self));
         self.depth -= 1;
     }
 
@@ -90,7 +90,7 @@ impl<'o> Outline<'o> {
     fn result(&mut self, expression: &Expr) {
         match &*expression.kind {
             ExprKind::Flwor(_) | ExprKind::Let(..) => self.details(expression),
-            ExprKind::Sequence(items) => items.iter().for_each(|item| deep(|| self.result(item))),
+            ExprKind::Sequence(items) => items.iter().for_each(|item| with_stack(|| self.result(item))),
             _ => self.under(&self.quote(expression.span), |outline| outline.details(expression)),
         }
     }
@@ -101,7 +101,7 @@ impl<'o> Outline<'o> {
             ExprKind::Flwor(flwor) => return self.flwor(flwor),
             ExprKind::Let(slot, value, body) if !self.variables([*slot]).is_empty() => {
                 self.binding("let", *slot, ":=", value);
-                return deep(|| self.result(body));
+                return with_stack(|| self.result(body));
             }
             ExprKind::Candidates(join) => {
                 let (key, probe) = (self.quote(join.key.span), self.quote(join.probe.span));
@@ -130,7 +130,7 @@ impl<'o> Outline<'o> {
             }
             _ => {}
         }
-        deep(|| expression.children(&mut |child, _| self.details(child)));
+        with_stack(|| expression.children(&mut |child, _| self.details(child)));
     }
 
     /// The reason, unless it is given with a loop that tried to stream.

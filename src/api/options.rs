@@ -8,14 +8,15 @@ use std::sync::Arc;
 use crate::api::{Dataset, Value};
 use crate::error::Result;
 use crate::eval::OnInvalid;
-use crate::output::{Format, Wish};
+use crate::output::{Format, RequestedFormat};
 use crate::rules::{Inference, Semantics};
+use crate::run::{Cancellation, RunState};
 use crate::sources::database::Database;
 use crate::sources::documents::Documents;
 use crate::sources::memory::MemorySources;
 use crate::sources::rdf::{RdfSources, SharedDataset};
 use crate::sources::resolver::{Links, Resolver, Timeouts};
-use crate::sources::{Access, Cancellation, Progress, Sources};
+use crate::sources::{Access, Sources};
 
 /// The inputs and settings of a run. A source is named by a path or a URL.
 #[derive(Clone, Default)]
@@ -39,7 +40,7 @@ pub struct Options {
     pub(crate) cancellation: Option<Cancellation>,
     /// The files that the result will replace.
     pub(crate) outputs: Vec<PathBuf>,
-    pub(crate) wish: Wish,
+    pub(crate) requested_format: RequestedFormat,
     pub(crate) on_invalid: Option<OnInvalid>,
     pub(crate) threads: Option<NonZero<usize>>,
     pub(crate) memory_limit: Option<u64>,
@@ -151,7 +152,7 @@ impl Options {
 
     /// Sets the format. A result that it cannot hold is an error.
     pub fn format(self, format: Format) -> Self {
-        Self { wish: Wish::Demanded(format), ..self }
+        Self { requested_format: RequestedFormat::Demanded(format), ..self }
     }
 
     /// Sets what happens to a triple that RDF does not allow. By default, a script skips it and a mapping stops.
@@ -210,10 +211,10 @@ impl Options {
     /// Relative paths are tried in `folder` first.
     pub(crate) fn resolver(&self, folder: Option<&Path>) -> Resolver {
         let folders = folder.map(Path::to_owned).into_iter().collect();
-        let mut resolver = Resolver::new(self.maps.clone(), folders, Timeouts::default());
+        let run = Arc::new(RunState::new(self.cancellation.clone().unwrap_or_default()));
+        let mut resolver = Resolver::new(self.maps.clone(), folders, Timeouts::default()).for_run(run);
         (resolver.access, resolver.memory) = (self.access.clone(), self.memory.clone());
         resolver.links = self.links;
-        resolver.progress = Arc::new(Progress::new(self.cancellation.clone().unwrap_or_default()));
         self.outputs.iter().for_each(|output| resolver.protect(output));
         resolver
     }
@@ -235,14 +236,13 @@ impl Options {
             given.chain(&self.inference.rules).map(Path::new).chain(database.as_ref().and_then(Database::file));
         files.try_for_each(|file| resolver.check_not_output(file))?;
         Ok(Sources {
-            resolver,
             documents: Documents::new(self.thread_count()),
             rdf: RdfSources::new(self.data.iter().map(from_here).collect(), graphs, self.thread_count())
                 .with_reasoner(inference)
                 .with_blank_node_prefix(self.blank_node_prefix.clone())
                 .with_shared(self.dataset.clone()),
             database,
-            ..Sources::default()
+            ..Sources::new(resolver)
         })
     }
 }

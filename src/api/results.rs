@@ -14,7 +14,7 @@ use crate::error::{Code, Error, Result, error};
 use crate::eval::Sink;
 use crate::eval::sparql::QueryRun;
 use crate::model::Item;
-use crate::output::{Consumer, Destination, Format, Totals, Wish};
+use crate::output::{Consumer, Destination, Format, RequestedFormat, Totals};
 use crate::plan::Program;
 use crate::plan::sparql::{QueryForm, QueryPlan};
 
@@ -24,8 +24,8 @@ impl Script {
     pub fn run_to_file(&self, options: &Options, path: impl AsRef<Path>) -> Result<Summary> {
         let (mut options, path) = (options.clone(), path.as_ref());
         options.outputs.push(path.to_owned());
-        if let (Wish::None, Some(format)) = (options.wish, Format::for_file(path)) {
-            options.wish = Wish::Suggested(format);
+        if let (RequestedFormat::None, Some(format)) = (options.requested_format, Format::for_file(path)) {
+            options.requested_format = RequestedFormat::Suggested(format);
         }
         let mut destination = Destination::file(path)?;
         let summary = self.run(&options, &mut destination)?;

@@ -10,7 +10,7 @@ use crate::api::{Compiler, Options, Value};
 use crate::compile::sparql::compile_query;
 use crate::compile::{Environment, compile};
 use crate::error::{Code, Error, Result, SourceMap, error};
-use crate::eval::sparql::{self, QueryRun};
+use crate::eval::sparql::QueryRun;
 use crate::eval::{self, Input, Inputs, Notice, Observer, Sink};
 use crate::host::default_memory_limit;
 use crate::model::{Atomic, QName};
@@ -218,9 +218,9 @@ impl Script {
                 .memory_limit
                 .or_else(default_memory_limit)
                 .and_then(|limit| usize::try_from(limit / DEDUPLICATION_SHARE).ok()),
-            progress: Arc::clone(&sources.resolver.progress),
+            run: Arc::clone(&sources.run),
         };
-        self.run_into(options, sources, Written { writer, wish: options.wish, rdf }, observer)
+        self.run_into(options, sources, Written { writer, requested_format: options.requested_format, rdf }, observer)
     }
 
     pub(crate) fn run_into(
@@ -236,7 +236,7 @@ impl Script {
                 let unused =
                     |(name, _): &_| format!("a SPARQL query has no external variables, so `{name}=…` is not used");
                 warnings.extend(options.variables.iter().map(unused));
-                let environment = sparql::Environment { resolver: &sources.resolver, sources: &sources.rdf };
+                let environment = sources.rdf_environment();
                 QueryRun::new(query, environment).and_then(|run| consumer.answers(query, &run))
             }
             Plan::Program(program) => {
@@ -256,10 +256,10 @@ impl Script {
             }
         };
         // Something that tolerates errors, such as `doc-available`, may have swallowed the reason for stopping.
-        sources.resolver.progress.check()?;
+        sources.run.cancellation.check()?;
         let totals = totals.map_err(|error| self.texts().locate(error))?;
-        warnings.extend(options.wish.unmet_by_triples().filter(|_| totals.triples > 0));
-        warnings.extend(sources.resolver.progress.take_warnings());
+        warnings.extend(options.requested_format.unmet_by_triples().filter(|_| totals.triples > 0));
+        warnings.extend(sources.run.warnings.take());
         warnings.extend(report.warnings(self.texts()));
         Ok(Summary { totals, skipped: report.skipped(), warnings })
     }

@@ -4,7 +4,7 @@ use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
 
 use super::Node;
 use crate::error::{Code, Result, bail};
-use crate::model::{self, Array, Atomic, AtomicType, Item, Map, Sequence, TermItem, deep, term};
+use crate::model::{self, Array, Atomic, AtomicType, Item, Map, Sequence, TermItem, term, with_stack};
 
 /// An item of a variable, of an argument or of a result. A sequence is a `Vec` of them.
 #[derive(Clone, Debug, PartialEq)]
@@ -41,7 +41,7 @@ impl Value {
     }
 
     pub(crate) fn of_sequence(items: &Sequence) -> Result<Vec<Self>> {
-        deep(|| items.iter().map(|item| Self::of_item(&item)).collect())
+        with_stack(|| items.iter().map(|item| Self::of_item(&item)).collect())
     }
 
     pub(crate) fn of_item(item: &Item) -> Result<Self> {
@@ -73,7 +73,7 @@ impl Value {
 
     /// Relabels the blank nodes that look like a run's fresh ones, as those from an earlier run do.
     pub(crate) fn apart_from_fresh(self) -> Self {
-        let all = |values: Vec<Self>| deep(|| values.into_iter().map(Self::apart_from_fresh).collect());
+        let all = |values: Vec<Self>| with_stack(|| values.into_iter().map(Self::apart_from_fresh).collect());
         match self {
             Self::Term(Term::BlankNode(node)) => relabelled(node).into(),
             Self::Quad(mut quad) => {
@@ -95,7 +95,7 @@ impl Value {
     }
 
     pub(crate) fn into_sequence(values: Vec<Self>, admit: Admit<'_>) -> Result<Sequence> {
-        deep(|| values.into_iter().map(|value| value.into_item(admit)).collect())
+        with_stack(|| values.into_iter().map(|value| value.into_item(admit)).collect())
     }
 
     pub(crate) fn into_item(self, admit: Admit<'_>) -> Result<Item> {

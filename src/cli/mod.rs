@@ -24,9 +24,9 @@ use crate::api::Options;
 use crate::api::Script;
 use crate::api::script::Plan;
 use crate::error::{Code, Result, bail};
-use crate::eval::sparql::Environment;
 use crate::output::unwritable;
 use crate::rules::{self, datalog};
+use crate::sources::Sources;
 
 /// Deep scripts then rarely need the stack to grow. Pages that are never touched cost nothing.
 const STACK: usize = 64 << 20;
@@ -75,7 +75,7 @@ fn explain_as_datalog(arguments: &ExplainArguments) -> Result<()> {
         bail!(Code::Rules, "only a SPARQL query can be shown as a logic program");
     };
     let sources = options.sources(script.folder.as_deref())?;
-    let environment = Environment { resolver: &sources.resolver, sources: &sources.rdf };
+    let environment = sources.rdf_environment();
     let program = datalog::translate(query, &options.inference, environment).map_err(|error| texts.locate(error))?;
     std::io::stdout().write_all(program.as_bytes()).map_err(unwritable)
 }
@@ -87,9 +87,9 @@ fn explain(arguments: &ExplainArguments) -> Result<()> {
 }
 
 fn check_rules(file: &str, options: &Options) -> Result<()> {
-    let resolver = options.resolver(None);
-    let outcome = rules::check(file, &resolver);
-    messages::warnings(&resolver.progress.take_warnings(), false);
+    let sources = Sources::new(options.resolver(None));
+    let outcome = rules::check(file, &sources.resolver);
+    messages::warnings(&sources.run.warnings.take(), false);
     outcome
 }
 

@@ -14,7 +14,8 @@ use crate::error::{Code, Error, error};
 use crate::host::process_memory;
 use crate::output::remove_unfinished_files;
 use crate::plan::{Clause, ExprKind, Shard};
-use crate::sources::{Counts, Progress, Sources};
+use crate::run::{Counts, RunState};
+use crate::sources::Sources;
 
 const TICK: Duration = Duration::from_millis(10);
 
@@ -22,7 +23,7 @@ const TICK: Duration = Duration::from_millis(10);
 const BAR_AFTER: Duration = Duration::from_millis(500);
 
 pub struct Monitor<'m> {
-    pub progress: &'m Progress,
+    pub run: &'m RunState,
     pub memory_limit: Option<u64>,
     pub timeout: Option<Duration>,
     pub shows_bar: bool,
@@ -44,7 +45,7 @@ impl Monitor<'_> {
                     if self.shows_bar && start.elapsed() > BAR_AFTER {
                         show(
                             bar.get_or_insert_with(new_bar),
-                            self.progress.counts(),
+                            self.run.progress.counts(),
                             self.expected_rows,
                             start.elapsed(),
                         );
@@ -59,7 +60,7 @@ impl Monitor<'_> {
 
     fn lack_of_memory(&self) -> Option<Error> {
         let limit = self.memory_limit.filter(|&limit| process_memory("RssAnon:").is_some_and(|used| used > limit))?;
-        let holdings = match self.progress.holdings() {
+        let holdings = match self.run.ledger.entries() {
             holdings if holdings.is_empty() => "the values that the script has built".to_owned(),
             holdings => holdings.join(", and "),
         };

@@ -17,7 +17,7 @@ use crate::api::{Options, Script, Summary};
 use crate::error::{Code, Error, Result, error};
 use crate::eval::Notice;
 use crate::host::{default_memory_limit, process_memory};
-use crate::output::{Destination, Format, Wish, unwritable, write_reject};
+use crate::output::{Destination, Format, RequestedFormat, unwritable, write_reject};
 use crate::plan::sparql::QueryForm;
 use crate::rules::Inference;
 use crate::sources::resolver::Links;
@@ -66,9 +66,9 @@ pub fn source_options(sources: &SourceOptions) -> Result<Options> {
 }
 
 pub fn with_settings(options: Options, output: &OutputOptions, execution: &ExecutionOptions) -> Options {
-    let suggested = output.output.as_deref().and_then(Format::for_file).map(Wish::Suggested);
+    let suggested = output.output.as_deref().and_then(Format::for_file).map(RequestedFormat::Suggested);
     Options {
-        wish: output.format.map(Wish::Demanded).or(suggested).unwrap_or_default(),
+        requested_format: output.format.map(RequestedFormat::Demanded).or(suggested).unwrap_or_default(),
         on_invalid: output.on_invalid,
         keeps_duplicates: output.keep_duplicates,
         threads: execution.threads,
@@ -100,15 +100,15 @@ pub fn execute(
     }
     let is_on_screen = file.is_none() && io::stdout().is_terminal();
     if is_on_screen
-        && matches!((&script.plan, options.wish), (Plan::Query(query, _), Wish::None) if matches!(query.form, QueryForm::Select | QueryForm::Ask))
+        && matches!((&script.plan, options.requested_format), (Plan::Query(query, _), RequestedFormat::None) if matches!(query.form, QueryForm::Select | QueryForm::Ask))
     {
-        options.wish = Wish::Suggested(Format::Table);
+        options.requested_format = RequestedFormat::Suggested(Format::Table);
     }
     let mut destination = self::destination(file)?;
     let mut rejects = output.rejects.as_deref().map(|file| self::destination(Some(file))).transpose()?;
     let shows_bar = !execution.quiet && !is_on_screen && io::stderr().is_terminal();
     let monitor = Monitor {
-        progress: &sources.resolver.progress,
+        run: &sources.run,
         memory_limit: options.memory_limit,
         timeout: execution.timeout,
         shows_bar,
@@ -124,8 +124,7 @@ pub fn execute(
     };
     let summary = monitor.during(|| script.run_with(&options, sources, &mut destination, &mut observer));
     // A hint may be what explains the failure.
-    let summary =
-        summary.inspect_err(|_| messages::warnings(&sources.resolver.progress.take_warnings(), execution.quiet))?;
+    let summary = summary.inspect_err(|_| messages::warnings(&sources.run.warnings.take(), execution.quiet))?;
     if is_on_screen && summary.totals.items > 0 && matches!(script.plan, Plan::Program(_)) {
         writeln!(destination).map_err(unwritable)?;
     }
@@ -160,7 +159,7 @@ pub fn destination(file: Option<&Path>) -> Result<Destination> {
 }
 
 fn show_statistics(summary: &Summary, sources: &Sources, start: Instant) {
-    let read = sources.resolver.progress.counts();
+    let read = sources.run.progress.counts();
     let counts = [
         ("bytes read", read.bytes),
         ("rows read", read.rows),

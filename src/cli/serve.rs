@@ -164,7 +164,7 @@ fn dataset(arguments: &ServeArguments, options: &Options, findings: &mut Finding
     let dataset = SharedDataset::load(&sources.rdf, &sources.resolver, mapped.transpose()?)?;
     // Otherwise each worker would build its own.
     dataset.build_indexes();
-    findings.warnings.extend(sources.resolver.progress.take_warnings());
+    findings.warnings.extend(sources.run.warnings.take());
     Ok(dataset)
 }
 

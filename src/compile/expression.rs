@@ -3,7 +3,7 @@
 use super::Compiler;
 use crate::error::{Code, Result, Span, W3C_ERRORS, error};
 use crate::model::types::NodeTest;
-use crate::model::{Axis, NodeKind, QName, Sequence, deep};
+use crate::model::{Axis, NodeKind, QName, Sequence, with_stack};
 use crate::plan::{Catch, Check, CheckMode, Compare, Expr, ExprKind, Predicate, PredicateKind, Step};
 use crate::syntax::xquery::ast::{self, ExprKind as Written, Operator};
 
@@ -18,7 +18,7 @@ impl Compiler {
             );
         }
         self.depth += 1;
-        let compiled = deep(|| self.dispatch(written));
+        let compiled = with_stack(|| self.dispatch(written));
         self.depth -= 1;
         compiled
     }

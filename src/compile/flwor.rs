@@ -78,12 +78,12 @@ impl Compiler {
                 Clause::OrderBy { keys, carried: Vec::new() }
             }
             ast::Clause::GroupBy(specs) => self.group_by(specs, first_variable, pending)?,
-            ast::Clause::Sparql(island) => {
-                pending.extend(self.sparql_clauses(island)?.into_iter().map(Pending::Ready));
+            ast::Clause::Sparql(embedded) => {
+                pending.extend(self.sparql_clauses(embedded)?.into_iter().map(Pending::Ready));
                 return Ok(());
             }
-            ast::Clause::Sql(island) => {
-                pending.push(Pending::Sql(self.sql_clause(island)?));
+            ast::Clause::Sql(embedded) => {
+                pending.push(Pending::Sql(self.sql_clause(embedded)?));
                 return Ok(());
             }
         };

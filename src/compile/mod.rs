@@ -3,9 +3,9 @@
 mod calls;
 mod constructors;
 mod custom;
+mod embedded;
 mod expression;
 mod flwor;
-mod islands;
 pub mod library;
 mod modules;
 mod names;

@@ -32,7 +32,7 @@ pub struct Environment {
 
 impl From<Resolver> for Environment {
     fn from(resolver: Resolver) -> Self {
-        Self { sources: Sources { resolver, ..Sources::default() }, ..Self::default() }
+        Self { sources: Sources::new(resolver), ..Self::default() }
     }
 }
 

@@ -6,7 +6,7 @@ use oxrdf::{Literal, NamedNode, Term};
 
 use super::Compiler;
 use crate::error::{Code, Result, Span, error};
-use crate::model::{Text, deep, term, uri};
+use crate::model::{Text, term, uri, with_stack};
 use crate::plan::{Action, Expr, ExprKind, Language, Namespace, Template, TermId, TermPlan};
 use crate::syntax::xquery::ast::{self, Part, Statement, TermKind};
 
@@ -45,7 +45,7 @@ impl Flattener<'_> {
                 }
                 Statement::Graph(name, statements) => {
                     let name = self.term(name, graph)?;
-                    deep(|| self.statements(statements, Some(name)))?;
+                    with_stack(|| self.statements(statements, Some(name)))?;
                 }
             }
         }
@@ -68,7 +68,7 @@ impl Flattener<'_> {
     /// The triples within `[ … ]`, which read best after the one that mentions the node.
     fn describe(&mut self, id: TermId, written: &ast::Term, graph: Option<TermId>) -> Result<()> {
         match &written.kind {
-            TermKind::Anonymous(properties) => deep(|| self.properties(id, properties, graph)),
+            TermKind::Anonymous(properties) => with_stack(|| self.properties(id, properties, graph)),
             _ => Ok(()),
         }
     }
@@ -114,7 +114,7 @@ impl Flattener<'_> {
             TermKind::Labelled(label) => TermPlan::Value(Expr::new(self.label(label), span)),
             TermKind::Keyed(name, key) => TermPlan::Keyed(name.clone(), self.compiler.expression(key)?),
             TermKind::Anonymous(_) => TermPlan::Fresh,
-            TermKind::List(members) => return deep(|| self.list(members, graph, span)),
+            TermKind::List(members) => return with_stack(|| self.list(members, graph, span)),
         };
         Ok(self.add(plan, span))
     }

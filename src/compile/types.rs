@@ -7,7 +7,7 @@ use crate::error::{Code, Error, Result, error};
 use crate::model::atomic::trim_space;
 use crate::model::name::is_ncname;
 use crate::model::types::{Annotation, ItemType, NameTest, NodeTest, SequenceType, Signature};
-use crate::model::{AtomicType, NodeKind, QName, deep, namespace};
+use crate::model::{AtomicType, NodeKind, QName, namespace, with_stack};
 use crate::plan::Cast;
 use crate::syntax::xquery::ast;
 
@@ -35,7 +35,7 @@ fn unknown_type(code: Code, name: &ast::Name) -> Error {
 
 impl Compiler {
     pub(super) fn sequence_type(&self, written: &ast::SequenceType) -> Result<SequenceType> {
-        Ok(SequenceType { item: deep(|| self.item_type(&written.item))?, occurrence: written.occurrence })
+        Ok(SequenceType { item: with_stack(|| self.item_type(&written.item))?, occurrence: written.occurrence })
     }
 
     pub(super) fn optional_type(&self, written: Option<&ast::SequenceType>) -> Result<Option<SequenceType>> {

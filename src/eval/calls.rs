@@ -9,7 +9,7 @@ use super::{Evaluator, Sink};
 use crate::error::{At, Code, Error, Result, bail, error};
 use crate::functions::{Args, Context, Focus, Native};
 use crate::model::types::{ItemType, Occurrence, SequenceType, Signature};
-use crate::model::{AtomicType, Function, Item, QName, Sequence, StaticContext, deep, namespace};
+use crate::model::{AtomicType, Function, Item, QName, Sequence, StaticContext, namespace, with_stack};
 use crate::plan::{BuiltinFunction, Callee, Expr, ExprKind, Implied, Program, UserFunction};
 
 /// Calls in tail position do not count.
@@ -299,7 +299,7 @@ impl<'a> Evaluator<'a> {
             _ => bail!(Code::XPTY0004, "{} cannot be called", callee.describe()),
         };
         self.check_running()?;
-        deep(|| self.apply_function(function, arguments))
+        with_stack(|| self.apply_function(function, arguments))
     }
 
     fn apply_function(&mut self, function: &Function, arguments: &mut [Sequence]) -> Result<Sequence> {

@@ -11,7 +11,8 @@ use crate::error::{At, Code, Result, bail};
 use crate::model::atomic::{collapse_space, trim_space};
 use crate::model::name::{is_ncname, is_xml_space};
 use crate::model::{
-    Atomic, Item, Node, NodeKind, Origin, QName, Receiver, Sequence, StaticContext, Text, TreeBuilder, deep, namespace,
+    Atomic, Item, Node, NodeKind, Origin, QName, Receiver, Sequence, StaticContext, Text, TreeBuilder, namespace,
+    with_stack,
 };
 use crate::plan::{Construction, Content, Element, Expr, ExprKind, NodeName};
 
@@ -58,7 +59,7 @@ impl Evaluator<'_> {
                     ExprKind::Element(child)
                         if construction.inherits_namespaces || !construction.preserves_namespaces =>
                     {
-                        deep(|| self.write_element(child, sink.children()?)).at(inner.span)?
+                        with_stack(|| self.write_element(child, sink.children()?)).at(inner.span)?
                     }
                     _ => sink.items(self.evaluate(inner)?)?,
                 },

@@ -5,7 +5,7 @@ use super::{Evaluator, Sink};
 use crate::error::{At, Code, Error, Result, W3C_ERRORS, error};
 use crate::functions::{Focus, Raised};
 use crate::model::atomic::Comparer;
-use crate::model::{Array, Atomic, Collation, Item, QName, Sequence, SequenceBuilder, deep};
+use crate::model::{Array, Atomic, Collation, Item, QName, Sequence, SequenceBuilder, with_stack};
 use crate::plan::{Callee, Catch, Expr, ExprKind, Slot};
 
 /// The value of a [`ExprKind::Memo`], and those of the variables that it came from.
@@ -18,7 +18,7 @@ impl Evaluator<'_> {
         match &*expression.kind {
             ExprKind::Local(slot) => Ok(self.local(*slot).clone()),
             ExprKind::Constant(value) => Ok(value.clone()),
-            _ => deep(|| self.compute(expression)).at(expression.span),
+            _ => with_stack(|| self.compute(expression)).at(expression.span),
         }
     }
 
@@ -86,7 +86,7 @@ impl Evaluator<'_> {
     /// Evaluates into a sink, building as little as that sink allows.
     pub(super) fn push(&mut self, expression: &Expr, sink: &mut dyn Sink) -> Result<()> {
         let expression = self.choose(expression)?;
-        deep(|| match &*expression.kind {
+        with_stack(|| match &*expression.kind {
             ExprKind::Sequence(items) => items.iter().try_for_each(|item| self.push(item, sink)),
             ExprKind::Flwor(flwor) => self.flwor(flwor, sink),
             ExprKind::Each(items, body) => {
@@ -106,7 +106,7 @@ impl Evaluator<'_> {
 
     /// The effective boolean value.
     pub(super) fn test(&mut self, expression: &Expr) -> Result<bool> {
-        deep(|| match &*expression.kind {
+        with_stack(|| match &*expression.kind {
             ExprKind::And(left, right) => Ok(self.test(left)? && self.test(right)?),
             ExprKind::Or(left, right) => Ok(self.test(left)? || self.test(right)?),
             ExprKind::Compare(compare) => Ok(self.compare(compare)? == Some(true)),

@@ -3,7 +3,7 @@
 use super::shard::stretch;
 use super::{Evaluator, Sink};
 use crate::error::{At, Code, Error, Result};
-use crate::model::{Atomic, Item, Sequence, deep};
+use crate::model::{Atomic, Item, Sequence, with_stack};
 use crate::plan::{Clause, Expr, Flwor, For, Shard};
 
 /// What happens to each tuple at the end of a run of clauses.
@@ -35,7 +35,7 @@ impl<'a> Evaluator<'a> {
     pub(super) fn all_clauses(&mut self, clauses: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
         let Some(last) = clauses.iter().rposition(Clause::is_blocking) else { return self.clauses(clauses, then) };
         let (before, after) = (&clauses[..last], &clauses[last + 1..]);
-        deep(|| match &clauses[last] {
+        with_stack(|| match &clauses[last] {
             Clause::OrderBy { keys, carried } => {
                 self.order_by(before, keys, carried, &mut |this| this.clauses(after, then))
             }
@@ -60,7 +60,7 @@ impl<'a> Evaluator<'a> {
                     let before = self.local(*slot).as_single().and_then(Item::as_atomic).and_then(Atomic::to_i64);
                     self.set(*slot, before.unwrap_or(0) + 1);
                 }
-                _ if clause.is_loop() => return deep(|| self.repeat(clause, None, rest, then)),
+                _ if clause.is_loop() => return with_stack(|| self.repeat(clause, None, rest, then)),
                 _ => {}
             }
             clauses = rest;

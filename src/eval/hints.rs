@@ -36,7 +36,7 @@ impl Evaluator<'_> {
         let (root, is_wanted) = (from.root(), |node: Node| step.test.matches(&node));
         let is_used = root.axis(Axis::DescendantOrSelf).any(|node| node.attributes().any(is_wanted) || is_wanted(node));
         if !is_used && !has_step_to(self.run.program, &actual) {
-            self.run.sources.resolver.progress.warn(namespace_warning(file, kind, wanted, &actual));
+            self.warn(namespace_warning(file, kind, wanted, &actual));
         }
     }
 
@@ -52,11 +52,7 @@ impl Evaluator<'_> {
                 Some(heading) => format!("but one named {}", quoted(heading)),
                 None => format!("and its header starts {}", headings().take(HEADINGS_SHOWN).map(quoted).join(", ")),
             };
-            self.run.sources.resolver.progress.warn(format!(
-                "{} has no column {}, {others}",
-                source.file,
-                quoted(wanted)
-            ));
+            self.warn(format!("{} has no column {}, {others}", source.file, quoted(wanted)));
         }
     }
 

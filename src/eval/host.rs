@@ -37,7 +37,7 @@ impl Host for Evaluator<'_> {
     }
 
     fn now(&self) -> DateTime<FixedOffset> {
-        self.run.now
+        self.run.sources.run.clock.now()
     }
 
     fn timezone(&self) -> Timezone {

@@ -5,18 +5,18 @@ mod comparison;
 mod constructors;
 mod content;
 mod conversion;
+mod embedded;
 mod expression;
 mod flwor;
 mod globals;
 mod hints;
 mod host;
 mod index;
-mod islands;
 mod lookahead;
-mod mapping;
 mod operators;
 mod parallel;
 mod path;
+mod r2rml;
 mod recording;
 mod shard;
 mod sink;
@@ -31,7 +31,6 @@ use std::any::Any;
 use std::cell::RefCell;
 use std::sync::{Mutex, OnceLock};
 
-use chrono::{DateTime, FixedOffset};
 use rustc_hash::FxHashSet;
 
 pub use self::sink::{Abilities, Sink};
@@ -79,12 +78,11 @@ pub fn run(
     observer: &mut Observer<'_>,
 ) -> Result<()> {
     program.shard.iter().for_each(|shard| sources.rdf.number_blank_nodes_from(shard.first_number()));
-    let now = chrono::Local::now().fixed_offset();
+    let now = sources.run.clock.now();
     let run = Run {
         program,
         sources,
         inputs,
-        now,
         timezone: Timezone::from_minutes((now.offset().local_minus_utc() / 60) as i16),
         // The last is the context item.
         globals: (0..=program.globals.len()).map(|_| OnceLock::new()).collect(),
@@ -97,16 +95,10 @@ pub fn run(
 }
 
 /// Calls a built-in function outside any program.
-fn call_alone(
-    callee: &crate::plan::Callee,
-    arguments: &mut [Sequence],
-    sources: &Sources,
-    now: DateTime<FixedOffset>,
-) -> Result<Sequence> {
+fn call_alone(callee: &crate::plan::Callee, arguments: &mut [Sequence], sources: &Sources) -> Result<Sequence> {
     static EMPTY: std::sync::LazyLock<Program> = std::sync::LazyLock::new(Program::default);
     let (inputs, globals) = (&Inputs::default(), vec![OnceLock::new()]);
-    let run =
-        Run { program: &EMPTY, sources, inputs, now, timezone: Timezone::UTC, globals, initializing: Mutex::new(()) };
+    let run = Run { program: &EMPTY, sources, inputs, timezone: Timezone::UTC, globals, initializing: Mutex::new(()) };
     let mut evaluator = Evaluator::new(&run);
     let function = Item::Function(evaluator.function_item(callee));
     evaluator.apply(&function, arguments)
@@ -117,7 +109,6 @@ struct Run<'a> {
     program: &'a Program,
     sources: &'a Sources,
     inputs: &'a Inputs,
-    now: DateTime<FixedOffset>,
     timezone: Timezone,
     globals: Vec<OnceLock<Result<Sequence>>>,
     /// Held while any global variable is worked out, so that two threads cannot wait for each other.
@@ -198,7 +189,11 @@ impl<'a> Evaluator<'a> {
     /// Fails once the run has been stopped.
     #[inline]
     fn check_running(&self) -> Result<()> {
-        self.run.sources.resolver.progress.check()
+        self.run.sources.run.cancellation.check()
+    }
+
+    fn warn(&self, warning: String) {
+        self.run.sources.run.warnings.add(warning);
     }
 
     #[inline]

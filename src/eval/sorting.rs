@@ -34,7 +34,7 @@ impl<'a> Evaluator<'a> {
     #[inline]
     fn note_if_many(&self, count: usize, clause: &str) {
         if count == MANY {
-            self.run.sources.resolver.progress.hold(format!("all the tuples that reach `{clause}`"));
+            self.run.sources.run.ledger.record(format!("all the tuples that reach `{clause}`"));
         }
     }
 

@@ -2,7 +2,7 @@
 
 use crate::error::{Code, Result, bail};
 use crate::model::atomic::Comparer;
-use crate::model::{Item, Node, NodeKind, Sequence, deep};
+use crate::model::{Item, Node, NodeKind, Sequence, with_stack};
 
 pub fn deep_equal(a: &Sequence, b: &Sequence, comparer: Comparer<'_>) -> Result<bool> {
     Ok(a.len() == b.len() && all(a.iter().zip(b).map(|(a, b)| items_equal(&a, &b, comparer)))?)
@@ -13,7 +13,7 @@ fn all(mut outcomes: impl Iterator<Item = Result<bool>>) -> Result<bool> {
 }
 
 fn items_equal(a: &Item, b: &Item, comparer: Comparer<'_>) -> Result<bool> {
-    let nested = |a, b| deep(|| deep_equal(a, b, comparer));
+    let nested = |a, b| with_stack(|| deep_equal(a, b, comparer));
     Ok(match (a, b) {
         (Item::Function(_), _) | (_, Item::Function(_)) => bail!(Code::FOTY0015, "functions cannot be compared"),
         (Item::Atomic(a), Item::Atomic(b)) => comparer.same(a, b),
@@ -46,7 +46,7 @@ fn nodes_equal(a: &Node, b: &Node, comparer: Comparer<'_>) -> bool {
             a.attributes().count() == b.attributes().count()
                 && a.attributes().all(|a| b.attributes().any(|b| nodes_equal(&a, &b, comparer)))
                 && content(a).count() == content(b).count()
-                && deep(|| content(a).zip(content(b)).all(|(a, b)| nodes_equal(&a, &b, comparer)))
+                && with_stack(|| content(a).zip(content(b)).all(|(a, b)| nodes_equal(&a, &b, comparer)))
         }
         NodeKind::Namespace => a.string_value() == b.string_value(),
         _ => comparer.collation.compare(a.string_value(), b.string_value()).is_eq(),

@@ -7,7 +7,7 @@ use super::options::Options;
 use super::{Args, Builtin, Context, builtin};
 use crate::error::{Code, Result, bail};
 use crate::model::atomic::{key_hash, same_key};
-use crate::model::{Array, Atomic, Item, Map, Sequence, deep};
+use crate::model::{Array, Atomic, Item, Map, Sequence, with_stack};
 
 pub const FUNCTIONS: &[Builtin] = &[
     builtin("map:merge(map(*)* [, map(*)]) as map(*)", merge),
@@ -99,10 +99,10 @@ fn merge(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
 fn find(input: &Sequence, wanted: &Atomic, found: &mut Vec<Sequence>) {
     for item in input.as_slice().unwrap_or_default() {
         match item {
-            Item::Array(array) => array.members().iter().for_each(|member| deep(|| find(member, wanted, found))),
+            Item::Array(array) => array.members().iter().for_each(|member| with_stack(|| find(member, wanted, found))),
             Item::Map(map) => {
                 found.extend(map.get(wanted).cloned());
-                map.iter().for_each(|(_, value)| deep(|| find(value, wanted, found)));
+                map.iter().for_each(|(_, value)| with_stack(|| find(value, wanted, found)));
             }
             _ => {}
         }

@@ -9,8 +9,7 @@ use super::{Args, Builtin, Context, builtin};
 use crate::error::{Code, Result, bail};
 use crate::model::name::is_xml_char;
 use crate::model::{Atomic, Item, Node, Origin, Sequence, TreeBuilder};
-use crate::sources::Collection;
-use crate::sources::{text, xml};
+use crate::sources::{Collection, text, xml};
 
 pub const FUNCTIONS: &[Builtin] = &[
     builtin("fn:doc(xs:string?) as document-node()?", |context, args| Ok(document(context, args)?.into())),

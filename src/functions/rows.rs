@@ -5,8 +5,9 @@ use super::{Args, Builtin, Context, builtin, json};
 use crate::error::{Code, Result, bail};
 use crate::model::types::ItemType;
 use crate::model::{AtomicType, Item, QName, Sequence, SequenceBuilder, namespace};
+use crate::run::RunState;
 use crate::sources::Sources;
-use crate::sources::csv::Wishes;
+use crate::sources::csv::CsvOptions;
 use crate::sources::rows::{RowBatch, RowFile};
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -40,12 +41,12 @@ impl RowFormat {
         Ok(Some(RowFile {
             location: context.host.sources().resolver.locate(reference, context.base_uri())?,
             encoding: options.string(context, "encoding")?,
-            csv: is_csv.then(|| wishes(context, options)).transpose()?,
+            csv: is_csv.then(|| csv_options(context, options)).transpose()?,
         }))
     }
 }
 
-fn wishes(context: &mut Context<'_>, options: Options<'_>) -> Result<Wishes> {
+fn csv_options(context: &mut Context<'_>, options: Options<'_>) -> Result<CsvOptions> {
     let character = |name: &str, text: &str| match text.as_bytes() {
         br"\t" => Ok(b'\t'),
         &[byte] if !matches!(byte, b'\n' | b'\r') => Ok(byte),
@@ -59,7 +60,7 @@ fn wishes(context: &mut Context<'_>, options: Options<'_>) -> Result<Wishes> {
         Some(None) => bail!(Code::FOJS0005, "the option `skip` must be a number of lines"),
         lines => lines.flatten(),
     };
-    Ok(Wishes { separator, quote, skip, has_header: options.boolean(context, "header")?.unwrap_or(true) })
+    Ok(CsvOptions { separator, quote, skip, has_header: options.boolean(context, "header")?.unwrap_or(true) })
 }
 
 fn read(format: RowFormat, context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
@@ -68,7 +69,7 @@ fn read(format: RowFormat, context: &mut Context<'_>, args: Args<'_>) -> Result<
 
 pub fn all_rows(file: &RowFile, sources: &Sources) -> Result<Sequence> {
     sources.tables.get(file, || {
-        sources.resolver.progress.hold(format!("the rows of {}", file.location));
+        sources.run.ledger.record(format!("the rows of {}", file.location));
         let mut rows = SequenceBuilder::default();
         for batch in file.open(&sources.resolver)? {
             rows.append(rows_in(&batch?, sources)?);
@@ -78,16 +79,16 @@ pub fn all_rows(file: &RowFile, sources: &Sources) -> Result<Sequence> {
 }
 
 pub fn rows_in(batch: &RowBatch, sources: &Sources) -> Result<Sequence> {
-    let progress = &sources.resolver.progress;
+    let RunState { progress, warnings, .. } = &*sources.run;
     let rows = match &batch.layout {
-        Some(layout) => layout.rows(&batch.text, batch.first_line, progress)?,
+        Some(layout) => layout.rows(&batch.text, batch.first_line, warnings)?,
         None => json::parse_lines(batch)?,
     };
     progress.add_rows(rows.len());
     if let Some(layout) = batch.layout.as_ref().filter(|_| batch.is_last)
         && let Some(Item::Map(last)) = rows.get(rows.len().saturating_sub(1))
     {
-        layout.warn_of_totals(&last, progress);
+        layout.warn_of_totals(&last, warnings);
     }
     Ok(rows)
 }

@@ -18,7 +18,7 @@ struct Members(Vec<Sequence>);
 impl Drop for Members {
     fn drop(&mut self) {
         // Arrays can nest deeper than the stack.
-        super::deep(|| self.0.clear());
+        super::with_stack(|| self.0.clear());
     }
 }
 

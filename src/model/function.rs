@@ -19,7 +19,7 @@ struct Parts {
 impl Drop for Parts {
     fn drop(&mut self) {
         // Closures can capture one another deeper than the stack.
-        super::deep(|| self.body = Box::new(()));
+        super::with_stack(|| self.body = Box::new(()));
     }
 }
 

@@ -79,7 +79,7 @@ impl Item {
     /// Visits this item or, if it is an array, the items nested in it.
     pub fn flatten(&self, visit: &mut dyn FnMut(&Item) -> Result<()>) -> Result<()> {
         let Self::Array(array) = self else { return visit(self) };
-        super::deep(|| array.members().iter().flatten().try_for_each(|item| item.flatten(visit)))
+        super::with_stack(|| array.members().iter().flatten().try_for_each(|item| item.flatten(visit)))
     }
 
     /// Whether it is quick to tell that nothing can tell the two apart.

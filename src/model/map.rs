@@ -51,7 +51,7 @@ impl Drop for Entries {
     fn drop(&mut self) {
         // Maps can nest deeper than the stack.
         if let Self::Few(entries) = self {
-            super::deep(|| entries.clear());
+            super::with_stack(|| entries.clear());
         }
     }
 }

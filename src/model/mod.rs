@@ -34,6 +34,6 @@ pub type Text = ecow::EcoString;
 
 /// Runs one level of a recursion whose depth the input decides, growing the stack if it is nearly used up.
 #[inline]
-pub fn deep<T>(level: impl FnOnce() -> T) -> T {
+pub fn with_stack<T>(level: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(256 * 1024, 4 * 1024 * 1024, level)
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::rows::reads_rows;
 use crate::model::types::{ItemType, NodeTest, Occurrence, SequenceType};
-use crate::model::{NodeKind, deep};
+use crate::model::{NodeKind, with_stack};
 use crate::plan::{Callee, Check, CheckMode, Clause, Expr, ExprKind, Place, Program, Slot, Step};
 
 /// How many variables and calls a document is followed through.
@@ -165,7 +165,7 @@ impl<'p> Uses<'p> {
     fn starts(&self, expression: &Expr) -> bool {
         match &*expression.kind {
             ExprKind::Path(inner, _) | ExprKind::Filter(inner, _) | ExprKind::Check(inner, _) => {
-                deep(|| self.starts(inner))
+                with_stack(|| self.starts(inner))
             }
             _ => self.variable.is(expression),
         }
@@ -197,7 +197,7 @@ impl<'p> Uses<'p> {
             }
             _ => {}
         }
-        deep(|| expression.children(&mut |child, place| self.count(child, runs_once && place == Place::Once)));
+        with_stack(|| expression.children(&mut |child, place| self.count(child, runs_once && place == Place::Once)));
     }
 
     fn in_clauses(&mut self, clauses: &[Clause], body: &Expr, mut runs_once: bool) {

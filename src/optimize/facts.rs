@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use crate::model::types::{ItemType, SequenceType};
-use crate::model::{AtomicType, deep, namespace};
+use crate::model::{AtomicType, namespace, with_stack};
 use crate::plan::sql::Output;
 use crate::plan::{BuiltinFunction, Callee, Clause, Expr, ExprKind, Place, Program, Slot};
 
@@ -60,7 +60,7 @@ impl Functions {
 
     pub fn facts(&self, expression: &Expr) -> Facts {
         let mut facts = self.own_facts(expression);
-        deep(|| {
+        with_stack(|| {
             expression.children(&mut |child, place| {
                 let inner = self.facts(child);
                 facts.free.extend(inner.free);
@@ -135,7 +135,7 @@ impl Functions {
             Kind::Call(Callee::Builtin(function, _), _) => allows_numbers(&function.signature.result),
             Kind::Call(Callee::User(index), _) => self.may_give_numbers[*index],
             Kind::Filter(last, _) | Kind::Slash(_, last) | Kind::Each(_, last) | Kind::Let(_, _, last) => {
-                deep(|| self.may_be_number(last))
+                with_stack(|| self.may_be_number(last))
             }
             _ => true,
         }

@@ -1,6 +1,6 @@
 //! A walk over a program that knows, at each expression, which loop it is in.
 
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::{Body, Callee, Clause, Expr, ExprKind, Place, Program, Slot, StateId};
 
 /// Where an expression stands.
@@ -74,7 +74,7 @@ pub fn walk(program: &mut Program, visit: &mut Visit<'_>) {
 fn walk_from(expression: &mut Expr, position: &Position, supply: &mut Supply, visit: &mut Visit<'_>) {
     visit(expression, position, supply);
     let bound = expression.bound();
-    deep(|| match &mut *expression.kind {
+    with_stack(|| match &mut *expression.kind {
         // What is remembered is evaluated once for many turns.
         ExprKind::Memo { expression, depends_on, .. } => {
             let inside = Position {
@@ -123,7 +123,9 @@ fn repeated_functions(program: &Program, others: usize) -> Vec<bool> {
             }
             _ => {}
         }
-        deep(|| expression.children(&mut |child, place| find_calls(child, in_loop || place != Place::Once, calls)));
+        with_stack(|| {
+            expression.children(&mut |child, place| find_calls(child, in_loop || place != Place::Once, calls))
+        });
     }
     let calls_in = |body: &Body| {
         let mut calls = Vec::new();

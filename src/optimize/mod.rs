@@ -1,8 +1,6 @@
 //! Plan to plan, one file per rewrite. None changes a result, though one may spare an error that the plain
 //! plan would raise in a part whose value is not needed.
 
-#[cfg(test)]
-mod agreement;
 mod documents;
 mod facts;
 mod hoist;

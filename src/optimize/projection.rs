@@ -7,7 +7,7 @@
 use rustc_hash::FxHashSet;
 
 use crate::model::types::{ItemType, NameTest, NodeTest, SequenceType};
-use crate::model::{Axis, NodeKind, Text, deep};
+use crate::model::{Axis, NodeKind, Text, with_stack};
 use crate::plan::{BuiltinFunction, Callee, CheckMode, Clause, Expr, ExprKind, Flwor, Predicate, Program, Step};
 use crate::sources::xml::Projection;
 
@@ -117,7 +117,7 @@ impl Analysis<'_> {
     fn value(&mut self, expression: &Expr, focus: &Nodes) -> Nodes {
         use ExprKind as Kind;
         let document = || Nodes::from_iter([Seen::Document]);
-        deep(|| match &*expression.kind {
+        with_stack(|| match &*expression.kind {
             Kind::Local(slot) => self.frames[self.body].slots[*slot].clone(),
             Kind::Global(index) => {
                 let body = self.global_bodies().nth(*index).flatten();

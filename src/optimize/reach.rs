@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::streaming::{identity, readers};
 use crate::error::Span;
 use crate::model::types::{ItemType, NodeTest, SequenceType};
-use crate::model::{Axis, deep};
+use crate::model::{Axis, with_stack};
 use crate::plan::{Body, BuiltinFunction, Callee, CheckMode, Clause, Expr, ExprKind, Flwor, Implied, Program, Step};
 
 /// An expression that prevents streaming, and why.
@@ -166,7 +166,7 @@ impl Analysis<'_> {
     fn value(&mut self, expression: &Expr, frame: &mut Frame) -> Checked<Reach> {
         use ExprKind as Kind;
         let span = expression.span;
-        deep(|| match &*expression.kind {
+        with_stack(|| match &*expression.kind {
             Kind::Local(slot) => Ok(frame.slots[*slot]),
             Kind::Global(index) => {
                 let global = &self.program.globals[*index];

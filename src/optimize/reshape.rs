@@ -5,11 +5,10 @@ use super::facts::Functions;
 use super::loops::{Supply, walk};
 use super::rows::row_call;
 use super::streaming::readers;
-use crate::compile::library;
 use crate::error::Span;
-use crate::model::types::NodeTest;
-use crate::model::{Axis, QName, deep, namespace};
-use crate::plan::{Callee, Clause, Content, Expr, ExprKind, Flwor, For, Program, Slot, Step};
+use crate::model::types::{ItemType, NodeTest, Occurrence, SequenceType};
+use crate::model::{AtomicType, Axis, with_stack};
+use crate::plan::{Callee, Check, CheckMode, Clause, Content, Expr, ExprKind, Flwor, For, Program, Slot, Step};
 
 pub fn into_loops(program: &mut Program, functions: &Functions) {
     let makers: Vec<bool> =
@@ -59,7 +58,7 @@ fn has_steps(expression: &Expr) -> bool {
 
 /// Whether it gives only new elements or triples, which `/` has no need to sort.
 fn only_constructs(expression: &Expr, makers: &[bool]) -> bool {
-    let is = |inner: &Expr| deep(|| only_constructs(inner, makers));
+    let is = |inner: &Expr| with_stack(|| only_constructs(inner, makers));
     match &*expression.kind {
         ExprKind::Construct(_) | ExprKind::Element(_) => true,
         ExprKind::Flwor(Flwor { body, .. }) | ExprKind::Let(_, _, body) => is(body),
@@ -87,14 +86,16 @@ fn as_loop(expression: &mut Expr, supply: &mut Supply) {
 /// An aggregate of records keeps a value for each, in place of the record.
 fn aggregate_in_loop(call: &mut Expr, supply: &mut Supply) {
     let span = call.span;
-    let ExprKind::Call(Callee::Builtin(function, statics), arguments) = &mut *call.kind else { return };
+    let ExprKind::Call(Callee::Builtin(function, _), arguments) = &mut *call.kind else { return };
     let Some(records) = arguments.first_mut() else { return };
     match function.standard_name() {
         Some("count") => for_each(records, supply, |_| Expr::constant(true, span)),
         Some("data" | "distinct-values" | "sum" | "avg" | "min" | "max" | "string-join") => {
-            if let Ok(Some(data)) = library::find(&QName::new("fn", namespace::FN, "data"), 1, statics) {
-                for_each(records, supply, |item| Expr::new(ExprKind::Call(data, vec![item]), span));
-            }
+            let wanted =
+                SequenceType { item: ItemType::Atomic(AtomicType::AnyAtomic), occurrence: Occurrence::ZeroOrMore };
+            let atomized =
+                Check { wanted, mode: CheckMode::Convert, role: format!("argument 1 of {}", function.name).into() };
+            for_each(records, supply, |item| Expr::new(ExprKind::Check(item, atomized), span));
         }
         _ => {}
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::facts::Functions;
 use super::loops::walk;
 use crate::functions::RowFormat;
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::{Callee, Clause, Documents, Expr, ExprKind, PredicateKind, Program, RowCall, Stream};
 use crate::sources::xml::Records;
 
@@ -52,7 +52,7 @@ pub fn row_call(expression: &Expr) -> Option<RowCall> {
             conditions: Vec::new(),
         }),
         ExprKind::Filter(rows, condition) if condition.kind == PredicateKind::Condition => {
-            let mut call = deep(|| row_call(rows))?;
+            let mut call = with_stack(|| row_call(rows))?;
             call.conditions.push(condition.clone());
             Some(call)
         }

@@ -6,8 +6,8 @@
 use rustc_hash::FxHashSet;
 
 use crate::error::{Code, Error, Result, Span, error};
-use crate::model::deep;
 use crate::model::types::{ItemType, Occurrence, SequenceType};
+use crate::model::with_stack;
 use crate::plan::sparql::program::{Operator, Select};
 use crate::plan::sql::Relation;
 use crate::plan::{
@@ -64,7 +64,7 @@ impl Divider<'_> {
     /// Divides an expression whose items go straight to the output.
     fn result(&mut self, expression: &mut Expr) -> Result<()> {
         let span = expression.span;
-        deep(|| match &mut *expression.kind {
+        with_stack(|| match &mut *expression.kind {
             ExprKind::Sequence(parts) => parts.iter_mut().try_for_each(|part| self.result(part)),
             ExprKind::Let(slot, value, body) if matches!(*body.kind, ExprKind::Local(used) if used == *slot) => {
                 *expression = std::mem::take(value);

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::ops::ControlFlow;
 
 use super::solutions::{SolutionWriter, write_boolean};
-use super::{Output, RdfSettings, Totals, Wish};
+use super::{Output, RdfSettings, RequestedFormat, Totals};
 use crate::error::Result;
 use crate::eval::Sink;
 use crate::eval::sparql::QueryRun;
@@ -21,25 +21,25 @@ pub trait Consumer {
 /// Writes the result in a format.
 pub struct Written<W> {
     pub writer: W,
-    pub wish: Wish,
+    pub requested_format: RequestedFormat,
     pub rdf: RdfSettings,
 }
 
 impl<W: Write> Consumer for Written<W> {
     fn items(self, program: &Program, evaluate: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<Totals> {
-        let mut output = Output::new(self.writer, self.wish, &program.serialization, &self.rdf);
+        let mut output = Output::new(self.writer, self.requested_format, &program.serialization, &self.rdf);
         evaluate(&mut output)?;
         output.finish(program.seems_to_give_triples())
     }
 
     fn answers(self, query: &QueryPlan, run: &QueryRun<'_>) -> Result<Totals> {
-        let Self { writer, wish, rdf } = self;
+        let Self { writer, requested_format, rdf } = self;
         match query.form {
-            QueryForm::Ask => write_boolean(wish.for_solutions()?, writer, run.ask()?)
+            QueryForm::Ask => write_boolean(requested_format.for_solutions()?, writer, run.ask()?)
                 .map(|()| Totals { items: 1, ..Totals::default() }),
             QueryForm::Select => {
                 let (mut writer, mut items) =
-                    (SolutionWriter::new(wish.for_solutions()?, writer, &query.variables)?, 0);
+                    (SolutionWriter::new(requested_format.for_solutions()?, writer, &query.variables)?, 0);
                 let _ = run.solutions(&mut |solution| {
                     items += 1;
                     writer.write(solution).map(ControlFlow::Continue)
@@ -48,7 +48,7 @@ impl<W: Write> Consumer for Written<W> {
             }
             QueryForm::Construct(_) | QueryForm::Describe(_) => {
                 let parameters = Parameters::default();
-                let mut output = Output::new(writer, wish, &parameters, &rdf);
+                let mut output = Output::new(writer, requested_format, &parameters, &rdf);
                 let triples = output.triples()?;
                 run.triples(&mut |triple| triples.quad(triple.as_ref().in_graph(oxrdf::GraphNameRef::DefaultGraph)))?;
                 output.finish(true)

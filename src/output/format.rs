@@ -113,7 +113,7 @@ impl Format {
 
 /// What the caller wants the result as, before it is known what kind of result there is.
 #[derive(Clone, Copy, Debug, Default)]
-pub enum Wish {
+pub enum RequestedFormat {
     #[default]
     None,
     /// Taken if it suits the result, as a file's extension is.
@@ -121,7 +121,7 @@ pub enum Wish {
     Demanded(Format),
 }
 
-impl Wish {
+impl RequestedFormat {
     fn choose<T>(self, suiting: fn(Format) -> Option<T>, result: &str) -> Result<Option<T>> {
         match self {
             Self::None => Ok(None),

@@ -12,7 +12,7 @@ mod unfinished;
 
 pub use self::consumer::{Consumer, Written};
 pub use self::file::Destination;
-pub use self::format::{Format, Wish};
+pub use self::format::{Format, RequestedFormat};
 pub use self::rdf::RdfSettings;
 pub use self::report::{Report, write_reject};
 pub use self::result::{Output, Totals};

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use oxrdf::QuadRef;
 
-use super::Wish;
+use super::RequestedFormat;
 use super::rdf::{RdfSettings, RdfWriter};
 use crate::error::{Code, Error, Result, error};
 use crate::eval::{Abilities, Sink};
@@ -20,7 +20,7 @@ pub struct Totals {
 }
 
 pub struct Output<'o, W: Write> {
-    wish: Wish,
+    requested_format: RequestedFormat,
     parameters: &'o Parameters,
     rdf: &'o RdfSettings,
     state: State<W>,
@@ -35,14 +35,14 @@ enum State<W: Write> {
 }
 
 impl<'o, W: Write> Output<'o, W> {
-    pub fn new(writer: W, wish: Wish, parameters: &'o Parameters, rdf: &'o RdfSettings) -> Self {
-        Self { wish, parameters, rdf, state: State::Waiting(writer), items: 0 }
+    pub fn new(writer: W, requested_format: RequestedFormat, parameters: &'o Parameters, rdf: &'o RdfSettings) -> Self {
+        Self { requested_format, parameters, rdf, state: State::Waiting(writer), items: 0 }
     }
 
     fn serializer(&mut self) -> Result<Option<&mut Serializer<W>>> {
         if let Some(writer) = self.take_writer() {
             let mut parameters = self.parameters.clone();
-            parameters.method = self.wish.for_items(parameters.method)?;
+            parameters.method = self.requested_format.for_items(parameters.method)?;
             self.state = State::Items(Box::new(Serializer::new(&parameters, writer)?));
         }
         Ok(if let State::Items(serializer) = &mut self.state { Some(serializer) } else { None })
@@ -51,7 +51,8 @@ impl<'o, W: Write> Output<'o, W> {
     #[inline]
     pub fn triples(&mut self) -> Result<&mut RdfWriter<W>> {
         if let Some(writer) = self.take_writer() {
-            self.state = State::Triples(Box::new(RdfWriter::new(writer, self.wish.for_triples()?, self.rdf)));
+            self.state =
+                State::Triples(Box::new(RdfWriter::new(writer, self.requested_format.for_triples()?, self.rdf)));
         }
         if let State::Triples(writer) = &mut self.state { Ok(writer) } else { Err(mixture("other items")) }
     }
@@ -66,10 +67,11 @@ impl<'o, W: Write> Output<'o, W> {
 
     /// `is_graph` tells what an empty result is, if the format does not.
     pub fn finish(mut self, is_graph: bool) -> Result<Totals> {
-        let is_empty_graph = self.wish.is_only_for_triples() || (is_graph && self.wish.for_triples().is_ok());
+        let is_empty_graph =
+            self.requested_format.is_only_for_triples() || (is_graph && self.requested_format.for_triples().is_ok());
         if matches!(self.state, State::Waiting(_)) && is_empty_graph {
             self.triples()?;
-        } else if self.wish.for_items(Method::Xml).is_ok() {
+        } else if self.requested_format.for_items(Method::Xml).is_ok() {
             self.serializer()?;
         }
         match self.state {
@@ -112,7 +114,7 @@ impl<W: Write> Sink for Output<'_, W> {
     }
 
     fn abilities(&self) -> Abilities {
-        let method = self.wish.for_items(self.parameters.method);
+        let method = self.requested_format.for_items(self.parameters.method);
         Abilities {
             takes_encoded_quads: true,
             takes_markup: !matches!(method, Ok(Method::Json | Method::Adaptive) | Err(_)),

@@ -6,7 +6,7 @@ use super::{BuiltinFunction, Flwor, Slot, StateId, Template};
 use crate::error::Span;
 use crate::model::atomic::{Arithmetic, Comparison};
 use crate::model::types::{NameTest, NodeTest, SequenceType};
-use crate::model::{AtomicType, Axis, Binding, Collation, NodeKind, QName, Sequence, StaticContext, Text, deep};
+use crate::model::{AtomicType, Axis, Binding, Collation, NodeKind, QName, Sequence, StaticContext, Text, with_stack};
 pub use crate::syntax::xquery::ast::SetOperator;
 
 #[derive(Clone, Debug, Default)]
@@ -39,7 +39,7 @@ impl Expr {
 
 impl Drop for Expr {
     fn drop(&mut self) {
-        deep(|| *self.kind = ExprKind::ContextItem);
+        with_stack(|| *self.kind = ExprKind::ContextItem);
     }
 }
 

@@ -186,12 +186,12 @@ impl Expr {
     /// Visits this expression and all within it, parents first.
     pub fn descend<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
         visit(self);
-        crate::model::deep(|| self.children(&mut |child, _| child.descend(visit)));
+        crate::model::with_stack(|| self.children(&mut |child, _| child.descend(visit)));
     }
 
     /// Rewrites all expressions within this one and then this one.
     pub fn rewrite(&mut self, change: &mut dyn FnMut(&mut Expr)) {
-        crate::model::deep(|| self.children_mut(&mut |child, _| child.rewrite(change)));
+        crate::model::with_stack(|| self.children_mut(&mut |child, _| child.rewrite(change)));
         change(self);
     }
 

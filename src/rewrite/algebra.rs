@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 use spargebra::term::{NamedNodePattern, TermPattern};
 
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::sparql::shape;
 
 /// Makes variables that a query does not have.
@@ -60,7 +60,7 @@ pub fn conjunction(conditions: impl IntoIterator<Item = Expression>) -> Option<E
 
 pub fn conjuncts(condition: &Expression) -> Vec<&Expression> {
     match condition {
-        Expression::And(a, b) => deep(|| [conjuncts(a), conjuncts(b)].concat()),
+        Expression::And(a, b) => with_stack(|| [conjuncts(a), conjuncts(b)].concat()),
         _ => vec![condition],
     }
 }
@@ -154,11 +154,11 @@ pub fn each_part(expression: &mut Expression, mut visit: impl FnMut(&mut Express
 pub fn each_pattern(pattern: &mut GraphPattern, visit: &mut dyn FnMut(&mut GraphPattern)) {
     visit(pattern);
     let (patterns, expressions) = children(pattern);
-    patterns.into_iter().for_each(|inner| deep(|| each_pattern(inner, visit)));
+    patterns.into_iter().for_each(|inner| with_stack(|| each_pattern(inner, visit)));
     for expression in expressions {
         each_part(expression, |part| {
             if let Expression::Exists(inner) = part {
-                deep(|| each_pattern(inner, visit));
+                with_stack(|| each_pattern(inner, visit));
             }
         });
     }

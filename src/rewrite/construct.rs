@@ -16,7 +16,7 @@ use super::render::same;
 use super::term::{Term, Triple};
 use crate::compile::sparql::compile_query;
 use crate::error::Result;
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::sparql::QueryForm;
 use crate::plan::sparql::shape::{self, SelectParts};
 use crate::syntax::sparql::ast::{Declaration, Iri, Query};
@@ -87,7 +87,7 @@ fn by_name(head: &TriplePattern, pattern: &GraphPattern) -> Vec<(TriplePattern, 
 
 /// The IRIs that a variable is among where it is bound, unless it may be anything else.
 fn values_of<'a>(pattern: &'a GraphPattern, variable: &Variable) -> Option<Vec<&'a NamedNode>> {
-    let of = |pattern| deep(|| values_of(pattern, variable));
+    let of = |pattern| with_stack(|| values_of(pattern, variable));
     match pattern {
         _ if !shape::possible(pattern).contains(variable.as_str()) => Some(Vec::new()),
         GraphPattern::Extend { variable: assigned, expression, .. } if assigned == variable => outcomes(expression),
@@ -122,7 +122,7 @@ fn outcomes(expression: &Expression) -> Option<Vec<&NamedNode>> {
         Expression::Coalesce(list) => list.iter().collect(),
         _ => return None,
     };
-    Some(choices.into_iter().map(|choice| deep(|| outcomes(choice))).collect::<Option<Vec<_>>>()?.concat())
+    Some(choices.into_iter().map(|choice| with_stack(|| outcomes(choice))).collect::<Option<Vec<_>>>()?.concat())
 }
 
 /// Triples and comparisons, which are pruned as those of any other rule.

@@ -7,7 +7,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::branch::Branch;
 use super::term::{Term, Triple};
-use crate::model::deep;
+use crate::model::with_stack;
 
 /// The search is exponential at worst. Giving up only leaves something in that could have been pruned.
 const MOST_STEPS: usize = 2000;
@@ -59,7 +59,7 @@ pub fn minimize(branch: &mut Branch) -> Vec<Triple> {
             }
         }
         *branch = smaller;
-        removed.extend(deep(|| minimize(branch)));
+        removed.extend(with_stack(|| minimize(branch)));
         break;
     }
     removed

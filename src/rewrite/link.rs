@@ -17,7 +17,7 @@ use super::render::{Given, render};
 use super::rules::{Name, Rules};
 use super::term::Term;
 use crate::error::{At, Code, Result, Span, error};
-use crate::model::deep;
+use crate::model::with_stack;
 
 /// A body that would be multiplied out to more branches joins unions instead.
 const MOST_PRODUCTS: usize = 16;
@@ -77,7 +77,7 @@ impl Linker<'_> {
         }
         let Some(drafts) = self.waiting.swap_remove(name) else { return Ok(()) };
         self.open.insert(name.clone());
-        let branches = deep(|| self.unfold_all(drafts))?;
+        let branches = with_stack(|| self.unfold_all(drafts))?;
         self.rules.named.extend(self.open.pop().map(|name| (name, branches)));
         Ok(())
     }

@@ -7,7 +7,7 @@ use spargebra::term::{TermPattern, TriplePattern};
 use super::condition::as_constant;
 use super::paths::{may_be_empty, triple};
 use super::term::Term;
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::sparql::shape::{self, Names, certain, mentioned, possible};
 
 /// A longer list is not tried against every branch.
@@ -100,11 +100,13 @@ impl Neighbours {
                 let columns = variables.iter().enumerate();
                 self.choices.extend(columns.filter_map(|(column, variable)| Choice::new(variable, cells(column))));
             }
-            GraphPattern::Join { left, right } => [left, right].into_iter().for_each(|side| deep(|| self.add(side))),
+            GraphPattern::Join { left, right } => {
+                [left, right].into_iter().for_each(|side| with_stack(|| self.add(side)))
+            }
             GraphPattern::LeftJoin { left: inner, .. }
             | GraphPattern::Minus { left: inner, .. }
             | GraphPattern::Filter { inner, .. }
-            | GraphPattern::Extend { inner, .. } => deep(|| self.add(inner)),
+            | GraphPattern::Extend { inner, .. } => with_stack(|| self.add(inner)),
             _ => {}
         }
     }
@@ -123,7 +125,7 @@ pub fn move_into(pattern: &mut GraphPattern, triples: &mut Vec<TriplePattern>) {
             return;
         }
         GraphPattern::Join { left, right } => {
-            return [left, right].into_iter().for_each(|side| deep(|| move_into(side, triples)));
+            return [left, right].into_iter().for_each(|side| with_stack(|| move_into(side, triples)));
         }
         GraphPattern::LeftJoin { left, right, expression } => {
             (mentioned(right).into_iter().chain(expression.iter().flat_map(shape::read)).collect(), left)
@@ -136,6 +138,6 @@ pub fn move_into(pattern: &mut GraphPattern, triples: &mut Vec<TriplePattern>) {
         _ => return,
     };
     if !own.is_empty() && (&own & &looked_at).is_subset(&certain(inner)) {
-        deep(|| move_into(inner, triples));
+        with_stack(|| move_into(inner, triples));
     }
 }

@@ -18,7 +18,7 @@ use super::rules::{Name, Rules};
 use super::term::Term;
 use super::trace::Trace;
 use crate::error::{Error, Result, Span};
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::sparql::shape;
 
 pub struct Rewriter<'a> {
@@ -104,7 +104,7 @@ impl Restriction {
 
 /// Whether every solution binds the variable by a triple pattern that restrictions reach.
 fn applies(pattern: &GraphPattern, variable: &Variable) -> bool {
-    deep(|| match pattern {
+    with_stack(|| match pattern {
         GraphPattern::Bgp { patterns } => patterns.iter().flat_map(shape::triple_variables).contains(variable.as_str()),
         GraphPattern::Join { left, right } => applies(left, variable) || applies(right, variable),
         GraphPattern::Union { left, right } => applies(left, variable) && applies(right, variable),
@@ -151,7 +151,7 @@ impl<'a> Rewriter<'a> {
     }
 
     pub(super) fn pattern(&mut self, pattern: GraphPattern, context: &Context) -> Result<GraphPattern> {
-        deep(|| self.operator(pattern, context))
+        with_stack(|| self.operator(pattern, context))
     }
 
     fn operator(&mut self, pattern: GraphPattern, context: &Context) -> Result<GraphPattern> {

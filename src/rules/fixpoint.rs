@@ -57,10 +57,7 @@ impl<'a> Fixpoint<'a> {
             }
         }
         for (place, text) in fixpoint.invalid_iris.take() {
-            environment
-                .resolver
-                .progress
-                .warn(format!("{place}: triples with an invalid IRI were left out, such as {text}"));
+            environment.run.warnings.add(format!("{place}: triples with an invalid IRI were left out, such as {text}"));
         }
         (fixpoint.world.rules, fixpoint.world.built_in_rules) = (rules, built_in);
         Ok(fixpoint)
@@ -125,7 +122,7 @@ impl<'a> Fixpoint<'a> {
 
     /// Decides what the well-founded model decides.
     fn settle(&mut self) -> Result<()> {
-        let values = self.program.simplify(&self.environment.resolver.progress)?;
+        let values = self.program.simplify(&self.environment.run.cancellation)?;
         let refuted = self.undecided.iter().filter(|(_, atom)| values[**atom] == Some(false));
         self.remove(refuted.map(|(quad, _)| *quad).collect_vec());
         self.undecided.retain(|_, atom| values[*atom].is_none());

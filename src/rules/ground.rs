@@ -8,7 +8,7 @@ use super::fixpoint::Undecided;
 use super::propositional::{Atom, Literal, Program};
 use super::world::{GraphId, View};
 use crate::eval::sparql::machine::{Emit, Flow, Machine, Row, Stop, bind, exclusion, isolate};
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::sparql::program::{Expression, Link, Operator, Slot, Step};
 use crate::sources::rdf::Id;
 
@@ -36,8 +36,8 @@ enum Truth {
 
 impl Grounder<'_, '_> {
     pub fn run(&self, pipeline: &[Operator], row: &mut [Id], emit: &mut Emit) -> Flow {
-        self.machine.environment.resolver.progress.check()?;
-        deep(|| match pipeline {
+        self.machine.environment.run.cancellation.check()?;
+        with_stack(|| match pipeline {
             [] => emit(row),
             [first, rest @ ..] => self.operator(first, row, &mut |row| self.run(rest, row, emit)),
         })
@@ -121,7 +121,7 @@ impl Grounder<'_, '_> {
 
     /// Connectives are taken apart, so that `a || b` rests on `a` whatever becomes of `b`.
     fn filter(&self, condition: &Expression, wanted: bool, row: &mut [Id], emit: &mut Emit) -> Flow {
-        deep(|| match (condition, wanted) {
+        with_stack(|| match (condition, wanted) {
             (Expression::Not(operand), _) => self.filter(operand, !wanted, row, emit),
             (Expression::And(pair), true) | (Expression::Or(pair), false) => {
                 self.filter(&pair[0], wanted, row, &mut |row| self.filter(&pair[1], wanted, row, emit))
@@ -139,7 +139,7 @@ impl Grounder<'_, '_> {
     fn assign(&self, assignments: &[(Slot, Expression)], row: &mut [Id], emit: &mut Emit) -> Flow {
         let [first, rest @ ..] = assignments else { return emit(row) };
         self.each_case(&first.1, &[], row, &mut |machine, row| {
-            machine.assign(std::slice::from_ref(first), row, &mut |row| deep(|| self.assign(rest, row, emit)))
+            machine.assign(std::slice::from_ref(first), row, &mut |row| with_stack(|| self.assign(rest, row, emit)))
         })
     }
 
@@ -158,7 +158,7 @@ impl Grounder<'_, '_> {
         let truth = self.any(pattern, row, &|_| true)?;
         [true, false].into_iter().try_for_each(|outcome| {
             self.assume(truth, outcome, || {
-                deep(|| self.each_case(expression, &[assumed, &[(test, outcome)]].concat(), row, then))
+                with_stack(|| self.each_case(expression, &[assumed, &[(test, outcome)]].concat(), row, then))
             })
         })
     }

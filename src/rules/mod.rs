@@ -67,7 +67,7 @@ impl Reasoner for Inference {
         if !self.has_rules() && members.iter().all(|member| member.store.rules.is_none()) {
             return Ok(None);
         }
-        let environment = Environment { resolver, sources };
+        let environment = Environment::new(resolver, sources);
         let (world, view) = World::of_dataset(self, environment, members)?;
         models::dataset(self, environment, world, view).map(Some)
     }
@@ -77,5 +77,5 @@ impl Reasoner for Inference {
 pub fn check(file: &str, resolver: &Resolver) -> Result<()> {
     let sources = RdfSources::default().with_reasoner(Inference::default());
     let store = sources.rule_file(resolver, file)?;
-    order::strata(&World::of_graph_alone(Environment { resolver, sources: &sources }, &store)?).map(drop)
+    order::strata(&World::of_graph_alone(Environment::new(resolver, &sources), &store)?).map(drop)
 }

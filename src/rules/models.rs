@@ -17,26 +17,26 @@ use crate::error::{Code, Error, Result, error};
 use crate::eval::sparql::{Environment, Models};
 use crate::plan::sparql::shape::SelectParts;
 use crate::plan::sparql::{QueryForm, QueryPlan};
-use crate::sources::Progress;
+use crate::run::{Cancellation, RunState};
 use crate::sources::rdf::{LocalDataset, MergedGraph, RdfSources};
 use crate::sources::resolver::Resolver;
 
 /// The triples of a view that hold under the chosen semantics, and its stable models if they differ.
 pub fn dataset(inference: &Inference, environment: Environment, world: World, view: View) -> Result<LocalDataset> {
-    let progress = &environment.resolver.progress;
+    let RunState { cancellation, warnings, .. } = &**environment.run;
     let mut fixpoint = Fixpoint::run(world, environment)?;
     let mut open = fixpoint.take_undefined(&view);
     if inference.semantics == Semantics::WellFounded {
         match open.len() {
             0 => {}
-            1 => progress.warn("1 triple is undefined in the well-founded model, and was left out".into()),
+            1 => warnings.add("1 triple is undefined in the well-founded model, and was left out".into()),
             count => {
-                progress.warn(format!("{count} triples are undefined in the well-founded model, and were left out"))
+                warnings.add(format!("{count} triples are undefined in the well-founded model, and were left out"))
             }
         }
         return Ok(fixpoint.world.dataset(&view));
     }
-    let values = match stable::agreement(&fixpoint.program, progress)? {
+    let values = match stable::agreement(&fixpoint.program, cancellation)? {
         Agreement::Values(values) => values,
         Agreement::NoModel(atoms) => return Err(no_model(&fixpoint, atoms)),
     };
@@ -107,18 +107,18 @@ impl Models for StableModels {
     fn each(
         &self,
         query: &QueryPlan,
-        progress: &Arc<Progress>,
+        cancellation: &Cancellation,
         visit: &mut dyn FnMut(LocalDataset) -> Result<()>,
     ) -> Result<()> {
         let (quads, atoms): (Vec<_>, Vec<_>) = self.read_by(query)?.into_iter().unzip();
-        stable::models(&self.program, &atoms, progress)?.into_iter().try_for_each(|model| {
+        stable::models(&self.program, &atoms, cancellation)?.into_iter().try_for_each(|model| {
             let chosen = quads.iter().zip(model).filter(|(_, holds)| *holds).map(|(quad, _)| *quad);
             visit(self.view.dataset_with(&self.terms, &self.graphs, chosen))
         })
     }
 
     fn dataset_of(&self, query: &QueryPlan, resolver: &Resolver, sources: &RdfSources) -> Result<LocalDataset> {
-        let environment = Environment { resolver, sources };
+        let environment = Environment::new(resolver, sources);
         let (world, query) = World::of_query(&self.inference, environment, query)?;
         dataset(&self.inference, environment, world, query.view)
     }

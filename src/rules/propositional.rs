@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use petgraph::unionfind::UnionFind;
 
 use crate::error::Result;
-use crate::sources::Progress;
+use crate::run::Cancellation;
 
 pub type Atom = usize;
 
@@ -28,8 +28,8 @@ impl Program {
     }
 
     /// Gives the well-founded model, and keeps only the part of the program that it leaves undefined.
-    pub fn simplify(&mut self, progress: &Progress) -> Result<Vec<Option<bool>>> {
-        let values = self.well_founded(progress)?;
+    pub fn simplify(&mut self, cancellation: &Cancellation) -> Result<Vec<Option<bool>>> {
+        let values = self.well_founded(cancellation)?;
         let is_refuted = |literal: &Literal| values[literal.atom] == Some(!literal.is_positive);
         self.rules.retain(|(head, body)| values[*head].is_none() && !body.iter().any(is_refuted));
         self.rules.iter_mut().for_each(|(_, body)| body.retain(|literal| values[literal.atom].is_none()));
@@ -58,7 +58,7 @@ impl Program {
     }
 
     /// Propagates values for as long as that goes, then makes false what could only rest on itself, and so on.
-    fn well_founded(&self, progress: &Progress) -> Result<Vec<Option<bool>>> {
+    fn well_founded(&self, cancellation: &Cancellation) -> Result<Vec<Option<bool>>> {
         let uses = self.uses();
         let mut values = vec![None; self.atoms];
         // For each rule that can still apply, how many of its literals are not yet true.
@@ -68,7 +68,7 @@ impl Program {
         let mut pending: Vec<_> =
             self.rules.iter().filter(|(_, body)| body.is_empty()).map(|(head, _)| (*head, true)).collect();
         loop {
-            progress.check()?;
+            cancellation.check()?;
             while let Some((atom, value)) = pending.pop() {
                 if values[atom].replace(value).is_some() {
                     continue;

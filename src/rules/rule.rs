@@ -10,7 +10,7 @@ use spargebra::term::TermPattern;
 use super::world::{GraphId, Quad, View};
 use crate::compile::sparql::plan_rule;
 use crate::error::{Code, Error, Result, SourceMap, error};
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::Callee;
 use crate::plan::sparql::program::{
     Aggregated, Expression, Link, Operator, Path, Program, Select, Slot, Step, TableSource,
@@ -235,7 +235,7 @@ impl Rule {
     }
 
     fn pipeline(&mut self, pipeline: &[Operator], place: Place) {
-        pipeline.iter().for_each(|operator| deep(|| self.operator(operator, place)));
+        pipeline.iter().for_each(|operator| with_stack(|| self.operator(operator, place)));
     }
 
     fn operator(&mut self, operator: &Operator, place: Place) {
@@ -314,7 +314,7 @@ impl Rule {
 
     /// `wanted` is the outcome that lets a solution pass.
     fn condition(&mut self, condition: &Expression, wanted: bool, place: Place) {
-        deep(|| match condition {
+        with_stack(|| match condition {
             Expression::Not(operand) => self.condition(operand, !wanted, place),
             Expression::And(pair) | Expression::Or(pair) => {
                 pair.iter().for_each(|part| self.condition(part, wanted, place))

@@ -2,14 +2,13 @@
 //! out as they turn up.
 
 use std::cell::Cell;
-use std::sync::Arc;
 
 use batsat::{BasicSolver, Lit, SolverInterface, lbool};
 use itertools::Itertools;
 
 use super::propositional::{Atom, Literal, Program};
 use crate::error::{Code, Error, Result, error};
-use crate::sources::Progress;
+use crate::run::Cancellation;
 
 /// A query is answered once for each.
 const MOST_MODELS: usize = 4096;
@@ -17,8 +16,8 @@ const MOST_MODELS: usize = 4096;
 const MOST_STEPS: u64 = 20_000_000;
 
 /// The stable models, as far as they differ on the `visible` atoms.
-pub fn models(program: &Program, visible: &[Atom], progress: &Arc<Progress>) -> Result<Vec<Vec<bool>>> {
-    let (mut search, mut models) = (Search::new(program, progress), Vec::new());
+pub fn models(program: &Program, visible: &[Atom], cancellation: &Cancellation) -> Result<Vec<Vec<bool>>> {
+    let (mut search, mut models) = (Search::new(program, cancellation), Vec::new());
     while let Some(model) = search.model()? {
         if models.len() == MOST_MODELS {
             let message = format!("the triples that this query reads have more than {MOST_MODELS} stable models");
@@ -38,10 +37,10 @@ pub enum Agreement {
 }
 
 /// Lists no models: each that is looked for must differ from the first where all so far agreed.
-pub fn agreement(program: &Program, progress: &Arc<Progress>) -> Result<Agreement> {
+pub fn agreement(program: &Program, cancellation: &Cancellation) -> Result<Agreement> {
     let mut values = vec![Some(false); program.atoms];
     for (part, originals) in program.components() {
-        let mut search = Search::new(&part, progress);
+        let mut search = Search::new(&part, cancellation);
         let Some(first) = search.model()? else { return Ok(Agreement::NoModel(originals)) };
         let mut agreed = (0..part.atoms).collect_vec();
         while !agreed.is_empty() {
@@ -62,7 +61,7 @@ pub fn refusal(error: Error) -> Error {
 struct Search<'a> {
     program: &'a Program,
     uses: Vec<Vec<(usize, bool)>>,
-    progress: &'a Progress,
+    cancellation: &'a Cancellation,
     solver: BasicSolver,
     atoms: Vec<Lit>,
     /// For each rule, that its body holds.
@@ -71,14 +70,14 @@ struct Search<'a> {
 
 impl<'a> Search<'a> {
     /// An atom is true if and only if the body of one of its rules is.
-    fn new(program: &'a Program, progress: &'a Arc<Progress>) -> Self {
+    fn new(program: &'a Program, cancellation: &'a Cancellation) -> Self {
         let mut solver = BasicSolver::default();
-        let (steps, watched) = (Cell::new(0), Arc::clone(progress));
+        let (steps, watched) = (Cell::new(0), cancellation.clone());
         solver.cb_mut().set_stop(move || steps.replace(steps.get() + 1) > MOST_STEPS || watched.check().is_err());
         let mut variables = |count| (0..count).map(|_| Lit::new(solver.new_var_default(), true)).collect_vec();
         let (atoms, bodies) = (variables(program.atoms), variables(program.rules.len()));
         let mut supports = atoms.iter().map(|atom| vec![!*atom]).collect_vec();
-        let mut search = Self { program, uses: program.uses(), progress, solver, atoms, bodies: bodies.clone() };
+        let mut search = Self { program, uses: program.uses(), cancellation, solver, atoms, bodies: bodies.clone() };
         for ((head, literals), body) in program.rules.iter().zip(bodies) {
             let literals = literals.iter().map(|literal| search.literal(*literal)).collect_vec();
             literals.iter().for_each(|literal| search.add(vec![!body, *literal]));
@@ -116,7 +115,7 @@ impl<'a> Search<'a> {
 
     fn candidate(&mut self) -> Result<Option<Vec<bool>>> {
         let outcome = self.solver.solve_limited(&[]);
-        self.progress.check()?;
+        self.cancellation.check()?;
         match outcome {
             outcome if outcome == lbool::FALSE => Ok(None),
             outcome if outcome == lbool::TRUE => {
@@ -173,7 +172,7 @@ mod tests {
 
     #[test]
     fn the_search_and_the_well_founded_model_agree_with_the_definition() {
-        let progress = Arc::default();
+        let cancellation = Cancellation::default();
         for seed in 0..1000 {
             let mut random = fastrand::Rng::with_seed(seed);
             let mut program = Program { atoms: 6, rules: Vec::new() };
@@ -184,13 +183,13 @@ mod tests {
                 program.rules.push((random.usize(0..6), body));
             }
             let (expected, well_founded) = (by_trying_all(&program), by_alternating(&program));
-            let values = program.simplify(&Progress::default()).unwrap();
+            let values = program.simplify(&Cancellation::default()).unwrap();
             assert_eq!(values, well_founded, "seed {seed}");
-            let found = models(&program, &[0, 1, 2, 3, 4, 5], &progress).unwrap().into_iter();
+            let found = models(&program, &[0, 1, 2, 3, 4, 5], &cancellation).unwrap().into_iter();
             let found = found
                 .map(|model| values.iter().zip(model).map(|(known, chosen)| known.unwrap_or(chosen)).collect_vec());
             assert_eq!(found.sorted().collect_vec(), expected, "seed {seed}");
-            match agreement(&program, &progress).unwrap() {
+            match agreement(&program, &cancellation).unwrap() {
                 Agreement::NoModel(_) => assert!(expected.is_empty(), "seed {seed}"),
                 Agreement::Values(agreed) => (0..6).for_each(|atom| {
                     let common = expected.iter().map(|model| model[atom]).all_equal_value().ok();
@@ -202,10 +201,10 @@ mod tests {
 
     #[test]
     fn a_run_that_was_stopped_does_not_search() {
-        let progress = Arc::new(Progress::default());
-        progress.stop(error!(Code::Stopped, "stopped"));
+        let cancellation = Cancellation::default();
+        cancellation.stop(error!(Code::Stopped, "stopped"));
         let mut program = Program { atoms: 1, rules: vec![(0, vec![Literal { atom: 0, is_positive: false }])] };
-        assert_eq!(program.simplify(&progress).unwrap_err().code(), Code::Stopped.as_str());
-        assert_eq!(models(&program, &[0], &progress).unwrap_err().code(), Code::Stopped.as_str());
+        assert_eq!(program.simplify(&cancellation).unwrap_err().code(), Code::Stopped.as_str());
+        assert_eq!(models(&program, &[0], &cancellation).unwrap_err().code(), Code::Stopped.as_str());
     }
 }

@@ -209,7 +209,7 @@ impl<'a> Loader<'a> {
         if plan.dataset.is_empty() {
             return Ok(surroundings);
         }
-        let Environment { resolver, sources } = self.environment;
+        let Environment { resolver, sources, .. } = self.environment;
         let mut parts = Parts::default();
         for (named, source) in &plan.dataset {
             match source {
@@ -243,7 +243,7 @@ impl<'a> Loader<'a> {
         if self.inference.rules.is_empty() {
             return Ok(self.view(parts));
         }
-        let Environment { resolver, sources } = self.environment;
+        let Environment { resolver, sources, .. } = self.environment;
         let files: Vec<_> = self.inference.rules.iter().map(|file| sources.rule_file(resolver, file)).try_collect()?;
         let mut merged = parts.graphs.shift_remove(&UNBOUND).unwrap_or_default();
         for file in &files {
@@ -285,7 +285,7 @@ impl<'a> Loader<'a> {
             if let Some(name) = rule.stray_variable().filter(|_| role == Role::Rule) {
                 let warning =
                     format!("{}: the rule's body has no `?{name}`, so no triple is made with it", rule.place());
-                self.environment.resolver.progress.warn(warning);
+                self.environment.run.warnings.add(warning);
             }
             self.world.rules.push(rule);
         }

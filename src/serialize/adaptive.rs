@@ -3,7 +3,7 @@
 use super::escape::{Escaper, Place};
 use super::{Method, Parameters, to_string};
 use crate::error::Result;
-use crate::model::{Atomic, Item, Node, NodeKind, QName, Sequence, deep, namespace};
+use crate::model::{Atomic, Item, Node, NodeKind, QName, Sequence, namespace, with_stack};
 
 pub fn write(item: &Item, parameters: &Parameters, escaper: &Escaper, out: &mut String) -> Result<()> {
     Adaptive { parameters, escaper, out }.item(item)
@@ -54,7 +54,7 @@ impl Adaptive<'_> {
             if index > 0 {
                 self.out.push(',');
             }
-            deep(|| write(self, member))?;
+            with_stack(|| write(self, member))?;
         }
         self.out.push(closing);
         Ok(())

@@ -7,7 +7,7 @@ use super::indent::push_line_break;
 use super::{Parameters, to_string};
 use crate::error::{Code, Result, bail};
 use crate::model::item::quoted;
-use crate::model::{Array, Atomic, Item, Map, Sequence, deep, term};
+use crate::model::{Array, Atomic, Item, Map, Sequence, term, with_stack};
 
 pub fn write(item: &Item, parameters: &Parameters, escaper: &Escaper, out: &mut String) -> Result<()> {
     Json { parameters, escaper, out }.item(item, 0)
@@ -31,8 +31,8 @@ impl Json<'_> {
 
     fn item(&mut self, item: &Item, depth: usize) -> Result<()> {
         match item {
-            Item::Map(map) => deep(|| self.object(map, depth)),
-            Item::Array(array) => deep(|| self.array(array, depth)),
+            Item::Map(map) => with_stack(|| self.object(map, depth)),
+            Item::Array(array) => with_stack(|| self.array(array, depth)),
             Item::Atomic(atomic) => self.atomic(atomic),
             Item::Term(value) => match term::typed_value(value) {
                 typed if matches!(typed, Atomic::Boolean(_)) || is_finite_number(&typed) => self.atomic(&typed),

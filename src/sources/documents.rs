@@ -37,7 +37,7 @@ impl Documents {
         // The lock is not held while parsing: other threads may want other documents.
         let cell = Arc::clone(self.lock().entry(location.uri().to_owned()).or_default());
         let load = || {
-            resolver.progress.hold(format!("the whole of {location}"));
+            resolver.run.ledger.record(format!("the whole of {location}"));
             let (batches, origin) = self.open(resolver, location, Records::None)?;
             xml::parse(batches, origin, self.threads)
         };

@@ -1,7 +1,6 @@
 //! All access to files, URLs and databases.
 
 mod access;
-mod cancellation;
 mod compression;
 pub mod csv;
 pub mod database;
@@ -9,29 +8,30 @@ pub mod documents;
 pub mod encoding;
 pub mod http;
 pub mod memory;
-mod progress;
+mod metered;
 pub mod rdf;
 pub mod resolver;
 pub mod rows;
 pub mod text;
 pub mod xml;
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 pub use self::access::Access;
-pub use self::cancellation::Cancellation;
 use self::database::Database;
 use self::documents::Documents;
-pub use self::progress::{Counts, Progress};
 use self::rdf::RdfSources;
 use self::resolver::{Location, Resolver};
 use self::rows::Tables;
 use crate::error::{Code, Error, Result, bail, error};
 use crate::model::{Node, Sequence, uri};
+use crate::run::RunState;
 
 /// What one run reads from, shared by its threads.
-#[derive(Default)]
 pub struct Sources {
+    pub run: Arc<RunState>,
     pub resolver: Resolver,
     pub documents: Documents,
     pub tables: Tables,
@@ -48,7 +48,31 @@ pub enum Collection {
     Files(Vec<Location>),
 }
 
+impl Default for Sources {
+    fn default() -> Self {
+        Self::new(Resolver::default())
+    }
+}
+
 impl Sources {
+    /// The sources of the run that the resolver serves, with nothing loaded and no database.
+    pub fn new(resolver: Resolver) -> Self {
+        Self {
+            run: Arc::clone(&resolver.run),
+            resolver,
+            documents: Documents::default(),
+            tables: Tables::default(),
+            rdf: RdfSources::default(),
+            database: None,
+            collections: FxHashMap::default(),
+            environment: None,
+        }
+    }
+
+    pub fn rdf_environment(&self) -> rdf::Environment<'_> {
+        rdf::Environment::new(&self.resolver, &self.rdf)
+    }
+
     pub fn database(&self) -> Result<&Database> {
         let missing =
             || error!(Code::Database, "no database was given").with_help("name one with --db or DATABASE_URL");

@@ -10,13 +10,15 @@ use std::sync::Arc;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
+use super::Access;
 use super::compression::decompressed;
 use super::http::Client;
 pub use super::http::Timeouts;
 use super::memory::{MemorySource, MemorySources};
-use super::{Access, Progress};
+use super::metered::Metered;
 use crate::error::{Code, Error, Result, bail, error};
 use crate::model::uri;
+use crate::run::RunState;
 
 /// Where a source is. Two locations are equal when their URIs are.
 #[derive(Clone, Debug)]
@@ -135,7 +137,8 @@ pub struct Resolver {
     pub links: Links,
     /// These come before files and URLs of the same name.
     pub memory: MemorySources,
-    pub progress: Arc<Progress>,
+    /// Where its readers report their progress and their warnings.
+    pub(super) run: Arc<RunState>,
 }
 
 impl Resolver {
@@ -143,6 +146,10 @@ impl Resolver {
     /// in each of `folders`, and last in the current one.
     pub fn new(maps: Vec<(String, PathBuf)>, folders: Vec<PathBuf>, timeouts: Timeouts) -> Self {
         Self { maps, folders, client: Client::new(timeouts), ..Self::default() }
+    }
+
+    pub fn for_run(self, run: Arc<RunState>) -> Self {
+        Self { run, ..self }
     }
 
     /// Makes it an error to read a file, since the run is to replace it.
@@ -155,9 +162,9 @@ impl Resolver {
         let file = (!self.outputs.is_empty()).then(|| input.canonicalize().ok()).flatten();
         if let Some(file) = file.filter(|file| self.outputs.contains(file)) {
             let error = error!(Code::Output, "{} is an input of this run, and is not overwritten", file.display());
-            self.progress.stop(error.with_help("write to another file"));
+            self.run.cancellation.stop(error.with_help("write to another file"));
         }
-        self.progress.check()
+        self.run.cancellation.check()
     }
 
     /// Finds what a path, a URI or `-` refers to. A file that is missing is reported when it is opened.
@@ -191,7 +198,8 @@ impl Resolver {
     /// Opens a location. `accept` is the HTTP header of that name.
     pub fn open(&self, location: &Location, accept: &str) -> Result<Opened> {
         let opened = self.open_target(location, accept)?;
-        let reader = self.progress.watch(opened.reader, opened.size);
+        self.run.progress.expect_bytes(opened.size.unwrap_or(0));
+        let reader = Box::new(Metered { reader: opened.reader, run: Arc::clone(&self.run) });
         let (reader, is_compressed) = decompressed(reader).map_err(|cause| unreadable(location, cause))?;
         Ok(Opened { reader, size: opened.size.filter(|_| !is_compressed), ..opened })
     }

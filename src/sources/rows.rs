@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::csv::{Layout, Wishes, count_line_ends};
+use super::csv::{CsvOptions, Layout, count_line_ends};
 use super::encoding::{Content, Decoder};
 use super::resolver::{Location, Resolver};
 use super::text::named_encoding;
@@ -24,7 +24,7 @@ pub struct RowFile {
     pub location: Location,
     pub encoding: Option<Text>,
     /// Nothing for JSON Lines.
-    pub csv: Option<Wishes>,
+    pub csv: Option<CsvOptions>,
 }
 
 /// Whole rows.
@@ -53,12 +53,12 @@ impl RowFile {
         let label = self.encoding.as_deref().or(opened.charset.as_deref());
         let encoding = label.map(|label| named_encoding(label, &self.location)).transpose()?;
         let content = if self.csv.is_some() { Content::Spreadsheet } else { Content::Text };
-        let decoder = Decoder::new(opened.reader, &self.location, content, encoding).with_warnings(&resolver.progress);
+        let decoder = Decoder::new(opened.reader, &self.location, content, encoding).with_warnings(&resolver.run);
         let mut batches = RowBatches { decoder, layout: None, text: String::new(), start: 0, line: 1, has_more: true };
-        if let Some(wishes) = self.csv {
+        if let Some(csv_options) = self.csv {
             batches.fill(HEAD_SIZE)?;
             let (head, file) = (&batches.text, batches.decoder.name());
-            let (layout, length) = Layout::detect(head, !batches.has_more, file, wishes, &resolver.progress)?;
+            let (layout, length) = Layout::detect(head, !batches.has_more, file, csv_options, &resolver.run.warnings)?;
             batches.advance(length);
             batches.layout = Some(Arc::new(layout));
         }

@@ -8,7 +8,7 @@ use spargebra::term::{GroundTerm, NamedNodePattern};
 
 use super::Scope;
 use crate::error::{Code, Error, Result, Span, error};
-use crate::model::{Text, deep, namespace};
+use crate::model::{Text, namespace, with_stack};
 use crate::syntax::sparql::ast;
 
 /// The algebra nests where the text only lists, and it is cloned and dropped by recursion.
@@ -68,7 +68,7 @@ impl<'a> Translator<'a> {
             return Err(error!(Code::Limit, "more than {DEEPEST_ALGEBRA} operations are chained here").at(span));
         }
         self.depth += levels;
-        let result = deep(|| parts(self));
+        let result = with_stack(|| parts(self));
         self.depth -= levels;
         result
     }

@@ -168,7 +168,7 @@ impl Environment {
             statics: self.statics.clone(),
             variables: variables.iter().map(|(name, _)| name.clone()).collect(),
             modules: self.modules.clone(),
-            sources: Sources { resolver: self.sources.resolver.clone(), ..Sources::default() },
+            sources: Sources::new(self.sources.resolver.clone()),
         };
         let script = Script::new(&query.replace(CASE_BLIND, OUR_CASE_BLIND), "query", &environment)?.optimized();
         let inputs = Inputs { context: context.map(Input::Item), variables, ..Inputs::default() };

@@ -143,7 +143,8 @@ fn compiled(text: &str) -> Result<QueryPlan> {
 }
 
 fn ours(plan: &ClausePlan, quads: &[Arc<Quad>], outer: &[Vec<Term>], cursor: &mut ClauseCursor) -> Results {
-    let environment = Environment { resolver: &Resolver::default(), sources: &RdfSources::default() };
+    let (resolver, sources) = (Resolver::default(), RdfSources::default());
+    let environment = Environment::new(&resolver, &sources);
     let part = DatasetPart { named: false, source: DatasetSource::Quads(quads) };
     let dataset = environment.sources.dataset(environment.resolver, None, &[part]).unwrap();
     let mut results = Results::with_variables(&plan.bound);

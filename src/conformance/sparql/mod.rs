@@ -110,8 +110,8 @@ fn run(test: &Test) -> Vec<(&'static str, Outcome)> {
     let rdfs = !evaluation.regimes.is_empty();
     let rdf =
         RdfSources::new(evaluation.data.clone(), graphs, 1).with_reasoner(Inference { rdfs, ..Inference::default() });
-    let sources = Sources { resolver, rdf, ..Sources::default() };
-    let environment = Environment { resolver: &sources.resolver, sources: &sources.rdf };
+    let sources = Sources { rdf, ..Sources::new(resolver) };
+    let environment = sources.rdf_environment();
     let format = result_format(&evaluation.result);
     let way = if rdfs { "RDFS entailment" } else { "evaluation" };
     let mut outcomes = vec![(way, check(evaluation, &plan, as_query(&plan, environment, format)))];
@@ -214,7 +214,7 @@ fn endpoints(services: Vec<(String, String)>) -> TestServer {
         spargebra::SparqlParser::new().parse_query(&text).unwrap();
         let plan = compile_query(&parse_query(&text, 0).unwrap(), None).unwrap();
         let sources = &RdfSources::new(vec![data.clone()], Vec::new(), 1);
-        let solutions = answer(&plan, Environment { resolver: &resolver_for(own_url), sources }, SolutionFormat::Json);
+        let solutions = answer(&plan, Environment::new(&resolver_for(own_url), sources), SolutionFormat::Json);
         reply(200, ("Content-Type", "application/sparql-results+json"), solutions.unwrap())
     })
 }

@@ -6,7 +6,7 @@ use super::machine::{Machine, NOTHING};
 use super::value::Value;
 use crate::error::{Error, Result};
 use crate::model::atomic::{Comparison, Timezone, arithmetic, negate, unary_plus};
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::sparql::program::Expression;
 use crate::sources::rdf::{Id, UNBOUND};
 
@@ -57,7 +57,7 @@ impl<'a> Machine<'a> {
     {
         match expression {
             Expression::Variable(slot) => self.session.value(row[*slot]).ok_or(Fault::Type),
-            _ => deep(|| self.operation(expression, row))?.ok_or(Fault::Type),
+            _ => with_stack(|| self.operation(expression, row))?.ok_or(Fault::Type),
         }
     }
 

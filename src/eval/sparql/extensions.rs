@@ -9,10 +9,9 @@ use crate::error::Result;
 use crate::model::atomic::{Arithmetic, Atomic, Timezone, arithmetic};
 use crate::model::{Item, Sequence, term};
 use crate::plan::Callee;
-use crate::plan::sparql::program::{Operator, Slot};
+use crate::plan::sparql::program::{Operator, SetFunction, Slot};
 use crate::sources::Sources;
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, Id, UNBOUND};
-use crate::syntax::sparql::ast::SetFunction;
 
 impl<'a> Machine<'a> {
     /// A tuple whose first variable is unbound does not count.
@@ -69,14 +68,11 @@ impl<'a> Machine<'a> {
 
     /// An error, or a result that is not one item, is a type error.
     pub fn xpath_call<'e>(&self, callee: &Callee, arguments: &[Value]) -> Option<Value<'e>> {
-        let sources = self
-            .session
-            .xpath_sources
-            .get_or_init(|| Box::new(Sources { resolver: self.environment.resolver.clone(), ..Sources::default() }));
+        let sources =
+            self.session.xpath_sources.get_or_init(|| Box::new(Sources::new(self.environment.resolver.clone())));
         let mut arguments: Vec<Sequence> =
             arguments.iter().map(|value| Item::from(value.clone().into_term()).into()).collect();
-        let now = chrono::DateTime::parse_from_rfc3339(self.environment.sources.now()).ok()?;
-        let result = crate::eval::call_alone(callee, &mut arguments, sources, now).ok()?;
+        let result = crate::eval::call_alone(callee, &mut arguments, sources).ok()?;
         term::from_item(result.as_single()?).ok().map(Value::Owned)
     }
 }

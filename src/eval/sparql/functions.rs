@@ -45,7 +45,10 @@ impl Machine<'_> {
             }
             (Rand, []) => Some(Value::Computed(fastrand::f64().into())),
             (Abs | Ceil | Floor | Round, [number]) => numeric(function, &number.number()?).map(Value::Computed),
-            (Now, []) => Atomic::parse(self.environment.sources.now(), AtomicType::DateTime).ok().map(Value::Computed),
+            (Now, []) => {
+                let now = self.environment.run.clock.now().to_rfc3339_opts(chrono::SecondsFormat::Millis, true);
+                Atomic::parse(&now, AtomicType::DateTime).ok().map(Value::Computed)
+            }
             (Year | Month | Day | Hours | Minutes | Seconds | Timezone | Tz, [date]) => {
                 date_part(function, &date.atomic()?)
             }

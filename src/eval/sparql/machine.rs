@@ -13,7 +13,7 @@ use super::matching::ValueIndex;
 use super::table::{Rows, StoredTable};
 use super::value::Value;
 use crate::error::{Error, Result};
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::sparql::program::{Expression, Operator, Program, Slot};
 use crate::sources::Sources;
 use crate::sources::rdf::{Dictionary, Id, Key, LocalDataset, MergedGraph, UNBOUND};
@@ -169,8 +169,8 @@ impl<'a> Machine<'a> {
     }
 
     pub fn run(&self, pipeline: &[Operator], row: &mut [Id], emit: &mut Emit) -> Flow {
-        self.environment.resolver.progress.check()?;
-        deep(|| match pipeline {
+        self.environment.run.cancellation.check()?;
+        with_stack(|| match pipeline {
             [] => emit(row),
             [last] => self.operator(last, row, emit),
             [first, rest @ ..] => self.operator(first, row, &mut |row| self.run(rest, row, emit)),
@@ -206,7 +206,7 @@ impl<'a> Machine<'a> {
                 false => Ok(()),
             },
             Operator::Bind(assignments) => self.assign(assignments, row, emit),
-            Operator::Candidates { slot, key, likeness } => self.candidates(*slot, key, *likeness, row, emit),
+            Operator::Candidates { slot, key, equivalence } => self.candidates(*slot, key, *equivalence, row, emit),
             Operator::Graph { name, required, pattern } => self.in_graphs(*name, required, pattern, row, emit),
             Operator::Isolate { hidden, pattern } => {
                 isolate(hidden, row, emit, |row, emit| self.run(pattern, row, emit))

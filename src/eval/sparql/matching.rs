@@ -7,8 +7,8 @@ use rustc_hash::FxBuildHasher;
 use super::machine::{Emit, Flow, Ids, Machine, NOTHING, bind};
 use super::value::Value;
 use crate::model::atomic::{Atomic, Timezone};
-use crate::model::deep;
-use crate::plan::sparql::program::{Expression, Likeness, Link, Path, Slot, Step};
+use crate::model::with_stack;
+use crate::plan::sparql::program::{Equivalence, Expression, Link, Path, Slot, Step};
 use crate::sources::rdf::{Id, LocalDataset, Matches, UNBOUND};
 
 /// A guess at how many nodes a path reaches from one.
@@ -29,7 +29,7 @@ enum Probe<'a> {
 impl<'a> Machine<'a> {
     /// Takes next the step with the fewest matches for this row, which the indexes tell without reading any.
     pub fn match_steps(&self, steps: &mut [&Step], row: &mut [Id], emit: &mut Emit) -> Flow {
-        self.environment.resolver.progress.check()?;
+        self.environment.run.cancellation.check()?;
         let mut cheapest = None;
         for (index, step) in steps.iter().enumerate() {
             let (cost, probe) = self.probe(step, row);
@@ -46,7 +46,7 @@ impl<'a> Machine<'a> {
         let has_rest = !rest.is_empty();
         let mut next = |row: &mut [Id]| match rest.is_empty() {
             true => emit(row),
-            false => deep(|| self.match_steps(rest, row, emit)),
+            false => with_stack(|| self.match_steps(rest, row, emit)),
         };
         match probe {
             Probe::Triples(predicate, matches) => {
@@ -94,7 +94,7 @@ impl<'a> Machine<'a> {
         }
         let mut ends = Vec::new();
         for start in starts {
-            self.environment.resolver.progress.check()?;
+            self.environment.run.cancellation.check()?;
             self.follow(path, start, forward, &mut ends);
             ends.drain(..).try_for_each(|end| bind([(from, start), (to, end)], row, &mut *emit))?;
         }
@@ -175,7 +175,7 @@ impl<'a> Machine<'a> {
         &self,
         slot: Slot,
         key: &Expression,
-        likeness: Likeness,
+        equivalence: Equivalence,
         row: &mut [Id],
         emit: &mut Emit,
     ) -> Flow {
@@ -184,9 +184,11 @@ impl<'a> Machine<'a> {
         }
         let Some(key) = self.value(key, row)? else { return Ok(()) };
         let dataset = &self.session.dataset;
-        let mut ids: Ids = match (likeness, key.atomic()) {
-            (Likeness::Text, _) => key.simple_string().into_iter().flat_map(|text| dataset.with_text(text)).collect(),
-            (Likeness::Value, Some(value)) => {
+        let mut ids: Ids = match (equivalence, key.atomic()) {
+            (Equivalence::Text, _) => {
+                key.simple_string().into_iter().flat_map(|text| dataset.with_text(text)).collect()
+            }
+            (Equivalence::Value, Some(value)) => {
                 self.session.values.get_or_init(|| ValueIndex::new(dataset)).near(&value).collect()
             }
             _ => dataset.find(key.into_term().as_ref().into()).into_iter().collect(),

@@ -26,15 +26,8 @@ pub use self::models::Models;
 pub use self::query::{QueryRun, invalid_iri, skolem_node};
 use crate::error::Result;
 use crate::plan::sparql::ClausePlan;
-use crate::sources::rdf::{Dataset, LocalDataset, RdfSources};
-use crate::sources::resolver::Resolver;
-
-/// What the whole run shares.
-#[derive(Clone, Copy)]
-pub struct Environment<'a> {
-    pub resolver: &'a Resolver,
-    pub sources: &'a RdfSources,
-}
+pub use crate::sources::rdf::Environment;
+use crate::sources::rdf::{Dataset, LocalDataset};
 
 /// Gets each solution, and may take its terms.
 pub type SolutionSink<'a> = dyn FnMut(&mut [Option<Term>]) -> Result<ControlFlow<()>> + 'a;

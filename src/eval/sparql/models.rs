@@ -14,7 +14,7 @@ use super::value::{SortKey, Value};
 use crate::error::{Code, Result, error};
 use crate::plan::sparql::QueryPlan;
 use crate::plan::sparql::shape::SelectParts;
-use crate::sources::Progress;
+use crate::run::Cancellation;
 use crate::sources::rdf::{Dataset, LocalDataset, RdfSources};
 use crate::sources::resolver::Resolver;
 
@@ -32,7 +32,7 @@ pub trait Models: Send + Sync {
     fn each(
         &self,
         query: &QueryPlan,
-        progress: &Arc<Progress>,
+        cancellation: &Cancellation,
         visit: &mut dyn FnMut(LocalDataset) -> Result<()>,
     ) -> Result<()>;
 
@@ -79,7 +79,7 @@ impl QueryRun<'_> {
     ) -> Result<Vec<(T, U)>> {
         // The nth time that a model gives an answer is an answer of its own.
         let (mut support, mut count) = (IndexMap::<(T, usize), (U, usize)>::new(), 0);
-        models.each(self.plan, &self.environment.resolver.progress, &mut |dataset| {
+        models.each(self.plan, &self.environment.run.cancellation, &mut |dataset| {
             let mut repeats = FxHashMap::<T, usize>::default();
             for (answer, more) in
                 answers(&Self { dataset: Dataset::Local(Arc::new(dataset)), is_one_model: true, ..*self })?

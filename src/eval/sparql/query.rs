@@ -32,7 +32,7 @@ impl<'a> QueryRun<'a> {
         if let Some(error) = &plan.clause.unknown_function {
             return Err(error.clone());
         }
-        let Environment { resolver, sources } = environment;
+        let Environment { resolver, sources, .. } = environment;
         let nested = plan.dataset.iter().map(|(_, source)| match source {
             GraphSource::Iri(_) => Ok(None),
             GraphSource::Query(nested) => QueryRun::new(nested, environment).map(Some),
@@ -105,10 +105,7 @@ impl<'a> QueryRun<'a> {
             fresh.clear();
             if let Some(text) = invalid_iri(self.plan, |column| solution[column].clone()).filter(|_| !has_warned) {
                 has_warned = true;
-                self.environment
-                    .resolver
-                    .progress
-                    .warn(format!("triples with an invalid IRI were left out, such as {text}"));
+                self.environment.run.warnings.add(format!("triples with an invalid IRI were left out, such as {text}"));
             }
             for pattern in template {
                 let [subject, object] = [&pattern.subject, &pattern.object].map(|term| match term {

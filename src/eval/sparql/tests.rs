@@ -12,7 +12,9 @@ use crate::compile::sparql::tests::clause;
 use crate::model::term::string_value;
 use crate::output::solutions::{SolutionFormat, SolutionWriter};
 use crate::sources::http::test_server::{TestServer, reply, sparql_query};
+use crate::sources::rdf::RdfSources;
 use crate::sources::rdf::{DatasetPart, DatasetSource};
+use crate::sources::resolver::Resolver;
 use crate::syntax::sparql::parse_query;
 
 const PEOPLE: &str = r#"
@@ -39,7 +41,7 @@ impl Fixture {
     }
 
     fn environment(&self) -> Environment<'_> {
-        Environment { resolver: &self.resolver, sources: &self.sources }
+        Environment::new(&self.resolver, &self.sources)
     }
 
     /// The solutions of a clause, in which `$v` is an outer variable, as one line.
@@ -199,7 +201,7 @@ fn describe_follows_blank_nodes() {
     let plan = compile_query(&parse_query("DESCRIBE <urn:x:a>", 0).unwrap(), None).unwrap();
     let mut subjects = Vec::new();
     let resolver = &Resolver::default();
-    let run = QueryRun::new(&plan, Environment { resolver, sources }).unwrap();
+    let run = QueryRun::new(&plan, Environment::new(resolver, sources)).unwrap();
     run.triples(&mut |triple| {
         subjects.push(triple.subject.is_blank_node());
         Ok(())

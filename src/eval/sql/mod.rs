@@ -23,7 +23,7 @@ use crate::error::{At, Result};
 use crate::model::Sequence;
 use crate::plan::Shard;
 use crate::plan::sql::SqlPlan;
-use crate::sources::Progress;
+use crate::run::RunState;
 use crate::sources::Sources;
 use crate::sources::database::{Batch, Database, Index, IndexQuery, SharedIndex, Stream};
 
@@ -131,7 +131,7 @@ fn deliver(
 ) -> Result<ControlFlow<()>> {
     for batch in batches {
         let batch = batch.at(layout.span)?;
-        sources.resolver.progress.add_rows(batch.len());
+        sources.run.progress.add_rows(batch.len());
         for values in batch.rows() {
             if row(SqlRow::new(values, layout))?.is_break() {
                 return Ok(ControlFlow::Break(()));
@@ -147,7 +147,7 @@ pub struct Scan {
     /// The shard whose rows are to be picked from the stream.
     picking: Option<Shard>,
     layout: Arc<Layout>,
-    progress: Arc<Progress>,
+    run: Arc<RunState>,
 }
 
 impl Scan {
@@ -165,12 +165,7 @@ impl Scan {
                 Some(Share::Picked) => (start(&[])?, shard),
                 Some(Share::Nothing) => (None, None),
             };
-            Ok(Self {
-                stream,
-                picking,
-                layout: Arc::new(resolved.layout),
-                progress: Arc::clone(&sources.resolver.progress),
-            })
+            Ok(Self { stream, picking, layout: Arc::new(resolved.layout), run: Arc::clone(&sources.run) })
         };
         open().at(plan.span)
     }
@@ -181,7 +176,7 @@ impl Iterator for Scan {
 
     fn next(&mut self) -> Option<Self::Item> {
         let batch =
-            self.stream.as_mut()?.next()?.at(self.layout.span).inspect(|batch| self.progress.add_rows(batch.len()));
+            self.stream.as_mut()?.next()?.at(self.layout.span).inspect(|batch| self.run.progress.add_rows(batch.len()));
         let own = |batch| {
             self.picking.into_iter().fold(batch, |batch, shard| shard::pick(shard, &batch, self.layout.columns.len()))
         };

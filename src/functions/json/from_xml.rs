@@ -10,7 +10,7 @@ use super::strings::{Decoder, escape, read_escape};
 use crate::error::{Code, Error, Result, bail, error};
 use crate::model::atomic::{trim_space, try_parse_double};
 use crate::model::item::quoted;
-use crate::model::{Atomic, Node, NodeKind, QName, deep, namespace};
+use crate::model::{Atomic, Node, NodeKind, QName, namespace, with_stack};
 
 /// Deeper levels are not set in further, which keeps the size of the output linear.
 const DEEPEST_INDENT: usize = 100;
@@ -38,8 +38,8 @@ impl Writer {
             element.name().filter(|name| element.kind() == NodeKind::Element && name.namespace() == namespace::FN);
         check_attributes(element)?;
         match name.map(|name| name.local().as_str()) {
-            Some("map") => deep(|| self.object(element, depth))?,
-            Some("array") => deep(|| self.array(element, depth))?,
+            Some("map") => with_stack(|| self.object(element, depth))?,
+            Some("array") => with_stack(|| self.array(element, depth))?,
             Some("string") => self.string(content(element)?, flag(element, "escaped")?)?,
             Some("number") => {
                 let number = try_parse_double(trim_space(content(element)?)).filter(|number| number.is_finite());

@@ -1,7 +1,7 @@
 //! Finds, in a condition, a comparison between something of each item and something that is the same for them all.
 
 use crate::model::atomic::Comparison;
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::optimize::facts::Functions;
 use crate::plan::{Clause, Compare, Expr, ExprKind, Predicate, PredicateKind, Slot, Step};
 
@@ -54,7 +54,7 @@ struct Search<'s> {
 
 impl Search<'_> {
     fn condition(&self, condition: &Expr) -> Option<Lookup> {
-        let both = |left, right| [left, right].map(|side| deep(|| self.condition(side)));
+        let both = |left, right| [left, right].map(|side| with_stack(|| self.condition(side)));
         match &*condition.kind {
             ExprKind::And(left, right) => {
                 both(left, right).into_iter().flatten().min_by_key(|lookup| lookup.comparison != Comparison::Equal)

@@ -15,8 +15,8 @@ use self::foreign::ForeignWriter;
 use self::turtle::TurtleWriter;
 use super::{Format, Totals, unwritable};
 use crate::error::{Code, Result, error};
+use crate::run::RunState;
 use crate::serialize::{EncodedQuads, QuadLine};
-use crate::sources::Progress;
 
 /// Quads are gathered to this size, because looking many hashes up in a row is quicker than one at a time.
 const BUFFER: usize = 64 * 1024;
@@ -27,7 +27,7 @@ pub struct RdfSettings {
     pub keeps_duplicates: bool,
     /// How many bytes deduplication may take before it goes on on disk.
     pub memory: Option<usize>,
-    pub progress: Arc<Progress>,
+    pub run: Arc<RunState>,
 }
 
 pub struct RdfWriter<W: Write> {
@@ -36,7 +36,7 @@ pub struct RdfWriter<W: Write> {
     distinct: Option<Distinct>,
     syntax: Syntax<W>,
     received: u64,
-    progress: Arc<Progress>,
+    run: Arc<RunState>,
 }
 
 enum Syntax<W: Write> {
@@ -70,14 +70,7 @@ impl<W: Write> RdfWriter<W> {
             _ => Syntax::Turtle(TurtleWriter::new(writer, prefixes)),
         };
         let distinct = (!settings.keeps_duplicates).then(|| Distinct::new(settings.memory));
-        Self {
-            format,
-            pending: EncodedQuads::default(),
-            distinct,
-            syntax,
-            received: 0,
-            progress: Arc::clone(&settings.progress),
-        }
+        Self { format, pending: EncodedQuads::default(), distinct, syntax, received: 0, run: Arc::clone(&settings.run) }
     }
 
     #[inline]
@@ -111,7 +104,7 @@ impl<W: Write> RdfWriter<W> {
             return Err(error.with_help("choose one of trig, nquads, jsonld"));
         }
         self.received += quads.lines().len() as u64;
-        self.progress.add_triples(quads.lines().len());
+        self.run.progress.add_triples(quads.lines().len());
         match &mut self.distinct {
             Some(distinct) => distinct.filter(quads, &mut |lines| self.syntax.write(lines)),
             None => self.syntax.write(quads.text()),

@@ -10,7 +10,7 @@ use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::shape::{self, SelectParts};
 use crate::error::{Code, Result, bail};
-use crate::model::deep;
+use crate::model::with_stack;
 
 const NO_SOLUTION: &str = "{ FILTER(false) }";
 
@@ -160,7 +160,7 @@ impl<'a> QueryWriter<'a> {
 
     /// The start of a group, which more may follow.
     fn elements(&self, pattern: &GraphPattern) -> String {
-        deep(|| self.elements_if_possible(pattern)).unwrap_or_else(|| NO_SOLUTION.into())
+        with_stack(|| self.elements_if_possible(pattern)).unwrap_or_else(|| NO_SOLUTION.into())
     }
 
     /// Nothing if an outer variable has no value that could stand in its place.
@@ -277,7 +277,7 @@ impl<'a> QueryWriter<'a> {
     }
 
     fn expression(&self, expression: &Expression) -> String {
-        let one = |operand: &Expression| deep(|| self.expression(operand));
+        let one = |operand: &Expression| with_stack(|| self.expression(operand));
         let infix = |a: &Expression, operator: &str, b: &Expression| format!("({} {operator} {})", one(a), one(b));
         let list = |operands: &[Expression]| operands.iter().map(one).join(", ");
         match expression {

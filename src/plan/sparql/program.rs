@@ -8,7 +8,7 @@ use spargebra::algebra::{AggregateFunction, Function, GraphPattern};
 
 use crate::model::atomic::{Arithmetic, Comparison};
 use crate::plan::Callee;
-use crate::syntax::sparql::ast::SetFunction;
+pub use crate::syntax::sparql::ast::SetFunction;
 
 /// A place in the row, for a variable or a constant.
 pub type Slot = usize;
@@ -61,7 +61,7 @@ pub enum Operator {
     Candidates {
         slot: Slot,
         key: Expression,
-        likeness: Likeness,
+        equivalence: Equivalence,
     },
     /// A graph that lacks one of the `required` terms cannot match.
     Graph {
@@ -114,7 +114,7 @@ pub enum Path {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Likeness {
+pub enum Equivalence {
     /// `sameTerm(?v, key)`
     Term,
     /// `?v = key`

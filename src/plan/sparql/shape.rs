@@ -6,7 +6,7 @@ use oxrdf::Variable;
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
-use crate::model::deep;
+use crate::model::with_stack;
 
 pub type Names<'a> = BTreeSet<&'a str>;
 
@@ -34,7 +34,7 @@ pub fn matched(pattern: &GraphPattern) -> Names<'_> {
 }
 
 fn always_bound(pattern: &GraphPattern, by_triples: bool) -> Names<'_> {
-    let of = |pattern| deep(|| always_bound(pattern, by_triples));
+    let of = |pattern| with_stack(|| always_bound(pattern, by_triples));
     match pattern {
         GraphPattern::Bgp { .. } => possible(pattern),
         GraphPattern::Join { left, right } | GraphPattern::Lateral { left, right } => &of(left) | &of(right),
@@ -154,7 +154,7 @@ pub fn triple_variables(triple: &TriplePattern) -> impl Iterator<Item = &str> {
 
 /// Every variable that occurs in a pattern, however deep.
 pub fn mentioned(pattern: &GraphPattern) -> Names<'_> {
-    let of = |pattern| deep(|| mentioned(pattern));
+    let of = |pattern| with_stack(|| mentioned(pattern));
     match pattern {
         GraphPattern::Bgp { .. } | GraphPattern::Path { .. } | GraphPattern::Values { .. } => possible(pattern),
         GraphPattern::Join { left, right }

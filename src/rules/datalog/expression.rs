@@ -8,7 +8,7 @@ use super::pattern::{Branch, Translator};
 use super::{NULL, is_foreign, no_counterpart, written};
 use crate::error::{Code, Error, Result, error};
 use crate::model::atomic::{Arithmetic, Comparison};
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::Callee;
 use crate::plan::sparql::program::{Expression, Operator, Slot};
 use crate::syntax::sparql::ast::SetFunction;
@@ -24,7 +24,7 @@ impl Translator<'_, '_> {
     pub fn condition(&mut self, condition: &Expression, wanted: bool, from: &Branch) -> Result<Vec<Branch>> {
         let (is, not) = if wanted { ("=", "") } else { ("!=", "not ") };
         let branches = match (condition, wanted) {
-            (Expression::Not(operand), _) => deep(|| self.condition(operand, !wanted, from))?,
+            (Expression::Not(operand), _) => with_stack(|| self.condition(operand, !wanted, from))?,
             (Expression::And(pair), true) | (Expression::Or(pair), false) => {
                 let [first, second] =
                     [self.condition(&pair[0], wanted, from)?, self.condition(&pair[1], wanted, from)?];
@@ -114,7 +114,7 @@ impl Translator<'_, '_> {
                     _ => '*',
                 };
                 let result = self.variable();
-                let cases = deep(|| self.operands(pair, from))?.into_iter().flat_map(|(case, a, b)| {
+                let cases = with_stack(|| self.operands(pair, from))?.into_iter().flat_map(|(case, a, b)| {
                     let failed = |operand| (case.with([format!("{operand} >= {NULL}")]), NULL.to_owned());
                     let computed = format!("{a} {IS_NUMBER}, {b} {IS_NUMBER}, {result} = {a} {sign} {b}");
                     [(case.with([computed]), result.clone()), failed(&a), failed(&b)]

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::{NULL, Writer, is_foreign, no_counterpart, term, written};
 use crate::error::Result;
-use crate::model::deep;
+use crate::model::with_stack;
 use crate::plan::sparql::program::{Link, Operator, Slot, Step, Table, TableSource};
 use crate::rules::rule::Rule;
 use crate::sources::rdf::UNBOUND;
@@ -128,7 +128,7 @@ impl Translator<'_, '_> {
 
     pub fn pipeline(&mut self, pipeline: &[Operator], from: Branch) -> Result<Branch> {
         pipeline.iter().try_fold(from, |from, operator| {
-            let branches = deep(|| self.operator(operator, from))?;
+            let branches = with_stack(|| self.operator(operator, from))?;
             Ok(self.unite(&branches))
         })
     }

@@ -7,7 +7,7 @@ use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, TermRef, Trip
 
 use crate::error::Result;
 use crate::eval::Sink;
-use crate::output::{Format, Output, RdfSettings, Wish};
+use crate::output::{Format, Output, RdfSettings, RequestedFormat};
 use crate::serialize::Parameters;
 use crate::server::guard;
 use crate::server::media::{self, Accept};
@@ -80,7 +80,7 @@ fn written(triples: &[Triple], format: Format) -> Result<Vec<u8>> {
     let prefixes = [("sd", SD), ("void", VOID), ("formats", FORMATS)].map(|(prefix, iri)| (prefix.into(), iri.into()));
     let (mut text, parameters) = (Vec::new(), Parameters::default());
     let settings = RdfSettings { prefixes: prefixes.into(), ..RdfSettings::default() };
-    let mut output = Output::new(&mut text, Wish::Demanded(format), &parameters, &settings);
+    let mut output = Output::new(&mut text, RequestedFormat::Demanded(format), &parameters, &settings);
     triples.iter().try_for_each(|triple| output.quad(triple.as_ref().in_graph(oxrdf::GraphNameRef::DefaultGraph)))?;
     output.finish(true)?;
     Ok(text)

@@ -9,10 +9,10 @@ use super::prepared::Prepared;
 use super::process::Replies;
 use super::report::report;
 use crate::api::Summary;
+use crate::run::Progress;
 use crate::server::Site;
 use crate::server::job::{Job, Remarks, Reply, Task};
 use crate::server::problem::{Outcome, Problem, shortened};
-use crate::sources::Progress;
 
 /// A result goes out in parts of this size. One that fails within its first part gets the status of its failure.
 const PART: usize = 64 << 10;
@@ -36,12 +36,12 @@ pub fn answer(site: &Site, job: &Job, replies: &mut Replies) -> io::Result<()> {
 fn run(site: &Site, job: &Job, replies: &mut Replies) -> Outcome<(Reply, Vec<u8>)> {
     let mut prepared = Prepared::new(site, job)?;
     let choice = negotiate(&prepared.script().plan, &job.accept)?;
-    prepared.options.wish = choice.wish;
+    prepared.options.requested_format = choice.requested_format;
     let sources = prepared.sources()?;
     let mut parts = Parts {
         replies,
         choice,
-        progress: &sources.resolver.progress,
+        progress: &sources.run.progress,
         size: if job.may_stream { PART } else { site.limits.body },
         may_stream: job.may_stream,
         pending: Vec::new(),

@@ -1,7 +1,7 @@
 //! Which format a result is written in, and what its media type is.
 
 use crate::api::script::Plan;
-use crate::output::{Format, Wish};
+use crate::output::{Format, RequestedFormat};
 use crate::plan::Program;
 use crate::plan::sparql::QueryForm;
 use crate::serialize::Method;
@@ -10,7 +10,7 @@ use crate::server::problem::Outcome;
 
 /// Only its first item tells whether a script gives triples, so there is a type for either case.
 pub struct Choice {
-    pub wish: Wish,
+    pub requested_format: RequestedFormat,
     pub of_triples: String,
     pub of_others: String,
     /// Whether an empty result is an empty graph.
@@ -28,7 +28,7 @@ pub fn negotiate(plan: &Plan, accept: &str) -> Outcome<Choice> {
     };
     let media_type = media::with_charset(media_type, "utf-8");
     let (of_triples, of_others) = (media_type.clone(), media_type);
-    Ok(Choice { wish: Wish::Demanded(format), of_triples, of_others, expects_triples: false })
+    Ok(Choice { requested_format: RequestedFormat::Demanded(format), of_triples, of_others, expects_triples: false })
 }
 
 /// If a template names a graph, and the client accepts a format that can hold one, only such formats are offered.
@@ -55,18 +55,19 @@ fn for_program(program: &Program, accept: &Accept) -> Outcome<Choice> {
 
     let (as_triples, as_items) = (accept.best(quads).ok(), accept.best(&items).ok());
     let is_default = chosen == QUADS[0] || items[..2].contains(&chosen);
-    let wish = match (as_triples, as_items) {
-        (Some(_), Some(_)) if is_default => Wish::None,
-        (Some(_), Some(_)) if QUADS.contains(&chosen) => Wish::Suggested(chosen.1),
-        (None, _) if is_default && !seems_graph => Wish::None,
-        _ => Wish::Demanded(chosen.1),
+    let requested_format = match (as_triples, as_items) {
+        (Some(_), Some(_)) if is_default => RequestedFormat::None,
+        (Some(_), Some(_)) if QUADS.contains(&chosen) => RequestedFormat::Suggested(chosen.1),
+        (None, _) if is_default && !seems_graph => RequestedFormat::None,
+        _ => RequestedFormat::Demanded(chosen.1),
     };
-    let of_triples = media::name_of(wish.for_triples().unwrap_or(Format::TriG), QUADS);
+    let of_triples = media::name_of(requested_format.for_triples().unwrap_or(Format::TriG), QUADS);
     let of_others = if QUADS.contains(&chosen) { own_type } else { chosen.0 };
     Ok(Choice {
-        wish,
+        requested_format,
         of_triples: media::with_charset(of_triples, "utf-8"),
         of_others: media::with_charset(of_others, &parameters.encoding.to_ascii_lowercase()),
-        expects_triples: wish.is_only_for_triples() || (seems_graph && wish.for_triples().is_ok()),
+        expects_triples: requested_format.is_only_for_triples()
+            || (seems_graph && requested_format.for_triples().is_ok()),
     })
 }

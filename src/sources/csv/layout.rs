@@ -10,7 +10,7 @@ use super::scan::{Dialect, Record, Scanner};
 use crate::error::{Code, Result, error};
 use crate::model::item::quoted;
 use crate::model::{Atomic, Text};
-use crate::sources::Progress;
+use crate::run::Warnings;
 
 /// The likelier first.
 const SEPARATORS: &[u8] = b"\t,;|";
@@ -21,7 +21,7 @@ const NO_QUOTE: u8 = 0xFF;
 
 /// What the script says of a table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Wishes {
+pub struct CsvOptions {
     pub separator: Option<u8>,
     pub quote: Option<u8>,
     pub has_header: bool,
@@ -39,19 +39,25 @@ pub struct Layout {
 
 impl Layout {
     /// Gives the length of what comes before the rows too. More text may follow `head`, unless it `is_all`.
-    pub fn detect(head: &str, is_all: bool, file: &Text, wishes: Wishes, progress: &Progress) -> Result<(Self, usize)> {
+    pub fn detect(
+        head: &str,
+        is_all: bool,
+        file: &Text,
+        csv_options: CsvOptions,
+        warnings: &Warnings,
+    ) -> Result<(Self, usize)> {
         let (declared, text) = split_separator_line(head);
-        let text = (0..wishes.skip.unwrap_or(0)).try_fold(text, |text, _| after_line(text)).unwrap_or_default();
+        let text = (0..csv_options.skip.unwrap_or(0)).try_fold(text, |text, _| after_line(text)).unwrap_or_default();
         let line = 1 + super::count_line_ends(&head[..head.len() - text.len()]);
-        let given = wishes.separator.or(declared);
-        let try_out = |&separator: &u8| Reading::new(text, is_all, line, separator, wishes);
+        let given = csv_options.separator.or(declared);
+        let try_out = |&separator: &u8| Reading::new(text, is_all, line, separator, csv_options);
         let reading = match given {
             Some(separator) => try_out(&separator),
             None => likeliest(SEPARATORS.iter().map(try_out), file)?.unwrap_or_else(|| try_out(&b',')),
         };
         let mut layout =
-            Self { file: file.clone(), dialect: reading.dialect, has_header: wishes.has_header, keys: [].into() };
-        if !wishes.has_header {
+            Self { file: file.clone(), dialect: reading.dialect, has_header: csv_options.has_header, keys: [].into() };
+        if !csv_options.has_header {
             return Ok((layout, head.len() - text.len()));
         }
         let (mut scanner, mut header) = (Scanner::new(text, reading.dialect, line), Record::default());
@@ -68,9 +74,9 @@ impl Layout {
             ));
         }
         if is_all && header.filled() == 0 {
-            progress.warn(format!("{file} is empty: it has not even a header"));
+            warnings.add(format!("{file} is empty: it has not even a header"));
         }
-        reading.doubt().into_iter().for_each(|doubt| progress.warn(format!("{file}:{doubt}")));
+        reading.doubt().into_iter().for_each(|doubt| warnings.add(format!("{file}:{doubt}")));
         layout.keys = keys(&header);
         Ok((layout, head.len() - scanner.rest.len()))
     }
@@ -115,20 +121,22 @@ struct Reading<'t> {
 }
 
 impl<'t> Reading<'t> {
-    fn new(text: &'t str, is_all: bool, line: usize, separator: u8, wishes: Wishes) -> Self {
+    fn new(text: &'t str, is_all: bool, line: usize, separator: u8, csv_options: CsvOptions) -> Self {
         let read = |is_spaced| {
-            let dialect = Dialect { separator, quote: wishes.quote.unwrap_or(NO_QUOTE), is_spaced };
+            let dialect = Dialect { separator, quote: csv_options.quote.unwrap_or(NO_QUOTE), is_spaced };
             let (mut scanner, mut record, mut rows) =
                 (Scanner::new(text, dialect, line), Record::default(), Vec::new());
             while rows.len() < SAMPLE && matches!(scanner.read(&mut record), Ok(true)) {
                 rows.extend((record.filled() > 0 && (is_all || record.has_line_end)).then(|| record.clone()));
             }
-            let may_have_title = wishes.has_header && wishes.skip.is_none();
+            let may_have_title = csv_options.has_header && csv_options.skip.is_none();
             Self { dialect, header: may_have_title.then(|| header_under_title(&rows)).flatten().unwrap_or(0), rows }
         };
         let plain = read(false);
         let is_spaced = plain.rows.get(plain.header).is_some_and(|header| {
-            wishes.has_header && header.cells.len() > 1 && header.cells[1..].iter().all(|cell| cell.starts_with(' '))
+            csv_options.has_header
+                && header.cells.len() > 1
+                && header.cells[1..].iter().all(|cell| cell.starts_with(' '))
         });
         if is_spaced && separator != b' ' { read(true) } else { plain }
     }

@@ -10,7 +10,7 @@ use super::{Encoding, declared_label};
 use crate::error::{Code, Error, Result, bail, error};
 use crate::model::Text;
 use crate::model::item::quoted;
-use crate::sources::Progress;
+use crate::run::RunState;
 use crate::sources::resolver::unreadable_through;
 
 const CHUNK: u64 = 32 * 1024;
@@ -41,7 +41,7 @@ pub struct Decoder<R> {
     has_started: bool,
     /// Whether all was ASCII so far, and the first other bytes may show that the encoding is a different one.
     is_in_doubt: bool,
-    warnings: Option<Arc<Progress>>,
+    run: Option<Arc<RunState>>,
     bytes: Vec<u8>,
     line_feeds: usize,
     /// These count as line ends in a text without line feeds.
@@ -60,7 +60,7 @@ impl<R: Read> Decoder<R> {
             converter: None,
             has_started: false,
             is_in_doubt: false,
-            warnings: None,
+            run: None,
             bytes: Vec::new(),
             line_feeds: 0,
             carriage_returns: 0,
@@ -69,8 +69,8 @@ impl<R: Read> Decoder<R> {
     }
 
     /// Has it tell of an encoding that is guessed or suspect.
-    pub fn with_warnings(self, progress: &Arc<Progress>) -> Self {
-        Self { warnings: Some(Arc::clone(progress)), ..self }
+    pub fn with_warnings(self, run: &Arc<RunState>) -> Self {
+        Self { run: Some(Arc::clone(run)), ..self }
     }
 
     pub fn name(&self) -> &Text {
@@ -177,7 +177,9 @@ impl<R: Read> Decoder<R> {
             }
             _ => return Ok(()),
         };
-        self.warnings.iter().for_each(|progress| progress.warn(warning.clone()));
+        if let Some(run) = &self.run {
+            run.warnings.add(warning);
+        }
         Ok(())
     }
 

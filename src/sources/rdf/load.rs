@@ -69,7 +69,7 @@ fn parse(document: Document, source: &Location, resolver: &Resolver, builder: &m
         is_empty = false;
     }
     if is_empty && matches!(format, RdfFormat::JsonLd { .. }) {
-        resolver.progress.warn(format!("{source} was read as JSON-LD and gives no triple; does it lack a context?"));
+        resolver.run.warnings.add(format!("{source} was read as JSON-LD and gives no triple; does it lack a context?"));
     }
     Ok(())
 }

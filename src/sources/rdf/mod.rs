@@ -28,6 +28,7 @@ pub use self::shared::SharedDataset;
 pub use self::store::{ByGraph, Store, StoreBuilder};
 use super::resolver::{Location, Resolver};
 use crate::error::{Result, SourceMap};
+use crate::run::RunState;
 
 /// How many datasets with constructed graphs are kept, in case an outer loop asks for one again.
 const RECENT_DATASETS: usize = 4;
@@ -47,6 +48,20 @@ pub enum DatasetSource<'a> {
     /// The name of a `--graph`, or else anything that the resolver can locate.
     Iri(&'a str),
     Quads(&'a [Arc<Quad>]),
+}
+
+/// What a SPARQL evaluation needs of its run.
+#[derive(Clone, Copy)]
+pub struct Environment<'a> {
+    pub run: &'a Arc<RunState>,
+    pub resolver: &'a Resolver,
+    pub sources: &'a RdfSources,
+}
+
+impl<'a> Environment<'a> {
+    pub fn new(resolver: &'a Resolver, sources: &'a RdfSources) -> Self {
+        Self { run: &resolver.run, resolver, sources }
+    }
 }
 
 /// Adds to a dataset what follows from rules.
@@ -78,7 +93,6 @@ pub struct RdfSources {
     blank_nodes: AtomicU64,
     /// What the label of every fresh blank node starts with.
     pub blank_node_prefix: String,
-    now: OnceLock<String>,
     reasoner: Option<Arc<dyn Reasoner>>,
 }
 
@@ -181,7 +195,6 @@ impl RdfSources {
         Ok(entry.or_insert_with(|| (hash, Request::new(base, parts), dataset)).get().2.clone())
     }
 
-    /// A blank node that nothing else in the run has, for queries that make them.
     pub fn with_blank_node_prefix(self, blank_node_prefix: String) -> Self {
         Self { blank_node_prefix, ..self }
     }
@@ -190,17 +203,13 @@ impl RdfSources {
         self.blank_nodes.fetch_max(first, Ordering::Relaxed);
     }
 
+    /// A blank node that nothing else in the run has, for queries that make them.
     pub fn fresh_blank_node(&self) -> BlankNode {
         BlankNode::new_unchecked(format!(
             "{}q{}",
             self.blank_node_prefix,
             self.blank_nodes.fetch_add(1, Ordering::Relaxed)
         ))
-    }
-
-    /// SPARQL's `NOW()`, which stands still for the whole run.
-    pub fn now(&self) -> &str {
-        self.now.get_or_init(|| chrono::Local::now().to_rfc3339_opts(chrono::SecondsFormat::Millis, true))
     }
 
     fn constructed_dataset(&self, resolver: &Resolver, base: Option<&str>, parts: &[DatasetPart]) -> Result<Dataset> {
@@ -285,7 +294,7 @@ impl RdfSources {
         let cell = Arc::clone(stores.entry(location.clone()).or_default());
         drop(stores);
         let load = || {
-            resolver.progress.hold(format!("the triples of {location}"));
+            resolver.run.ledger.record(format!("the triples of {location}"));
             // Only a name that ends in `.xttl` lets a document's rules run.
             if location.uri().ends_with(".xttl") {
                 return self.load_extended(resolver, &location).map(Arc::new);

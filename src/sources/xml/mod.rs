@@ -25,7 +25,7 @@ pub type Source = Splitter<Box<dyn Read + Send>>;
 /// Gets ready to read a document batch by batch.
 pub fn split(resolver: &Resolver, location: &Location, opened: Opened, records: Records) -> Source {
     let charset = opened.charset.as_deref().and_then(Encoding::named);
-    let decoder = Decoder::new(opened.reader, location, Content::Xml, charset).with_warnings(&resolver.progress);
+    let decoder = Decoder::new(opened.reader, location, Content::Xml, charset).with_warnings(&resolver.run);
     let dtd_files = resolver.links.dtds.then(|| DtdFiles { resolver: resolver.clone(), base: opened.uri.into() });
     let mut splitter = Splitter::new(decoder, records, dtd_files);
     splitter.size = opened.size;

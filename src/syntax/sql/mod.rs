@@ -1,4 +1,4 @@
-//! Parses the SQL-for clause, an island in XQuery text.
+//! Parses the SQL-for clause, which is embedded in XQuery text.
 
 pub mod ast;
 mod lexer;

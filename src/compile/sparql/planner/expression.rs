@@ -5,8 +5,8 @@ use spargebra::algebra::{Expression as Algebra, Function, GraphPattern};
 use super::{Context, Planner};
 use crate::compile::sparql::extensions::{Extension, xpath_function};
 use crate::model::atomic::{Arithmetic, Comparison};
-use crate::model::deep;
-use crate::plan::sparql::program::{Expression, Likeness, Operator, Pipeline};
+use crate::model::with_stack;
+use crate::plan::sparql::program::{Equivalence, Expression, Operator, Pipeline};
 use crate::plan::sparql::shape::{self, Names};
 
 impl<'a> Planner<'a> {
@@ -15,7 +15,7 @@ impl<'a> Planner<'a> {
         if let Some(extension) = Extension::of(expression) {
             return self.extension(extension, visible);
         }
-        let mut one = |operand: &'a Algebra| deep(|| self.expression(operand, visible));
+        let mut one = |operand: &'a Algebra| with_stack(|| self.expression(operand, visible));
         match expression {
             Algebra::NamedNode(iri) => Expression::Constant(iri.clone().into()),
             Algebra::Literal(literal) => Expression::Constant(literal.clone().into()),
@@ -82,10 +82,10 @@ impl<'a> Planner<'a> {
         let unknown = &shape::possible(pattern) - &self.outer;
         let is_known = |key| shape::read(key).is_disjoint(&unknown);
         let (mut pipeline, mut narrowed) = (Pipeline::new(), Names::new());
-        for (name, key, likeness) in equalities(condition) {
+        for (name, key, equivalence) in equalities(condition) {
             if matched.contains(name) && is_known(key) && narrowed.insert(name) {
                 let key = self.expression(key, context);
-                pipeline.push(Operator::Candidates { slot: self.slot(name), key, likeness });
+                pipeline.push(Operator::Candidates { slot: self.slot(name), key, equivalence });
             }
         }
         (pipeline, narrowed)
@@ -97,20 +97,20 @@ fn is_volatile(function: &Function) -> bool {
 }
 
 /// A variable, and a key that it must be like and that can be evaluated early.
-pub(super) type Equality<'a> = (&'a str, &'a Algebra, Likeness);
+pub(super) type Equality<'a> = (&'a str, &'a Algebra, Equivalence);
 
 pub(super) fn equalities(condition: &Algebra) -> Vec<Equality<'_>> {
-    let (a, b, likeness) = match condition {
+    let (a, b, equivalence) = match condition {
         Algebra::And(a, b) => return [equalities(a), equalities(b)].concat(),
-        Algebra::Equal(a, b) => (&**a, &**b, Likeness::Value),
-        Algebra::SameTerm(a, b) => (&**a, &**b, Likeness::Term),
-        Algebra::In(a, list) if list.len() == 1 => (&**a, &list[0], Likeness::Value),
+        Algebra::Equal(a, b) => (&**a, &**b, Equivalence::Value),
+        Algebra::SameTerm(a, b) => (&**a, &**b, Equivalence::Term),
+        Algebra::In(a, list) if list.len() == 1 => (&**a, &list[0], Equivalence::Value),
         _ => return Vec::new(),
     };
     let sides = [(a, b), (b, a)].into_iter().filter_map(|(side, key)| match side {
-        Algebra::Variable(variable) => Some((variable.as_str(), key, likeness)),
+        Algebra::Variable(variable) => Some((variable.as_str(), key, equivalence)),
         Algebra::FunctionCall(Function::Str, arguments) => match arguments.as_slice() {
-            [Algebra::Variable(variable)] => Some((variable.as_str(), key, Likeness::Text)),
+            [Algebra::Variable(variable)] => Some((variable.as_str(), key, Equivalence::Text)),
             _ => None,
         },
         _ => None,

@@ -77,9 +77,9 @@ impl<'a> Planner<'a> {
                 };
                 let bridge =
                     equalities.iter().find(|(name, key, _)| is_ahead(name) && shape::read(key).is_subset(&known));
-                if let Some(&(name, key, likeness)) = bridge {
+                if let Some(&(name, key, equivalence)) = bridge {
                     let key = self.expression(key, &context);
-                    pipeline.push(Operator::Candidates { slot: self.slot(name), key, likeness });
+                    pipeline.push(Operator::Candidates { slot: self.slot(name), key, equivalence });
                     context.joined.insert(name);
                     reached.insert(name);
                 }

@@ -9,7 +9,7 @@ use spargebra::algebra::{self, AggregateExpression, AggregateFunction, GraphPatt
 use spargebra::term::{NamedNodePattern, TermPattern};
 
 use self::expression::{Equality, equalities};
-use crate::model::{Text, deep};
+use crate::model::{Text, with_stack};
 use crate::plan::sparql::program::{
     Aggregate, Aggregated, Group, Link, Operator, Pipeline, Program, Select, Service, Slot, Table, TableSource,
 };
@@ -153,10 +153,10 @@ impl<'a> Planner<'a> {
     fn pattern(&mut self, pattern: &'a GraphPattern, context: &Context<'a>) -> Pipeline {
         let hidden = self.to_hide(pattern, context);
         if hidden.is_empty() {
-            return deep(|| self.operators(pattern, context));
+            return with_stack(|| self.operators(pattern, context));
         }
         let context = Context { joined: &context.joined - &hidden, constant: context.constant.clone() };
-        let pattern = deep(|| self.operators(pattern, &context));
+        let pattern = with_stack(|| self.operators(pattern, &context));
         vec![Operator::Isolate { hidden: self.slots(hidden), pattern }]
     }
 

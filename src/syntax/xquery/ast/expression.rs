@@ -3,7 +3,7 @@
 use super::{Name, NameTest, NodeTest, Quoted, SequenceType, SingleType, Statement};
 use crate::error::Span;
 use crate::model::atomic::{Arithmetic, Comparison};
-use crate::model::{Atomic, Axis, Text, deep};
+use crate::model::{Atomic, Axis, Text, with_stack};
 use crate::syntax::{sparql, sql};
 
 #[derive(Clone, Debug)]
@@ -29,7 +29,7 @@ impl Expr {
 impl Drop for Expr {
     fn drop(&mut self) {
         // A chain of operators is as deep as it is long.
-        deep(|| *self.kind = ExprKind::ContextItem);
+        with_stack(|| *self.kind = ExprKind::ContextItem);
     }
 }
 
@@ -180,13 +180,13 @@ pub enum Clause {
     GroupBy(Vec<GroupingSpec>),
     OrderBy(Vec<OrderSpec>),
     Count(Name),
-    Sparql(Box<Island<sparql::ast::Clause>>),
-    Sql(Box<Island<sql::ast::Clause>>),
+    Sparql(Box<Embedded<sparql::ast::Clause>>),
+    Sql(Box<Embedded<sql::ast::Clause>>),
 }
 
 /// A clause in another language, and the XQuery expressions that it refers to by index.
 #[derive(Clone, Debug)]
-pub struct Island<T> {
+pub struct Embedded<T> {
     pub clause: T,
     pub expressions: Vec<Expr>,
 }

@@ -6,7 +6,7 @@ use crate::model::name::is_name_start;
 use crate::syntax::sparql::token::Token as RdfToken;
 use crate::syntax::sparql::{self, starts_graph_pattern, token_at};
 use crate::syntax::sql;
-use crate::syntax::xquery::ast::{Clause, Expr, Island};
+use crate::syntax::xquery::ast::{Clause, Embedded, Expr};
 use crate::syntax::xquery::token::{Goal, Shape, Token};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -16,12 +16,12 @@ enum Language {
 }
 
 /// Parses the XQuery expressions within a clause of another language.
-struct Embedded<'l, 'a, 'r> {
+struct ClauseHost<'l, 'a, 'r> {
     lexer: &'l mut Lexer<'a, 'r>,
     expressions: Vec<Expr>,
 }
 
-impl Embedded<'_, '_, '_> {
+impl ClauseHost<'_, '_, '_> {
     fn parse(&mut self, goal: Goal, at: usize) -> Result<(std::ops::Range<usize>, usize)> {
         let (found, end) = self.lexer.nested(goal, at)?;
         let first = self.expressions.len();
@@ -30,13 +30,13 @@ impl Embedded<'_, '_, '_> {
     }
 }
 
-impl sparql::Host for Embedded<'_, '_, '_> {
+impl sparql::Host for ClauseHost<'_, '_, '_> {
     fn enclosed(&mut self, open_brace: usize) -> Result<(usize, usize)> {
         self.parse(Goal::Enclosed, open_brace).map(|(indices, end)| (indices.start, end))
     }
 }
 
-impl sql::Host for Embedded<'_, '_, '_> {
+impl sql::Host for ClauseHost<'_, '_, '_> {
     fn enclosed(&mut self, open_brace: usize) -> Result<(usize, usize)> {
         sparql::Host::enclosed(self, open_brace)
     }
@@ -55,8 +55,10 @@ impl<'a, 'r> Lexer<'a, 'r> {
     pub(super) fn for_clause(&mut self, keyword: Lexeme<'a>) -> Result<()> {
         let (text, start) = (self.text, keyword.end());
         let clause = match self.foreign_clause(keyword) {
-            Some(Language::Sparql) => Clause::Sparql(self.island(|host| sparql::parse_for_clause(text, start, host))?),
-            Some(Language::Sql) => Clause::Sql(self.island(|host| sql::parse_for_clause(text, start, host))?),
+            Some(Language::Sparql) => {
+                Clause::Sparql(self.embedded(|host| sparql::parse_for_clause(text, start, host))?)
+            }
+            Some(Language::Sql) => Clause::Sql(self.embedded(|host| sql::parse_for_clause(text, start, host))?),
             None => {
                 self.take(keyword, Expect::Operand);
                 return Ok(());
@@ -76,19 +78,19 @@ impl<'a, 'r> Lexer<'a, 'r> {
             Some((_, token, _)) => is_word(&token, "from") || is_word(&token, "endpoint"),
             None => false,
         };
-        let parse = |lexer: &mut Self| lexer.island(|host| sparql::parse_construct_source(text, start, host));
+        let parse = |lexer: &mut Self| lexer.embedded(|host| sparql::parse_construct_source(text, start, host));
         is_source.then(|| parse(self).map(Clause::Sparql)).transpose()
     }
 
-    fn island<T>(
+    fn embedded<T>(
         &mut self,
-        parse: impl FnOnce(&mut Embedded<'_, 'a, 'r>) -> Result<(T, usize)>,
-    ) -> Result<Box<Island<T>>> {
-        let mut host = Embedded { lexer: self, expressions: Vec::new() };
+        parse: impl FnOnce(&mut ClauseHost<'_, 'a, 'r>) -> Result<(T, usize)>,
+    ) -> Result<Box<Embedded<T>>> {
+        let mut host = ClauseHost { lexer: self, expressions: Vec::new() };
         let (clause, end) = parse(&mut host)?;
         let expressions = host.expressions;
         self.at = end;
-        Ok(Box::new(Island { clause, expressions }))
+        Ok(Box::new(Embedded { clause, expressions }))
     }
 
     /// Reads ahead over a select list to tell the clause's language. Nothing means XQuery, or no clause at all.

@@ -17,7 +17,7 @@ use super::ast::Expr;
 use super::parse_tokens;
 use super::token::{Goal, Shape, Spanned, Token};
 use crate::error::{Code, Error, Result, Span, error};
-use crate::model::deep;
+use crate::model::with_stack;
 
 /// How deep constructors, templates and enclosed expressions may lie within one another.
 const DEEPEST_NESTING: usize = 1000;
@@ -291,7 +291,7 @@ impl<'a, 'r> Lexer<'a, 'r> {
             return Err(too_deep(at));
         }
         self.nesting += 1;
-        let outcome = deep(|| inner(self));
+        let outcome = with_stack(|| inner(self));
         self.nesting -= 1;
         outcome
     }

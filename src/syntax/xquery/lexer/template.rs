@@ -7,7 +7,7 @@ use crate::model::{AtomicType, Text};
 use crate::syntax::sparql::actions::{iri_ref, prefixed_name, type_of_number, unescape};
 use crate::syntax::sparql::token::Token as RdfToken;
 use crate::syntax::sparql::{parse_template_term, set_aggregate, take_iri_call, token_at};
-use crate::syntax::xquery::ast::{Clause, Expr, ExprKind, Island, Name, Part, Term, TermKind};
+use crate::syntax::xquery::ast::{Clause, Embedded, Expr, ExprKind, Name, Part, Term, TermKind};
 use crate::syntax::xquery::token::{Goal, Spanned, TemplateToken};
 use crate::syntax::xquery::{explain, template_grammar};
 
@@ -105,7 +105,7 @@ impl<'a> Lexer<'a, '_> {
         let (span, columns) = (in_sparql.span, &in_sparql.select.projection.columns);
         let read = |name| Expr::new(start, ExprKind::Variable(Name::lexical(name, span)), end_of_call);
         let values = columns.iter().map(|column| read(&column.variable.name)).collect();
-        let clause = Clause::Sparql(Box::new(Island { clause: in_sparql, expressions: Vec::new() }));
+        let clause = Clause::Sparql(Box::new(Embedded { clause: in_sparql, expressions: Vec::new() }));
         let value = ExprKind::Flwor(vec![clause], Expr::new(start, ExprKind::Sequence(values), end_of_call));
         let value = Expr::new(start, value, end_of_call);
         Ok(Some(Term {
@@ -253,7 +253,7 @@ fn has_question_mark_variable(call: &str) -> bool {
 
 /// Whether an expression plainly yields triples, and so cannot be meant as a term.
 fn is_construct(expression: &Expr) -> bool {
-    crate::model::deep(|| match &*expression.kind {
+    crate::model::with_stack(|| match &*expression.kind {
         ExprKind::Construct(_) => true,
         ExprKind::Flwor(_, body) => is_construct(body),
         ExprKind::If(_, then, otherwise) => is_construct(then) || is_construct(otherwise),

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::Evaluator;
 use super::flwor::Then;
 use super::lookahead::postponed;
-use super::sparql::{ClauseCursor, Environment, SolutionSink};
+use super::sparql::{ClauseCursor, SolutionSink};
 use super::sql::{RowBatch, Scan, SqlCursor, SqlRow};
 use crate::error::{At, Code, Result, bail};
 use crate::model::types::{SequenceType, Signature};
@@ -50,7 +50,7 @@ impl<'a> Evaluator<'a> {
             let items = self.evaluate(variable)?.flatten()?;
             outer.push(items.iter().map(|item| term::from_item(&item)).collect::<Result<_>>()?);
         }
-        let environment = Environment { resolver: &self.run.sources.resolver, sources: &self.run.sources.rdf };
+        let environment = self.run.sources.rdf_environment();
         self.with_state(clause.state, |this, state: &mut SparqlState| {
             let dataset = this.dataset(clause, state)?;
             if let Dataset::Remote(remote) = &dataset {

@@ -22,11 +22,12 @@ impl Cancellation {
         self.stop(error!(Code::Stopped, "the run was cancelled"));
     }
 
-    /// The first reason stays.
+    /// Makes the run fail with this error at its next check. The first reason stays.
     pub(crate) fn stop(&self, reason: Error) {
         let _ = self.0.set(reason.uncatchable());
     }
 
+    /// Fails once the run has been stopped. Whatever can take long calls it on each turn.
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
         self.0.get().map_or(Ok(()), |reason| Err(reason.clone()))

@@ -14,7 +14,7 @@ use crate::plan::sparql::shape;
 use crate::plan::sql::Input;
 use crate::plan::{Clause, Dataset, Expr, ExprKind, Sparql};
 use crate::syntax::sparql::ast::{Column, Expression, ExpressionKind, Source, Variable};
-use crate::syntax::xquery::ast::Island;
+use crate::syntax::xquery::ast::Embedded;
 use crate::syntax::{sparql as sparql_syntax, sql as sql_syntax};
 
 /// The scope as the other compilers see it. Looking a variable up may capture it, which changes the compiler.
@@ -55,11 +55,11 @@ impl sparql::Scope for Surroundings<'_> {
 impl Compiler {
     /// The clause, and a `let` for each variable in scope that it projects. One that holds several items is like
     /// `VALUES`, so after the clause it is the one that matched.
-    pub(super) fn sparql_clauses(&mut self, island: &Island<sparql_syntax::ast::Clause>) -> Result<Vec<Clause>> {
-        let mut written = island.clause.clone();
+    pub(super) fn sparql_clauses(&mut self, embedded: &Embedded<sparql_syntax::ast::Clause>) -> Result<Vec<Clause>> {
+        let mut written = embedded.clause.clone();
         let mut projected: Vec<(QName, Expr, QName)> = Vec::new();
         for Column { variable, .. } in
-            island.clause.select.projection.columns.iter().filter(|column| column.value.is_none())
+            embedded.clause.select.projection.columns.iter().filter(|column| column.value.is_none())
         {
             let name = QName::unqualified(variable.name.clone());
             let Some(before) = self.find_variable(&name, variable.span) else { continue };
@@ -71,7 +71,7 @@ impl Compiler {
                 written.select.projection.columns.push(Column { variable: matched, value: Some(value) });
             }
         }
-        let mut clauses = vec![Clause::Sparql(self.sparql_clause(&written, island)?)];
+        let mut clauses = vec![Clause::Sparql(self.sparql_clause(&written, embedded)?)];
         for (name, before, matched) in projected {
             let (span, at_most_one) =
                 (before.span, SequenceType { item: ItemType::Any, occurrence: Occurrence::Optional });
@@ -85,7 +85,7 @@ impl Compiler {
     fn sparql_clause(
         &mut self,
         written: &sparql_syntax::ast::Clause,
-        island: &Island<sparql_syntax::ast::Clause>,
+        embedded: &Embedded<sparql_syntax::ast::Clause>,
     ) -> Result<Sparql> {
         let span = written.span;
         let mut sources = Vec::new();
@@ -96,7 +96,7 @@ impl Compiler {
                     self.variable(&QName::unqualified(variable.name.clone()), variable.span)?
                 }
                 Source::Query(_) => return Err(error!(Code::XPST0003, "expected an expression").at(part.span)),
-                Source::Expression(index) => self.expression(&island.expressions[*index])?,
+                Source::Expression(index) => self.expression(&embedded.expressions[*index])?,
             };
             sources.push((part.named, source));
         }
@@ -119,14 +119,14 @@ impl Compiler {
     }
 
     /// Leaves the clause's plan in the frame, and gives its inputs.
-    pub(super) fn sql_clause(&mut self, island: &Island<sql_syntax::ast::Clause>) -> Result<Vec<Expr>> {
-        let span = island.clause.span;
+    pub(super) fn sql_clause(&mut self, embedded: &Embedded<sql_syntax::ast::Clause>) -> Result<Vec<Expr>> {
+        let span = embedded.clause.span;
         let surroundings = Surroundings::new(self, span);
         let plan =
-            sql::compile_clause(&island.clause, &|name| sparql::Scope::has_variable(&surroundings, name)).at(span)?;
+            sql::compile_clause(&embedded.clause, &|name| sparql::Scope::has_variable(&surroundings, name)).at(span)?;
         let input = |input: &Input| match input {
             Input::Variable(name, span) => self.variable(&QName::unqualified(name.clone()), *span),
-            Input::Expression(index) => self.expression(&island.expressions[*index]),
+            Input::Expression(index) => self.expression(&embedded.expressions[*index]),
         };
         let inputs = plan.inputs.iter().map(input).collect::<Result<_>>()?;
         let bound = plan.bound.iter().map(|name| self.bind(QName::unqualified(name.clone()))).collect();

@@ -1,0 +1,28 @@
+//! The state that all threads of one run share, apart from its sources. Each part has one job.
+
+mod cancellation;
+mod clock;
+mod ledger;
+mod progress;
+mod warnings;
+
+pub use self::cancellation::Cancellation;
+use self::clock::Clock;
+pub use self::ledger::MemoryLedger;
+pub use self::progress::{Counts, Progress};
+pub use self::warnings::Warnings;
+
+#[derive(Debug, Default)]
+pub struct RunState {
+    pub cancellation: Cancellation,
+    pub clock: Clock,
+    pub ledger: MemoryLedger,
+    pub progress: Progress,
+    pub warnings: Warnings,
+}
+
+impl RunState {
+    pub fn new(cancellation: Cancellation) -> Self {
+        Self { cancellation, ..Self::default() }
+    }
+}
