@@ -1,6 +1,7 @@
 //! The cases in `tests/cases`: a script, its inputs, and what must come out.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use itertools::Itertools;
 use oxrdfio::RdfFormat;
@@ -29,6 +30,8 @@ struct Case {
     files: BTreeMap<String, String>,
     /// The encodings of those that are not plain UTF-8, by Python's names.
     encode: BTreeMap<String, String>,
+    /// Piped to the command.
+    stdin: String,
     /// Builds the database.
     sql: Option<String>,
     /// Quads, once each. They may use `ex:`, `foaf:`, `rdf:`, `rdfs:`, `xsd:`, `a`, and bare integers and booleans.
@@ -66,7 +69,7 @@ impl Case {
         let formats = [(self.rdf.is_some(), "nquads"), (self.text.is_some(), "text"), (self.rows.is_some(), "tsv")];
         arguments
             .extend(formats.iter().filter(|(is_wanted, _)| *is_wanted).map(|(_, format)| format!("--format={format}")));
-        let outcome = folder.run(&arguments);
+        let outcome = folder.run_with_input(&arguments, &self.stdin);
         let (stdout, stderr) = (outcome.stdout.as_str(), outcome.stderr.as_str());
         assert_eq!(outcome.status, Some(self.error.is_some().into()), "{stderr}");
         let wanted = self.error.iter().flatten().chain(&self.warns).collect_vec();
@@ -146,40 +149,25 @@ fn expand(line: &str) -> String {
     term.replace_all(line, written_out).into_owned()
 }
 
-fn run_file(name: &str) {
-    let text = std::fs::read_to_string(project().join(format!("tests/cases/{name}.toml"))).unwrap();
-    let cases = toml::from_str::<Cases>(&text).unwrap().case;
+/// The names of the cases in a file that fail.
+fn failures_in(file: &Path) -> Vec<String> {
+    let cases = toml::from_str::<Cases>(&std::fs::read_to_string(file).unwrap()).unwrap().case;
     let fails = |case: &&Case| {
         std::panic::catch_unwind(|| case.check()).inspect_err(|_| eprintln!("in: {}", case.name)).is_err()
     };
-    let failed = cases.iter().filter(fails).map(|case| &case.name).collect_vec();
-    assert!(failed.is_empty(), "{} of {} failed: {failed:#?}", failed.len(), cases.len());
+    cases.iter().filter(fails).map(|case| format!("{}: {}", file.file_name().unwrap().display(), case.name)).collect()
 }
 
-macro_rules! files {
-    ($($name:ident),+) => {$(
-        #[test]
-        fn $name() {
-            run_file(stringify!($name));
-        }
-    )+};
+/// `XSPARQL_CASES=rules` runs only `rules.toml`.
+#[test]
+fn every_file_of_cases_passes() {
+    let only = std::env::var_os("XSPARQL_CASES");
+    let files = std::fs::read_dir(project().join("tests/cases")).unwrap().map(|entry| entry.unwrap().path());
+    let files = files.filter(|file| only.is_none() || file.file_stem() == only.as_deref()).sorted().collect_vec();
+    assert!(!files.is_empty(), "no file of cases is named {only:?}");
+    let failed = std::thread::scope(|threads| {
+        let running = files.iter().map(|file| threads.spawn(|| failures_in(file))).collect_vec();
+        running.into_iter().flat_map(|thread| thread.join().unwrap()).collect_vec()
+    });
+    assert!(failed.is_empty(), "{failed:#?}");
 }
-
-files!(
-    core,
-    inputs,
-    dtds,
-    rows,
-    hints,
-    databases,
-    syntax,
-    templates,
-    terms,
-    plans,
-    messages,
-    rewrite,
-    rules,
-    papers,
-    models,
-    sparql_plus_plus
-);

@@ -9,6 +9,7 @@ mod endpoints;
 #[cfg(unix)]
 mod faults;
 mod formats;
+mod layout;
 mod library;
 mod limits;
 mod manual;
