@@ -32,7 +32,7 @@
 //! RDF terms are those of [`oxrdf`], which Oxigraph uses too.
 #![deny(missing_docs)]
 
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod agreement;
 mod api;
 #[doc(hidden)]

@@ -4,12 +4,21 @@ use std::fmt::Write;
 use std::path::Path;
 
 use fastrand::Rng;
+use itertools::Itertools;
 
 pub fn write(folder: &Path, random: &mut Rng) {
+    let write = |name: &str, text: String| std::fs::write(folder.join(name), text).unwrap();
     std::fs::create_dir(folder.join("parts")).unwrap();
-    for name in ["shop.xml", "other.xml", "parts/a.xml", "parts/b.xml"] {
-        std::fs::write(folder.join(name), document(random)).unwrap();
+    // The parts have one order by their paths, and the other by their URIs.
+    for name in ["shop.xml", "other.xml", "piped.xml", "parts/a[1].xml", "parts/aB.xml"] {
+        write(name, document(random));
     }
+    write("broken.xml", document(random).replace("</shop>", "</group>"));
+    let rows: Vec<_> = (0..12).map(|_| (random.u8(..8), random.u8(..8))).collect();
+    let objects = || rows.iter().map(|(key, other)| format!(r#"{{"k": {key}, "v": {other}}}"#));
+    write("rows.csv", rows.iter().fold("k,s\n".to_owned(), |text, (key, other)| format!("{text}{key},{other}\n")));
+    write("rows.jsonl", objects().join("\n"));
+    write("tree.json", format!("[{}]", objects().map(|object| format!(r#"{{"item": {object}}}"#)).join(", ")));
     let mut turtle = "@prefix ex: <http://example.org/> .\n".to_owned();
     let database = rusqlite::Connection::open(folder.join("shop.db")).unwrap();
     database
@@ -22,7 +31,7 @@ pub fn write(folder: &Path, random: &mut Rng) {
         let row = (id, (id % 7 != 0).then_some(key), other.to_string());
         database.execute("insert into t values (?, ?, ?)", row).unwrap();
     }
-    std::fs::write(folder.join("graph.ttl"), turtle).unwrap();
+    write("graph.ttl", turtle);
 }
 
 fn key(random: &mut Rng) -> String {

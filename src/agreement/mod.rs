@@ -1,80 +1,174 @@
-//! Plain, optimised, parallel and spilling evaluation agree on generated scripts and data.
+//! Plain, optimised, parallel and spilling evaluation agree on generated scripts and data, in results and in errors.
+//!
+//! `XSPARQL_SEEDS` asks for more scripts, and `XSPARQL_FIRST_SEED` for other scripts.
 
+mod coverage;
 mod data;
-mod scripts;
+mod grammar;
 
+use std::io::{PipeReader, Write};
 use std::num::NonZero;
+use std::os::fd::AsRawFd;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use fastrand::Rng;
 use indexmap::IndexSet;
 use regex::{Captures, Regex};
 
+use self::coverage::Coverage;
+use self::grammar::Grammar;
 use crate::api::explain::explain;
-use crate::{Options, Result, Script};
+use crate::{Error, Options, Script};
 
-/// `XSPARQL_SEEDS` asks for more.
-const SEEDS: u64 = 600;
+const SEEDS: u64 = 1500;
+const SCRIPTS_FOR_EACH_DATASET: u64 = 25;
 
-fn run(script: &Script, folder: &Path, threads: usize, memory_limit: Option<u64>) -> Result<(String, Vec<String>)> {
-    let path = |name: &str| folder.join(name).display().to_string();
-    let options =
-        Options::new().input(path("shop.xml")).database(path("shop.db")).threads(NonZero::new(threads).unwrap());
-    let options = Options { memory_limit, ..options };
-    let mut sources = options.sources(Some(folder))?;
-    sources.documents.batch_size = 150;
-    let mut output = Vec::new();
-    let summary = script.run_with(&options, &sources, &mut output, &mut |_| Ok(()))?;
-    Ok((String::from_utf8(output).unwrap(), summary.warnings))
+/// The names under which a script finds pipes, and the files whose bytes are in them.
+const PIPES: [(&str, &str); 4] = [
+    ("urn:pipe:xml", "piped.xml"),
+    ("urn:pipe:csv", "rows.csv"),
+    ("urn:pipe:jsonl", "rows.jsonl"),
+    ("urn:pipe:text", "rows.csv"),
+];
+
+#[derive(Debug, PartialEq)]
+struct Success {
+    output: String,
+    warnings: Vec<String>,
+}
+
+type Outcome = Result<Success, Error>;
+
+/// A script, and what it runs on.
+#[derive(Clone, Copy)]
+struct Trial<'t> {
+    text: &'t str,
+    folder: &'t Path,
+    batch_size: usize,
+}
+
+/// How the optimised plan's outcome stands to the plain plan's, where they agree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Agreement {
+    SameResult,
+    SameError,
+    /// The script has several faults, and another came first.
+    OtherError,
+    /// The fault is in a part whose value is not needed.
+    SparedError,
+}
+
+fn filled_pipe(file: &Path) -> PipeReader {
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    writer.write_all(&std::fs::read(file).unwrap()).unwrap();
+    reader
 }
 
 /// Fresh blank nodes are numbered by batch, and a plain run has no batches.
-fn renumbered(text: &str, fresh_label: &Regex) -> String {
+fn renumbered(text: &str) -> String {
+    static FRESH_LABEL: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"\b[bg][0-9][0-9_]*").unwrap());
     let mut labels = IndexSet::new();
-    fresh_label
-        .replace_all(text, |label: &Captures| format!("_:{}", labels.insert_full(label[0].to_owned()).0))
+    FRESH_LABEL
+        .replace_all(text, |label: &Captures| format!("b{}", labels.insert_full(label[0].to_owned()).0))
         .into_owned()
+}
+
+impl Trial<'_> {
+    fn compile(self) -> Script {
+        let file = self.folder.join("script.xq");
+        std::fs::write(&file, self.text).unwrap();
+        Script::load(file.to_str().unwrap(), crate::compile::Environment::default())
+            .unwrap_or_else(|error| panic!("{error}\n{}", self.text))
+    }
+
+    fn run(self, script: &Script, threads: usize, memory_limit: u64) -> Outcome {
+        let pipes = PIPES.map(|(name, file)| (name, filled_pipe(&self.folder.join(file))));
+        let mut options = Options::new()
+            .input(self.folder.join("shop.xml"))
+            .database(self.folder.join("shop.db"))
+            .threads(NonZero::new(threads).unwrap())
+            .memory_limit(memory_limit);
+        for (name, pipe) in &pipes {
+            options = options.map(*name, format!("/dev/fd/{}", pipe.as_raw_fd()));
+        }
+        let mut sources = options.sources(Some(self.folder))?;
+        sources.documents.batch_size = self.batch_size;
+        sources.tables.batch_size = self.batch_size;
+        let mut output = Vec::new();
+        let summary = script.run_with(&options, &sources, &mut output, &mut |_| Ok(()))?;
+        Ok(Success { output: String::from_utf8(output).unwrap(), warnings: summary.warnings().to_vec() })
+    }
+
+    /// Says what differs, if anything does that may not.
+    fn compare(self, coverage: &mut Coverage) -> Result<Agreement, String> {
+        let (plain_script, script) = (self.compile(), self.compile().optimized());
+        let (plain, optimised) = (self.run(&plain_script, 1, u64::MAX), self.run(&script, 1, u64::MAX));
+        let differ = |how: &str, ours: &Outcome, theirs: &Outcome| {
+            Err(format!("{how}\n{ours:?}\n{theirs:?}\n{}", explain(&script)))
+        };
+        let parallel = self.run(&script, 3, 30_000);
+        if parallel.as_ref().map_err(Error::to_string) != optimised.as_ref().map_err(Error::to_string) {
+            return differ("one thread and three differ", &optimised, &parallel);
+        }
+        match (&plain, &optimised) {
+            (Ok(ours), Ok(theirs))
+                if renumbered(&ours.output) == renumbered(&theirs.output) && ours.warnings == theirs.warnings =>
+            {
+                if !ours.output.is_empty() {
+                    coverage.add(self.text, [plain_script.program(), script.program()], &explain(&script));
+                }
+                Ok(Agreement::SameResult)
+            }
+            (Ok(_), _) => differ("the plain plan and the optimised plan differ", &plain, &optimised),
+            (Err(ours), Err(theirs)) if ours.code() == theirs.code() => Ok(Agreement::SameError),
+            (Err(_), Err(_)) => Ok(Agreement::OtherError),
+            // No `try` can catch the error of a global variable, so it is spared even there.
+            (Err(error), Ok(_)) if !error.is_catchable() => Ok(Agreement::SparedError),
+            (Err(_), Ok(_)) => {
+                // Under `try` no error may be spared, so the same script must agree outright there.
+                let text = format!("{} }} catch * {{ 'failed' }}", self.text.replace("(: body :)", "try {"));
+                match (Trial { text: &text, ..self }).compare(coverage)? {
+                    Agreement::SameResult => Ok(Agreement::SparedError),
+                    _ => Ok(Agreement::OtherError),
+                }
+            }
+        }
+    }
 }
 
 #[test]
 fn every_way_of_running_gives_the_same_result() {
-    let seeds = std::env::var("XSPARQL_SEEDS").map_or(SEEDS, |seeds| seeds.parse().unwrap());
-    let fresh_label = Regex::new(r"_:b[0-9_]+").unwrap();
+    let setting = |name, default| std::env::var(name).map_or(default, |number| number.parse().unwrap());
+    let (first, count) = (setting("XSPARQL_FIRST_SEED", 0), setting("XSPARQL_SEEDS", SEEDS));
+    let grammar = Grammar::parse(include_str!("scripts.grammar"));
+    let (mut coverage, mut agreements, mut differences) = (Coverage::default(), Vec::new(), Vec::new());
     let mut folder = tempfile::tempdir().unwrap();
-    let mut plans = Vec::new();
-    for seed in 0..seeds {
-        let mut random = Rng::with_seed(seed);
-        if seed % 25 == 0 {
+    for seed in first..first + count {
+        if seed == first || seed % SCRIPTS_FOR_EACH_DATASET == 0 {
             folder = tempfile::tempdir().unwrap();
-            data::write(folder.path(), &mut Rng::with_seed(seed));
+            data::write(folder.path(), &mut Rng::with_seed(seed / SCRIPTS_FOR_EACH_DATASET));
         }
-        let text = scripts::script(&mut random);
-        let file = folder.path().join("script.xq");
-        std::fs::write(&file, &text).unwrap();
-        let load = || {
-            Script::load(file.to_str().unwrap(), crate::compile::Environment::default())
-                .unwrap_or_else(|error| panic!("{error}\n{text}"))
-        };
-        // Where the plain plan fails, the optimised one may spare the failing part.
-        let Ok((plain, plain_warnings)) = run(&load(), folder.path(), 1, None) else { continue };
-        let script = load().optimized();
-        let context = format!("seed {seed}\n{text}\n{}", explain(&script));
-        let optimised = run(&script, folder.path(), 1, None).unwrap_or_else(|error| panic!("{error}\n{context}"));
-        assert_eq!(renumbered(&optimised.0, &fresh_label), renumbered(&plain, &fresh_label), "{context}");
-        assert_eq!(optimised.1, plain_warnings, "{context}");
-        assert_eq!(run(&script, folder.path(), 3, Some(30_000)).unwrap(), optimised, "{context}");
-        plans.extend((!plain.is_empty()).then(|| explain(&script)));
+        let mut random = Rng::with_seed(seed);
+        let text = grammar.write("script", &mut random);
+        let batch_size = random.choice([1, 7, 40, 150]).unwrap();
+        match (Trial { text: &text, folder: folder.path(), batch_size }).compare(&mut coverage) {
+            Ok(agreement) => agreements.push(agreement),
+            Err(difference) => differences.push(format!("seed {seed}\n{text}\n{difference}")),
+        }
     }
-    for mechanism in [
-        "records, on all threads",
-        "cannot stream",
-        "an index on",
-        "hoisted",
-        "join: index probes",
-        "hash index",
-        "keeps of",
-    ] {
-        let count = plans.iter().filter(|plan| plan.contains(mechanism)).count() as u64;
-        assert!(count * 50 > seeds, "only {count} scripts exercised `{mechanism}`");
-    }
+    let share = |kind| agreements.iter().filter(|agreement| **agreement == kind).count() as u64;
+    let kinds = [Agreement::SameResult, Agreement::SameError, Agreement::OtherError, Agreement::SparedError];
+    let [same_results, same_errors, other_errors, spared_errors] = kinds.map(share);
+    println!("{:?}", kinds.map(|kind| (kind, share(kind))));
+    differences.sort_by_key(String::len);
+    assert!(
+        differences.is_empty(),
+        "{} scripts differ:\n\n{}",
+        differences.len(),
+        differences[..differences.len().min(10)].join("\n")
+    );
+    assert!(same_results * 2 > count, "only {same_results} scripts gave a result");
+    assert!(same_errors > 10 * (other_errors + spared_errors), "errors differ too often");
+    assert_eq!(coverage.gaps(count), [""; 0]);
 }

@@ -7,9 +7,12 @@ use itertools::Itertools;
 use crate::api::Script;
 use crate::api::script::Plan;
 use crate::error::Span;
+use crate::functions::Effects;
 use crate::model::with_stack;
-use crate::optimize::{Refusal, reads_rows};
-use crate::plan::{Body, Callee, Clause, Dataset, Expr, ExprKind, Flwor, Program, Slot, Sparql, Stream};
+use crate::optimize::DocumentPath;
+use crate::plan::{
+    Body, Callee, Clause, Dataset, Expr, ExprId, ExprKind, Flwor, Obstacle, Program, Slot, Sparql, Stream,
+};
 use crate::sources::xml::Records;
 
 const LONGEST_QUOTE: usize = 70;
@@ -21,10 +24,11 @@ pub fn explain(script: &Script) -> String {
             return format!("SPARQL query, by index probes over the loaded graphs\n  {}\n", query.clause.algebra);
         }
     };
-    let mut outline =
-        Outline { program, body: &program.main, refusals: &script.refusals, text: String::new(), depth: 0 };
+    let mut outline = Outline { program, body: &program.main, explained_reader: None, text: String::new(), depth: 0 };
     for global in &program.globals {
-        global.value.iter().for_each(|value| outline.body(&format!("variable ${}", global.name), value));
+        if let Some(value) = &global.value {
+            outline.body(&format!("variable ${}", global.name), value);
+        }
     }
     let mut called = Vec::new();
     program.descend(&mut |expression| match *expression.kind {
@@ -50,7 +54,8 @@ pub fn explain(script: &Script) -> String {
 struct Outline<'o> {
     program: &'o Program,
     body: &'o Body,
-    refusals: &'o [Refusal],
+    /// The expression that reads the document of the loop being shown, if that loop says why it cannot stream.
+    explained_reader: Option<ExprId>,
     text: String,
     depth: usize,
 }
@@ -100,12 +105,12 @@ impl<'o> Outline<'o> {
         match &*expression.kind {
             ExprKind::Flwor(flwor) => return self.flwor(flwor),
             ExprKind::Let(slot, value, body) if !self.variables([*slot]).is_empty() => {
-                self.binding("let", *slot, ":=", value);
+                self.binding("let", *slot, ":=", value, None);
                 return with_stack(|| self.result(body));
             }
             ExprKind::Candidates(join) => {
-                let (key, probe) = (self.quote(join.key.span), self.quote(join.probe.span));
-                self.line(&format!("- join: an index on `{key}`, probed with `{probe}`"));
+                let probes = join.probes.iter().map(|probe| format!("`{}`", self.quote(probe.span))).join(" and ");
+                self.line(&format!("- join: an index on `{}`, probed with {probes}", self.quote(join.key.span)));
                 return self.details(&join.source);
             }
             ExprKind::Memo { depends_on, .. } => {
@@ -119,7 +124,7 @@ impl<'o> Outline<'o> {
             ExprKind::InitialItem => {
                 self.line(&format!("- loads the input document whole{}", self.why_whole(expression)))
             }
-            _ if reads_rows(expression) => {
+            _ if expression.own_effects().contains(Effects::READS_ROWS) => {
                 self.line(&format!(
                     "- loads `{}` whole: what streams is a `for`, run once",
                     self.quote(expression.span)
@@ -135,23 +140,21 @@ impl<'o> Outline<'o> {
 
     /// The reason, unless it is given with a loop that tried to stream.
     fn why_whole(&self, reader: &Expr) -> &'static str {
-        match self.refusals.iter().any(|refusal| refusal.path.start == reader.span.start) {
-            true => "",
-            false => ": what streams is a `for`, run once, over a downward path from it",
+        if self.explained_reader == Some(reader.id()) {
+            ""
+        } else {
+            ": what streams is a `for`, run once, over a downward path from it"
         }
     }
 
-    fn binding(&mut self, keyword: &str, slot: Slot, connective: &str, value: &Expr) {
+    fn binding(&mut self, keyword: &str, slot: Slot, connective: &str, value: &Expr, obstacle: Option<Obstacle>) {
         let title = format!("{keyword} {} {connective} {}", self.variables([slot]), self.quote(value.span));
+        self.explained_reader = obstacle.and(DocumentPath::of(value)).map(|path| path.reader().id());
         self.under(&title, |outline| {
             outline.details(value);
-            for refusal in outline.refusals.iter().filter(|refusal| refusal.path == value.span) {
-                let place = outline.program.texts.place(refusal.culprit).unwrap_or_default();
-                outline.line(&format!(
-                    "- cannot stream because of `{}` at {place}: {}",
-                    outline.quote(refusal.culprit),
-                    refusal.reason
-                ));
+            if let Some(Obstacle { culprit, reason }) = obstacle {
+                let (words, place) = (outline.quote(culprit), outline.program.texts.place(culprit).unwrap_or_default());
+                outline.line(&format!("- cannot stream because of `{words}` at {place}: {reason}"));
             }
         });
     }
@@ -163,11 +166,11 @@ impl<'o> Outline<'o> {
             let bound = self.variables(clause.bound());
             let (title, note) = match clause {
                 Clause::For(binding, source) => {
-                    self.binding("for", binding.slot, "in", source);
+                    self.binding("for", binding.slot, "in", source, binding.obstacle);
                     continue;
                 }
                 Clause::Let(slot, value) => {
-                    self.binding("let", *slot, ":=", value);
+                    self.binding("let", *slot, ":=", value, None);
                     continue;
                 }
                 Clause::Stream(_, stream) => (

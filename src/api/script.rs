@@ -14,7 +14,7 @@ use crate::eval::sparql::QueryRun;
 use crate::eval::{self, Input, Inputs, Notice, Observer, Sink};
 use crate::host::default_memory_limit;
 use crate::model::{Atomic, QName};
-use crate::optimize::{Refusal, optimize, shards};
+use crate::optimize::{optimize, shards};
 use crate::output::{Consumer, RdfSettings, Report, Totals, Written};
 use crate::plan::sparql::QueryPlan;
 use crate::plan::{Program, Shard};
@@ -32,8 +32,6 @@ pub struct Script {
     pub(crate) plan: Plan,
     /// Where relative paths are tried first.
     pub(crate) folder: Option<PathBuf>,
-    /// Why loops over documents do not stream.
-    pub(crate) refusals: Vec<Refusal>,
     /// From compiling. Every run repeats them.
     pub(crate) warnings: Vec<String>,
 }
@@ -111,7 +109,8 @@ impl Script {
             Plan::Query(query, _) => Err(shards::refusal("it is a plain SPARQL query", query.span)
                 .with_help("write it as `for * from … where { … } construct { … }`")),
         };
-        divided.map_err(|error| self.texts().locate(error))?;
+        let warnings = divided.map_err(|error| self.texts().locate(error))?;
+        self.warnings.extend(warnings);
         Ok(self)
     }
 
@@ -167,7 +166,7 @@ impl Script {
     }
 
     fn of(plan: Plan) -> Self {
-        Self { plan, folder: None, refusals: Vec::new(), warnings: Vec::new() }
+        Self { plan, folder: None, warnings: Vec::new() }
     }
 
     /// Rewrites all its SPARQL, if any files of rules are given, and gives the warnings. It must not be optimised yet.
@@ -189,9 +188,17 @@ impl Script {
 
     pub(crate) fn optimized(mut self) -> Self {
         if let Plan::Program(program) = &mut self.plan {
-            self.refusals = optimize(program);
+            optimize(program);
         }
         self
+    }
+
+    #[cfg(test)]
+    pub(crate) fn program(&self) -> &Program {
+        match &self.plan {
+            Plan::Program(program) => program,
+            Plan::Query(..) => panic!("a SPARQL query has no program"),
+        }
     }
 
     pub(crate) fn texts(&self) -> &SourceMap {

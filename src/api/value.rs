@@ -55,7 +55,7 @@ impl Value {
                 Self::Map(map.iter().map(entry).collect::<Result<_>>()?)
             }
             Item::Array(array) => Self::Array(array.members().iter().map(Self::of_sequence).collect::<Result<_>>()?),
-            Item::Function(_) => bail!(Code::XPTY0004, "a function cannot leave the script"),
+            Item::Function(_) | Item::Handle(_) => bail!(Code::XPTY0004, "a function cannot leave the script"),
         })
     }
 

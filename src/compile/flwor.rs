@@ -63,7 +63,7 @@ impl Compiler {
                 self.check_distinct(Code::XQST0089, [Some(&variable.name), position.as_ref()])?;
                 let (declared, slot) = (self.optional_type(variable.declared.as_ref())?, self.declare(&variable.name)?);
                 let position = self.declare_optional(position.as_ref())?;
-                Clause::For(For { slot, position, allowing_empty: *allowing_empty, declared }, source)
+                Clause::For(For { position, allowing_empty: *allowing_empty, declared, ..For::plain(slot) }, source)
             }
             ast::Clause::Let(variable, value) => {
                 let value = self.expression(value)?;

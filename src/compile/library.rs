@@ -6,7 +6,7 @@ use super::Compiler;
 use super::prolog::predeclared;
 use super::types::cast_target;
 use crate::error::Result;
-use crate::functions::{self, Builtin};
+use crate::functions::{self, Builtin, Effects};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{QName, StaticContext, namespace};
 use crate::plan::{BuiltinFunction, Callee, Cast, Implied};
@@ -109,7 +109,8 @@ fn resolve(name: QName, builtin: &Builtin, outline: &Outline, arity: usize) -> R
         None => None,
     };
     let signature = Arc::new(Signature { parameters, result: read_type(outline.result)? });
-    Ok(BuiltinFunction { name, signature, takes_text, implied, run: builtin.run })
+    let effects = if implied.is_some() { builtin.effects | Effects::USES_FOCUS } else { builtin.effects };
+    Ok(BuiltinFunction { name, signature, takes_text, implied, effects, run: builtin.run })
 }
 
 fn read_type(text: &str) -> Result<SequenceType> {

@@ -17,8 +17,12 @@ const DEEPEST_RECURSION: usize = 100_000;
 
 type Arguments = SmallVec<[Sequence; 4]>;
 
-/// A function of the script, the expressions for its arguments, and the values that it has captured.
-type UserCall<'a, 'e> = (&'a UserFunction, &'e [Expr], Vec<Sequence>);
+/// A call of one of the script's own functions, whose arguments have not been evaluated yet.
+struct UserCall<'a, 'e> {
+    function: &'a UserFunction,
+    operands: &'e [Expr],
+    captured: Vec<Sequence>,
+}
 
 /// The body of a function item.
 enum Callable {
@@ -146,10 +150,14 @@ impl<'a> Evaluator<'a> {
                 this.check_running()?;
                 arguments.into_iter().enumerate().for_each(|(slot, value)| this.set(slot, value));
                 let last = this.choose(&function.body.expression)?;
+                // A callee with another result type would leave a conversion to be done after it.
                 let call =
-                    this.as_user_call(last)?.filter(|(next, ..)| next.signature.result == function.signature.result);
-                let Some((next, operands, captured)) = call else { return finish(this, function, last) };
-                (arguments, function) = (this.user_arguments(next, operands)?, next);
+                    this.as_user_call(last)?.filter(|call| call.function.signature.result == function.signature.result);
+                let Some(UserCall { function: next, operands, captured }) = call else {
+                    return finish(this, function, last);
+                };
+                arguments = this.user_arguments(next, operands)?;
+                function = next;
                 this.stack.truncate(this.base);
                 this.stack.resize(this.base + next.body.slots, Sequence::EMPTY);
                 this.set_captured(next, &captured);
@@ -169,7 +177,7 @@ impl<'a> Evaluator<'a> {
         let program = self.run.program;
         let (variable, operands) = match &*call.kind {
             ExprKind::Call(Callee::User(index), operands) => {
-                return Ok(Some((&program.functions[*index], operands, Vec::new())));
+                return Ok(Some(UserCall { function: &program.functions[*index], operands, captured: Vec::new() }));
             }
             ExprKind::DynamicCall(callee, operands)
                 if matches!(*callee.kind, ExprKind::Local(_) | ExprKind::Global(_)) =>
@@ -183,7 +191,11 @@ impl<'a> Evaluator<'a> {
             Some(Callable::User { index, captured, program: owner })
                 if *owner == address(program) && function.arity() == operands.len() =>
             {
-                program.functions.get(*index).map(|function| (function, &operands[..], captured.clone()))
+                program.functions.get(*index).map(|function| UserCall {
+                    function,
+                    operands,
+                    captured: captured.clone(),
+                })
             }
             _ => None,
         })
@@ -206,14 +218,17 @@ impl<'a> Evaluator<'a> {
                 }
             });
         }
-        (function.run)(&mut Context { host: self, statics }, Args(&arguments))
+        let host = self;
+        #[cfg(test)]
+        let host = &mut crate::functions::audit::Audited { host, function: &function.name, declared: function.effects };
+        (function.run)(&mut Context { host, statics }, Args(&arguments))
     }
 
     pub(super) fn function_item(&self, callee: &Callee) -> Function {
         match callee {
             Callee::User(index) => self.user_item(*index, Vec::new()),
             Callee::Builtin(function, _) => {
-                let focus = self.focus.clone().filter(|_| function.uses_focus());
+                let focus = if function.uses_focus() { self.focus.clone() } else { None };
                 Function::new(
                     Some(function.name.clone()),
                     Arc::clone(&function.signature),

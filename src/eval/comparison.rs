@@ -3,7 +3,7 @@
 use super::Evaluator;
 use super::conversion::{in_data, optional_item};
 use crate::error::{At, Result};
-use crate::model::atomic::{Comparer, Comparison};
+use crate::model::atomic::{Comparer, Comparison, try_parse_double};
 use crate::model::{Atomic, AtomicType, Item, Sequence};
 use crate::plan::Compare;
 
@@ -48,29 +48,58 @@ impl Evaluator<'_> {
 }
 
 fn any_pair(compare: &Compare, comparer: Comparer<'_>, left: Sequence, right: Sequence) -> Result<bool> {
-    let (left, right) = (narrowed(left, &right, compare.comparison), right);
-    let right = narrowed(right, &left, compare.comparison);
-    for left in &left {
-        let holds = |right: &Item| compare_items(compare, comparer, &left, right);
-        let found = match right.as_slice() {
-            Some(items) => items.iter().map(holds).find(|outcome| !matches!(outcome, Ok(false))),
-            None => right.iter().map(|item| holds(&item)).find(|outcome| !matches!(outcome, Ok(false))),
+    if left.as_range().is_some() && right.as_range().is_none() {
+        let holds = |right: &Item| {
+            any(&narrowed(&left, right, compare.comparison), |left| compare_items(compare, comparer, left, right))
         };
-        if let Some(outcome) = found {
-            return outcome;
-        }
+        return any(&right, holds);
     }
-    Ok(false)
+    let left = match right.get(0) {
+        // Of two ranges, the ends decide an order, and the start of either is in the other if they meet at all.
+        Some(first) if left.as_range().is_some() => narrowed(&left, &first, compare.comparison),
+        _ => left,
+    };
+    any(&left, |left| match right.as_range() {
+        Some(_) => {
+            any(&narrowed(&right, left, compare.comparison), |right| compare_items(compare, comparer, left, right))
+        }
+        None => any(&right, |right| compare_items(compare, comparer, left, right)),
+    })
 }
 
-/// The few integers of a range that can decide a comparison.
-fn narrowed(items: Sequence, other: &Sequence, comparison: Comparison) -> Sequence {
-    let Some((first, last)) = items.as_range() else { return items };
-    match (comparison, other.as_single().and_then(Item::as_atomic).and_then(Atomic::to_i64)) {
-        (Comparison::Equal, Some(wanted)) => wanted.clamp(first, last).into(),
-        (Comparison::Equal, None) => items,
-        _ => [first, last].into_iter().collect(),
+/// Stops at the first item for which the test holds or fails.
+#[inline]
+fn any(items: &Sequence, test: impl Fn(&Item) -> Result<bool>) -> Result<bool> {
+    let is_decisive = |outcome: &Result<bool>| !matches!(outcome, Ok(false));
+    let found = match items.as_slice() {
+        Some(stored) => stored.iter().map(test).find(is_decisive),
+        None => items.iter().map(|item| test(&item)).find(is_decisive),
+    };
+    found.unwrap_or(Ok(false))
+}
+
+/// The few integers of a range that can decide a comparison with an item.
+fn narrowed(range: &Sequence, other: &Item, comparison: Comparison) -> Sequence {
+    match range.as_range() {
+        Some(ends) if comparison == Comparison::Equal => {
+            nearest_in_range(ends, other).map_or_else(|| range.clone(), Into::into)
+        }
+        Some((first, last)) => [first, last].into_iter().collect(),
+        None => range.clone(),
     }
+}
+
+/// The only integer between two ends that a number, or untyped text, can be equal to. Nothing if it may be equal to
+/// several integers, as a float or a large double is, or if it is no number.
+pub(super) fn nearest_in_range((first, last): (i64, i64), item: &Item) -> Option<i64> {
+    const EXACT_IN_DOUBLE: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
+    let number = match item.typed_value().ok()? {
+        Atomic::Integer(integer, _) if integer.to_i64().is_some() => return Some(integer.to_i64()?.clamp(first, last)),
+        Atomic::Untyped(text) => try_parse_double(&text)?,
+        Atomic::Float(_) => return None,
+        other => other.to_f64()?,
+    };
+    (number.is_nan() || number.abs() < EXACT_IN_DOUBLE).then(|| (number as i64).clamp(first, last))
 }
 
 #[inline]

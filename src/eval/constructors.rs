@@ -193,7 +193,10 @@ fn leaf_value(kind: NodeKind, name: Option<&QName>, text: Text) -> Result<Text> 
 }
 
 fn computed_name(value: Sequence, kind: NodeKind, statics: &StaticContext) -> Result<QName> {
-    let default = statics.namespace("").filter(|_| kind == NodeKind::Element).map_or("", |namespace| namespace);
+    let default = match statics.namespace("") {
+        Some(namespace) if kind == NodeKind::Element => namespace,
+        _ => "",
+    };
     match optional_item(value)?.as_ref().map(Item::typed_value).transpose()? {
         Some(Atomic::QName(name)) => Ok(name),
         Some(Atomic::String(text, _) | Atomic::Untyped(text)) => {

@@ -92,7 +92,7 @@ impl<'c> ContentSink<'c> {
             }
             Item::Array(_) => item.flatten(&mut |member| self.add(member)),
             Item::Quad(_) => bail!(Code::WrongResult, "a triple cannot be the content of a node"),
-            Item::Function(_) | Item::Map(_) => {
+            Item::Function(_) | Item::Map(_) | Item::Handle(_) => {
                 bail!(Code::XQTY0105, "{} cannot be the content of a node", item.describe())
             }
         }

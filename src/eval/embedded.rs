@@ -8,12 +8,12 @@ use smallvec::SmallVec;
 
 use super::Evaluator;
 use super::flwor::Then;
-use super::lookahead::postponed;
+use super::prefetch::postponed;
 use super::sparql::{ClauseCursor, SolutionSink};
 use super::sql::{RowBatch, Scan, SqlCursor, SqlRow};
 use crate::error::{At, Code, Result, bail};
-use crate::model::types::{SequenceType, Signature};
-use crate::model::{Function, Item, Sequence, Text, term};
+use crate::model::item::Handle;
+use crate::model::{Item, Sequence, Text, term};
 use crate::plan::{self, Clause, Expr, Shard, Sparql, Sql};
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource};
 use crate::threads::Give;
@@ -23,18 +23,15 @@ const SOLUTIONS_IN_A_BATCH: usize = 1024;
 #[derive(Default)]
 struct SparqlState {
     cursor: ClauseCursor,
-    /// The values of the `from` clauses last time, and the dataset that they gave.
-    last: Option<(Vec<Sequence>, Dataset, Sequence)>,
+    last_dataset: Option<KnownDataset>,
 }
 
-/// A dataset as the value of a variable that no script can name.
-fn as_item(dataset: &Dataset) -> Sequence {
-    Function::new(None, Arc::new(Signature { parameters: Vec::new(), result: SequenceType::ANY }), dataset.clone())
-        .into()
-}
-
-fn from_item(item: Item) -> Option<Dataset> {
-    if let Item::Function(holder) = item { holder.body::<Dataset>().cloned() } else { None }
+/// A dataset that serves again for as long as the `from` clauses have the same values.
+struct KnownDataset {
+    sources: Vec<Sequence>,
+    dataset: Dataset,
+    /// What the clauses within get it by.
+    handle: Handle,
 }
 
 impl<'a> Evaluator<'a> {
@@ -54,8 +51,9 @@ impl<'a> Evaluator<'a> {
         self.with_state(clause.state, |this, state: &mut SparqlState| {
             let dataset = this.dataset(clause, state)?;
             if let Dataset::Remote(remote) = &dataset {
+                let may_postpone = this.is_prefetching();
                 let solutions =
-                    this.endpoints.solutions(&clause.plan, environment.resolver, remote, &outer, this.is_rehearsing)?;
+                    this.endpoints.solutions(&clause.plan, environment.resolver, remote, &outer, may_postpone)?;
                 return this.turns(solutions.ok_or_else(postponed)?.iter(), then, |this, solution, then| {
                     this.with_solution(clause, solution.iter().cloned(), rest, then)
                 });
@@ -80,8 +78,10 @@ impl<'a> Evaluator<'a> {
                 let mut batch = Vec::new();
                 solve(&mut |row| {
                     batch.extend(row.iter_mut().map(Option::take));
-                    let is_full = batch.len() == SOLUTIONS_IN_A_BATCH * row.len();
-                    if is_full { give(std::mem::take(&mut batch)) } else { Ok(()) }.map(ControlFlow::Continue)
+                    if batch.len() == SOLUTIONS_IN_A_BATCH * row.len() {
+                        give(std::mem::take(&mut batch))?;
+                    }
+                    Ok(ControlFlow::Continue(()))
                 })?;
                 give(batch)
             };
@@ -111,23 +111,29 @@ impl<'a> Evaluator<'a> {
             plan::Dataset::Own(parts) => parts,
             plan::Dataset::Default => return sources.rdf.default_dataset(&sources.resolver),
             plan::Dataset::Inherited(variable) => {
-                let inherited = self.evaluate(variable)?.get(0).and_then(from_item);
-                return inherited.map_or_else(|| sources.rdf.default_dataset(&sources.resolver), Ok);
+                if let Some(Item::Handle(handle)) = self.evaluate(variable)?.get(0)
+                    && let Some(inherited) = handle.target::<Dataset>()
+                {
+                    return Ok(inherited.clone());
+                }
+                return sources.rdf.default_dataset(&sources.resolver);
             }
         };
         let values: SmallVec<[Sequence; 2]> =
             parts.iter().map(|(_, source)| self.evaluate(source)).collect::<Result<_>>()?;
-        let unchanged = state.last.take().filter(|(before, ..)| before.iter().zip(&values).all(|(a, b)| a.is_same(b)));
-        let (_, dataset, item) = state.last.insert(match unchanged {
+        let is_unchanged = |last: &KnownDataset| last.sources.iter().zip(&values).all(|(a, b)| a.is_same(b));
+        let known = state.last_dataset.take().filter(is_unchanged);
+        let known = state.last_dataset.insert(match known {
             Some(last) => last,
             None => {
                 let dataset = self.load_dataset(clause, parts, &values)?;
-                let item = as_item(&dataset);
-                (values.into_vec(), dataset, item)
+                KnownDataset { sources: values.into_vec(), handle: Handle::new(dataset.clone()), dataset }
             }
         });
-        clause.dataset_slot.into_iter().for_each(|slot| self.set(slot, item.clone()));
-        Ok(dataset.clone())
+        if let Some(slot) = clause.dataset_slot {
+            self.set(slot, Item::from(known.handle.clone()));
+        }
+        Ok(known.dataset.clone())
     }
 
     fn load_dataset(&self, clause: &Sparql, parts: &[(bool, Expr)], values: &[Sequence]) -> Result<Dataset> {

@@ -80,6 +80,10 @@ impl Evaluator<'_> {
                 self.with_state(*state, |this, remembered| this.recall(expression, depends_on, remembered))
             }
             Kind::Candidates(candidates) => self.candidates(candidates),
+            Kind::FreshCopy(operand) => {
+                let original = self.evaluate(operand)?;
+                Ok(original.as_single().and_then(Item::as_node).map(|node| node.in_new_tree(self.next_origin())).into())
+            }
         }
     }
 

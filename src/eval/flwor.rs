@@ -1,6 +1,6 @@
 //! A FLWOR is a pipeline: each clause sets its variables and runs the clauses after it.
 
-use super::shard::stretch;
+use super::shard::own_slice;
 use super::{Evaluator, Sink};
 use crate::error::{At, Code, Error, Result};
 use crate::model::{Atomic, Item, Sequence, with_stack};
@@ -31,7 +31,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    /// Runs clauses of any kind. The last blocking one has those before it run first.
+    /// Runs clauses of any kind. The last blocking clause runs the clauses before it, to gather their tuples.
     pub(super) fn all_clauses(&mut self, clauses: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
         let Some(last) = clauses.iter().rposition(Clause::is_blocking) else { return self.clauses(clauses, then) };
         let (before, after) = (&clauses[..last], &clauses[last + 1..]);
@@ -80,7 +80,7 @@ impl<'a> Evaluator<'a> {
     ) -> Result<()> {
         match clause {
             Clause::For(binding, source) => {
-                let (items, before) = stretch(self.evaluate(source)?, shard);
+                let (items, before) = own_slice(self.evaluate(source)?, shard);
                 self.in_shard(shard, |this| this.for_items(binding, items, before, rest, then)).at(source.span)
             }
             Clause::Stream(binding, stream) => self.stream(binding, stream, shard, rest, then),
@@ -122,9 +122,12 @@ impl<'a> Evaluator<'a> {
 /// A cell does not know its place, as a node does, so a value that fails a cast is placed by the loop over its row.
 #[cold]
 fn in_row(error: Error, variable: &Sequence) -> Error {
-    let row = variable.as_single().filter(|item| matches!(item, Item::Map(_)) && error.has_code(Code::FORG0001));
-    row.and_then(Item::place).into_iter().fold(error, Error::within)
+    let row = variable.as_single().filter(|item| matches!(item, Item::Map(_)));
+    match row.and_then(Item::place) {
+        Some(place) if error.has_code(Code::FORG0001) => error.within(place),
+        _ => error,
+    }
 }
 
-/// Runs the clauses after one, for the tuple that is in the variables.
+/// Runs the remaining clauses, for the tuple that is in the variables.
 pub(super) type Rest<'r, 'a> = &'r mut dyn FnMut(&mut Evaluator<'a>) -> Result<()>;

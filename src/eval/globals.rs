@@ -2,7 +2,7 @@
 
 use std::sync::PoisonError;
 
-use super::{Evaluator, Input, Numbering};
+use super::{Evaluator, Input, Mode, Numbering};
 use crate::error::{At, Code, Error, Result, bail, error};
 use crate::model::types::SequenceType;
 use crate::model::{Item, Sequence};
@@ -41,19 +41,13 @@ impl Evaluator<'_> {
             self.initializing.is_empty().then(|| run.initializing.lock().unwrap_or_else(PoisonError::into_inner));
         let initialize = || {
             self.initializing.push(index);
-            let outer = (
-                std::mem::replace(&mut self.numbering, Numbering::new(index as u64)),
-                std::mem::take(&mut self.may_batch),
-            );
-            let is_rehearsing = std::mem::take(&mut self.is_rehearsing);
-            let value = match global {
-                Some(global) => self.global_value(global).at(global.span),
-                None => self.context_value(),
+            let work_out = |this: &mut Self| match global {
+                Some(global) => this.global_value(global).at(global.span),
+                None => this.context_value(),
             };
-            (self.numbering, self.may_batch) = outer;
-            self.is_rehearsing = is_rehearsing;
+            let value = self.with_numbering(Numbering::new(index as u64), |this| this.in_mode(Mode::Nested, work_out));
             self.initializing.pop();
-            // It is no part of the expression that happened to need it first.
+            // A `try` around the expression that happened to need the value first must not catch its error.
             value.map_err(Error::uncatchable)
         };
         run.globals[index].get_or_init(initialize).clone()

@@ -40,6 +40,10 @@ impl Host for Evaluator<'_> {
         self.run.sources.run.clock.now()
     }
 
+    fn default_seed(&self) -> u64 {
+        if self.run.program.shard.is_some() { 0 } else { self.now().timestamp_micros().cast_unsigned() }
+    }
+
     fn timezone(&self) -> Timezone {
         self.run.timezone
     }

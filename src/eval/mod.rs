@@ -12,10 +12,11 @@ mod globals;
 mod hints;
 mod host;
 mod index;
-mod lookahead;
+mod numbering;
 mod operators;
 mod parallel;
 mod path;
+mod prefetch;
 mod r2rml;
 mod recording;
 mod shard;
@@ -33,13 +34,14 @@ use std::sync::{Mutex, OnceLock};
 
 use rustc_hash::FxHashSet;
 
+use self::numbering::Numbering;
 pub use self::sink::{Abilities, Sink};
 pub use self::template::{OnInvalid, Reject};
 use crate::error::Result;
 use crate::functions::Focus;
 use crate::model::atomic::Timezone;
 use crate::model::name::Fingerprint;
-use crate::model::{Item, Origin, QName, Sequence, Text};
+use crate::model::{Item, QName, Sequence, Text};
 use crate::plan::{Body, Program, Slot, StateId};
 use crate::sources::Sources;
 use crate::sources::resolver::Location;
@@ -77,7 +79,9 @@ pub fn run(
     sink: &mut dyn Sink,
     observer: &mut Observer<'_>,
 ) -> Result<()> {
-    program.shard.iter().for_each(|shard| sources.rdf.number_blank_nodes_from(shard.first_number()));
+    if let Some(shard) = program.shard {
+        sources.rdf.number_blank_nodes_from(shard.first_number());
+    }
     let now = sources.run.clock.now();
     let run = Run {
         program,
@@ -89,7 +93,7 @@ pub fn run(
         initializing: Mutex::new(()),
     };
     let mut observer = |notice| observer(notice);
-    let mut evaluator = Evaluator { observer: Some(&mut observer), may_batch: true, ..Evaluator::new(&run) };
+    let mut evaluator = Evaluator { observer: Some(&mut observer), mode: Mode::Outermost, ..Evaluator::new(&run) };
     evaluator.check_inputs()?;
     evaluator.in_frame(&program.main, |evaluator| evaluator.push(&program.main.expression, sink))
 }
@@ -115,19 +119,15 @@ struct Run<'a> {
     initializing: Mutex<()>,
 }
 
-/// Numbers blank nodes and trees. Each batch and each global variable has a scope of its own, so that the numbers
-/// do not depend on which thread gets there first.
-#[derive(Clone, Copy)]
-struct Numbering {
-    scope: u64,
-    trees: u64,
-    blank_nodes: u64,
-}
-
-impl Numbering {
-    fn new(scope: u64) -> Self {
-        Self { scope, trees: 0, blank_nodes: 0 }
-    }
+/// What part of a run an evaluator is working on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    /// The main body, outside any batch. Only here may a loop hand its batches to other threads.
+    Outermost,
+    /// A batch of a loop, or the value of a global variable.
+    Nested,
+    /// Turns of a loop that are run ahead of their time, only to learn what they will ask an endpoint.
+    Prefetching,
 }
 
 /// One thread's part of a run.
@@ -140,24 +140,21 @@ struct Evaluator<'a> {
     loop_variables: Vec<usize>,
     /// The running SQL clauses, each with the start of its frame.
     sql_loops: Vec<(StateId, usize)>,
-    /// The names, each with its file, that need no further hint.
+    /// The names that a step or a look-up has missed and that have been checked for a near miss, each with its file.
     checked_names: RefCell<FxHashSet<(Text, Fingerprint)>>,
     focus: Option<Focus>,
     call_depth: usize,
     numbering: Numbering,
-    /// For within the loops that shards divide, while none of them is running.
+    /// Where this shard's own numbering stopped at the end of the last divided loop. The next divided loop goes on there.
     shard_numbering: Option<Numbering>,
     states: Vec<Option<Box<dyn Any>>>,
     /// Buffers for templates, kept to spare their allocation.
     spare_terms: Vec<template::Terms>,
     /// The global variables that this thread is in the middle of.
     initializing: Vec<usize>,
-    /// Whether a loop may split into batches here. It may not within a batch or a global variable.
-    may_batch: bool,
+    mode: Mode,
     endpoints: sparql::EndpointAnswers,
-    /// Whether this evaluation only finds out what endpoints will be asked.
-    is_rehearsing: bool,
-    /// A worker has none, and keeps its notices for the thread that has.
+    /// A worker has no observer, and keeps its notices for the main thread.
     observer: Option<&'a mut Observer<'a>>,
     notices: Vec<Notice>,
 }
@@ -178,9 +175,8 @@ impl<'a> Evaluator<'a> {
             states: (0..run.program.states).map(|_| None).collect(),
             spare_terms: Vec::new(),
             initializing: Vec::new(),
-            may_batch: false,
+            mode: Mode::Nested,
             endpoints: sparql::EndpointAnswers::default(),
-            is_rehearsing: false,
             observer: None,
             notices: Vec::new(),
         }
@@ -208,17 +204,28 @@ impl<'a> Evaluator<'a> {
 
     /// Works in a new frame, with no focus.
     fn in_frame<T>(&mut self, body: &Body, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let outer = (std::mem::replace(&mut self.base, self.stack.len()), self.focus.take());
+        let outer_base = std::mem::replace(&mut self.base, self.stack.len());
         self.stack.resize(self.base + body.slots, Sequence::EMPTY);
-        let outcome = work(self);
+        let outcome = self.refocusing(work);
         self.stack.truncate(self.base);
-        (self.base, self.focus) = outer;
+        self.base = outer_base;
         outcome
     }
 
-    /// Lets `work` change the focus, and puts it back afterwards.
+    fn in_mode<T>(&mut self, mode: Mode, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.mode, mode);
+        let outcome = work(self);
+        self.mode = outer;
+        outcome
+    }
+
+    fn is_prefetching(&self) -> bool {
+        self.mode == Mode::Prefetching
+    }
+
+    /// Starts `work` with no focus, and puts the focus back afterwards.
     #[inline]
-    fn refocusing<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    fn refocusing<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let outer = self.focus.take();
         let outcome = work(self);
         self.focus = outer;
@@ -233,30 +240,9 @@ impl<'a> Evaluator<'a> {
         outcome
     }
 
-    fn next_origin(&mut self) -> Origin {
-        self.numbering.trees += 1;
-        Origin {
-            number: (u128::from(self.numbering.scope) << 40) + u128::from(self.numbering.trees),
-            ..Origin::default()
-        }
-    }
-
-    /// Appends the label of a new blank node.
-    fn push_fresh_label(&mut self, label: &mut String) {
-        let mut digits = itoa::Buffer::new();
-        self.numbering.blank_nodes += 1;
-        label.push_str(&self.run.sources.rdf.blank_node_prefix);
-        match self.numbering.scope.checked_sub(self.run.globals.len() as u64) {
-            Some(0) => label.push('b'),
-            Some(batch) => label.extend(["b", digits.format(batch), "_"]),
-            None => label.extend(["g", digits.format(self.numbering.scope), "_"]),
-        }
-        label.push_str(digits.format(self.numbering.blank_nodes));
-    }
-
     fn notify(&mut self, notice: Notice) -> Result<()> {
         match &mut self.observer {
-            _ if self.is_rehearsing => Ok(()),
+            _ if self.mode == Mode::Prefetching => Ok(()),
             Some(observer) => observer(notice),
             None => {
                 self.notices.push(notice);

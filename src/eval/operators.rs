@@ -107,7 +107,10 @@ impl Evaluator<'_> {
 
     pub(super) fn lookup(&mut self, containers: &Expr, keys: Option<&Expr>) -> Result<Sequence> {
         let containers = self.evaluate(containers)?;
-        let keys = keys.filter(|_| !containers.is_empty()).map(|keys| self.evaluate(keys)).transpose()?;
+        if containers.is_empty() {
+            return Ok(containers);
+        }
+        let keys = keys.map(|keys| self.evaluate(keys)).transpose()?;
         let mut found = SequenceBuilder::default();
         containers.try_each(|container| {
             match (container, &keys) {
@@ -140,7 +143,7 @@ fn look_up(container: &Item, key: &Item) -> Result<Sequence> {
     match (container, key.typed_value()?) {
         (Item::Map(map), value) => {
             // Beside a string, a term is its text.
-            let by_text = || map.option(key.as_str().filter(|_| matches!(key, Item::Term(_)))?);
+            let by_text = || if let Item::Term(_) = key { map.option(key.as_str()?) } else { None };
             Ok(map.get(&value).or_else(by_text).cloned().unwrap_or_default())
         }
         (Item::Array(array), position @ Atomic::Integer(..)) => array.member(&position).cloned(),

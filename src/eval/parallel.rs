@@ -3,8 +3,8 @@
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 use super::flwor::Then;
-use super::recording::{Piece, Recorder};
-use super::{Evaluator, Numbering, Sink};
+use super::recording::{Recorder, Recording};
+use super::{Evaluator, Mode, Numbering, Sink};
 use crate::error::Result;
 use crate::plan::{Expr, Shard};
 use crate::threads::{Give, in_order};
@@ -16,9 +16,9 @@ pub struct Ticket {
 }
 
 impl Ticket {
-    /// Waits for that number, and passes it on with this batch's own count added.
+    /// Waits for the number of earlier items, and passes it on with this batch's own count added.
     pub fn offset(self, count: usize) -> usize {
-        // Nothing comes to the first batch, nor after one that failed, and then the result is not wanted.
+        // Nothing comes to the first batch. Nor does anything come after a batch that failed, but then no result is used.
         let offset = self.before.recv().unwrap_or(0);
         let _ = self.after.send(offset + count);
         offset
@@ -58,31 +58,35 @@ impl<'a> Evaluator<'a> {
         then: &mut Then<'_, 'a>,
         work: impl Work<B>,
     ) -> Result<()> {
-        let (mut scope, (_, mut before)) = (self.numbering.scope, sync_channel(1));
+        let first_scope = self.numbering.scope;
         let jobs = |give: Give<'_, Job<B>>| {
+            let (_, mut before) = sync_channel(1);
+            let mut scope = first_scope;
             source(&mut |batch| {
                 let (after, next) = sync_channel(1);
                 scope += 1;
                 give(Job { batch, ticket: Ticket { before: std::mem::replace(&mut before, next), after }, scope })
             })
         };
-        let (Then::Return { body, sink, is_parallel: true }, true) = (&mut *then, self.may_batch) else {
+        let (Then::Return { body, sink, is_parallel: true }, Mode::Outermost) = (&mut *then, self.mode) else {
             return jobs(&mut |job| work(self, job.batch, job.ticket, then));
         };
-        // Each batch is numbered on its own, with any number of threads, so that the output is the same.
-        let numbered = |this: &mut Self, job: Job<B>, then: &mut Then<'_, 'a>| {
-            this.numbering = Numbering::new(job.scope);
-            work(this, job.batch, job.ticket, then)
-        };
-        self.may_batch = false;
         let outcome = if self.run.inputs.threads > 1 {
             let only = self.on_workers(jobs, body, *sink, &work);
-            only.and_then(|only| only.into_iter().try_for_each(|job| numbered(self, job, then)))
+            only.and_then(|only| only.map_or(Ok(()), |job| self.do_job(job, then, &work)))
         } else {
-            jobs(&mut |job| numbered(self, job, then))
+            jobs(&mut |job| self.do_job(job, then, &work))
         };
-        (self.may_batch, self.numbering) = (true, Numbering::new(scope + 1));
+        // The scope is now that of the last batch whose results were taken. Workers may have run ahead of a batch that
+        // failed, but that must not show in what is numbered after a `catch`.
+        self.numbering = Numbering::new(self.numbering.scope + 1);
         outcome
+    }
+
+    /// Each batch is numbered on its own, with any number of threads, so that the output is the same.
+    fn do_job<B>(&mut self, job: Job<B>, then: &mut Then<'_, 'a>, work: &impl Work<B>) -> Result<()> {
+        self.numbering = Numbering::new(job.scope);
+        self.in_mode(Mode::Nested, |this| work(this, job.batch, job.ticket, then))
     }
 
     /// Gives the job back if it is the only one.
@@ -94,24 +98,25 @@ impl<'a> Evaluator<'a> {
         work: &impl Work<B>,
     ) -> Result<Option<Job<B>>> {
         let (run, base, call_depth) = (self.run, self.base, self.call_depth);
-        let surroundings = (self.stack.clone(), self.loop_variables.clone(), self.focus.clone());
+        let surroundings =
+            (self.stack.clone(), self.loop_variables.clone(), self.sql_loops.clone(), self.focus.clone());
         let abilities = sink.abilities();
         let new_worker = || {
-            let (stack, loop_variables, focus) = surroundings.clone();
-            let mut worker = Evaluator { stack, base, loop_variables, focus, call_depth, ..Evaluator::new(run) };
-            let mut spare = Piece::default();
-            move |job: Job<B>, give: Give<'_, Piece>| {
-                worker.numbering = Numbering::new(job.scope);
+            let (stack, loop_variables, sql_loops, focus) = surroundings.clone();
+            let mut worker =
+                Evaluator { stack, base, loop_variables, sql_loops, focus, call_depth, ..Evaluator::new(run) };
+            let mut spare = Recording::default();
+            move |job: Job<B>, give: Give<'_, Recording>| {
+                spare.scope = job.scope;
                 let mut recorder = Recorder::new(abilities, std::mem::take(&mut spare), give);
-                let outcome = work(
-                    &mut worker,
-                    job.batch,
-                    job.ticket,
-                    &mut Then::Return { body, sink: &mut recorder, is_parallel: false },
-                );
+                let outcome =
+                    worker.do_job(job, &mut Then::Return { body, sink: &mut recorder, is_parallel: false }, work);
                 spare = recorder.finish(std::mem::take(&mut worker.notices), outcome);
             }
         };
-        in_order(run.inputs.threads, jobs, new_worker, |piece| piece.replay(sink, &mut |notice| self.notify(notice)))
+        in_order(run.inputs.threads, jobs, new_worker, |recording| {
+            self.numbering = Numbering::new(recording.scope);
+            recording.replay(sink, &mut |notice| self.notify(notice))
+        })
     }
 }

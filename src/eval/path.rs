@@ -38,6 +38,11 @@ impl Evaluator<'_> {
             }
             return if rest.is_empty() { Ok(found) } else { self.steps(found, rest) };
         }
+        let nodes = self.start_of_path(start, steps)?;
+        self.steps(nodes, steps)
+    }
+
+    pub(super) fn start_of_path(&mut self, start: &Expr, steps: &[Step]) -> Result<Sequence> {
         let nodes = self.evaluate(start).map_err(|error| hint_at_iri(error, steps))?;
         match nodes.as_single() {
             Some(item)
@@ -45,7 +50,7 @@ impl Evaluator<'_> {
             {
                 Err(not_a_node(item).with_code(Code::XPTY0020))
             }
-            _ => self.steps(nodes, steps),
+            _ => Ok(nodes),
         }
     }
 
@@ -56,6 +61,7 @@ impl Evaluator<'_> {
     fn step(&mut self, nodes: &Sequence, step: &Step) -> Result<Sequence> {
         let mut found = SequenceBuilder::default();
         let is_position_free = step.predicates.iter().all(|predicate| predicate.kind == PredicateKind::Condition);
+        // The descendants of a node within the last node that was scanned have been found already.
         let mut scanned: Option<Node> = None;
         nodes.try_each(|item| {
             let node = item.as_node().ok_or_else(|| not_a_node(item))?;
@@ -77,34 +83,48 @@ impl Evaluator<'_> {
     }
 
     /// Applies predicates to the nodes of an axis, going no further along it than a constant position needs.
-    fn select(&mut self, mut nodes: impl Iterator<Item = Node>, predicates: &[Predicate]) -> Result<Sequence> {
+    fn select(&mut self, nodes: impl Iterator<Item = Node>, predicates: &[Predicate]) -> Result<Sequence> {
         let leading = predicates.iter().take_while(|predicate| predicate.kind == PredicateKind::Condition).count();
         let (conditions, rest) = predicates.split_at(leading);
-        let constant = |predicate: &Predicate| match &*predicate.test.kind {
-            ExprKind::Constant(value) => usize::try_from(value.as_single()?.as_atomic()?.to_i64()?).ok(),
-            _ => None,
-        };
-        let enough = rest.first().and_then(constant).unwrap_or(usize::MAX);
+        // To stop early spares the errors of the conditions, which the optimiser allows by the kind of the position.
+        let position = rest.first().filter(|next| conditions.is_empty() || next.kind == PredicateKind::Invariant);
+        let enough = position.and_then(constant_position).unwrap_or(usize::MAX);
         let passing = if conditions.is_empty() {
             nodes.take(enough).collect()
         } else {
-            self.refocusing(|this| {
-                let (mut passing, mut count) = (SequenceBuilder::default(), 0);
-                while let Some(node) = nodes.next().filter(|_| count < enough) {
-                    this.check_running()?;
-                    this.focus = Some(Focus { item: node.into(), position: 1, size: 1 });
-                    if conditions
-                        .iter()
-                        .try_fold(true, |holds, each| Ok::<_, Error>(holds && this.test(&each.test)?))?
-                    {
-                        this.focus.take().into_iter().for_each(|focus| passing.push(focus.item));
-                        count += 1;
-                    }
-                }
-                Ok(passing.finish())
-            })?
+            self.refocusing(|this| this.first_passing(nodes, conditions, enough))?
         };
         rest.iter().try_fold(passing, |items, predicate| self.filter(items, predicate))
+    }
+
+    fn first_passing(
+        &mut self,
+        nodes: impl Iterator<Item = Node>,
+        conditions: &[Predicate],
+        enough: usize,
+    ) -> Result<Sequence> {
+        let mut passing = SequenceBuilder::default();
+        let mut count = 0;
+        for node in nodes {
+            if count == enough {
+                break;
+            }
+            self.check_running()?;
+            self.focus = Some(Focus { item: node.into(), position: 1, size: 1 });
+            if conditions.iter().try_fold(true, |holds, each| Ok::<_, Error>(holds && self.test(&each.test)?))? {
+                self.move_focus_to(&mut passing);
+                count += 1;
+            }
+        }
+        Ok(passing.finish())
+    }
+
+    /// Keeps the context item without a clone.
+    #[inline]
+    fn move_focus_to(&mut self, items: &mut SequenceBuilder) {
+        if let Some(focus) = self.focus.take() {
+            items.push(focus.item);
+        }
     }
 
     pub(super) fn filter(&mut self, items: Sequence, predicate: &Predicate) -> Result<Sequence> {
@@ -124,7 +144,7 @@ impl Evaluator<'_> {
                 let mut passing = SequenceBuilder::default();
                 self.for_each_focus(items, |this| {
                     if this.passes(predicate)? {
-                        this.focus.take().into_iter().for_each(|focus| passing.push(focus.item));
+                        this.move_focus_to(&mut passing);
                     }
                     Ok(())
                 })?;
@@ -174,6 +194,11 @@ impl Evaluator<'_> {
 #[cold]
 fn not_a_node(item: &Item) -> Error {
     error!(Code::XPTY0019, "a step can only start from a node, not from {}", item.describe())
+}
+
+fn constant_position(predicate: &Predicate) -> Option<usize> {
+    let ExprKind::Constant(value) = &*predicate.test.kind else { return None };
+    usize::try_from(value.as_single()?.as_atomic()?.to_i64()?).ok()
 }
 
 fn number_in(value: &Sequence) -> Option<Atomic> {

@@ -9,12 +9,14 @@ use crate::model::{Item, Origin, Receiver, TreeBuilder};
 use crate::serialize::EncodedQuads;
 use crate::threads::Give;
 
-/// A batch that gives more is handed over in pieces, so memory is bounded however much each record yields.
+/// A batch that gives more is handed over in several recordings, so memory is bounded however much each record yields.
 const MOST_BYTES: usize = 256 << 10;
 const MOST_ITEMS: usize = 4096;
 
 #[derive(Default)]
-pub struct Piece {
+pub struct Recording {
+    /// The numbering scope of the batch that it comes from.
+    pub scope: u64,
     quads: EncodedQuads,
     /// An absent item stands for the next of `elements`.
     items: Vec<Option<Item>>,
@@ -23,7 +25,7 @@ pub struct Piece {
     failure: Option<Error>,
 }
 
-impl Piece {
+impl Recording {
     pub fn replay(self, sink: &mut dyn Sink, notify: Give<'_, Notice>) -> Result<()> {
         if !self.quads.is_empty() {
             sink.encoded(&self.quads)?;
@@ -33,10 +35,10 @@ impl Piece {
         for item in self.items {
             match item {
                 Some(item) => sink.item(item)?,
-                None => elements.next().into_iter().try_for_each(|element| match sink.receiver()? {
-                    Some(receiver) => element.replay(receiver),
-                    None => sink.item(element.into()),
-                })?,
+                None => match (elements.next(), sink.receiver()?) {
+                    (Some(element), Some(receiver)) => element.replay(receiver)?,
+                    (element, _) => sink.items(element.into())?,
+                },
             }
         }
         self.notices.into_iter().try_for_each(notify)?;
@@ -44,35 +46,35 @@ impl Piece {
     }
 
     fn with_room_for_as_much(&self) -> Self {
-        Self { quads: self.quads.with_room_for_as_many(), ..Self::default() }
+        Self { scope: self.scope, quads: self.quads.with_room_for_as_many(), ..Self::default() }
     }
 }
 
 pub struct Recorder<'r> {
     abilities: Abilities,
-    piece: Piece,
-    give: Give<'r, Piece>,
+    recording: Recording,
+    give: Give<'r, Recording>,
 }
 
 impl<'r> Recorder<'r> {
-    pub fn new(abilities: Abilities, empty: Piece, give: Give<'r, Piece>) -> Self {
-        Self { abilities, piece: empty, give }
+    pub fn new(abilities: Abilities, empty: Recording, give: Give<'r, Recording>) -> Self {
+        Self { abilities, recording: empty, give }
     }
 
-    /// Hands over the last piece, and gives an empty one for the next batch.
-    pub fn finish(self, notices: Vec<Notice>, outcome: Result<()>) -> Piece {
-        let empty = self.piece.with_room_for_as_much();
-        let _ = (self.give)(Piece { notices, failure: outcome.err(), ..self.piece });
+    /// Hands over the last recording of a batch, and gives an empty recording for the next batch.
+    pub fn finish(self, notices: Vec<Notice>, outcome: Result<()>) -> Recording {
+        let empty = self.recording.with_room_for_as_much();
+        let _ = (self.give)(Recording { notices, failure: outcome.err(), ..self.recording });
         empty
     }
 
     #[inline]
     fn make_room(&mut self) -> Result<()> {
-        if self.piece.quads.text().len() < MOST_BYTES && self.piece.items.len() < MOST_ITEMS {
+        if self.recording.quads.text().len() < MOST_BYTES && self.recording.items.len() < MOST_ITEMS {
             return Ok(());
         }
-        let empty = self.piece.with_room_for_as_much();
-        (self.give)(std::mem::replace(&mut self.piece, empty))
+        let empty = self.recording.with_room_for_as_much();
+        (self.give)(std::mem::replace(&mut self.recording, empty))
     }
 }
 
@@ -80,7 +82,7 @@ impl Sink for Recorder<'_> {
     fn item(&mut self, item: Item) -> Result<()> {
         match item {
             Item::Quad(quad) if self.abilities.takes_encoded_quads => self.quad(quad.as_ref().as_ref()),
-            other => self.make_room().map(|()| self.piece.items.push(Some(other))),
+            other => self.make_room().map(|()| self.recording.items.push(Some(other))),
         }
     }
 
@@ -88,7 +90,7 @@ impl Sink for Recorder<'_> {
         if !self.abilities.takes_encoded_quads {
             return self.item(quad.into_owned().into());
         }
-        self.make_room().map(|()| self.piece.quads.push(quad))
+        self.make_room().map(|()| self.recording.quads.push(quad))
     }
 
     fn receiver(&mut self) -> Result<Option<&mut dyn Receiver>> {
@@ -96,7 +98,7 @@ impl Sink for Recorder<'_> {
             return Ok(None);
         }
         self.make_room()?;
-        self.piece.items.push(None);
-        Ok(Some(self.piece.elements.get_or_insert_with(|| TreeBuilder::document(Origin::default()))))
+        self.recording.items.push(None);
+        Ok(Some(self.recording.elements.get_or_insert_with(|| TreeBuilder::document(Origin::default()))))
     }
 }

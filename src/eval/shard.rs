@@ -6,37 +6,38 @@ use crate::model::Sequence;
 use crate::plan::Shard;
 
 impl Evaluator<'_> {
-    /// What is made in `work` gets numbers that no other shard uses, and moves on none that the shards have in common.
+    /// Runs a shard's turns of a loop. The blank nodes and trees that they make get numbers that no other shard uses,
+    /// and the numbering outside the loop stays the same in all shards.
     pub(super) fn in_shard<T>(&mut self, shard: Option<Shard>, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let Some(shard) = shard else { return work(self) };
-        let own = self.shard_numbering.take().unwrap_or(Numbering::new(shard.first_number()));
-        let common = std::mem::replace(&mut self.numbering, own);
-        let outcome = work(self);
-        self.shard_numbering = Some(std::mem::replace(&mut self.numbering, common));
-        outcome
+        self.with_numbering(self.shard_numbering.unwrap_or(Numbering::new(shard.first_number())), |this| {
+            let outcome = work(this);
+            this.shard_numbering = Some(this.numbering);
+            outcome
+        })
     }
 }
 
-/// A shard's stretch of some items, and how many come before it.
+/// The items that are a shard's, and how many items come before them.
 #[inline]
-pub fn stretch(items: Sequence, shard: Option<Shard>) -> (Sequence, usize) {
+pub fn own_slice(items: Sequence, shard: Option<Shard>) -> (Sequence, usize) {
     let Some(shard) = shard else { return (items, 0) };
     let range = shard.range(items.len());
     (items.slice(range.clone()), range.start)
 }
 
-/// So that a small input is spread evenly too, every shard reads the first parts of a stream, and takes a stretch of each.
-const PARTS_IN_COMMON: usize = 32;
+/// Every shard reads this many batches of a stream and takes a slice of each, so that a small input is spread evenly too.
+const BATCHES_IN_COMMON: usize = 32;
 
-/// Deals out a stream: by files if there are enough of them, and else by parts.
-pub struct Dealer {
-    /// Nothing if all that is left to deal is this run's.
+/// Divides a stream among the shards: by files if there are enough files, and otherwise by batches.
+pub struct Partitioner {
+    /// Nothing if there are no shards, or once the files have been divided.
     pub shard: Option<Shard>,
-    /// Whether the records are numbered, so that none can be passed over unread.
+    /// Whether the loop numbers its records, so that every shard must read all batches to count them.
     pub counts_all: bool,
 }
 
-impl Dealer {
+impl Partitioner {
     pub fn own_files<T>(&mut self, files: Vec<T>) -> Vec<T> {
         let Some(shard) = self.shard.take_if(|shard| !self.counts_all && files.len() >= shard.count()) else {
             return files;
@@ -44,12 +45,14 @@ impl Dealer {
         files.into_iter().enumerate().filter(|(number, _)| shard.has_turn(*number)).map(|(_, file)| file).collect()
     }
 
-    pub fn reads(&self, part: usize) -> bool {
-        self.sharing(part).is_some() || self.shard.is_none_or(|shard| shard.has_turn(part))
+    /// Whether this run must parse the batch with this number.
+    pub fn reads(&self, batch: usize) -> bool {
+        self.slice_of(batch).is_some() || self.shard.is_none_or(|shard| shard.has_turn(batch))
     }
 
-    /// Whose stretch to take of a part that is read, unless that is all of it.
-    pub fn sharing(&self, part: usize) -> Option<Shard> {
-        self.shard.filter(|_| self.counts_all || part < PARTS_IN_COMMON).map(|shard| shard.rotated(part))
+    /// If all shards read a batch, the shard whose slice of its records this run takes.
+    pub fn slice_of(&self, batch: usize) -> Option<Shard> {
+        let is_common = self.counts_all || batch < BATCHES_IN_COMMON;
+        if is_common { self.shard.map(|shard| shard.rotated(batch)) } else { None }
     }
 }

@@ -5,25 +5,27 @@ use rustc_hash::FxHashSet;
 use super::calls::builtin_argument;
 use super::conversion::convert;
 use super::flwor::Then;
-use super::lookahead::postponed;
-use super::shard::{Dealer, stretch};
+use super::prefetch::postponed;
+use super::shard::{Partitioner, own_slice};
 use super::{Evaluator, Input};
-use crate::error::{At, Result};
+use crate::error::{At, Error, Result};
 use crate::functions::{Args, Context, all_rows, rows_in};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{AtomicType, Item, Origin, Sequence, Text};
-use crate::plan::{Clause, Documents, Expr, For, RowCall, Shard, Stream};
-use crate::sources::resolver::Location;
+use crate::plan::{Clause, Documents, Expr, For, Repetition, RowCall, Shard, Stream};
+use crate::sources::resolver::{Location, Reading};
 use crate::sources::rows::RowBatch;
 use crate::sources::xml::{Batch, to_tree};
 use crate::sources::{Collection, Sources};
 use crate::threads::Give;
 
-/// The documents that a clause has read so far.
+/// The files that a clause has read so far.
 #[derive(Default)]
 struct Streamed(FxHashSet<Location>);
 
+/// The share of a stream that one job works on.
 enum Part {
+    /// Documents or rows that are not streamed after all.
     Loaded(Sequence),
     /// Batches that end between two records.
     Unparsed(Vec<Batch>, Origin),
@@ -41,20 +43,25 @@ impl<'a> Evaluator<'a> {
         rest: &[Clause],
         then: &mut Then<'_, 'a>,
     ) -> Result<()> {
-        if self.is_rehearsing {
+        if self.is_prefetching() {
             return Err(postponed());
         }
-        let mut dealer = Dealer { shard, counts_all: binding.position.is_some() };
-        let parts = self.parts(stream, &mut dealer).at(stream.span)?;
+        let unreadable = |error: Error| match stream.documents {
+            // The input is loaded as a global variable is, and no `try` catches the errors of that.
+            Documents::Input(_) => error.uncatchable().at(stream.span),
+            _ => error.at(stream.span),
+        };
+        let mut partitioner = Partitioner { shard, counts_all: binding.position.is_some() };
+        let parts = self.parts(stream, &mut partitioner).at(stream.span)?;
         let source = |give: Give<'_, (usize, Part)>| {
-            let mut own = parts.enumerate().filter(|(number, part)| part.is_err() || dealer.reads(*number));
-            own.try_for_each(|(number, part)| give((number, part.at(stream.span)?)))
+            let mut own = parts.enumerate().filter(|(number, part)| part.is_err() || partitioner.reads(*number));
+            own.try_for_each(|(number, part)| give((number, part.map_err(unreadable)?)))
         };
         self.in_batches(shard, source, then, |this, (number, part), ticket, then| {
             let roots = match part {
                 Part::Loaded(items) => items,
-                Part::Unparsed(batches, origin) => to_tree(batches, origin).at(stream.span)?.into(),
-                Part::Rows(batch) => rows_in(&batch, this.run.sources).at(stream.span)?,
+                Part::Unparsed(batches, origin) => to_tree(batches, origin).map_err(unreadable)?.into(),
+                Part::Rows(batch) => rows_in(&batch, this.run.sources).map_err(unreadable)?,
             };
             let records = match &stream.documents {
                 Documents::Rows(call) => call.conditions.iter().try_fold(roots, |rows, each| this.filter(rows, each)),
@@ -62,23 +69,23 @@ impl<'a> Evaluator<'a> {
             };
             let records = records.at(stream.span)?;
             let offset = if binding.position.is_some() { ticket.offset(records.len()) } else { 0 };
-            let (records, before) = stretch(records, dealer.sharing(number));
+            let (records, before) = own_slice(records, partitioner.slice_of(number));
             this.for_items(binding, records, offset + before, rest, then).at(stream.span)
         })
     }
 
-    fn parts<'s>(&mut self, stream: &'s Stream, dealer: &mut Dealer) -> Result<Parts<'s>>
+    fn parts<'s>(&mut self, stream: &'s Stream, partitioner: &mut Partitioner) -> Result<Parts<'s>>
     where
         'a: 's,
     {
         let (sources, inputs) = (self.run.sources, self.run.inputs);
-        // What else has loaded a file may differ between shards, and they must all cut it alike.
-        let is_sharded = dealer.shard.is_some();
+        // A file that is loaded already is not read again. But that may differ between shards, which must cut it alike.
+        let uses_loaded = partitioner.shard.is_none();
         let documents = match &stream.documents {
-            Documents::Rows(call) => return self.rows(call, stream, is_sharded),
+            Documents::Rows(call) => return self.rows(call, stream, uses_loaded),
             Documents::Input(whole) => match &inputs.context {
                 Some(Input::Document(location)) => Collection::Files(vec![location.clone()]),
-                _ => Collection::Supplied(self.evaluate(whole)?),
+                _ => return Ok(only(Ok(self.start_of_path(whole, &stream.steps)?))),
             },
             Documents::Named(reference, statics) => match self.reference(reference)? {
                 Some(reference) => {
@@ -90,36 +97,48 @@ impl<'a> Evaluator<'a> {
                 sources.collection(self.reference(reference)?.as_deref(), statics.base_uri.as_deref())?
             }
         };
-        Ok(match documents {
-            Collection::Supplied(items) => only(Ok(items)),
-            Collection::Files(files) => {
-                let files = dealer.own_files(files);
-                let are_new = self.are_new(&files, stream);
-                Box::new(files.into_iter().flat_map(move |file| {
-                    let is_new = are_new && (is_sharded || !sources.documents.is_loaded(&file));
-                    parts_of(sources, &file, stream, is_new)
-                }))
+        let mut files = match documents {
+            Collection::Supplied(items) => return Ok(only(Ok(items))),
+            Collection::Files(files) => files,
+        };
+        // Steps give nodes in document order, in which documents go by their URIs.
+        if !stream.steps.is_empty() {
+            files.sort_by(|a, b| a.uri().cmp(b.uri()));
+        }
+        let files = partitioner.own_files(files);
+        let streams_these = self.streams(&files, stream);
+        Ok(Box::new(files.into_iter().flat_map(move |file| {
+            if streams_these && may_stream(&file, stream) && !(uses_loaded && sources.documents.is_loaded(&file)) {
+                batches_of(sources, &file, stream)
+            } else {
+                only(sources.documents.get(&sources.resolver, &file).map(Sequence::from))
             }
-        })
+        })))
     }
 
-    fn rows(&mut self, call: &RowCall, stream: &Stream, is_sharded: bool) -> Result<Parts<'static>> {
+    fn rows(&mut self, call: &RowCall, stream: &Stream, uses_loaded: bool) -> Result<Parts<'static>> {
         let argument = |(index, operand): (usize, &Expr)| {
             builtin_argument(&call.function, index, self.evaluate(operand)?).at(operand.span)
         };
         let arguments = call.arguments.iter().enumerate().map(argument).collect::<Result<Vec<_>>>()?;
         let file = call.format.file(&mut Context { host: self, statics: &call.statics }, Args(&arguments))?;
         let (sources, Some(file)) = (self.run.sources, file) else { return Ok(only(Ok(Sequence::EMPTY))) };
-        let is_new = self.are_new(std::slice::from_ref(&file.location), stream);
-        if !is_new || !may_stream(&file.location, stream) || (!is_sharded && sources.tables.is_loaded(&file)) {
-            return Ok(only(all_rows(&file, sources)));
+        if self.streams(std::slice::from_ref(&file.location), stream)
+            && may_stream(&file.location, stream)
+            && !(uses_loaded && sources.tables.is_loaded(&file))
+        {
+            let batches = file.open(&sources.resolver, reading(stream))?.with_batch_size(sources.tables.batch_size);
+            Ok(Box::new(batches.map(|batch| batch.map(Part::Rows))))
+        } else {
+            Ok(only(all_rows(&file, sources)))
         }
-        Ok(Box::new(file.open(&sources.resolver)?.map(|batch| batch.map(Part::Rows))))
     }
 
-    /// A file that the same clause asks for again is probably a look-up table, and is kept.
-    fn are_new(&mut self, files: &[Location], stream: &Stream) -> bool {
-        self.with_state(stream.state, |_, seen: &mut Streamed| files.iter().all(|file| seen.0.insert(file.clone())))
+    /// Whether a clause streams these files, given the files that it has read before.
+    fn streams(&mut self, files: &[Location], stream: &Stream) -> bool {
+        stream.repetition != Repetition::Loads
+            || self
+                .with_state(stream.state, |_, seen: &mut Streamed| files.iter().all(|file| seen.0.insert(file.clone())))
     }
 
     fn reference(&mut self, operand: &Expr) -> Result<Option<Text>> {
@@ -130,11 +149,8 @@ impl<'a> Evaluator<'a> {
     }
 }
 
-fn parts_of(sources: &Sources, file: &Location, stream: &Stream, is_new: bool) -> Parts<'static> {
-    if !is_new || !may_stream(file, stream) {
-        return only(sources.documents.get(&sources.resolver, file).map(Sequence::from));
-    }
-    match sources.documents.open(&sources.resolver, file, stream.records.clone()) {
+fn batches_of(sources: &Sources, file: &Location, stream: &Stream) -> Parts<'static> {
+    match sources.documents.open(&sources.resolver, file, stream.records.clone(), reading(stream)) {
         Ok((splitter, origin)) => {
             Box::new(splitter.between_records().map(move |batches| Ok(Part::Unparsed(batches?, origin.clone()))))
         }
@@ -144,6 +160,10 @@ fn parts_of(sources: &Sources, file: &Location, stream: &Stream, is_new: bool) -
 
 fn may_stream(file: &Location, stream: &Stream) -> bool {
     stream.is_only_reader || file.can_be_read_again()
+}
+
+fn reading(stream: &Stream) -> Reading {
+    if stream.repetition == Repetition::Never { Reading::Last } else { Reading::Repeatable }
 }
 
 fn only(items: Result<Sequence>) -> Parts<'static> {

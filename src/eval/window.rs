@@ -18,7 +18,9 @@ impl<'a> Evaluator<'a> {
             let last = end.unwrap_or(items.len() - 1);
             if end.is_some() || !window.only_end {
                 self.bind_edge(&window.start, &items, start);
-                window.end.iter().for_each(|edge| self.bind_edge(edge, &items, last));
+                if let Some(edge) = &window.end {
+                    self.bind_edge(edge, &items, last);
+                }
                 self.bind(window.slot, items.slice(start..last + 1), window.declared.as_ref())
                     .at(window.source.span)?;
                 rest(self)?;
@@ -43,8 +45,12 @@ impl<'a> Evaluator<'a> {
         let neighbours =
             [(edge.previous, index.checked_sub(1)), (edge.current, Some(index)), (edge.next, Some(index + 1))];
         for (slot, index) in neighbours {
-            slot.into_iter().for_each(|slot| self.set(slot, index.and_then(|index| items.get(index))));
+            if let Some(slot) = slot {
+                self.set(slot, index.and_then(|index| items.get(index)));
+            }
         }
-        edge.position.into_iter().for_each(|slot| self.set(slot, index + 1));
+        if let Some(slot) = edge.position {
+            self.set(slot, index + 1);
+        }
     }
 }

@@ -2,46 +2,45 @@
 
 use chrono::{Datelike, Timelike};
 
-use super::{Builtin, Context, builtin};
+use super::{Builtin, Context, Effects, declared, pure};
 use crate::model::atomic::DateTime;
 use crate::model::{Atomic, AtomicType, Node, NodeKind, QName, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:node-name([node()? := .]) as xs:QName?", |_, args| {
+    declared("fn:node-name([node()? := .]) as xs:QName?", Effects::NONE, |_, args| {
         Ok(args.node(0).and_then(name_of).cloned().map(Atomic::QName).into())
     }),
-    builtin("fn:nilled([node()? := .]) as xs:boolean?", |_, args| {
+    declared("fn:nilled([node()? := .]) as xs:boolean?", Effects::NONE, |_, args| {
         Ok(args.node(0).filter(|node| node.kind() == NodeKind::Element).map(|_| false).into())
     }),
-    builtin("fn:string([item()? := .]) as xs:string", |_, args| {
+    pure("fn:string([item()? := .]) as xs:string", |_, args| {
         Ok(args.item(0).map(|item| item.to_text()).transpose()?.unwrap_or_default().into())
     }),
-    builtin("fn:data([item()* := .]) as xs:anyAtomicType*", |_, args| args[0].clone().atomize()),
-    builtin("fn:base-uri([node()? := .]) as xs:anyURI?", |_, args| {
+    pure("fn:data([item()* := .]) as xs:anyAtomicType*", |_, args| args[0].clone().atomize()),
+    declared("fn:base-uri([node()? := .]) as xs:anyURI?", Effects::NONE, |_, args| {
         Ok(args.node(0).and_then(Node::base_uri).map(Atomic::AnyUri).into())
     }),
-    builtin("fn:document-uri([node()? := .]) as xs:anyURI?", |_, args| {
+    declared("fn:document-uri([node()? := .]) as xs:anyURI?", Effects::NONE, |_, args| {
         let document = args.node(0).filter(|node| node.kind() == NodeKind::Document);
         Ok(document.and_then(|node| node.origin().document_uri.clone()).map(Atomic::AnyUri).into())
     }),
-    builtin("fn:true() as xs:boolean", |_, _| Ok(true.into())),
-    builtin("fn:false() as xs:boolean", |_, _| Ok(false.into())),
-    builtin("fn:boolean(item()*) as xs:boolean", |_, args| Ok(args[0].effective_boolean()?.into())),
-    builtin("fn:not(item()*) as xs:boolean", |_, args| Ok((!args[0].effective_boolean()?).into())),
-    builtin("fn:position() as xs:integer", |context, _| Ok(context.host.focus()?.position.into())),
-    builtin("fn:last() as xs:integer", |context, _| Ok(context.host.focus()?.size.into())),
-    builtin("fn:current-dateTime() as xs:dateTimeStamp", |context, _| Ok(now(context, AtomicType::DateTimeStamp))),
-    builtin("fn:current-date() as xs:date", |context, _| Ok(now(context, AtomicType::Date))),
-    builtin("fn:current-time() as xs:time", |context, _| Ok(now(context, AtomicType::Time))),
-    builtin("fn:implicit-timezone() as xs:dayTimeDuration", |context, _| {
+    pure("fn:true() as xs:boolean", |_, _| Ok(true.into())),
+    pure("fn:false() as xs:boolean", |_, _| Ok(false.into())),
+    declared("fn:boolean(item()*) as xs:boolean", Effects::NONE, |_, args| Ok(args[0].effective_boolean()?.into())),
+    declared("fn:not(item()*) as xs:boolean", Effects::NONE, |_, args| Ok((!args[0].effective_boolean()?).into())),
+    declared("fn:position() as xs:integer", Effects::FOCUS, |context, _| Ok(context.host.focus()?.position.into())),
+    declared("fn:last() as xs:integer", Effects::FOCUS, |context, _| Ok(context.host.focus()?.size.into())),
+    declared("fn:current-dateTime() as xs:dateTimeStamp", Effects::READS_CLOCK, |context, _| {
+        Ok(now(context, AtomicType::DateTimeStamp))
+    }),
+    declared("fn:current-date() as xs:date", Effects::READS_CLOCK, |context, _| Ok(now(context, AtomicType::Date))),
+    declared("fn:current-time() as xs:time", Effects::READS_CLOCK, |context, _| Ok(now(context, AtomicType::Time))),
+    pure("fn:implicit-timezone() as xs:dayTimeDuration", |context, _| {
         Ok(Atomic::Duration(context.host.timezone().to_duration(), AtomicType::DayTimeDuration).into())
     }),
-    builtin("fn:default-collation() as xs:string", |context, _| Ok(context.statics.default_collation.uri().into())),
-    builtin(
-        "fn:default-language() as xs:language",
-        |_, _| Ok(Atomic::String("en".into(), AtomicType::Language).into()),
-    ),
-    builtin("fn:static-base-uri() as xs:anyURI?", |context, _| {
+    pure("fn:default-collation() as xs:string", |context, _| Ok(context.statics.default_collation.uri().into())),
+    pure("fn:default-language() as xs:language", |_, _| Ok(Atomic::String("en".into(), AtomicType::Language).into())),
+    pure("fn:static-base-uri() as xs:anyURI?", |context, _| {
         Ok(context.statics.base_uri.clone().map(Atomic::AnyUri).into())
     }),
 ];

@@ -2,24 +2,24 @@
 
 use std::cmp::Ordering;
 
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail};
 use crate::model::atomic::{Arithmetic, Timezone, arithmetic, parse_double};
 use crate::model::{Atomic, AtomicType, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:count(item()*) as xs:integer", |_, args| Ok(args[0].len().into())),
-    builtin("fn:sum(xs:anyAtomicType* [, xs:anyAtomicType?]) as xs:anyAtomicType?", |_, args| {
+    declared("fn:count(item()*) as xs:integer", Effects::NONE, |_, args| Ok(args[0].len().into())),
+    pure("fn:sum(xs:anyAtomicType* [, xs:anyAtomicType?]) as xs:anyAtomicType?", |_, args| {
         Ok(total(&args[0])?.map_or_else(|| args.get(1).cloned().unwrap_or(0_i64.into()), Sequence::from))
     }),
-    builtin("fn:avg(xs:anyAtomicType*) as xs:anyAtomicType?", |_, args| {
+    pure("fn:avg(xs:anyAtomicType*) as xs:anyAtomicType?", |_, args| {
         let divide = |total| arithmetic(Arithmetic::Divide, &total, &args[0].len().into(), Timezone::UTC);
         Ok(total(&args[0])?.map(divide).transpose()?.into())
     }),
-    builtin("fn:min(xs:anyAtomicType* [, xs:string]) as xs:anyAtomicType?", |context, args| {
+    pure("fn:min(xs:anyAtomicType* [, xs:string]) as xs:anyAtomicType?", |context, args| {
         extreme(context, args, Ordering::Less)
     }),
-    builtin("fn:max(xs:anyAtomicType* [, xs:string]) as xs:anyAtomicType?", |context, args| {
+    pure("fn:max(xs:anyAtomicType* [, xs:string]) as xs:anyAtomicType?", |context, args| {
         extreme(context, args, Ordering::Greater)
     }),
 ];

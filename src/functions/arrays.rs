@@ -2,23 +2,23 @@
 
 use super::higher_order::{filter, fold_left, fold_right};
 use super::sorting::sort_members;
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail, error};
 use crate::model::{Array, Item, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("array:size(array(*)) as xs:integer", |_, args| Ok(members(args)?.len().into())),
-    builtin("array:get(array(*), xs:integer) as item()*", |_, args| {
+    pure("array:size(array(*)) as xs:integer", |_, args| Ok(members(args)?.len().into())),
+    pure("array:get(array(*), xs:integer) as item()*", |_, args| {
         args.array(0)?.member(&args.one(1)?.typed_value()?).cloned()
     }),
-    builtin("array:put(array(*), xs:integer, item()*) as array(*)", |_, args| {
+    pure("array:put(array(*), xs:integer, item()*) as array(*)", |_, args| {
         let members = members(args)?;
         let index = index(args.one(1)?, members.len(), 0)?;
         array([&members[..index], &args[2..], &members[index + 1..]].concat())
     }),
-    builtin("array:append(array(*), item()*) as array(*)", |_, args| array([members(args)?, &args[1..]].concat())),
-    builtin("array:subarray(array(*), xs:integer [, xs:integer]) as array(*)", subarray),
-    builtin("array:remove(array(*), xs:integer*) as array(*)", |_, args| {
+    pure("array:append(array(*), item()*) as array(*)", |_, args| array([members(args)?, &args[1..]].concat())),
+    pure("array:subarray(array(*), xs:integer [, xs:integer]) as array(*)", subarray),
+    pure("array:remove(array(*), xs:integer*) as array(*)", |_, args| {
         let mut kept: Vec<_> = members(args)?.iter().map(Some).collect();
         for position in &args[1] {
             let index = index(&position, kept.len(), 0)?;
@@ -26,41 +26,53 @@ pub const FUNCTIONS: &[Builtin] = &[
         }
         array(kept.into_iter().flatten().cloned())
     }),
-    builtin("array:insert-before(array(*), xs:integer, item()*) as array(*)", |_, args| {
+    pure("array:insert-before(array(*), xs:integer, item()*) as array(*)", |_, args| {
         let members = members(args)?;
         let (before, after) = members.split_at(index(args.one(1)?, members.len(), 1)?);
         array([before, &args[2..], after].concat())
     }),
-    builtin("array:head(array(*)) as item()*", |_, args| first(args).cloned()),
-    builtin("array:tail(array(*)) as array(*)", |_, args| first(args).and_then(|_| Ok(args.array(0)?.skip(1).into()))),
-    builtin("array:reverse(array(*)) as array(*)", |_, args| array(members(args)?.iter().rev().cloned())),
-    builtin("array:join(array(*)*) as array(*)", |_, args| {
+    pure("array:head(array(*)) as item()*", |_, args| first(args).cloned()),
+    pure("array:tail(array(*)) as array(*)", |_, args| first(args).and_then(|_| Ok(args.array(0)?.skip(1).into()))),
+    pure("array:reverse(array(*)) as array(*)", |_, args| array(members(args)?.iter().rev().cloned())),
+    pure("array:join(array(*)*) as array(*)", |_, args| {
         let arrays = args[0].as_slice().unwrap_or_default().iter();
         array(arrays.flat_map(|item| if let Item::Array(array) = item { array.members() } else { &[] }).cloned())
     }),
-    builtin("array:for-each(array(*), function(item()*) as item()*) as array(*)", |context, args| {
-        let results = members(args)?.iter().map(|member| context.host.call(args.one(1)?, &mut [member.clone()]));
-        Ok(results.collect::<Result<Array>>()?.into())
-    }),
-    builtin("array:filter(array(*), function(item()*) as xs:boolean) as array(*)", |context, args| {
-        array(filter(context, args, members(args)?.iter().cloned())?)
-    }),
-    builtin("array:fold-left(array(*), item()*, function(item()*, item()*) as item()*) as item()*", |context, args| {
-        fold_left(context, args, members(args)?.iter().cloned())
-    }),
-    builtin(
+    declared(
+        "array:for-each(array(*), function(item()*) as item()*) as array(*)",
+        Effects::HIGHER_ORDER,
+        |context, args| {
+            let results = members(args)?.iter().map(|member| context.host.call(args.one(1)?, &mut [member.clone()]));
+            Ok(results.collect::<Result<Array>>()?.into())
+        },
+    ),
+    declared(
+        "array:filter(array(*), function(item()*) as xs:boolean) as array(*)",
+        Effects::HIGHER_ORDER,
+        |context, args| array(filter(context, args, members(args)?.iter().cloned())?),
+    ),
+    declared(
+        "array:fold-left(array(*), item()*, function(item()*, item()*) as item()*) as item()*",
+        Effects::HIGHER_ORDER,
+        |context, args| fold_left(context, args, members(args)?.iter().cloned()),
+    ),
+    declared(
         "array:fold-right(array(*), item()*, function(item()*, item()*) as item()*) as item()*",
+        Effects::HIGHER_ORDER,
         |context, args| fold_right(context, args, members(args)?.iter().cloned()),
     ),
-    builtin(
+    declared(
         "array:for-each-pair(array(*), array(*), function(item()*, item()*) as item()*) as array(*)",
+        Effects::HIGHER_ORDER,
         for_each_pair,
     ),
-    builtin(
-        "array:sort(array(*) [, xs:string?, function(item()*) as xs:anyAtomicType*]) as array(*)",
-        |context, args| array(sort_members(context, args, members(args)?.iter().cloned())?),
+    pure("array:sort(array(*) [, xs:string?]) as array(*)", sort),
+    declared(
+        "array:sort(array(*), xs:string?, function(item()*) as xs:anyAtomicType*) as array(*)",
+        Effects::HIGHER_ORDER,
+        sort,
     ),
-    builtin("array:flatten(item()*) as item()*", |_, args| args[0].clone().flatten()),
+    pure("array:flatten(item()*) as item()*", |_, args| args[0].clone().flatten()),
 ];
 
 fn members(args: Args<'_>) -> Result<&[Sequence]> {
@@ -99,4 +111,8 @@ fn for_each_pair(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> 
     let pairs = members(args)?.iter().zip(args.array(1)?.members());
     let results = pairs.map(|(a, b)| context.host.call(args.one(2)?, &mut [a.clone(), b.clone()]));
     Ok(results.collect::<Result<Array>>()?.into())
+}
+
+fn sort(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    array(sort_members(context, args, members(args)?.iter().cloned())?)
 }

@@ -37,6 +37,9 @@ pub trait Host {
     /// When the run began, in the implicit time zone.
     fn now(&self) -> DateTime<FixedOffset>;
 
+    /// The seed for a script that gives an empty one. It is the same throughout a run, and in all its shards.
+    fn default_seed(&self) -> u64;
+
     fn timezone(&self) -> Timezone;
 
     fn sources(&self) -> &Sources;

@@ -1,18 +1,31 @@
 //! The database's catalogue as XML, its rows' columns, and its triples under a mapping.
 
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::Result;
 use crate::model::{AtomicType, NodeKind, QName, Role, Sequence, TreeBuilder, term};
 use crate::sources::database::{element_name, matching};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("xsparql:getRDBTables() as document-node()", tables),
-    builtin("xsparql:getRDBTableAttributes(xs:string) as document-node()", table_attributes),
-    builtin("xsparql:r2rml(item()* [, xs:string?]) as item()*", |context, args| {
+    declared(
+        "xsparql:getRDBTables() as document-node()",
+        Effects::CREATES_NODES.union(Effects::READS_RESOURCES),
+        tables,
+    ),
+    declared(
+        "xsparql:getRDBTableAttributes(xs:string) as document-node()",
+        Effects::CREATES_NODES.union(Effects::READS_RESOURCES),
+        table_attributes,
+    ),
+    declared("xsparql:r2rml(item()* [, xs:string?]) as item()*", RUNS_A_MAPPING, |context, args| {
         context.host.r2rml(&args[0], args.optional_string(1), context.statics.base_uri.as_deref())
     }),
-    builtin("xsparql:value(node()?, xs:string) as item()*", value),
+    pure("xsparql:value(node()?, xs:string) as item()*", value),
 ];
+
+const RUNS_A_MAPPING: Effects = Effects::READS_CONTENT
+    .union(Effects::READS_RESOURCES)
+    .union(Effects::READS_SERVERS)
+    .union(Effects::CREATES_TRIPLES);
 
 fn open(tree: &mut TreeBuilder, element: &str, attributes: &[(&str, &str)]) {
     let name = tree.intern(&QName::unqualified(element));

@@ -1,48 +1,48 @@
 //! Functions on durations, dates and times (chapters 8 and 9), apart from formatting and parsing.
 
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, pure};
 use crate::error::{Code, Result, bail};
 use crate::model::atomic::{DateTime, Duration, NANOS_PER_DAY, NANOS_PER_HOUR, NANOS_PER_MINUTE, Timezone};
 use crate::model::{Atomic, AtomicType, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:years-from-duration(xs:duration?) as xs:integer?", |_, args| {
+    pure("fn:years-from-duration(xs:duration?) as xs:integer?", |_, args| {
         Ok(duration(args, 0).map(|span| (span.months() / 12) as i64).into())
     }),
-    builtin("fn:months-from-duration(xs:duration?) as xs:integer?", |_, args| {
+    pure("fn:months-from-duration(xs:duration?) as xs:integer?", |_, args| {
         Ok(duration(args, 0).map(|span| (span.months() % 12) as i64).into())
     }),
-    builtin("fn:days-from-duration(xs:duration?) as xs:integer?", |_, args| {
+    pure("fn:days-from-duration(xs:duration?) as xs:integer?", |_, args| {
         Ok(duration(args, 0).map(|span| (span.nanoseconds() / NANOS_PER_DAY) as i64).into())
     }),
-    builtin("fn:hours-from-duration(xs:duration?) as xs:integer?", |_, args| {
+    pure("fn:hours-from-duration(xs:duration?) as xs:integer?", |_, args| {
         Ok(duration(args, 0).map(|span| (span.nanoseconds() / NANOS_PER_HOUR % 24) as i64).into())
     }),
-    builtin("fn:minutes-from-duration(xs:duration?) as xs:integer?", |_, args| {
+    pure("fn:minutes-from-duration(xs:duration?) as xs:integer?", |_, args| {
         Ok(duration(args, 0).map(|span| (span.nanoseconds() / NANOS_PER_MINUTE % 60) as i64).into())
     }),
-    builtin("fn:seconds-from-duration(xs:duration?) as xs:decimal?", |_, args| {
+    pure("fn:seconds-from-duration(xs:duration?) as xs:decimal?", |_, args| {
         Ok(duration(args, 0).map(|span| Atomic::from(span.seconds_component())).into())
     }),
-    builtin("fn:dateTime(xs:date?, xs:time?) as xs:dateTime?", date_time),
-    builtin("fn:year-from-dateTime(xs:dateTime?) as xs:integer?", year),
-    builtin("fn:month-from-dateTime(xs:dateTime?) as xs:integer?", month),
-    builtin("fn:day-from-dateTime(xs:dateTime?) as xs:integer?", day),
-    builtin("fn:hours-from-dateTime(xs:dateTime?) as xs:integer?", hours),
-    builtin("fn:minutes-from-dateTime(xs:dateTime?) as xs:integer?", minutes),
-    builtin("fn:seconds-from-dateTime(xs:dateTime?) as xs:decimal?", seconds),
-    builtin("fn:timezone-from-dateTime(xs:dateTime?) as xs:dayTimeDuration?", timezone),
-    builtin("fn:year-from-date(xs:date?) as xs:integer?", year),
-    builtin("fn:month-from-date(xs:date?) as xs:integer?", month),
-    builtin("fn:day-from-date(xs:date?) as xs:integer?", day),
-    builtin("fn:timezone-from-date(xs:date?) as xs:dayTimeDuration?", timezone),
-    builtin("fn:hours-from-time(xs:time?) as xs:integer?", hours),
-    builtin("fn:minutes-from-time(xs:time?) as xs:integer?", minutes),
-    builtin("fn:seconds-from-time(xs:time?) as xs:decimal?", seconds),
-    builtin("fn:timezone-from-time(xs:time?) as xs:dayTimeDuration?", timezone),
-    builtin("fn:adjust-dateTime-to-timezone(xs:dateTime? [, xs:dayTimeDuration?]) as xs:dateTime?", adjust),
-    builtin("fn:adjust-date-to-timezone(xs:date? [, xs:dayTimeDuration?]) as xs:date?", adjust),
-    builtin("fn:adjust-time-to-timezone(xs:time? [, xs:dayTimeDuration?]) as xs:time?", adjust),
+    pure("fn:dateTime(xs:date?, xs:time?) as xs:dateTime?", date_time),
+    pure("fn:year-from-dateTime(xs:dateTime?) as xs:integer?", year),
+    pure("fn:month-from-dateTime(xs:dateTime?) as xs:integer?", month),
+    pure("fn:day-from-dateTime(xs:dateTime?) as xs:integer?", day),
+    pure("fn:hours-from-dateTime(xs:dateTime?) as xs:integer?", hours),
+    pure("fn:minutes-from-dateTime(xs:dateTime?) as xs:integer?", minutes),
+    pure("fn:seconds-from-dateTime(xs:dateTime?) as xs:decimal?", seconds),
+    pure("fn:timezone-from-dateTime(xs:dateTime?) as xs:dayTimeDuration?", timezone),
+    pure("fn:year-from-date(xs:date?) as xs:integer?", year),
+    pure("fn:month-from-date(xs:date?) as xs:integer?", month),
+    pure("fn:day-from-date(xs:date?) as xs:integer?", day),
+    pure("fn:timezone-from-date(xs:date?) as xs:dayTimeDuration?", timezone),
+    pure("fn:hours-from-time(xs:time?) as xs:integer?", hours),
+    pure("fn:minutes-from-time(xs:time?) as xs:integer?", minutes),
+    pure("fn:seconds-from-time(xs:time?) as xs:decimal?", seconds),
+    pure("fn:timezone-from-time(xs:time?) as xs:dayTimeDuration?", timezone),
+    pure("fn:adjust-dateTime-to-timezone(xs:dateTime? [, xs:dayTimeDuration?]) as xs:dateTime?", adjust),
+    pure("fn:adjust-date-to-timezone(xs:date? [, xs:dayTimeDuration?]) as xs:date?", adjust),
+    pure("fn:adjust-time-to-timezone(xs:time? [, xs:dayTimeDuration?]) as xs:time?", adjust),
 ];
 
 fn duration(args: Args<'_>, index: usize) -> Option<Duration> {

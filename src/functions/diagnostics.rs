@@ -2,13 +2,17 @@
 
 use itertools::Itertools;
 
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared};
 use crate::error::{Code, Error, Result, W3C_ERRORS};
 use crate::model::{Atomic, Item, QName, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:error([xs:QName?, xs:string, item()*]) as item()*", raise),
-    builtin("fn:trace(item()* [, xs:string]) as item()*", trace),
+    declared(
+        "fn:error([xs:QName?, xs:string, item()*]) as item()*",
+        Effects::READS_CONTENT.union(Effects::RAISES_ARGUMENTS),
+        raise,
+    ),
+    declared("fn:trace(item()* [, xs:string]) as item()*", Effects::PURE.union(Effects::TRACES), trace),
 ];
 
 /// The payload of an error from `fn:error`.

@@ -1,44 +1,67 @@
 //! Higher-order functions (chapter 16).
 
 use super::sorting::sort_members;
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail};
 use crate::model::{Atomic, Item, Sequence, SequenceBuilder};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:function-lookup(xs:QName, xs:integer) as function(*)?", function_lookup),
-    builtin("fn:function-name(function(*)) as xs:QName?", |_, args| {
+    declared(
+        "fn:function-lookup(xs:QName, xs:integer) as function(*)?",
+        Effects::LOOKS_UP_FUNCTIONS.union(Effects::FOCUS),
+        function_lookup,
+    ),
+    pure("fn:function-name(function(*)) as xs:QName?", |_, args| {
         let Item::Function(function) = args.one(0)? else { return Ok(Sequence::EMPTY) };
         Ok(function.name().cloned().map(Atomic::QName).into())
     }),
-    builtin("fn:function-arity(function(*)) as xs:integer", |_, args| Ok(arity(args.one(0)?).into())),
-    builtin("fn:for-each(item()*, function(item()) as item()*) as item()*", |context, args| {
+    pure("fn:function-arity(function(*)) as xs:integer", |_, args| Ok(arity(args.one(0)?).into())),
+    declared("fn:for-each(item()*, function(item()) as item()*) as item()*", Effects::HIGHER_ORDER, |context, args| {
         concatenate(members(&args[0]).map(|member| context.host.call(args.one(1)?, &mut [member])))
     }),
-    builtin("fn:filter(item()*, function(item()) as xs:boolean) as item()*", |context, args| {
-        Ok(filter(context, args, members(&args[0]))?.into_iter().flatten().collect())
-    }),
-    builtin("fn:fold-left(item()*, item()*, function(item()*, item()) as item()*) as item()*", |context, args| {
-        fold_left(context, args, members(&args[0]))
-    }),
-    builtin("fn:fold-right(item()*, item()*, function(item(), item()*) as item()*) as item()*", |context, args| {
-        fold_right(context, args, members(&args[0]))
-    }),
-    builtin("fn:for-each-pair(item()*, item()*, function(item(), item()) as item()*) as item()*", |context, args| {
-        concatenate(members(&args[0]).zip(members(&args[1])).map(|(a, b)| context.host.call(args.one(2)?, &mut [a, b])))
-    }),
-    builtin("fn:sort(item()* [, xs:string?, function(item()) as xs:anyAtomicType*]) as item()*", |context, args| {
-        Ok(sort_members(context, args, members(&args[0]))?.flatten().collect())
-    }),
-    builtin("fn:apply(function(*), array(*)) as item()*", apply),
-    builtin("fn:load-xquery-module(xs:string [, map(*)]) as map(*)", |_, _| {
+    declared(
+        "fn:filter(item()*, function(item()) as xs:boolean) as item()*",
+        Effects::HIGHER_ORDER,
+        |context, args| Ok(filter(context, args, members(&args[0]))?.into_iter().flatten().collect()),
+    ),
+    declared(
+        "fn:fold-left(item()*, item()*, function(item()*, item()) as item()*) as item()*",
+        Effects::HIGHER_ORDER,
+        |context, args| fold_left(context, args, members(&args[0])),
+    ),
+    declared(
+        "fn:fold-right(item()*, item()*, function(item(), item()*) as item()*) as item()*",
+        Effects::HIGHER_ORDER,
+        |context, args| fold_right(context, args, members(&args[0])),
+    ),
+    declared(
+        "fn:for-each-pair(item()*, item()*, function(item(), item()) as item()*) as item()*",
+        Effects::HIGHER_ORDER,
+        |context, args| {
+            concatenate(
+                members(&args[0]).zip(members(&args[1])).map(|(a, b)| context.host.call(args.one(2)?, &mut [a, b])),
+            )
+        },
+    ),
+    pure("fn:sort(item()* [, xs:string?]) as item()*", sort),
+    declared(
+        "fn:sort(item()*, xs:string?, function(item()) as xs:anyAtomicType*) as item()*",
+        Effects::HIGHER_ORDER,
+        sort,
+    ),
+    declared("fn:apply(function(*), array(*)) as item()*", Effects::HIGHER_ORDER, apply),
+    pure("fn:load-xquery-module(xs:string [, map(*)]) as map(*)", |_, _| {
         bail!(Code::FOQM0006, "modules cannot be loaded while a script runs; use `import module`")
     }),
-    builtin("fn:transform(map(*)) as map(*)", |_, _| bail!(Code::FOXT0001, "no XSLT processor is available")),
+    pure("fn:transform(map(*)) as map(*)", |_, _| bail!(Code::FOXT0001, "no XSLT processor is available")),
 ];
 
 fn members(items: &Sequence) -> impl DoubleEndedIterator<Item = Sequence> {
     items.iter().map(Sequence::from)
+}
+
+fn sort(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    Ok(sort_members(context, args, members(&args[0]))?.flatten().collect())
 }
 
 pub fn concatenate(parts: impl Iterator<Item = Result<Sequence>>) -> Result<Sequence> {

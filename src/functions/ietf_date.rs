@@ -4,12 +4,12 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, pure};
 use crate::error::{Code, Result, error};
 use crate::model::item::quoted;
 use crate::model::{Atomic, AtomicType, Sequence};
 
-pub const FUNCTIONS: &[Builtin] = &[builtin("fn:parse-ietf-date(xs:string?) as xs:dateTime?", parse_ietf_date)];
+pub const FUNCTIONS: &[Builtin] = &[pure("fn:parse-ietf-date(xs:string?) as xs:dateTime?", parse_ietf_date)];
 
 const MONTHS: [&str; 12] = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 

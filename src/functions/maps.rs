@@ -4,49 +4,53 @@ use hashbrown::HashTable;
 
 use super::higher_order::concatenate;
 use super::options::Options;
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail};
 use crate::model::atomic::{key_hash, same_key};
 use crate::model::{Array, Atomic, Item, Map, Sequence, with_stack};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("map:merge(map(*)* [, map(*)]) as map(*)", merge),
-    builtin("map:size(map(*)) as xs:integer", |_, args| Ok(args.map(0)?.len().into())),
-    builtin("map:keys(map(*)) as xs:anyAtomicType*", |_, args| {
+    pure("map:merge(map(*)* [, map(*)]) as map(*)", merge),
+    pure("map:size(map(*)) as xs:integer", |_, args| Ok(args.map(0)?.len().into())),
+    pure("map:keys(map(*)) as xs:anyAtomicType*", |_, args| {
         Ok(args.map(0)?.iter().map(|(key, _)| key.clone()).collect())
     }),
-    builtin("map:contains(map(*), xs:anyAtomicType) as xs:boolean", |_, args| {
+    pure("map:contains(map(*), xs:anyAtomicType) as xs:boolean", |_, args| {
         Ok(args.map(0)?.get(&key(args, 1)?).is_some().into())
     }),
-    builtin("map:get(map(*), xs:anyAtomicType) as item()*", |_, args| {
+    pure("map:get(map(*), xs:anyAtomicType) as item()*", |_, args| {
         Ok(args.map(0)?.get(&key(args, 1)?).cloned().unwrap_or_default())
     }),
-    builtin("map:find(item()*, xs:anyAtomicType) as array(*)", |_, args| {
+    pure("map:find(item()*, xs:anyAtomicType) as array(*)", |_, args| {
         let mut found = Vec::new();
         find(&args[0], &key(args, 1)?, &mut found);
         Ok(Array::from(found).into())
     }),
-    builtin("map:put(map(*), xs:anyAtomicType, item()*) as map(*)", |_, args| {
+    pure("map:put(map(*), xs:anyAtomicType, item()*) as map(*)", |_, args| {
         let mut map = args.map(0)?.clone();
         map.insert(key(args, 1)?, args[2].clone());
         Ok(map.into())
     }),
-    builtin("map:entry(xs:anyAtomicType, item()*) as map(*)", |_, args| {
+    pure("map:entry(xs:anyAtomicType, item()*) as map(*)", |_, args| {
         Ok(Map::from_iter([(key(args, 0)?, args[1].clone())]).into())
     }),
-    builtin("map:remove(map(*), xs:anyAtomicType*) as map(*)", |_, args| {
+    pure("map:remove(map(*), xs:anyAtomicType*) as map(*)", |_, args| {
         let mut map = args.map(0)?.clone();
         for key in &args[1] {
             map.remove(&key.typed_value()?);
         }
         Ok(map.into())
     }),
-    builtin("map:for-each(map(*), function(xs:anyAtomicType, item()*) as item()*) as item()*", |context, args| {
-        let entries = args.map(0)?.iter();
-        concatenate(
-            entries.map(|(key, value)| context.host.call(args.one(1)?, &mut [key.clone().into(), value.clone()])),
-        )
-    }),
+    declared(
+        "map:for-each(map(*), function(xs:anyAtomicType, item()*) as item()*) as item()*",
+        Effects::HIGHER_ORDER,
+        |context, args| {
+            let entries = args.map(0)?.iter();
+            concatenate(
+                entries.map(|(key, value)| context.host.call(args.one(1)?, &mut [key.clone().into(), value.clone()])),
+            )
+        },
+    ),
 ];
 
 fn key(args: Args<'_>, index: usize) -> Result<Atomic> {

@@ -3,10 +3,13 @@
 mod accessors;
 mod aggregates;
 mod arrays;
+#[cfg(test)]
+pub mod audit;
 mod context;
 mod database;
 mod dates;
 mod diagnostics;
+mod effects;
 mod equality;
 mod format;
 mod higher_order;
@@ -30,6 +33,7 @@ mod uris;
 
 pub use context::{Args, Context, Focus, Host, Native, native};
 pub use diagnostics::Raised;
+pub use effects::Effects;
 #[cfg(test)]
 pub use equality::deep_equal;
 pub use regex::Pattern;
@@ -53,13 +57,26 @@ use crate::model::Sequence;
 /// `xsparql` and `_xsparql`. Constructor functions of atomic types are casts, and not listed here.
 pub struct Builtin {
     pub signature: &'static str,
+    /// Besides the use of the focus, where the signature shows that.
+    pub effects: Effects,
     pub run: Implementation,
 }
 
 pub type Implementation = fn(&mut Context<'_>, Args<'_>) -> Result<Sequence>;
 
+/// A function that states nothing of itself, and so is assumed to do everything.
 pub const fn builtin(signature: &'static str, run: Implementation) -> Builtin {
-    Builtin { signature, run }
+    Builtin { signature, effects: Effects::all(), run }
+}
+
+/// A function whose result depends only on the values of its arguments.
+pub const fn pure(signature: &'static str, run: Implementation) -> Builtin {
+    declared(signature, Effects::PURE, run)
+}
+
+/// A function that has these effects and no others.
+pub const fn declared(signature: &'static str, effects: Effects, run: Implementation) -> Builtin {
+    Builtin { effects, ..builtin(signature, run) }
 }
 
 const CHAPTERS: &[&[Builtin]] = &[
@@ -88,4 +105,9 @@ const CHAPTERS: &[&[Builtin]] = &[
 
 pub fn all() -> impl Iterator<Item = &'static Builtin> {
     CHAPTERS.iter().copied().flatten()
+}
+
+/// What a function that `fn:function-lookup` finds among the built-ins may do.
+pub fn effects_of_all() -> Effects {
+    all().map(|builtin| builtin.effects).collect()
 }

@@ -3,41 +3,43 @@
 use itertools::Itertools;
 
 use super::accessors::name_of;
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, error};
 use crate::model::atomic::trim_space;
 use crate::model::name::is_xml_space;
 use crate::model::{Atomic, Axis, Item, Node, NodeKind, Role, Sequence, namespace};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:name([node()? := .]) as xs:string", |_, args| {
+    declared("fn:name([node()? := .]) as xs:string", Effects::NONE, |_, args| {
         Ok(args.node(0).and_then(Node::name).map(|name| ecow::eco_format!("{name}")).unwrap_or_default().into())
     }),
-    builtin("fn:local-name([node()? := .]) as xs:string", |_, args| {
+    declared("fn:local-name([node()? := .]) as xs:string", Effects::NONE, |_, args| {
         Ok(args.node(0).and_then(Node::name).map(|name| name.local().clone()).unwrap_or_default().into())
     }),
-    builtin("fn:namespace-uri([node()? := .]) as xs:anyURI", |_, args| {
+    declared("fn:namespace-uri([node()? := .]) as xs:anyURI", Effects::NONE, |_, args| {
         let namespace = args.node(0).and_then(Node::name).map(|name| name.namespace().clone());
         Ok(Atomic::AnyUri(namespace.unwrap_or_default()).into())
     }),
-    builtin("fn:lang(xs:string? [, node() := .]) as xs:boolean", lang),
-    builtin("fn:root([node()? := .]) as node()?", |_, args| Ok(args.node(0).map(Node::root).into())),
-    builtin("fn:path([node()? := .]) as xs:string?", |_, args| Ok(args.node(0).map(path).into())),
-    builtin("fn:has-children([node()? := .]) as xs:boolean", |_, args| {
+    declared("fn:lang(xs:string? [, node() := .]) as xs:boolean", Effects::NONE, lang),
+    declared("fn:root([node()? := .]) as node()?", Effects::RETURNS_ROOT, |_, args| {
+        Ok(args.node(0).map(Node::root).into())
+    }),
+    declared("fn:path([node()? := .]) as xs:string?", Effects::READS_TREE, |_, args| Ok(args.node(0).map(path).into())),
+    pure("fn:has-children([node()? := .]) as xs:boolean", |_, args| {
         Ok(args.node(0).is_some_and(|node| node.children().next().is_some()).into())
     }),
-    builtin("fn:innermost(node()*) as node()*", |_, args| {
+    declared("fn:innermost(node()*) as node()*", Effects::PURE.union(Effects::COMPARES_NODES), |_, args| {
         let nodes = in_document_order(&args[0]);
         Ok(nodes.coalesce(|a, b| if a.contains(&b) { Ok(b) } else { Err((a, b)) }).collect())
     }),
-    builtin("fn:outermost(node()*) as node()*", |_, args| {
+    declared("fn:outermost(node()*) as node()*", Effects::PURE.union(Effects::COMPARES_NODES), |_, args| {
         let nodes = in_document_order(&args[0]);
         Ok(nodes.coalesce(|a, b| if a.contains(&b) { Ok(a) } else { Err((a, b)) }).collect())
     }),
-    builtin("fn:id(xs:string* [, node() := .]) as element()*", id),
-    builtin("fn:element-with-id(xs:string* [, node() := .]) as element()*", id),
-    builtin("fn:idref(xs:string* [, node() := .]) as node()*", idref),
-    builtin("fn:generate-id([node()? := .]) as xs:string", |_, args| {
+    declared("fn:id(xs:string* [, node() := .]) as element()*", Effects::READS_TREE, id),
+    declared("fn:element-with-id(xs:string* [, node() := .]) as element()*", Effects::READS_TREE, id),
+    declared("fn:idref(xs:string* [, node() := .]) as node()*", Effects::READS_TREE, idref),
+    declared("fn:generate-id([node()? := .]) as xs:string", Effects::READS_IDENTITY, |_, args| {
         Ok(args.node(0).map(Node::generated_id).unwrap_or_default().into())
     }),
 ];

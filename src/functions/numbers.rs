@@ -2,41 +2,43 @@
 
 use std::sync::Arc;
 
-use super::{Args, Builtin, builtin, native};
+use super::{Args, Builtin, Effects, declared, native, pure};
 use crate::error::Result;
 use crate::model::atomic::{Decimal, Rounding, key_hash, try_parse_double};
 use crate::model::types::{ItemType, SequenceType, Signature};
 use crate::model::{Atomic, AtomicType, Item, Map, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:abs(xs:numeric?) as xs:numeric?", |_, args| Ok(args.atomic(0).map(abs).into())),
-    builtin("fn:ceiling(xs:numeric?) as xs:numeric?", |_, args| rounded(args, Rounding::Ceiling)),
-    builtin("fn:floor(xs:numeric?) as xs:numeric?", |_, args| rounded(args, Rounding::Floor)),
-    builtin("fn:round(xs:numeric? [, xs:integer]) as xs:numeric?", |_, args| rounded(args, Rounding::HalfCeiling)),
-    builtin("fn:round-half-to-even(xs:numeric? [, xs:integer]) as xs:numeric?", |_, args| {
+    pure("fn:abs(xs:numeric?) as xs:numeric?", |_, args| Ok(args.atomic(0).map(abs).into())),
+    pure("fn:ceiling(xs:numeric?) as xs:numeric?", |_, args| rounded(args, Rounding::Ceiling)),
+    pure("fn:floor(xs:numeric?) as xs:numeric?", |_, args| rounded(args, Rounding::Floor)),
+    pure("fn:round(xs:numeric? [, xs:integer]) as xs:numeric?", |_, args| rounded(args, Rounding::HalfCeiling)),
+    pure("fn:round-half-to-even(xs:numeric? [, xs:integer]) as xs:numeric?", |_, args| {
         rounded(args, Rounding::HalfEven)
     }),
-    builtin("fn:number([xs:anyAtomicType? := .]) as xs:double", |_, args| {
+    pure("fn:number([xs:anyAtomicType? := .]) as xs:double", |_, args| {
         Ok(args.atomic(0).and_then(number).unwrap_or(f64::NAN).into())
     }),
-    builtin("fn:random-number-generator([xs:anyAtomicType?]) as map(xs:string, item())", |context, args| {
-        let started = || context.host.now().timestamp_micros().cast_unsigned();
-        Ok(generator(args.atomic(0).map_or_else(started, key_hash)).into())
+    declared("fn:random-number-generator() as map(xs:string, item())", Effects::READS_CLOCK, |context, _| {
+        Ok(generator(context.host.now().timestamp_micros().cast_unsigned()).into())
     }),
-    builtin("math:pi() as xs:double", |_, _| Ok(std::f64::consts::PI.into())),
-    builtin("math:exp(xs:double?) as xs:double?", |_, args| unary(args, f64::exp)),
-    builtin("math:exp10(xs:double?) as xs:double?", |_, args| unary(args, |power| 10_f64.powf(power))),
-    builtin("math:log(xs:double?) as xs:double?", |_, args| unary(args, f64::ln)),
-    builtin("math:log10(xs:double?) as xs:double?", |_, args| unary(args, f64::log10)),
-    builtin("math:sqrt(xs:double?) as xs:double?", |_, args| unary(args, f64::sqrt)),
-    builtin("math:sin(xs:double?) as xs:double?", |_, args| unary(args, f64::sin)),
-    builtin("math:cos(xs:double?) as xs:double?", |_, args| unary(args, f64::cos)),
-    builtin("math:tan(xs:double?) as xs:double?", |_, args| unary(args, f64::tan)),
-    builtin("math:asin(xs:double?) as xs:double?", |_, args| unary(args, f64::asin)),
-    builtin("math:acos(xs:double?) as xs:double?", |_, args| unary(args, f64::acos)),
-    builtin("math:atan(xs:double?) as xs:double?", |_, args| unary(args, f64::atan)),
-    builtin("math:atan2(xs:double, xs:double) as xs:double", |_, args| binary(args, f64::atan2)),
-    builtin("math:pow(xs:double?, xs:numeric) as xs:double?", |_, args| binary(args, f64::powf)),
+    pure("fn:random-number-generator(xs:anyAtomicType?) as map(xs:string, item())", |context, args| {
+        Ok(generator(args.atomic(0).map_or_else(|| context.host.default_seed(), key_hash)).into())
+    }),
+    pure("math:pi() as xs:double", |_, _| Ok(std::f64::consts::PI.into())),
+    pure("math:exp(xs:double?) as xs:double?", |_, args| unary(args, f64::exp)),
+    pure("math:exp10(xs:double?) as xs:double?", |_, args| unary(args, |power| 10_f64.powf(power))),
+    pure("math:log(xs:double?) as xs:double?", |_, args| unary(args, f64::ln)),
+    pure("math:log10(xs:double?) as xs:double?", |_, args| unary(args, f64::log10)),
+    pure("math:sqrt(xs:double?) as xs:double?", |_, args| unary(args, f64::sqrt)),
+    pure("math:sin(xs:double?) as xs:double?", |_, args| unary(args, f64::sin)),
+    pure("math:cos(xs:double?) as xs:double?", |_, args| unary(args, f64::cos)),
+    pure("math:tan(xs:double?) as xs:double?", |_, args| unary(args, f64::tan)),
+    pure("math:asin(xs:double?) as xs:double?", |_, args| unary(args, f64::asin)),
+    pure("math:acos(xs:double?) as xs:double?", |_, args| unary(args, f64::acos)),
+    pure("math:atan(xs:double?) as xs:double?", |_, args| unary(args, f64::atan)),
+    pure("math:atan2(xs:double, xs:double) as xs:double", |_, args| binary(args, f64::atan2)),
+    pure("math:pow(xs:double?, xs:numeric) as xs:double?", |_, args| binary(args, f64::powf)),
 ];
 
 fn unary(args: Args<'_>, function: fn(f64) -> f64) -> Result<Sequence> {

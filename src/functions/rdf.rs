@@ -3,45 +3,49 @@
 use oxrdf::{BlankNode, GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Term, TermRef, Triple};
 
 use super::uris::encode_for_uri;
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail};
 use crate::model::atomic::trim_space;
 use crate::model::{AtomicType, Item, Sequence, SequenceBuilder, StaticContext, TermItem, term, uri};
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, Id, UNBOUND};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("xsparql:isIRI(item()?) as xs:boolean", is_iri),
-    builtin("xsparql:isURI(item()?) as xs:boolean", is_iri),
-    builtin("xsparql:isBlank(item()?) as xs:boolean", |_, args| {
+    pure("xsparql:isIRI(item()?) as xs:boolean", is_iri),
+    pure("xsparql:isURI(item()?) as xs:boolean", is_iri),
+    pure("xsparql:isBlank(item()?) as xs:boolean", |_, args| {
         Ok(matches!(as_term(args)?, Some(Term::BlankNode(_))).into())
     }),
-    builtin("xsparql:isLiteral(item()?) as xs:boolean", |_, args| Ok(as_literal(args)?.is_some().into())),
-    builtin("xsparql:bound(item()*) as xs:boolean", |_, args| Ok((!args[0].is_empty()).into())),
-    builtin("xsparql:lang(item()?) as xs:string", |_, args| {
+    pure("xsparql:isLiteral(item()?) as xs:boolean", |_, args| Ok(as_literal(args)?.is_some().into())),
+    declared("xsparql:bound(item()*) as xs:boolean", Effects::NONE, |_, args| Ok((!args[0].is_empty()).into())),
+    pure("xsparql:lang(item()?) as xs:string", |_, args| {
         Ok(as_literal(args)?.as_ref().and_then(Literal::language).unwrap_or_default().into())
     }),
-    builtin("xsparql:datatype(item()?) as item()?", |_, args| {
+    pure("xsparql:datatype(item()?) as item()?", |_, args| {
         Ok(as_literal(args)?.map(|literal| Term::from(literal.datatype().into_owned())).into())
     }),
-    builtin("xsparql:createURI(text?) as item()?", |context, args| Ok(iri(&args.text(0), context.statics).into())),
-    builtin("xsparql:createBNode([text?]) as item()?", |context, args| {
-        Ok(match args.len() {
-            0 => Term::from(context.host.fresh_blank_node()).into(),
-            _ => args.item(0).map(|_| keyed_blank_node(&args.text(0))).into(),
-        })
+    pure("xsparql:createURI(text?) as item()?", |context, args| Ok(iri(&args.text(0), context.statics).into())),
+    declared("xsparql:createBNode() as item()?", Effects::CREATES_BLANK_NODES, |context, _| {
+        Ok(Term::from(context.host.fresh_blank_node()).into())
     }),
-    builtin("xsparql:createLiteral(text?) as item()?", create_literal),
-    builtin("xsparql:createLiteral(text?, text?, text?) as item()?", create_literal),
-    builtin("xsparql:createTerm(item()?) as item()?", |_, args| Ok(as_term(args)?.into())),
-    builtin("xsparql:createTerm(text, text? [, text?, text?]) as item()?", create_term),
-    builtin("xsparql:expand(text?) as item()?", expand),
-    builtin("xsparql:skolem(text, text*) as item()", |_, args| {
+    pure("xsparql:createBNode(text?) as item()?", |_, args| {
+        Ok(args.item(0).map(|_| keyed_blank_node(&args.text(0))).into())
+    }),
+    pure("xsparql:createLiteral(text?) as item()?", create_literal),
+    pure("xsparql:createLiteral(text?, text?, text?) as item()?", create_literal),
+    pure("xsparql:createTerm(item()?) as item()?", |_, args| Ok(as_term(args)?.into())),
+    pure("xsparql:createTerm(text, text? [, text?, text?]) as item()?", create_term),
+    pure("xsparql:expand(text?) as item()?", expand),
+    pure("xsparql:skolem(text, text*) as item()", |_, args| {
         let parts = args[0].iter().chain(&args[1]).map(|part| Ok(encode_for_uri(&part.to_text()?)));
         Ok(Term::from(skolem_iri(&parts.collect::<Result<Vec<_>>>()?.join(":"))).into())
     }),
-    builtin("xsparql:skolem(item()?) as item()?", |_, args| Ok(args.item(0).cloned().map(skolemise).into())),
-    builtin("xsparql:skolemise(item()*) as item()*", |_, args| Ok(args[0].iter().map(skolemise).collect())),
-    builtin("xsparql:skolemiseGraph(item()*) as item()*", skolemise_graph),
+    pure("xsparql:skolem(item()?) as item()?", |_, args| Ok(args.item(0).cloned().map(skolemise).into())),
+    pure("xsparql:skolemise(item()*) as item()*", |_, args| Ok(args[0].iter().map(skolemise).collect())),
+    declared(
+        "xsparql:skolemiseGraph(item()*) as item()*",
+        Effects::READS_RESOURCES.union(Effects::PURE),
+        skolemise_graph,
+    ),
 ];
 
 /// The term that the first argument would be in a template.

@@ -5,39 +5,47 @@ use std::sync::LazyLock;
 use itertools::Itertools;
 use regex::Regex;
 
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared};
 use crate::error::{Code, Result, bail};
 use crate::model::name::is_xml_char;
 use crate::model::{Atomic, Item, Node, Origin, Sequence, TreeBuilder};
 use crate::sources::{Collection, text, xml};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:doc(xs:string?) as document-node()?", |context, args| Ok(document(context, args)?.into())),
-    builtin("fn:doc-available(xs:string?) as xs:boolean", |context, args| {
+    declared("fn:doc(xs:string?) as document-node()?", Effects::READS_DOCUMENTS, |context, args| {
+        Ok(document(context, args)?.into())
+    }),
+    declared("fn:doc-available(xs:string?) as xs:boolean", Effects::READS_DOCUMENTS, |context, args| {
         Ok(matches!(document(context, args), Ok(Some(_))).into())
     }),
-    builtin("fn:collection([xs:string?]) as item()*", collection),
-    builtin("fn:uri-collection([xs:string?]) as xs:anyURI*", uri_collection),
-    builtin("fn:unparsed-text(xs:string? [, xs:string]) as xs:string?", |context, args| {
+    declared("fn:collection([xs:string?]) as item()*", Effects::READS_DOCUMENTS, collection),
+    declared("fn:uri-collection([xs:string?]) as xs:anyURI*", Effects::READS_RESOURCES, uri_collection),
+    declared("fn:unparsed-text(xs:string? [, xs:string]) as xs:string?", Effects::READS_RESOURCES, |context, args| {
         Ok(unparsed_text(context, args)?.into())
     }),
-    builtin("fn:unparsed-text-lines(xs:string? [, xs:string]) as xs:string*", |context, args| {
-        let text = unparsed_text(context, args)?.unwrap_or_default();
-        Ok(text.replace("\r\n", "\n").split_terminator(['\n', '\r']).collect())
-    }),
-    builtin("fn:unparsed-text-available(xs:string? [, xs:string]) as xs:boolean", |context, args| {
-        Ok(matches!(unparsed_text(context, args), Ok(Some(_))).into())
-    }),
-    builtin("fn:environment-variable(xs:string) as xs:string?", |context, args| {
+    declared(
+        "fn:unparsed-text-lines(xs:string? [, xs:string]) as xs:string*",
+        Effects::READS_RESOURCES,
+        |context, args| {
+            let text = unparsed_text(context, args)?.unwrap_or_default();
+            Ok(text.replace("\r\n", "\n").split_terminator(['\n', '\r']).collect())
+        },
+    ),
+    declared(
+        "fn:unparsed-text-available(xs:string? [, xs:string]) as xs:boolean",
+        Effects::READS_RESOURCES,
+        |context, args| Ok(matches!(unparsed_text(context, args), Ok(Some(_))).into()),
+    ),
+    declared("fn:environment-variable(xs:string) as xs:string?", Effects::READS_RESOURCES, |context, args| {
         Ok(environment(context).find(|(name, _)| name == args.string(0)).map(|(_, value)| value).into())
     }),
-    builtin("fn:available-environment-variables() as xs:string*", |context, _| {
+    declared("fn:available-environment-variables() as xs:string*", Effects::READS_RESOURCES, |context, _| {
         Ok(environment(context).map(|(name, _)| name).sorted().dedup().collect())
     }),
-    builtin("fn:parse-xml(xs:string?) as document-node(element(*))?", |context, args| {
+    declared("fn:parse-xml(xs:string?) as document-node(element(*))?", Effects::CREATES_NODES, |context, args| {
         Ok(args.optional_string(0).map(|text| parse_xml(context, text)).transpose()?.into())
     }),
-    builtin("fn:parse-xml-fragment(xs:string?) as document-node()?", |context, args| {
+    declared("fn:parse-xml-fragment(xs:string?) as document-node()?", Effects::CREATES_NODES, |context, args| {
         Ok(args.optional_string(0).map(|text| parse_fragment(context, text)).transpose()?.into())
     }),
 ];

@@ -1,20 +1,27 @@
 //! Functions that give an item for each row of a file. A loop over one takes its rows a batch at a time.
 
 use super::options::Options;
-use super::{Args, Builtin, Context, builtin, json};
+use super::{Args, Builtin, Context, Effects, declared, json};
 use crate::error::{Code, Result, bail};
 use crate::model::types::ItemType;
 use crate::model::{AtomicType, Item, QName, Sequence, SequenceBuilder, namespace};
 use crate::run::RunState;
 use crate::sources::Sources;
 use crate::sources::csv::CsvOptions;
+use crate::sources::resolver::Reading;
 use crate::sources::rows::{RowBatch, RowFile};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("xsparql:csv-doc(xs:string? [, map(*)]) as map(*)*", |context, args| read(RowFormat::Csv, context, args)),
-    builtin("xsparql:json-lines(xs:string? [, map(*)]) as item()*", |context, args| {
-        read(RowFormat::JsonLines, context, args)
-    }),
+    declared(
+        "xsparql:csv-doc(xs:string? [, map(*)]) as map(*)*",
+        Effects::READS_ROWS.union(Effects::READS_CONTENT),
+        |context, args| read(RowFormat::Csv, context, args),
+    ),
+    declared(
+        "xsparql:json-lines(xs:string? [, map(*)]) as item()*",
+        Effects::READS_ROWS.union(Effects::READS_CONTENT),
+        |context, args| read(RowFormat::JsonLines, context, args),
+    ),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,7 +78,8 @@ pub fn all_rows(file: &RowFile, sources: &Sources) -> Result<Sequence> {
     sources.tables.get(file, || {
         sources.run.ledger.record(format!("the rows of {}", file.location));
         let mut rows = SequenceBuilder::default();
-        for batch in file.open(&sources.resolver)? {
+        // The same pipe may yet be read with other options.
+        for batch in file.open(&sources.resolver, Reading::Repeatable)? {
             rows.append(rows_in(&batch?, sources)?);
         }
         Ok(rows.finish())

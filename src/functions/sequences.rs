@@ -7,41 +7,49 @@ use hashbrown::hash_table::Entry;
 
 use super::equality::deep_equal;
 use super::numbers::round_half_up;
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail};
 use crate::model::{Atomic, Item, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:empty(item()*) as xs:boolean", |_, args| Ok(args[0].is_empty().into())),
-    builtin("fn:exists(item()*) as xs:boolean", |_, args| Ok((!args[0].is_empty()).into())),
-    builtin("fn:head(item()*) as item()?", |_, args| Ok(args[0].get(0).into())),
-    builtin("fn:tail(item()*) as item()*", |_, args| Ok(args[0].slice(1..usize::MAX))),
-    builtin("fn:insert-before(item()*, xs:integer, item()*) as item()*", |_, args| {
+    declared("fn:empty(item()*) as xs:boolean", Effects::NONE, |_, args| Ok(args[0].is_empty().into())),
+    declared("fn:exists(item()*) as xs:boolean", Effects::NONE, |_, args| Ok((!args[0].is_empty()).into())),
+    declared("fn:head(item()*) as item()?", Effects::RETURNS_ARGUMENTS, |_, args| Ok(args[0].get(0).into())),
+    declared("fn:tail(item()*) as item()*", Effects::RETURNS_ARGUMENTS, |_, args| Ok(args[0].slice(1..usize::MAX))),
+    declared("fn:insert-before(item()*, xs:integer, item()*) as item()*", Effects::RETURNS_ARGUMENTS, |_, args| {
         let index = index(args).unwrap_or(0);
         let (before, after) = (args[0].slice(0..index), args[0].slice(index..usize::MAX));
         Ok(before.iter().chain(&args[2]).chain(&after).collect())
     }),
-    builtin("fn:remove(item()*, xs:integer) as item()*", |_, args| {
+    declared("fn:remove(item()*, xs:integer) as item()*", Effects::RETURNS_ARGUMENTS, |_, args| {
         Ok(match index(args).filter(|index| *index < args[0].len()) {
             None => args[0].clone(),
             Some(0) => args[0].slice(1..usize::MAX),
             Some(index) => args[0].slice(0..index).into_iter().chain(args[0].slice(index + 1..usize::MAX)).collect(),
         })
     }),
-    builtin("fn:reverse(item()*) as item()*", |_, args| Ok(args[0].iter().rev().collect())),
-    builtin("fn:subsequence(item()*, xs:double [, xs:double]) as item()*", |_, args| {
+    declared("fn:reverse(item()*) as item()*", Effects::RETURNS_ARGUMENTS, |_, args| {
+        Ok(args[0].iter().rev().collect())
+    }),
+    declared("fn:subsequence(item()*, xs:double [, xs:double]) as item()*", Effects::RETURNS_ARGUMENTS, |_, args| {
         Ok(args[0].slice(selected_range(args)))
     }),
-    builtin("fn:unordered(item()*) as item()*", |_, args| Ok(args[0].clone())),
-    builtin("fn:distinct-values(xs:anyAtomicType* [, xs:string]) as xs:anyAtomicType*", distinct_values),
-    builtin("fn:index-of(xs:anyAtomicType*, xs:anyAtomicType [, xs:string]) as xs:integer*", index_of),
-    builtin("fn:deep-equal(item()*, item()* [, xs:string]) as xs:boolean", |context, args| {
+    declared("fn:unordered(item()*) as item()*", Effects::RETURNS_ARGUMENTS, |_, args| Ok(args[0].clone())),
+    pure("fn:distinct-values(xs:anyAtomicType* [, xs:string]) as xs:anyAtomicType*", distinct_values),
+    pure("fn:index-of(xs:anyAtomicType*, xs:anyAtomicType [, xs:string]) as xs:integer*", index_of),
+    pure("fn:deep-equal(item()*, item()* [, xs:string]) as xs:boolean", |context, args| {
         let collation = context.collation(args.optional_string(2))?;
         Ok(deep_equal(&args[0], &args[1], context.comparer(&collation))?.into())
     }),
-    builtin("fn:zero-or-one(item()*) as item()?", |_, args| require(args, 0..2, Code::FORG0003, "at most one item")),
-    builtin("fn:one-or-more(item()*) as item()+", |_, args| require(args, 1..usize::MAX, Code::FORG0004, "an item")),
-    builtin("fn:exactly-one(item()*) as item()", |_, args| require(args, 1..2, Code::FORG0005, "exactly one item")),
+    declared("fn:zero-or-one(item()*) as item()?", Effects::RETURNS_ARGUMENTS, |_, args| {
+        require(args, 0..2, Code::FORG0003, "at most one item")
+    }),
+    declared("fn:one-or-more(item()*) as item()+", Effects::RETURNS_ARGUMENTS, |_, args| {
+        require(args, 1..usize::MAX, Code::FORG0004, "an item")
+    }),
+    declared("fn:exactly-one(item()*) as item()", Effects::RETURNS_ARGUMENTS, |_, args| {
+        require(args, 1..2, Code::FORG0005, "exactly one item")
+    }),
 ];
 
 /// The second argument as an index from 0, unless it lies before the start.

@@ -2,15 +2,15 @@
 
 use itertools::Itertools;
 
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, pure};
 use crate::error::{Code, Result, bail};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{Atomic, AtomicType, Item, Map, Sequence, StaticContext, Text};
 use crate::serialize::{Parameters, to_string};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:serialize(item()* [, item()?]) as xs:string", serialize),
-    builtin("_xsparql:_serialize(item()*) as xs:string", serialize),
+    pure("fn:serialize(item()* [, item()?]) as xs:string", serialize),
+    pure("_xsparql:_serialize(item()*) as xs:string", serialize),
 ];
 
 fn serialize(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {

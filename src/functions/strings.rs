@@ -6,59 +6,59 @@ use std::ops::Range;
 use icu_normalizer::{ComposingNormalizerBorrowed, DecomposingNormalizerBorrowed};
 
 use super::sequences::selected_range;
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, pure};
 use crate::error::{Code, Result, bail, error};
 use crate::model::atomic::{collapse_space, trim_space};
 use crate::model::name::{is_xml_char, is_xml_space};
 use crate::model::{Atomic, AtomicType, Item, Sequence, Text};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:codepoints-to-string(xs:integer*) as xs:string", codepoints_to_string),
-    builtin("fn:string-to-codepoints(xs:string?) as xs:integer*", |_, args| {
+    pure("fn:codepoints-to-string(xs:integer*) as xs:string", codepoints_to_string),
+    pure("fn:string-to-codepoints(xs:string?) as xs:integer*", |_, args| {
         Ok(args.string(0).chars().map(|c| i64::from(u32::from(c))).collect())
     }),
-    builtin("fn:compare(xs:string?, xs:string? [, xs:string]) as xs:integer?", |context, args| {
+    pure("fn:compare(xs:string?, xs:string? [, xs:string]) as xs:integer?", |context, args| {
         let collation = context.collation(args.optional_string(2))?;
         Ok(args.optional_string(0).zip(args.optional_string(1)).map(|(a, b)| collation.compare(a, b) as i64).into())
     }),
-    builtin("fn:codepoint-equal(xs:string?, xs:string?) as xs:boolean?", |_, args| {
+    pure("fn:codepoint-equal(xs:string?, xs:string?) as xs:boolean?", |_, args| {
         Ok(args.optional_string(0).zip(args.optional_string(1)).map(|(a, b)| a == b).into())
     }),
-    builtin("fn:collation-key(xs:string [, xs:string]) as xs:base64Binary", |context, args| {
+    pure("fn:collation-key(xs:string [, xs:string]) as xs:base64Binary", |context, args| {
         let key = context.collation(args.optional_string(1))?.key(args.string(0));
         Ok(Atomic::Binary(key.into(), AtomicType::Base64Binary).into())
     }),
-    builtin("fn:contains-token(xs:string*, xs:string [, xs:string]) as xs:boolean", contains_token),
-    builtin("fn:concat(text?, text?, ...) as xs:string", concat),
-    builtin("fn:string-join(text* [, xs:string]) as xs:string", string_join),
-    builtin("fn:substring(xs:string?, xs:double [, xs:double]) as xs:string", substring),
-    builtin("fn:string-length([xs:string? := string(.)]) as xs:integer", |_, args| {
+    pure("fn:contains-token(xs:string*, xs:string [, xs:string]) as xs:boolean", contains_token),
+    pure("fn:concat(text?, text?, ...) as xs:string", concat),
+    pure("fn:string-join(text* [, xs:string]) as xs:string", string_join),
+    pure("fn:substring(xs:string?, xs:double [, xs:double]) as xs:string", substring),
+    pure("fn:string-length([xs:string? := string(.)]) as xs:integer", |_, args| {
         Ok(args.string(0).chars().count().into())
     }),
-    builtin("fn:normalize-space([xs:string? := string(.)]) as xs:string", |_, args| {
+    pure("fn:normalize-space([xs:string? := string(.)]) as xs:string", |_, args| {
         Ok(collapse_space(args.string(0)).as_ref().into())
     }),
-    builtin("fn:normalize-unicode(xs:string? [, xs:string]) as xs:string", normalize_unicode),
-    builtin("fn:upper-case(xs:string?) as xs:string", |_, args| {
+    pure("fn:normalize-unicode(xs:string? [, xs:string]) as xs:string", normalize_unicode),
+    pure("fn:upper-case(xs:string?) as xs:string", |_, args| {
         Ok(change_case(args.string(0), str::make_ascii_uppercase, str::to_uppercase).into())
     }),
-    builtin("fn:lower-case(xs:string?) as xs:string", |_, args| {
+    pure("fn:lower-case(xs:string?) as xs:string", |_, args| {
         Ok(change_case(args.string(0), str::make_ascii_lowercase, str::to_lowercase).into())
     }),
-    builtin("fn:translate(xs:string?, xs:string, xs:string) as xs:string", translate),
-    builtin("fn:contains(xs:string?, xs:string? [, xs:string]) as xs:boolean", |context, args| {
+    pure("fn:translate(xs:string?, xs:string, xs:string) as xs:string", translate),
+    pure("fn:contains(xs:string?, xs:string? [, xs:string]) as xs:boolean", |context, args| {
         Ok(context.collation(args.optional_string(2))?.contains(args.string(0), args.string(1))?.into())
     }),
-    builtin("fn:starts-with(xs:string?, xs:string? [, xs:string]) as xs:boolean", |context, args| {
+    pure("fn:starts-with(xs:string?, xs:string? [, xs:string]) as xs:boolean", |context, args| {
         Ok(context.collation(args.optional_string(2))?.starts_with(args.string(0), args.string(1))?.into())
     }),
-    builtin("fn:ends-with(xs:string?, xs:string? [, xs:string]) as xs:boolean", |context, args| {
+    pure("fn:ends-with(xs:string?, xs:string? [, xs:string]) as xs:boolean", |context, args| {
         Ok(context.collation(args.optional_string(2))?.ends_with(args.string(0), args.string(1))?.into())
     }),
-    builtin("fn:substring-before(xs:string?, xs:string? [, xs:string]) as xs:string", |context, args| {
+    pure("fn:substring-before(xs:string?, xs:string? [, xs:string]) as xs:string", |context, args| {
         Ok(find(context, args)?.map_or("", |found| &args.string(0)[..found.start]).into())
     }),
-    builtin("fn:substring-after(xs:string?, xs:string? [, xs:string]) as xs:string", |context, args| {
+    pure("fn:substring-after(xs:string?, xs:string? [, xs:string]) as xs:string", |context, args| {
         Ok(find(context, args)?.map_or("", |found| &args.string(0)[found.end..]).into())
     }),
 ];

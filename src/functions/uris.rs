@@ -2,31 +2,31 @@
 
 use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail, error};
 use crate::model::name::split_qname;
 use crate::model::{Atomic, AtomicType, Node, QName, Sequence, Text, uri};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:resolve-uri(xs:string? [, xs:string]) as xs:anyURI?", resolve_uri),
-    builtin("fn:encode-for-uri(xs:string?) as xs:string", |_, args| Ok(encode_for_uri(args.string(0)).into())),
-    builtin("fn:iri-to-uri(xs:string?) as xs:string", |_, args| Ok(escape(args.string(0), NOT_IN_URI).into())),
-    builtin("fn:escape-html-uri(xs:string?) as xs:string", |_, args| Ok(escape(args.string(0), CONTROLS).into())),
-    builtin("fn:QName(xs:string?, xs:string) as xs:QName", qname),
-    builtin("fn:resolve-QName(xs:string?, element()) as xs:QName?", resolve_qname),
-    builtin("fn:prefix-from-QName(xs:QName?) as xs:NCName?", |_, args| {
+    pure("fn:resolve-uri(xs:string? [, xs:string]) as xs:anyURI?", resolve_uri),
+    pure("fn:encode-for-uri(xs:string?) as xs:string", |_, args| Ok(encode_for_uri(args.string(0)).into())),
+    pure("fn:iri-to-uri(xs:string?) as xs:string", |_, args| Ok(escape(args.string(0), NOT_IN_URI).into())),
+    pure("fn:escape-html-uri(xs:string?) as xs:string", |_, args| Ok(escape(args.string(0), CONTROLS).into())),
+    pure("fn:QName(xs:string?, xs:string) as xs:QName", qname),
+    declared("fn:resolve-QName(xs:string?, element()) as xs:QName?", Effects::NONE, resolve_qname),
+    pure("fn:prefix-from-QName(xs:QName?) as xs:NCName?", |_, args| {
         Ok(name(args).map(QName::prefix).filter(|prefix| !prefix.is_empty()).map(ncname).into())
     }),
-    builtin("fn:local-name-from-QName(xs:QName?) as xs:NCName?", |_, args| {
+    pure("fn:local-name-from-QName(xs:QName?) as xs:NCName?", |_, args| {
         Ok(name(args).map(QName::local).map(ncname).into())
     }),
-    builtin("fn:namespace-uri-from-QName(xs:QName?) as xs:anyURI?", |_, args| {
+    pure("fn:namespace-uri-from-QName(xs:QName?) as xs:anyURI?", |_, args| {
         Ok(name(args).map(|name| Atomic::AnyUri(name.namespace().clone())).into())
     }),
-    builtin("fn:namespace-uri-for-prefix(xs:string?, element()) as xs:anyURI?", |_, args| {
+    declared("fn:namespace-uri-for-prefix(xs:string?, element()) as xs:anyURI?", Effects::NONE, |_, args| {
         Ok(args.node(1).and_then(|element| element.namespace_for(args.string(0))).map(Atomic::AnyUri).into())
     }),
-    builtin("fn:in-scope-prefixes(element()) as xs:string*", |_, args| {
+    declared("fn:in-scope-prefixes(element()) as xs:string*", Effects::NONE, |_, args| {
         let bindings = args.node(0).map(Node::in_scope_namespaces).unwrap_or_default();
         Ok(bindings.into_iter().map(|binding| binding.prefix).chain(["xml".into()]).collect())
     }),

@@ -1,5 +1,6 @@
 //! Items: the members of a sequence.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -17,6 +18,24 @@ pub enum Item {
     Function(Function),
     Map(Map),
     Array(Array),
+    Handle(Handle),
+}
+
+/// Something of the evaluator's own in a variable that no script can name, such as the dataset of a SPARQL clause.
+///
+/// As an item it is captured by closures and carried through `order by`, as the value of any variable is.
+#[derive(Clone, Debug)]
+pub struct Handle(Arc<Box<dyn Any + Send + Sync>>);
+
+impl Handle {
+    pub fn new(target: impl Any + Send + Sync) -> Self {
+        // The box keeps the pointer thin, and with it every item.
+        Self(Arc::new(Box::new(target)))
+    }
+
+    pub fn target<T: Any>(&self) -> Option<&T> {
+        self.0.downcast_ref()
+    }
 }
 
 impl Item {
@@ -90,6 +109,7 @@ impl Item {
             (Self::Quad(a), Self::Quad(b)) => a == b,
             (Self::Function(a), Self::Function(b)) => a.is_same(b),
             (Self::Map(a), Self::Map(b)) => a.is_same(b),
+            (Self::Handle(a), Self::Handle(b)) => Arc::ptr_eq(&a.0, &b.0),
             (Self::Array(a), Self::Array(b)) => std::ptr::eq(a.members(), b.members()),
             (Self::Atomic(a), Self::Atomic(b)) if a.type_of() == b.type_of() => match (a, b) {
                 (Atomic::Integer(a, _), Atomic::Integer(b, _)) => a == b,
@@ -122,6 +142,7 @@ impl Item {
             Self::Function(_) => "a function".to_owned(),
             Self::Map(_) => "a map".to_owned(),
             Self::Array(_) => "an array".to_owned(),
+            Self::Handle(_) => "an internal value".to_owned(),
         }
     }
 }
@@ -161,4 +182,5 @@ items_from! {
     Function => |value| Self::Function(value),
     Map => |value| Self::Map(value),
     Array => |value| Self::Array(value),
+    Handle => |value| Self::Handle(value),
 }

@@ -27,7 +27,9 @@ pub use name::{QName, namespace};
 pub use sequence::{Sequence, SequenceBuilder};
 pub use statics::StaticContext;
 pub use term::TermItem;
-pub use tree::{Axis, Binding, NameId, NamespaceStack, Node, NodeKind, Origin, Receiver, Role, StartTag, TreeBuilder};
+pub use tree::{
+    Axis, Binding, NameId, NamespaceStack, Node, NodeKind, Origin, Receiver, Role, StartTag, TreeBuilder, WeakNode,
+};
 
 /// An immutable string that is cheap to clone and needs no allocation when short.
 pub type Text = ecow::EcoString;

@@ -1,84 +1,54 @@
 //! Loop invariants. They stay where they are and remember their value, so no error is raised early.
+//!
+//! Guarantee: a remembered value is used again only while the free variables hold the same items, and only if a second
+//! evaluation would give the same items. Whether an expression looks invariant decides only where a memo is tried.
 
-use super::facts::{Effect, Functions};
-use super::loops::{Position, Supply, walk};
+use super::facts::{Facts, ProgramFacts};
+use super::sites::{Allocator, walk, walk_clauses};
+use crate::functions::Effects;
 use crate::model::Axis;
-use crate::plan::{Callee, Clause, Dataset, Expr, ExprKind, Flwor, Program, Sparql, TermPlan};
+use crate::plan::{Clause, Dataset, Expr, ExprKind, Program, Slot, Sparql};
 
-pub fn remember_invariants(program: &mut Program, functions: &Functions) {
-    let calls_make_blank_nodes =
-        program.functions.iter().any(|function| makes_blank_nodes(&function.body.expression, false));
-    walk(program, &mut |expression, position, supply| {
-        if let ExprKind::Flwor(flwor) = &mut *expression.kind {
-            remember_graphs(flwor, position, functions, calls_make_blank_nodes, supply);
+pub fn remember_invariants(program: &mut Program, facts: &ProgramFacts) {
+    // A graph that `from { … }` constructs is built once. Only its triples are used, so any nodes in it do not matter.
+    walk_clauses(program, facts, &mut |clause, site, allocator| {
+        let Clause::Sparql(Sparql { dataset: Dataset::Own(sources), .. }) = clause else { return };
+        for (_, source) in sources {
+            let known = facts.of(source);
+            if site.is_in_loop() && !known.is_repeatable() && gives_the_same_terms(&known, &site.varying) {
+                wrap_in_memo(source, known, allocator);
+            }
         }
-        if position.is_repeated && is_costly(expression) && !functions.facts(expression).depends_on(&position.varying) {
-            remember(expression, functions, supply);
+    });
+    walk(program, facts, &mut |expression, site, allocator| {
+        if site.is_in_loop() && is_costly(expression) && !facts.of(expression).depends_on(&site.varying) {
+            remember(expression, facts, allocator);
         }
     });
 }
 
-/// A graph that `from { … }` constructs is built once, unless each evaluation would have blank nodes of its own.
-fn remember_graphs(
-    flwor: &mut Flwor,
-    position: &Position,
-    functions: &Functions,
-    calls_make_blank_nodes: bool,
-    supply: &mut Supply,
-) {
-    let mut position = position.clone();
-    for clause in &mut flwor.clauses {
-        if let Clause::Sparql(Sparql { dataset: Dataset::Own(sources), .. }) = clause {
-            for (_, source) in sources.iter_mut().filter(|_| position.is_repeated) {
-                let facts = functions.facts(source);
-                let is_invariant = !facts.uses_focus && !facts.depends_on(&position.varying);
-                if facts.effect == Effect::Creates && is_invariant && !makes_blank_nodes(source, calls_make_blank_nodes)
-                {
-                    source.wrap(|expression| ExprKind::Memo {
-                        expression,
-                        depends_on: facts.free,
-                        state: supply.state(),
-                    });
-                }
-            }
-        }
-        position = position.after(clause);
-    }
-}
-
-fn makes_blank_nodes(expression: &Expr, calls_do: bool) -> bool {
-    let mut does = false;
-    expression.descend(&mut |inner| {
-        does |= match &*inner.kind {
-            ExprKind::Construct(template) => {
-                !template.labels.is_empty() || template.terms.iter().any(|(term, _)| matches!(term, TermPlan::Fresh))
-            }
-            ExprKind::Call(Callee::Builtin(function, _), _)
-            | ExprKind::FunctionReference(Callee::Builtin(function, _)) => {
-                matches!(function.name.local().as_str(), "createBNode" | "function-lookup")
-            }
-            ExprKind::Call(..) | ExprKind::FunctionReference(_) | ExprKind::Closure(..) => calls_do,
-            ExprKind::DynamicCall(..) => true,
-            _ => false,
-        };
-    });
-    does
+/// Whether an expression gives the same RDF terms and triples on each turn of a loop, and can be evaluated just once.
+pub fn gives_the_same_terms(known: &Facts, varying: &[Slot]) -> bool {
+    known.is_deterministic()
+        && !known.effects.intersects(Effects::USES_FOCUS | Effects::BATCHES_REQUESTS)
+        && !known.depends_on(varying)
 }
 
 /// Makes an expression remember its value if it can, and tells whether its value is now kept somewhere.
-pub fn remember(expression: &mut Expr, functions: &Functions, supply: &mut Supply) -> bool {
-    if matches!(
-        *expression.kind,
-        ExprKind::Local(_) | ExprKind::Global(_) | ExprKind::Constant(_) | ExprKind::Memo { .. }
-    ) {
+pub fn remember(expression: &mut Expr, facts: &ProgramFacts, allocator: &mut Allocator) -> bool {
+    if let ExprKind::Local(_) | ExprKind::Global(_) | ExprKind::Constant(_) | ExprKind::Memo { .. } = *expression.kind {
         return true;
     }
-    let facts = functions.facts(expression);
-    let can = facts.is_pure() && !facts.uses_focus;
-    if can {
-        expression.wrap(|expression| ExprKind::Memo { expression, depends_on: facts.free, state: supply.state() });
+    let known = facts.of(expression);
+    let can_be_remembered = known.is_repeatable() && !known.uses_focus();
+    if can_be_remembered {
+        wrap_in_memo(expression, known, allocator);
     }
-    can
+    can_be_remembered
+}
+
+pub fn wrap_in_memo(expression: &mut Expr, known: Facts, allocator: &mut Allocator) {
+    expression.wrap(|expression| ExprKind::Memo { expression, depends_on: known.free, state: allocator.state() });
 }
 
 /// Whether evaluating it takes clearly longer than checking that its variables are unchanged.

@@ -1,11 +1,19 @@
-//! Plan to plan, one file per rewrite. None changes a result, though one may spare an error that the plain
-//! plan would raise in a part whose value is not needed.
+//! Rewrites a plan into a faster plan that gives the same result.
+//!
+//! The two plans may differ only where XQuery leaves the choice to the implementation:
+//!
+//! - A part whose value is not needed may go unevaluated, with its errors and its traces. That does not hold under
+//!   `try`, where an error decides the result.
+//! - Of several errors, another may come first.
+//! - Fresh blank nodes may get other labels, and `fn:generate-id` other ids.
+//!
+//! No rewrite guesses at what an expression does. It asks `facts`, and leaves alone what it cannot show to be safe.
 
+mod call_graph;
 mod documents;
 mod facts;
 mod hoist;
 mod joins;
-mod loops;
 mod parallel;
 mod projection;
 mod reach;
@@ -13,29 +21,36 @@ mod reshape;
 mod rows;
 pub mod shards;
 mod simplify;
+mod sites;
 mod streaming;
 
-use std::sync::Arc;
-
-use self::facts::Functions;
-pub use self::rows::reads_rows;
-pub use self::streaming::Refusal;
+pub use self::documents::DocumentPath;
+use self::facts::ProgramFacts;
 use crate::plan::Program;
 
-/// Optimises a program, and tells why any loop over a document does not stream.
-pub fn optimize(program: &mut Program) -> Vec<Refusal> {
-    let functions = Functions::of(program);
-    program.bodies_mut().for_each(|body| simplify::simplify(&mut body.expression, &functions));
-    documents::move_to_their_loops(program);
-    reshape::into_loops(program, &functions);
-    // Paths that were moved have met the steps that go on from them.
-    program.bodies_mut().for_each(|body| simplify::simplify(&mut body.expression, &functions));
-    program.projection = projection::of(program).map(Arc::new);
-    joins::use_indexes(program, &functions);
-    let refusals = streaming::stream(program, &functions);
-    rows::stream(program, &functions);
-    let functions = Functions::of(program);
-    parallel::allow_threads(program, &functions);
-    hoist::remember_invariants(program, &functions);
-    refusals
+/// Each pass is given facts about the program as the pass before it left it.
+const PASSES: &[fn(&mut Program, &ProgramFacts)] = &[
+    // All later passes go by the kinds of the predicates, and expect `//a` as one step.
+    simplify::simplify,
+    // These two bring each path to a document and the loop over it together, as `for $x in doc(…)/path`.
+    documents::move_to_their_loops,
+    reshape::into_loops,
+    // The paths that were moved have met the steps that go on from them.
+    simplify::simplify,
+    // It comes before the joins, whose keys and probes only repeat parts of the script.
+    projection::project,
+    // A loop that is searched on each turn of another gets an index, and is then no longer a candidate for streaming.
+    joins::use_indexes,
+    streaming::stream,
+    rows::stream,
+    // These two must know which loops stream: a stream runs on threads, and its result is never remembered.
+    parallel::allow_threads,
+    hoist::remember_invariants,
+];
+
+pub fn optimize(program: &mut Program) {
+    for pass in PASSES {
+        let facts = ProgramFacts::new(program);
+        pass(program, &facts);
+    }
 }

@@ -1,19 +1,25 @@
-//! Marks the loops whose batches do not depend on one another.
+//! Marks the loops whose batches may go to other threads.
+//!
+//! Guarantee: no turn of a marked FLWOR depends on a turn before it, so the result is the same for any number of threads.
 
-use super::facts::{Effect, Functions};
-use super::loops::walk;
+use super::facts::ProgramFacts;
+use super::sites::walk;
+use crate::functions::Effects;
 use crate::plan::{Clause, ExprKind, Program, Sparql, Sql};
 
-pub fn allow_threads(program: &mut Program, functions: &Functions) {
-    walk(program, &mut |expression, position, _| {
+/// `BNODE` draws on a counter that all threads share, and one thread asks an endpoint in fewer requests than several do.
+const NEEDS_ONE_THREAD: Effects = Effects::NON_DETERMINISTIC.union(Effects::BATCHES_REQUESTS);
+
+pub fn allow_threads(program: &mut Program, facts: &ProgramFacts) {
+    walk(program, facts, &mut |expression, site, _| {
         let ExprKind::Flwor(_) = *expression.kind else { return };
-        let is_volatile = functions.facts(expression).effect == Effect::Volatile;
+        let needs_one_thread = facts.of(expression).effects.intersects(NEEDS_ONE_THREAD);
         let ExprKind::Flwor(flwor) = &mut *expression.kind else { return };
         if let Some(Clause::Sql(Sql { is_scan, .. }) | Clause::Sparql(Sparql { is_scan, .. })) =
             flwor.clauses.iter_mut().find(|clause| clause.is_loop())
         {
-            *is_scan = !position.is_repeated;
+            *is_scan = !site.is_in_loop();
         }
-        flwor.is_parallel = !is_volatile && !flwor.clauses.iter().any(|clause| matches!(clause, Clause::Count(_)));
+        flwor.is_parallel = !needs_one_thread && !flwor.clauses.iter().any(|clause| matches!(clause, Clause::Count(_)));
     });
 }

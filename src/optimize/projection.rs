@@ -3,9 +3,16 @@
 //! A value is known by the local names of the nodes that it may hold. Steps and a few other constructs pass nodes on,
 //! or only count them. Any other use *reads* them, and elements of those names are then kept whole. From there on they
 //! are not followed, as all that lies below them is kept.
+//!
+//! Guarantee: every node that a step can select is kept, and so is the content of every node that is read. A construct
+//! or a built-in function that is not known to do less counts as reading all that it is given.
+
+use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
+use super::facts::ProgramFacts;
+use crate::functions::Effects;
 use crate::model::types::{ItemType, NameTest, NodeTest, SequenceType};
 use crate::model::{Axis, NodeKind, Text, with_stack};
 use crate::plan::{BuiltinFunction, Callee, CheckMode, Clause, Expr, ExprKind, Flwor, Predicate, Program, Step};
@@ -21,23 +28,34 @@ enum Seen {
 
 type Nodes = FxHashSet<Seen>;
 
+fn unknown() -> Nodes {
+    Nodes::from_iter([Seen::Unknown])
+}
+
+pub fn project(program: &mut Program, _: &ProgramFacts) {
+    program.projection = projection_of(program).map(Arc::new);
+}
+
 /// Nothing if the documents are needed whole.
-pub fn of(program: &Program) -> Option<Projection> {
+fn projection_of(program: &Program) -> Option<Projection> {
     let frame = |slots| Frame { slots: vec![Nodes::default(); slots], result: Nodes::default() };
     let mut analysis = Analysis {
         program,
+        bodies_of_globals: program.bodies_of_globals().collect(),
+        first_function: program.body_of_function(0),
         frames: program.bodies().map(|body| frame(body.slots)).collect(),
         body: 0,
         projection: Projection::default(),
         needs_everything: false,
         has_grown: true,
     };
-    let functions = analysis.first_function()..;
+    // The results of the main body and of the context item's default are not followed.
+    let (of_globals, of_functions) = (1..program.body_of_context_item(), analysis.first_function..);
     while std::mem::take(&mut analysis.has_grown) && !analysis.needs_everything {
         for (index, body) in program.bodies().enumerate() {
             analysis.body = index;
             let result = analysis.value(&body.expression, &Nodes::default());
-            if functions.contains(&index) || analysis.global_bodies().any(|body| body == Some(index)) {
+            if of_globals.contains(&index) || of_functions.contains(&index) {
                 analysis.has_grown |= grow(&mut analysis.frames[index].result, result);
             } else {
                 analysis.read(result);
@@ -60,6 +78,8 @@ struct Frame {
 
 struct Analysis<'p> {
     program: &'p Program,
+    bodies_of_globals: Vec<Option<usize>>,
+    first_function: usize,
     /// What is known so far of each of the program's bodies. The analysis is repeated until none grows.
     frames: Vec<Frame>,
     body: usize,
@@ -69,16 +89,7 @@ struct Analysis<'p> {
 }
 
 impl Analysis<'_> {
-    fn first_function(&self) -> usize {
-        self.frames.len() - self.program.functions.len()
-    }
-
-    /// For each global variable, which of the bodies is its own.
-    fn global_bodies(&self) -> impl Iterator<Item = Option<usize>> {
-        let mut bodies = 1..;
-        self.program.globals.iter().map(move |global| global.value.as_ref().and_then(|_| bodies.next()))
-    }
-
+    /// Keeps the nodes whole, and gives what is left to follow of them: nothing.
     fn read(&mut self, nodes: Nodes) -> Nodes {
         for node in nodes {
             match node {
@@ -120,8 +131,7 @@ impl Analysis<'_> {
         with_stack(|| match &*expression.kind {
             Kind::Local(slot) => self.frames[self.body].slots[*slot].clone(),
             Kind::Global(index) => {
-                let body = self.global_bodies().nth(*index).flatten();
-                body.map(|body| self.frames[body].result.clone()).unwrap_or_default()
+                self.bodies_of_globals[*index].map(|body| self.frames[body].result.clone()).unwrap_or_default()
             }
             Kind::ContextItem => focus.clone(),
             Kind::InitialItem => document(),
@@ -166,7 +176,7 @@ impl Analysis<'_> {
                 Nodes::default()
             }
             Kind::Call(Callee::User(index), arguments) => {
-                let (body, signature) = (self.first_function() + index, &self.program.functions[*index].signature);
+                let (body, signature) = (self.first_function + index, &self.program.functions[*index].signature);
                 for (slot, (argument, wanted)) in arguments.iter().zip(&signature.parameters).enumerate() {
                     let nodes = self.value(argument, focus);
                     let nodes = self.converted(nodes, wanted);
@@ -181,12 +191,37 @@ impl Analysis<'_> {
             }
             Kind::FunctionReference(Callee::User(index)) | Kind::Closure(index, _) => {
                 let captured = self.operands(expression, focus);
-                self.read(&captured | &self.frames[self.first_function() + index].result)
+                self.read(&captured | &self.frames[self.first_function + index].result)
             }
-            _ => {
+            // These atomise or copy their operands, or put them where they are not followed.
+            Kind::Constant(_)
+            | Kind::Switch { .. }
+            | Kind::Typeswitch(..)
+            | Kind::Try(..)
+            | Kind::Compare(_)
+            | Kind::Arithmetic(..)
+            | Kind::Sign { .. }
+            | Kind::Range(..)
+            | Kind::Lookup(..)
+            | Kind::Cast(..)
+            | Kind::Castable(..)
+            | Kind::Call(Callee::Cast(_), _)
+            | Kind::FunctionReference(Callee::Cast(_))
+            | Kind::DynamicCall(..)
+            | Kind::Partial(..)
+            | Kind::Map(_)
+            | Kind::SquareArray(_)
+            | Kind::CurlyArray(_)
+            | Kind::Interpolated(_)
+            | Kind::Element(_)
+            | Kind::Document(..)
+            | Kind::Leaf { .. }
+            | Kind::Construct(_) => {
                 let operands = self.operands(expression, focus);
                 self.read(operands)
             }
+            // Only later passes make these.
+            Kind::Memo { .. } | Kind::Candidates(_) | Kind::FreshCopy(_) => self.read(unknown()),
         })
     }
 
@@ -216,10 +251,10 @@ impl Analysis<'_> {
                     matches!(axis, Axis::Descendant | Axis::DescendantOrSelf | Axis::Following | Axis::Preceding);
                 Nodes::from_iter([Seen::Element(name.clone())])
             }
-            (Axis::Parent | Axis::Ancestor | Axis::AncestorOrSelf, None) => Nodes::from_iter([Seen::Unknown]),
-            _ if is_to_root => Nodes::from_iter([Seen::Unknown]),
+            (Axis::Parent | Axis::Ancestor | Axis::AncestorOrSelf, None) => unknown(),
+            _ if is_to_root => unknown(),
             _ if goes_down => self.read(from),
-            _ => self.read(Nodes::from_iter([Seen::Unknown])),
+            _ => self.read(unknown()),
         };
         self.filtered(to, &step.predicates)
     }
@@ -233,7 +268,11 @@ impl Analysis<'_> {
                 Clause::GroupBy { keys, .. } => {
                     keys.iter().for_each(|(slot, _)| _ = self.read(self.frames[self.body].slots[*slot].clone()));
                 }
-                _ => clause.children(&mut |operand, _| self.read_value(operand, focus)),
+                Clause::Window(_) | Clause::Count(_) | Clause::OrderBy { .. } | Clause::Sparql(_) | Clause::Sql(_) => {
+                    clause.children(&mut |operand, _| self.read_value(operand, focus));
+                }
+                // Only a later pass makes it.
+                Clause::Stream(..) => _ = self.read(unknown()),
             }
         }
         self.value(&flwor.body, focus)
@@ -245,16 +284,21 @@ impl Analysis<'_> {
             let given = self.value(argument, focus);
             nodes.extend(self.converted(given, wanted));
         }
-        match function.standard_name().unwrap_or_default() {
-            "doc" | "collection" => Nodes::from_iter([Seen::Document]),
-            "root" => Nodes::from_iter([Seen::Unknown]),
-            "id" | "idref" | "element-with-id" | "path" | "generate-id" | "function-lookup" => {
-                self.read(Nodes::from_iter([Seen::Unknown]))
-            }
-            "count" | "exists" | "empty" | "boolean" | "not" | "name" | "local-name" | "namespace-uri"
-            | "node-name" | "base-uri" | "document-uri" | "lang" => Nodes::default(),
-            "head" | "tail" | "reverse" | "subsequence" | "zero-or-one" | "one-or-more" | "exactly-one" => nodes,
-            _ => self.read(nodes),
+        let effects = function.effects;
+        // The id of a node is its place among those that are kept, and a function that is looked up may be any.
+        if effects.intersects(Effects::READS_TREE | Effects::READS_IDENTITY | Effects::LOOKS_UP_FUNCTIONS) {
+            return self.read(unknown());
         }
+        if effects.intersects(Effects::READS_CONTENT | Effects::CALLS_FUNCTION_ITEMS | Effects::RAISES_ARGUMENTS) {
+            nodes = self.read(nodes);
+        }
+        if !effects.contains(Effects::RETURNS_ARGUMENTS) {
+            nodes.clear();
+        }
+        if !matches!(function.signature.result.item, ItemType::Atomic(_)) {
+            nodes.extend(effects.contains(Effects::READS_DOCUMENTS).then_some(Seen::Document));
+            nodes.extend(effects.contains(Effects::RETURNS_ROOT).then_some(Seen::Unknown));
+        }
+        nodes
     }
 }

@@ -1,47 +1,41 @@
-//! Turns a `for` over the rows of a CSV or JSON Lines file into a stream. A row never refers to another.
+//! Turns a `for` over the rows of a CSV or JSON Lines file into a stream.
+//!
+//! Guarantee: the loop gets the same rows in the same order. A row has no identity and refers to no other row, so
+//! nothing that the program does with rows can tell that they were streamed.
 
 use std::sync::Arc;
 
-use super::facts::Functions;
-use super::loops::walk;
-use crate::functions::RowFormat;
+use super::facts::{ProgramFacts, readers};
+use super::sites::walk_clauses;
+use crate::functions::{Effects, RowFormat};
 use crate::model::with_stack;
-use crate::plan::{Callee, Clause, Documents, Expr, ExprKind, PredicateKind, Program, RowCall, Stream};
+use crate::plan::{Callee, Clause, Documents, Expr, ExprKind, PredicateKind, Program, Repetition, RowCall, Stream};
 use crate::sources::xml::Records;
 
-pub fn stream(program: &mut Program, functions: &Functions) {
-    let mut readers = 0;
-    program.descend(&mut |expression| readers += usize::from(reads_rows(expression)));
-    walk(program, &mut |expression, position, supply| {
-        let ExprKind::Flwor(flwor) = &mut *expression.kind else { return };
-        let mut position = position.clone();
-        for clause in &mut flwor.clauses {
-            if let Clause::For(binding, source) = clause
-                && let Some(call) = row_call(source).filter(|_| !binding.allowing_empty)
-                // One file that is looped over again and again is better kept.
-                && (!position.is_repeated || call.arguments.iter().any(|each| functions.facts(each).depends_on(&position.varying)))
-            {
-                let stream = Stream {
-                    documents: Documents::Rows(Box::new(call)),
-                    steps: Vec::new(),
-                    records: Records::None,
-                    is_only_reader: readers == 1,
-                    span: source.span,
-                    state: supply.state(),
-                };
-                *clause = Clause::Stream(binding.clone(), stream);
-            }
-            position = position.after(clause);
+pub fn stream(program: &mut Program, facts: &ProgramFacts) {
+    let is_only_reader = readers(program, Effects::READS_ROWS) == 1;
+    walk_clauses(program, facts, &mut |clause, site, allocator| {
+        let Clause::For(binding, source) = clause else { return };
+        let Some(call) = row_call(source) else { return };
+        // One file that is looped over again and again is better kept.
+        let is_invariant = !call.arguments.iter().any(|argument| facts.of(argument).depends_on(&site.varying));
+        if binding.allowing_empty || (site.is_in_loop() && is_invariant) {
+            return;
         }
+        let stream = Stream {
+            documents: Documents::Rows(Box::new(call)),
+            steps: Vec::new(),
+            records: Records::None,
+            is_only_reader,
+            repetition: if site.may_run_twice() { Repetition::Loads } else { Repetition::Never },
+            span: source.span,
+            state: allocator.state(),
+        };
+        *clause = Clause::Stream(binding.clone(), stream);
     });
 }
 
-/// Whether it calls a function that reads rows.
-pub fn reads_rows(expression: &Expr) -> bool {
-    matches!(&*expression.kind, ExprKind::Call(Callee::Builtin(function, _), _) if RowFormat::read_by(&function.name).is_some())
-}
-
-/// Such a call, and the conditions on its rows.
+/// A call of a function that reads rows, and the conditions on its rows.
 pub fn row_call(expression: &Expr) -> Option<RowCall> {
     match &*expression.kind {
         ExprKind::Call(Callee::Builtin(function, statics), arguments) => Some(RowCall {

@@ -2,22 +2,28 @@
 //!
 //! Every shard evaluates the way from the main expression down to the outermost loops, and so makes the same blank
 //! nodes there. The loops are divided. Whatever else is on that way is written by the first shard alone.
+//!
+//! Guarantee: the shards' results together are the whole result, since all shards find the same turns for a divided loop
+//! to take. A script for which that cannot be shown is refused, or gets a warning if it rests on a server's order.
 
-use rustc_hash::FxHashSet;
-
+use super::facts::ProgramFacts;
 use crate::error::{Code, Error, Result, Span, error};
+use crate::functions::Effects;
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::with_stack;
+use crate::plan::sparql::ClausePlan;
 use crate::plan::sparql::program::{Operator, Select};
 use crate::plan::sql::Relation;
 use crate::plan::{
     Action, Callee, Clause, Expr, ExprKind, Flwor, Predicate, PredicateKind, Program, Shard, Slot, UserFunction,
 };
 
-pub fn divide(program: &mut Program, shard: Shard) -> Result<()> {
+/// Gives the warnings.
+pub fn divide(program: &mut Program, shard: Shard) -> Result<Vec<String>> {
+    let facts = ProgramFacts::new(program);
     let mut main = std::mem::take(&mut program.main.expression);
-    let frame = Frame { slots: program.main.slots, unsteady: Vec::new() };
-    let mut divider = Divider { program, shard, calling: Vec::new(), frame, loops: 0 };
+    let frame = Frame { slots: program.main.slots, influences: Vec::new() };
+    let mut divider = Divider { program, facts, shard, calling: Vec::new(), frame, loops: 0, warnings: Vec::new() };
     for global in divider.program.globals.iter().flat_map(|global| &global.value) {
         divider.check_common(&global.expression)?;
     }
@@ -28,9 +34,11 @@ pub fn divide(program: &mut Program, shard: Shard) -> Result<()> {
             "its result is an aggregate, an element or another value that no outermost `for` gives turn by turn";
         return Err(refusal(reason, main.span));
     }
-    let slots = divider.frame.slots;
-    (program.main.expression, program.main.slots, program.shard) = (main, slots, Some(shard));
-    Ok(())
+    let Divider { frame, warnings, .. } = divider;
+    program.main.expression = main;
+    program.main.slots = frame.slots;
+    program.shard = Some(shard);
+    Ok(warnings)
 }
 
 pub fn refusal(reason: &str, span: Span) -> Error {
@@ -39,25 +47,21 @@ pub fn refusal(reason: &str, span: Span) -> Error {
 
 struct Divider<'p> {
     program: &'p mut Program,
+    facts: ProgramFacts,
     shard: Shard,
     /// The functions whose bodies are being divided.
     calling: Vec<usize>,
     frame: Frame,
+    /// How many loops have been divided.
     loops: usize,
+    warnings: Vec<String>,
 }
 
+/// The body that is being divided.
 struct Frame {
     slots: usize,
-    unsteady: Vec<(Slot, Unsteady)>,
-}
-
-/// Why a value may differ from shard to shard.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Unsteady {
-    /// The order of its items is a database's.
-    Order,
-    /// It depends on the clock, or on chance.
-    Time,
+    /// For each variable that all shards bind, the effects of what went into its value.
+    influences: Vec<(Slot, Effects)>,
 }
 
 impl Divider<'_> {
@@ -76,7 +80,9 @@ impl Divider<'_> {
                 self.result(then).and_then(|()| self.result(otherwise))
             }
             ExprKind::Switch { operand, cases, default, .. } => {
-                self.check_common(operand)?;
+                for value in cases.iter().flat_map(|(values, _)| values).chain([&*operand]) {
+                    self.check_common(value)?;
+                }
                 cases.iter_mut().map(|(_, body)| body).chain([default]).try_for_each(|body| self.result(body))
             }
             ExprKind::Flwor(flwor) => self.flwor(flwor, span),
@@ -136,16 +142,16 @@ impl Divider<'_> {
         let [Clause::For(binding, source), rest @ ..] = &mut divided.clauses[..] else {
             return expression(ExprKind::Flwor(divided));
         };
-        let (mut inner, loops) = (
-            Flwor { clauses: rest.to_vec(), body: divided.body.clone(), is_parallel: divided.is_parallel, shard: None },
-            self.loops,
-        );
-        if self.flwor(&mut inner, span).is_err() || self.loops == loops {
+        let mut inner = Flwor { is_parallel: divided.is_parallel, ..Flwor::new(rest.to_vec(), divided.body.clone()) };
+        let (loops, warnings) = (self.loops, self.warnings.len());
+        let is_divided = self.flwor(&mut inner, span).is_ok() && self.loops > loops;
+        if !is_divided || self.warnings.len() > warnings {
+            self.warnings.truncate(warnings);
             return expression(ExprKind::Flwor(divided));
         }
         let slot = self.frame.slots;
         self.frame.slots += 1;
-        let items = std::mem::replace(source, Expr::new(ExprKind::Local(slot), source.span));
+        let items = std::mem::replace(source, Expr::local(slot, source.span));
         let common = Flwor::new(vec![Clause::For(binding.clone(), source.clone())], expression(ExprKind::Flwor(inner)));
         let one_for_each = Predicate { test: Expr::constant(self.shard.count(), span), kind: PredicateKind::Invariant };
         let last_needed = expression(ExprKind::Filter(source.clone(), one_for_each));
@@ -156,14 +162,14 @@ impl Divider<'_> {
 
     /// Makes sure that every shard will find the same turns for a loop to take.
     fn prepare(&mut self, clause: &mut Clause, span: Span) -> Result<()> {
-        let (mut checked, mut uses_time) = (Ok(()), reads_clock(clause));
+        let (mut checked, mut influences) = (Ok(()), clause.own_effects());
         clause.children(&mut |operand, _| {
             checked = checked.clone().and_then(|()| self.check_common(operand));
-            uses_time |= self.is_unsteady(operand, Unsteady::Time);
+            influences |= self.influences(operand);
         });
         // A table's rows are dealt out by their own values, whatever they are compared with.
         let is_of_tables = matches!(clause, Clause::Sql(sql) if sql.plan.from.iter().all(|source| matches!(source.relation, Relation::Table(_))));
-        if uses_time && !is_of_tables {
+        if influences.contains(Effects::READS_CLOCK) && !is_of_tables {
             let error = refusal("its loop depends on the time or on chance, which differ for each shard", span);
             return Err(error.with_help("pass the time or a seed as an external variable"));
         }
@@ -171,20 +177,24 @@ impl Divider<'_> {
             Clause::For(binding, source) if binding.allowing_empty => {
                 return Err(refusal("`allowing empty` depends on all items of its loop", source.span));
             }
-            Clause::For(_, source) if self.is_unsteady(source, Unsteady::Order) => {
+            Clause::For(_, source) if influences.contains(Effects::SCANS_TABLES) => {
                 let error = refusal("the items come from SQL, in an order that may differ for each shard", source.span);
                 return Err(error.with_help("make the SQL clause the outermost loop"));
+            }
+            Clause::For(_, source) if influences.contains(Effects::READS_SERVERS) => {
+                let place = self.program.texts.place(source.span).unwrap_or_default();
+                self.warnings.push(format!(
+                    "{place}: the shards divide this loop by position, so they lose or repeat items unless the \
+                     server gives them all its answers in the same order"
+                ));
             }
             Clause::Window(_) => return Err(refusal("a window depends on the order of all items", span)),
             Clause::Stream(_, stream) => stream.state = self.program.new_state(),
             Clause::Sql(sql) => sql.is_scan = true,
             Clause::Sparql(sparql) => {
-                let plan = &sparql.plan;
-                let is_remote = plan.endpoint.is_some() || !plan.program.services.is_empty();
-                let reason = whole_result_needed(&plan.program.root)
-                    .or(is_remote.then_some("an endpoint need not give every shard the same answer"))
-                    .or(plan.volatile.then_some(VOLATILE));
-                reason.map_or(Ok(()), |reason| Err(refusal(reason, sparql.span)))?;
+                if let Some(reason) = why_indivisible(&sparql.plan) {
+                    return Err(refusal(reason, sparql.span));
+                }
             }
             _ => {}
         }
@@ -200,9 +210,9 @@ impl Divider<'_> {
     /// Divides a copy of a function, since other calls of it need its whole result.
     fn function(&mut self, index: usize, arguments: &[Expr]) -> Result<usize> {
         arguments.iter().try_for_each(|argument| self.check_common(argument))?;
-        let unsteady = arguments.iter().enumerate().flat_map(|(slot, value)| self.unsteadiness(slot, value)).collect();
+        let influences = arguments.iter().map(|value| self.influences(value)).enumerate().collect();
         let mut copy = UserFunction { is_public: false, ..self.program.functions[index].clone() };
-        let outer = std::mem::replace(&mut self.frame, Frame { slots: copy.body.slots, unsteady });
+        let outer = std::mem::replace(&mut self.frame, Frame { slots: copy.body.slots, influences });
         self.calling.push(index);
         let outcome = self.result(&mut copy.body.expression);
         self.calling.pop();
@@ -213,69 +223,38 @@ impl Divider<'_> {
     }
 
     fn bind(&mut self, slot: Slot, value: &Expr) -> Result<()> {
-        self.frame.unsteady.extend(self.unsteadiness(slot, value));
+        self.frame.influences.push((slot, self.influences(value)));
         self.check_common(value)
     }
 
-    fn unsteadiness(&self, slot: Slot, value: &Expr) -> Vec<(Slot, Unsteady)> {
-        let ways = [Unsteady::Order, Unsteady::Time].into_iter();
-        ways.filter(|way| self.is_unsteady(value, *way)).map(|way| (slot, way)).collect()
-    }
-
-    fn is_unsteady(&self, value: &Expr, way: Unsteady) -> bool {
-        let is_the_cause = |inner: &Expr| match (way, inner.as_standard_call()) {
-            (Unsteady::Order, _) => has_clause(inner, |clause| matches!(clause, Clause::Sql(_))),
-            (Unsteady::Time, Some((name, []))) => name.starts_with("current-") || name == "random-number-generator",
-            (Unsteady::Time, _) => has_clause(inner, reads_clock),
-        };
-        value.free_variables().iter().any(|slot| self.frame.unsteady.contains(&(*slot, way)))
-            || self.reaches(value, is_the_cause)
+    /// The effects of all that can go into a value.
+    fn influences(&self, value: &Expr) -> Effects {
+        let known = self.facts.of(value);
+        let through_variables = self.frame.influences.iter().filter(|(slot, _)| known.depends_on(&[*slot]));
+        through_variables.fold(known.influences, |all, (_, influences)| all | *influences)
     }
 
     /// Checks a value that all shards must agree on.
     fn check_common(&self, value: &Expr) -> Result<()> {
-        let makes_values = |clause: &Clause| matches!(clause, Clause::Sparql(sparql) if sparql.plan.volatile);
-        let is_volatile = self.reaches(value, |inner| has_clause(inner, makes_values));
-        if is_volatile { Err(refusal(VOLATILE, value.span)) } else { Ok(()) }
-    }
-
-    /// Whether such an expression is in this one, or in a function or variable that it leads to.
-    fn reaches(&self, start: &Expr, is_wanted: impl Fn(&Expr) -> bool) -> bool {
-        let (mut waiting, mut seen, mut is_found) = (vec![start], FxHashSet::default(), false);
-        while let Some(next) = waiting.pop() {
-            next.descend(&mut |inner| {
-                let body = match &*inner.kind {
-                    ExprKind::Global(index) => self.program.globals[*index].value.as_ref(),
-                    ExprKind::Call(Callee::User(index), _)
-                    | ExprKind::FunctionReference(Callee::User(index))
-                    | ExprKind::Closure(index, _) => Some(&self.program.functions[*index].body),
-                    _ => None,
-                };
-                is_found |= is_wanted(inner);
-                waiting.extend(body.filter(|body| seen.insert(std::ptr::from_ref(*body))).map(|body| &body.expression));
-            });
+        if self.influences(value).contains(Effects::NON_DETERMINISTIC) {
+            return Err(refusal(DRAWS_VALUES, value.span));
         }
-        is_found
+        Ok(())
     }
 }
 
-fn has_clause(expression: &Expr, is_wanted: impl Fn(&Clause) -> bool) -> bool {
-    matches!(&*expression.kind, ExprKind::Flwor(flwor) if flwor.clauses.iter().any(is_wanted))
-}
+const DRAWS_VALUES: &str = "BNODE, RAND and UUID would give each shard other values outside the loop that they divide";
 
-fn reads_clock(clause: &Clause) -> bool {
-    let Clause::Sparql(sparql) = clause else { return false };
-    let text = sparql.plan.algebra.to_string();
-    text.contains("NOW()") || text.contains("xpath-functions#current-")
-}
-
-const VOLATILE: &str = "BNODE, RAND and UUID would give each shard other values outside the loop that they divide";
-
-fn whole_result_needed(select: &Select) -> Option<&'static str> {
-    if !select.order.is_empty() || select.limit.is_some() || select.offset > 0 {
+/// Why the shards cannot each pick their own solutions of a SPARQL clause.
+fn why_indivisible(plan: &ClausePlan) -> Option<&'static str> {
+    let Select { order, limit, offset, body, .. } = &plan.program.root;
+    if !order.is_empty() || limit.is_some() || *offset > 0 {
         Some("`order by`, `limit` and `offset` put all solutions in one global order")
+    } else if body.iter().any(|operator| matches!(operator, Operator::Group(_))) {
+        Some("its SPARQL aggregates all solutions")
+    } else if plan.effects().contains(Effects::READS_SERVERS) {
+        Some("an endpoint need not give every shard the same answer")
     } else {
-        let aggregates = select.body.iter().any(|operator| matches!(operator, Operator::Group(_)));
-        aggregates.then_some("its SPARQL aggregates all solutions")
+        plan.is_non_deterministic().then_some(DRAWS_VALUES)
     }
 }

@@ -1,31 +1,51 @@
 //! Local rewrites: constants, kinds of predicate, `//`, and what blocking clauses carry.
+//!
+//! Guarantee: each rewrite looks at one expression and its operands, and holds wherever that expression stands.
 
-use super::facts::Functions;
+use super::facts::ProgramFacts;
+use super::sites::walk;
 use crate::model::atomic::negate;
 use crate::model::types::NodeTest;
 use crate::model::{Atomic, AtomicType, Axis, Item};
-use crate::plan::{Clause, Expr, ExprKind, Flwor, Predicate, PredicateKind, Step};
+use crate::plan::{Clause, Expr, ExprKind, Flwor, Predicate, PredicateKind, Program, Step};
 
-pub fn simplify(expression: &mut Expr, functions: &Functions) {
-    expression.rewrite(&mut |expression| {
-        if let Some(value) = folded(expression) {
-            *expression.kind = ExprKind::Constant(value.into());
+pub fn simplify(program: &mut Program, facts: &ProgramFacts) {
+    for body in program.bodies_mut() {
+        body.expression.rewrite(&mut |expression| simplify_one(expression, facts));
+    }
+    walk(program, facts, &mut |expression, site, _| {
+        if let (true, ExprKind::Path(_, steps)) = (site.is_under_try, &mut *expression.kind) {
+            steps.iter_mut().for_each(test_every_node);
         }
-        match &mut *expression.kind {
-            ExprKind::Filter(_, predicate) => classify(predicate, functions),
-            ExprKind::Path(start, steps) => {
-                if let ExprKind::Path(earlier_start, earlier) = &mut *start.kind {
-                    steps.splice(..0, std::mem::take(earlier));
-                    *start = std::mem::take(earlier_start);
-                }
-                steps.iter_mut().flat_map(|step| &mut step.predicates).for_each(|each| classify(each, functions));
-                *steps = std::mem::take(steps).into_iter().fold(Vec::new(), join_descent);
-            }
-            ExprKind::Flwor(flwor) => carry_only_what_is_used(flwor, functions),
-            _ => {}
-        }
-        filter_as_step(expression);
     });
+}
+
+fn simplify_one(expression: &mut Expr, facts: &ProgramFacts) {
+    if let Some(value) = folded(expression) {
+        *expression.kind = ExprKind::Constant(value.into());
+    }
+    expression.join_paths();
+    match &mut *expression.kind {
+        ExprKind::Filter(_, predicate) => classify(predicate, facts),
+        ExprKind::Path(_, steps) => {
+            for predicate in steps.iter_mut().flat_map(|step| &mut step.predicates) {
+                classify(predicate, facts);
+            }
+            *steps = std::mem::take(steps).into_iter().fold(Vec::new(), join_descent);
+        }
+        ExprKind::Flwor(flwor) => carry_only_what_is_used(flwor, facts),
+        _ => {}
+    }
+    filter_as_step(expression, facts);
+}
+
+/// `a[condition][1]` stops at the first node that passes, and so would spare the errors of the nodes after it.
+fn test_every_node(step: &mut Step) {
+    for predicate in step.predicates.iter_mut().skip(1) {
+        if predicate.kind == PredicateKind::Invariant {
+            predicate.kind = PredicateKind::Unknown;
+        }
+    }
 }
 
 /// The value of a sign or a cast of a literal, unless that is an error.
@@ -43,13 +63,13 @@ fn folded(expression: &Expr) -> Option<Atomic> {
     }
 }
 
-fn classify(predicate: &mut Predicate, functions: &Functions) {
-    let facts = functions.facts(&predicate.test);
+fn classify(predicate: &mut Predicate, facts: &ProgramFacts) {
+    let known = facts.of(&predicate.test);
     predicate.kind = if matches!(predicate.test.as_standard_call(), Some(("last", _))) {
         PredicateKind::Last
-    } else if !facts.uses_position && !functions.may_be_number(&predicate.test) {
+    } else if !known.uses_position() && !facts.may_be_number(&predicate.test) {
         PredicateKind::Condition
-    } else if !facts.uses_focus && facts.is_pure() {
+    } else if !known.uses_focus() && known.is_repeatable() {
         PredicateKind::Invariant
     } else {
         PredicateKind::Unknown
@@ -72,22 +92,23 @@ fn join_descent(mut steps: Vec<Step>, mut step: Step) -> Vec<Step> {
     steps
 }
 
-/// `(a/b)[condition]` is `a/b[condition]`, which can stream.
-fn filter_as_step(expression: &mut Expr) {
+/// `(a/b)[condition]` is `a/b[condition]`, which can stream. A step may reach a node twice, and then tests it twice.
+fn filter_as_step(expression: &mut Expr, facts: &ProgramFacts) {
     if let ExprKind::Filter(items, predicate @ Predicate { kind: PredicateKind::Condition, .. }) = &mut *expression.kind
         && let ExprKind::Path(_, steps) = &mut *items.kind
         && let Some(last) = steps.last_mut()
+        && facts.of(&predicate.test).is_deterministic()
     {
         last.predicates.push(Predicate { test: std::mem::take(&mut predicate.test), kind: PredicateKind::Condition });
         *expression = std::mem::take(items);
     }
 }
 
-fn carry_only_what_is_used(flwor: &mut Flwor, functions: &Functions) {
+fn carry_only_what_is_used(flwor: &mut Flwor, facts: &ProgramFacts) {
     if !flwor.clauses.iter().any(Clause::is_blocking) {
         return;
     }
-    let mut used = functions.facts(&flwor.body).free;
+    let mut used = facts.of(&flwor.body).free;
     for clause in flwor.clauses.iter_mut().rev() {
         if let Clause::OrderBy { carried, .. } | Clause::GroupBy { carried, .. } = clause {
             carried.retain(|slot| used.contains(slot));
@@ -95,6 +116,6 @@ fn carry_only_what_is_used(flwor: &mut Flwor, functions: &Functions) {
         if let Clause::GroupBy { keys, .. } = clause {
             used.extend(keys.iter().map(|(slot, _)| slot));
         }
-        clause.children(&mut |child, _| used.extend(functions.facts(child).free));
+        clause.children(&mut |child, _| used.extend(facts.of(child).free));
     }
 }

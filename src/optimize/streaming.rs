@@ -1,159 +1,154 @@
 //! Turns a `for` over a downward path of a document into a stream, if nothing looks outside the records.
+//!
+//! Guarantee: the batches together give the loop the items of its path, each once and in document order. That the rest
+//! of the program cannot tell the difference is for `reach` to show.
+
+use rustc_hash::FxHashMap;
 
 use super::documents::DocumentPath;
-use super::facts::Functions;
-use super::loops::walk;
-use super::reach;
+use super::facts::{ProgramFacts, readers};
+use super::reach::{self, Checked, Loop};
 use super::simplify::has_only_conditions;
-use crate::error::Span;
+use super::sites::walk_clauses;
+use crate::functions::Effects;
 use crate::model::types::{NameTest, NodeTest};
 use crate::model::{Axis, NodeKind, Text};
-use crate::plan::{Callee, Clause, Documents, Expr, ExprKind, Program, Step, Stream};
+use crate::plan::{
+    Callee, Clause, Documents, Expr, ExprId, ExprKind, Obstacle, Program, Repetition, StateId, Step, Stream,
+};
 use crate::sources::xml::Records;
 
-/// Why a loop reads its document whole.
-#[derive(Clone, Copy, Debug)]
-pub struct Refusal {
-    /// The loop's path.
-    pub path: Span,
-    pub culprit: Span,
-    pub reason: &'static str,
+/// How a loop streams.
+struct Method {
+    records: Records,
+    repetition: Repetition,
 }
 
-/// Tells one loop from the others: the address of its path, which is boxed and so stays where it is.
-pub fn identity(path: &Expr) -> usize {
-    std::ptr::from_ref::<ExprKind>(&path.kind).addr()
-}
-
-#[derive(Clone, Copy)]
-struct Target {
-    identity: usize,
-    path: Span,
-}
-
-pub fn stream(program: &mut Program, functions: &Functions) -> Vec<Refusal> {
-    let mut candidates = Vec::new();
-    walk(program, &mut |expression, position, _| {
-        let ExprKind::Flwor(flwor) = &*expression.kind else { return };
-        let mut position = position.clone();
-        for clause in &flwor.clauses {
-            if let Clause::For(binding, source) = clause
-                && let Some(path) = DocumentPath::of(source).filter(|_| !binding.allowing_empty)
-                // One document that is looped over again and again is better kept.
-                && (!position.is_repeated || functions.facts(path.start).depends_on(&position.varying))
-            {
-                candidates.push((Target { identity: identity(source), path: source.span }, source.clone()));
-            }
-            position = position.after(clause);
+pub fn stream(program: &mut Program, facts: &ProgramFacts) {
+    let is_only_reader = readers(program, Effects::READS_DOCUMENTS) == 1;
+    let mut candidates = FxHashMap::default();
+    walk_clauses(program, facts, &mut |clause, site, _| {
+        if let Clause::For(binding, source) = clause
+            && let Some(path) = DocumentPath::of(source)
+            && !binding.allowing_empty
+            // One document that is looped over again and again is better kept.
+            && (!site.is_in_loop() || facts.of(path.start).depends_on(&site.varying))
+        {
+            let may_run_twice = site.may_run_twice();
+            candidates
+                .insert(source.id(), Loop { source: source.id(), span: source.span, may_run_twice, is_only_reader });
         }
     });
-    let is_only_reader = readers(program) == 1;
-    let mut verdicts = Vec::new();
-    for (target, source) in &candidates {
-        verdicts.extend(DocumentPath::of(source).map(|path| (*target, choose_records(program, *target, &path), path)));
-    }
-    let streamed: Vec<Span> =
-        verdicts.iter().filter(|(_, verdict, _)| verdict.is_ok()).map(|(.., path)| path.start.span).collect();
-    let loaded = loaded_whole(program, &streamed);
-    let mut refusals = Vec::new();
-    // Inner loops come first, so that none is dropped with the path of an outer one and its address used again.
-    for (target, verdict, path) in verdicts.into_iter().rev() {
-        let other_use = loaded.iter().find(|(name, _)| Some(name) == fixed_name(path.start).as_ref());
-        match verdict.and_then(|records| {
-            other_use.map_or(Ok(records), |(_, span)| Err((*span, "it loads the same document whole")))
-        }) {
-            Ok(records) => {
-                let (documents, steps, state) = (documents(path.start), path.steps.to_vec(), program.new_state());
-                replace(
-                    program,
-                    target,
-                    &Stream { documents, steps, records, is_only_reader, span: target.path, state },
-                );
+    let mut verdicts = judge(program, facts, &candidates);
+    walk_clauses(program, facts, &mut |clause, _, allocator| {
+        let Clause::For(binding, source) = clause else { return };
+        match verdicts.remove(&source.id()) {
+            Some(Ok(method)) => {
+                let stream = into_stream(std::mem::take(source), method, is_only_reader, allocator.state());
+                *clause = Clause::Stream(binding.clone(), stream);
             }
-            Err((culprit, reason)) => refusals.push(Refusal { path: target.path, culprit, reason }),
+            Some(Err(obstacle)) => binding.obstacle = Some(obstacle),
+            None => {}
         }
-    }
-    refusals
+    });
 }
 
-/// A document, where it is plain which one an expression reads.
+/// Decides for all candidates before any is changed, so that each analysis sees the whole program.
+fn judge(
+    program: &Program,
+    facts: &ProgramFacts,
+    candidates: &FxHashMap<ExprId, Loop>,
+) -> FxHashMap<ExprId, Checked<Method>> {
+    let mut verdicts = Vec::new();
+    let mut named_readers = Vec::new();
+    program.descend(&mut |expression| {
+        named_readers.extend(DocumentName::of(expression).map(|name| (name, expression)));
+        if let (Some(&target), Some(path)) = (candidates.get(&expression.id()), DocumentPath::of(expression)) {
+            verdicts.push((target.source, path.reader(), choose_method(program, facts, target, &path)));
+        }
+    });
+    let streams = |reader: &Expr| verdicts.iter().any(|(_, own, verdict)| own.id() == reader.id() && verdict.is_ok());
+    named_readers.retain(|(_, reader)| !streams(reader));
+    // A document that is loaded anyway is not read a second time.
+    let unless_loaded = |(source, reader, verdict): (ExprId, &Expr, Checked<Method>)| {
+        let name = DocumentName::of(reader);
+        match named_readers.iter().find(|(loaded, _)| Some(loaded) == name.as_ref()) {
+            Some((_, other)) if verdict.is_ok() => {
+                (source, Err(Obstacle { culprit: other.span, reason: "it loads the same document whole" }))
+            }
+            _ => (source, verdict),
+        }
+    };
+    verdicts.into_iter().map(unless_loaded).collect()
+}
+
+/// A document, where it is plain which document an expression reads.
 #[derive(PartialEq)]
-enum Name {
+enum DocumentName {
     Input,
     Written(Text),
     InVariable(usize),
 }
 
-fn fixed_name(reader: &Expr) -> Option<Name> {
-    match (&*reader.kind, reader.as_standard_call()) {
-        (ExprKind::InitialItem, _) => Some(Name::Input),
-        (ExprKind::Root(operand), _) => fixed_name(operand),
-        (_, Some(("doc", [name]))) => match &*name.kind {
-            ExprKind::Constant(name) => name.as_single()?.to_text().ok().map(Name::Written),
-            ExprKind::Global(index) => Some(Name::InVariable(*index)),
+impl DocumentName {
+    fn of(reader: &Expr) -> Option<Self> {
+        match (&*reader.kind, reader.as_standard_call()) {
+            (ExprKind::InitialItem, _) => Some(Self::Input),
+            (_, Some(("doc", [name]))) => match &*name.kind {
+                ExprKind::Constant(name) => name.as_single()?.to_text().ok().map(Self::Written),
+                ExprKind::Global(index) => Some(Self::InVariable(*index)),
+                _ => None,
+            },
             _ => None,
-        },
-        _ => None,
+        }
     }
-}
-
-/// The documents that are read elsewhere than at the places that could stream.
-fn loaded_whole(program: &Program, streamed: &[Span]) -> Vec<(Name, Span)> {
-    let mut loaded = Vec::new();
-    program.descend(&mut |expression| {
-        loaded.extend(
-            fixed_name(expression).filter(|_| !streamed.contains(&expression.span)).map(|name| (name, expression.span)),
-        );
-    });
-    loaded
-}
-
-/// How many expressions read XML documents.
-pub fn readers(program: &Program) -> usize {
-    let mut count = 0;
-    program.descend(&mut |expression| {
-        count += usize::from(match &*expression.kind {
-            ExprKind::InitialItem | ExprKind::InitialFocus(_) => true,
-            ExprKind::Flwor(flwor) => flwor.clauses.iter().any(|clause| matches!(clause, Clause::Stream(..))),
-            ExprKind::Call(Callee::Builtin(function, _), _)
-            | ExprKind::FunctionReference(Callee::Builtin(function, _)) => {
-                matches!(function.standard_name(), Some("doc" | "doc-available" | "collection" | "function-lookup"))
-            }
-            _ => false,
-        });
-    });
-    count
 }
 
 /// Finds the smallest elements on the path that nothing looks out of.
-fn choose_records(program: &Program, target: Target, path: &DocumentPath<'_>) -> Result<Records, reach::Obstacle> {
+fn choose_method(program: &Program, facts: &ProgramFacts, target: Loop, path: &DocumentPath<'_>) -> Checked<Method> {
+    let refusal = |reason| Obstacle { culprit: target.span, reason };
     let declaration = &program.context_item;
-    let name = path.start.as_standard_call().map(|(name, _)| name);
-    if name.is_none() && (declaration.is_fixed || !declaration.declared.is_empty()) {
-        return Err((target.path, "the context item has a declared type or value"));
+    let function = path.start.as_standard_call().map(|(name, _)| name);
+    if function.is_none() && (declaration.is_fixed || !declaration.declared.is_empty()) {
+        return Err(refusal("the context item has a declared type or value"));
     }
-    let is_plain = |step: &&Step| {
+    let mut choices: Vec<_> = (1..=steps_to_records(path.steps, facts))
+        .rev()
+        .filter_map(|length| Some((length, records(&path.steps[..length])?)))
+        .collect();
+    if function == Some("collection") {
+        // Each file is a record.
+        choices.push((0, Records::Matching { depth: Some(1), local_name: None }));
+    }
+    let mut obstacle = refusal("the path does not lead down to elements below the root by conditions alone");
+    for (length, records) in choices {
+        let repetition = match reach::check(program, facts, target, length) {
+            Ok(_) if !target.may_run_twice => Repetition::Never,
+            Ok(needs) if needs.stable_ids => Repetition::Streams,
+            Ok(_) => Repetition::Loads,
+            Err(found) => {
+                obstacle = found;
+                continue;
+            }
+        };
+        return Ok(Method { records, repetition });
+    }
+    Err(obstacle)
+}
+
+/// The most steps of a path that can lead to its records.
+fn steps_to_records(steps: &[Step], facts: &ProgramFacts) -> usize {
+    let leads_down = |step: &&Step| {
         matches!(step.axis, Axis::Child | Axis::Descendant)
             && step.test.kind() == Some(NodeKind::Element)
             && has_only_conditions(step)
     };
-    let plain = path.steps.iter().take_while(is_plain).count();
-    let mut obstacle = None;
-    for length in (1..=plain).rev() {
-        let Some(records) = records(&path.steps[..length]) else { continue };
-        match reach::check(program, target.identity, length) {
-            Ok(()) => return Ok(records),
-            Err(found) => obstacle = Some(found),
-        }
-    }
-    if name == Some("collection") {
-        // Each file is a record.
-        return reach::check(program, target.identity, 0)
-            .map(|()| Records::Matching { depth: Some(1), local_name: None });
-    }
-    Err(obstacle.unwrap_or((target.path, "the path does not lead down to elements below the root by conditions alone")))
+    // The conditions on an element above the records are tested again in each batch.
+    let can_be_tested_again = |step: &&Step| step.predicates.iter().all(|each| facts.of(&each.test).is_deterministic());
+    steps.iter().take_while(leads_down).count().min(1 + steps.iter().take_while(can_be_tested_again).count())
 }
 
+/// How the reader of a file knows the elements that these steps may select.
 fn records(steps: &[Step]) -> Option<Records> {
     let depth = steps.iter().all(|step| step.axis == Axis::Child).then_some(steps.len());
     let local_name = match &steps.last()?.test {
@@ -164,30 +159,20 @@ fn records(steps: &[Step]) -> Option<Records> {
     depth.map_or(local_name.is_some(), |depth| depth > 1).then_some(Records::Matching { depth, local_name })
 }
 
-fn documents(start: &Expr) -> Documents {
-    match (&*start.kind, start.as_standard_call()) {
-        (ExprKind::Call(Callee::Builtin(_, statics), _), Some(("doc", [name]))) => {
-            Documents::Named(name.clone(), statics.clone())
+/// Moves the parts of a path, so that any loops within them keep their ids.
+fn into_stream(mut path: Expr, Method { records, repetition }: Method, is_only_reader: bool, state: StateId) -> Stream {
+    let span = path.span;
+    let (mut start, steps) = match &mut *path.kind {
+        ExprKind::Path(start, steps) => (std::mem::take(start), std::mem::take(steps)),
+        _ => (path, Vec::new()),
+    };
+    let is_collection = matches!(start.as_standard_call(), Some(("collection", _)));
+    let documents = match &mut *start.kind {
+        ExprKind::Call(Callee::Builtin(_, statics), arguments) => {
+            let (name, statics) = (arguments.pop().unwrap_or_default(), statics.clone());
+            if is_collection { Documents::Collection(name, statics) } else { Documents::Named(name, statics) }
         }
-        (ExprKind::Call(Callee::Builtin(_, statics), _), Some((_, [name]))) => {
-            Documents::Collection(name.clone(), statics.clone())
-        }
-        _ => Documents::Input(start.clone()),
-    }
-}
-
-fn replace(program: &mut Program, target: Target, stream: &Stream) {
-    for body in program.bodies_mut() {
-        body.expression.rewrite(&mut |expression| {
-            let ExprKind::Flwor(flwor) = &mut *expression.kind else { return };
-            for clause in &mut flwor.clauses {
-                match clause {
-                    Clause::For(binding, source) if identity(source) == target.identity => {
-                        *clause = Clause::Stream(binding.clone(), stream.clone());
-                    }
-                    _ => {}
-                }
-            }
-        });
-    }
+        _ => Documents::Input(start),
+    };
+    Stream { documents, steps, records, is_only_reader, repetition, span, state }
 }

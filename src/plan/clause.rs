@@ -28,6 +28,7 @@ impl Flwor {
 }
 
 #[derive(Clone, Debug)]
+#[cfg_attr(test, derive(strum::AsRefStr, strum::VariantNames))]
 pub enum Clause {
     For(For, Expr),
     /// A `for` that reads its documents a batch at a time.
@@ -84,6 +85,27 @@ pub struct For {
     pub position: Option<Slot>,
     pub allowing_empty: bool,
     pub declared: Option<SequenceType>,
+    /// Why the loop reads its document whole, if it has the shape of a stream.
+    pub obstacle: Option<Obstacle>,
+}
+
+impl For {
+    /// A variable with no position and no declared type.
+    pub fn plain(slot: Slot) -> Self {
+        Self { slot, position: None, allowing_empty: false, declared: None, obstacle: None }
+    }
+
+    /// Whether the loop behaves the same if it is spared the items that a later `where` would drop.
+    pub fn is_plain(&self) -> bool {
+        self.position.is_none() && !self.allowing_empty && self.declared.is_none()
+    }
+}
+
+/// An expression that prevents streaming.
+#[derive(Clone, Copy, Debug)]
+pub struct Obstacle {
+    pub culprit: Span,
+    pub reason: &'static str,
 }
 
 #[derive(Clone, Debug)]
@@ -92,10 +114,22 @@ pub struct Stream {
     /// From each document to its records.
     pub steps: Vec<Step>,
     pub records: Records,
-    /// Whether nothing else in the program reads its kind of file, so that a source which can be read only once may stream.
+    /// Whether nothing else in the program reads its kind of file. Otherwise a pipe or a URL is loaded for them all.
     pub is_only_reader: bool,
+    pub repetition: Repetition,
     pub span: Span,
     pub state: StateId,
+}
+
+/// Whether a stream can be asked for the same file twice, and what it does then.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Repetition {
+    /// The clause runs at most once.
+    Never,
+    /// The file is probably a look-up table, and is loaded the second time.
+    Loads,
+    /// The file is streamed each time, because the ids of its nodes depend on how it was read.
+    Streams,
 }
 
 #[derive(Clone, Debug)]

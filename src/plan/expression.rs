@@ -1,6 +1,7 @@
 //! Expressions, with every name resolved.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{BuiltinFunction, Flwor, Slot, StateId, Template};
 use crate::error::Span;
@@ -13,11 +14,41 @@ pub use crate::syntax::xquery::ast::SetOperator;
 pub struct Expr {
     pub kind: Box<ExprKind>,
     pub span: Span,
+    id: OwnId,
+}
+
+/// Tells an expression from all others. A span does not, since generated expressions and copies share theirs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ExprId(u64);
+
+/// An id that moves with its expression. A copy of the expression gets a new id.
+#[derive(Debug)]
+struct OwnId(ExprId);
+
+impl Default for OwnId {
+    fn default() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self(ExprId(NEXT.fetch_add(1, Ordering::Relaxed)))
+    }
+}
+
+impl Clone for OwnId {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
 }
 
 impl Expr {
     pub fn new(kind: ExprKind, span: Span) -> Self {
-        Self { kind: Box::new(kind), span }
+        Self { kind: Box::new(kind), span, id: OwnId::default() }
+    }
+
+    pub fn id(&self) -> ExprId {
+        self.id.0
+    }
+
+    pub fn local(slot: Slot, span: Span) -> Self {
+        Self::new(ExprKind::Local(slot), span)
     }
 
     pub fn constant(value: impl Into<Sequence>, span: Span) -> Self {
@@ -28,6 +59,16 @@ impl Expr {
     pub fn as_standard_call(&self) -> Option<(&str, &[Expr])> {
         let ExprKind::Call(Callee::Builtin(function, _), arguments) = &*self.kind else { return None };
         Some((function.standard_name()?, arguments))
+    }
+
+    /// Makes `(a/b)/c` into `a/b/c`.
+    pub fn join_paths(&mut self) {
+        if let ExprKind::Path(start, steps) = &mut *self.kind
+            && let ExprKind::Path(earlier_start, earlier) = &mut *start.kind
+        {
+            steps.splice(..0, std::mem::take(earlier));
+            *start = std::mem::take(earlier_start);
+        }
     }
 
     /// Puts something around this expression.
@@ -44,6 +85,7 @@ impl Drop for Expr {
 }
 
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(test, derive(strum::AsRefStr, strum::VariantNames))]
 pub enum ExprKind {
     Constant(Sequence),
     Local(Slot),
@@ -137,6 +179,8 @@ pub enum ExprKind {
         state: StateId,
     },
     Candidates(Candidates),
+    /// A node in a new copy of its tree. A row element that is kept for a join is thereby new to each tuple.
+    FreshCopy(Expr),
 }
 
 #[derive(Clone, Debug)]
@@ -261,7 +305,7 @@ pub struct Construction {
     pub inherits_namespaces: bool,
 }
 
-/// The items of `source` whose key may compare so with the probe, found through an index.
+/// The items of `source` whose key may compare so with a probe, found through an index.
 ///
 /// It can give too many, so the condition that it stands for is still tested on each.
 #[derive(Clone, Debug)]
@@ -272,6 +316,7 @@ pub struct Candidates {
     pub key: Expr,
     pub comparison: Comparison,
     pub is_general: bool,
-    pub probe: Expr,
+    /// One for each alternative of an `or`.
+    pub probes: Vec<Expr>,
     pub state: StateId,
 }

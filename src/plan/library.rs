@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::functions::Implementation;
+use crate::functions::{Effects, Implementation};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{QName, namespace};
 
@@ -15,6 +15,7 @@ pub struct BuiltinFunction {
     pub takes_text: Vec<bool>,
     /// The last argument, where this arity leaves it to the focus.
     pub implied: Option<Implied>,
+    pub effects: Effects,
     pub run: Implementation,
 }
 
@@ -30,13 +31,8 @@ impl BuiltinFunction {
         (self.name.namespace() == namespace::FN).then(|| self.name.local().as_str())
     }
 
-    /// Whether it reads the context position or size.
-    pub fn is_positional(&self) -> bool {
-        matches!(self.standard_name(), Some("position" | "last" | "function-lookup"))
-    }
-
     pub fn uses_focus(&self) -> bool {
-        self.implied.is_some() || self.is_positional()
+        self.effects.contains(Effects::USES_FOCUS)
     }
 }
 

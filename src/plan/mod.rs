@@ -1,6 +1,7 @@
 //! The plan: what scripts and mappings compile to. It is immutable once optimised, and shared by all threads.
 
 mod clause;
+mod effects;
 mod expression;
 mod library;
 mod row_term;
@@ -18,7 +19,7 @@ pub use library::*;
 pub use row_term::*;
 pub use shard::Shard;
 pub use template::*;
-pub use visit::Place;
+pub use visit::Evaluated;
 
 use crate::error::{SourceMap, Span};
 use crate::model::types::{ItemType, SequenceType, Signature};
@@ -67,6 +68,22 @@ impl Program {
             .into_iter()
             .chain(variables)
             .chain(self.functions.iter_mut().map(|function| &mut function.body))
+    }
+
+    /// The place of a function's body among the [bodies](Self::bodies).
+    pub fn body_of_function(&self, function: usize) -> usize {
+        self.body_of_context_item() + usize::from(self.context_item.default.is_some()) + function
+    }
+
+    /// The place of each global variable's body among the [bodies](Self::bodies), if the variable has a body.
+    pub fn bodies_of_globals(&self) -> impl Iterator<Item = Option<usize>> {
+        let mut places = 1..;
+        self.globals.iter().map(move |global| global.value.as_ref().and_then(|_| places.next()))
+    }
+
+    /// The place of the context item's default among the [bodies](Self::bodies), were it to have a default.
+    pub fn body_of_context_item(&self) -> usize {
+        1 + self.bodies_of_globals().flatten().count()
     }
 
     /// Whether it has templates and constructs no elements.

@@ -19,6 +19,17 @@ pub struct RowTerm {
     pub key: Vec<RowColumn>,
 }
 
+impl RowTerm {
+    /// The columns that the term is made of, and those that name its row.
+    pub fn columns(&self) -> impl Iterator<Item = &RowColumn> {
+        let in_text = self.pieces.iter().filter_map(|piece| match piece {
+            RowPiece::Column(column) => Some(column),
+            RowPiece::Text(_) => None,
+        });
+        in_text.chain(&self.key)
+    }
+}
+
 #[derive(Debug)]
 pub enum RowPiece {
     Text(String),

@@ -37,28 +37,28 @@ impl Shard {
         self.count
     }
 
-    /// Where a counter starts, so as to meet neither another shard's nor one that starts at 0.
+    /// Where the shard's counters start, so that they meet neither another shard's counters nor those that start at 0.
     pub fn first_number(self) -> u64 {
         (self.index as u64 + 1) << 40
     }
 
-    /// Its stretch of so many things.
+    /// The consecutive indices that are this shard's, of so many things.
     pub fn range(self, length: usize) -> Range<usize> {
         let edge = |index: usize| (length as u128 * index as u128 / self.count as u128) as usize;
         edge(self.index)..edge(self.index + 1)
     }
 
-    /// Another shard for each number, so that the stretches which come out longer do not always fall to the same one.
+    /// Another shard for each number, so that the ranges which come out longer do not always fall to the same shard.
     pub fn rotated(self, number: usize) -> Self {
         Self { index: (self.index + number) % self.count, ..self }
     }
 
-    /// Deals things out in turn.
+    /// Whether a thing is this shard's, if things go to the shards in turn.
     pub fn has_turn(self, number: usize) -> bool {
         number % self.count == self.index
     }
 
-    /// Deals things out by their content, where they need not come in the same order to every shard.
+    /// Whether a thing is this shard's by a hash of its content, for things that need not reach all shards in one order.
     pub fn has_content<'t>(self, texts: impl Iterator<Item = &'t str>) -> bool {
         let mut hasher = Xxh3Default::new();
         texts.flat_map(|text| [text.as_bytes(), b"\0"]).for_each(|bytes| hasher.update(bytes));

@@ -2,15 +2,27 @@
 
 use super::*;
 
-/// How a subexpression is evaluated, relative to its parent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Place {
-    /// At most once, with the same focus.
+/// How a subexpression is evaluated, each time that its parent is evaluated without an error.
+///
+/// The later a variant comes, the less it promises, so a part of a part is evaluated as the greater of the two says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Evaluated {
+    /// Exactly once, with the same focus.
     Once,
+    /// Once or not at all, with the same focus.
+    AtMostOnce,
+    /// Once, with the same focus, and its errors may be caught.
+    UnderTry,
     /// Any number of times, with the same focus.
-    Repeated,
+    Repeatedly,
     /// Any number of times, with a focus of its own.
-    Focused,
+    WithOwnFocus,
+}
+
+impl Evaluated {
+    pub fn is_repeated(self) -> bool {
+        self >= Self::Repeatedly
+    }
 }
 
 /// Writes a walk once for shared and once for exclusive references.
@@ -18,9 +30,9 @@ macro_rules! walks {
     ($children:ident $(, $mutable:tt)?) => {
         impl Expr {
             /// Visits the direct subexpressions, in the order of evaluation.
-            pub fn $children<'a>(&'a $($mutable)? self, visit: &mut dyn FnMut(&'a $($mutable)? Expr, Place)) {
+            pub fn $children<'a>(&'a $($mutable)? self, visit: &mut dyn FnMut(&'a $($mutable)? Expr, Evaluated)) {
                 use ExprKind as Kind;
-                use Place::{Focused, Once, Repeated};
+                use Evaluated::{AtMostOnce, Once, Repeatedly, UnderTry, WithOwnFocus};
                 match &$($mutable)? *self.kind {
                     Kind::Constant(_) | Kind::Local(_) | Kind::Global(_) | Kind::ContextItem | Kind::InitialItem
                     | Kind::FunctionReference(_) => {}
@@ -28,38 +40,49 @@ macro_rules! walks {
                     | Kind::InstanceOf(operand, _)
                     | Kind::Check(operand, _) | Kind::Cast(operand, _) | Kind::Castable(operand, _)
                     | Kind::CurlyArray(operand) | Kind::Document(operand, _) | Kind::Lookup(operand, None)
-                    | Kind::Memo { expression: operand, .. } => visit(operand, Once),
-                    Kind::Let(_, left, right) | Kind::And(left, right) | Kind::Or(left, right)
-                    | Kind::Compare(Compare { left, right, .. }) | Kind::ComparePositions(_, left, right)
-                    | Kind::Arithmetic(_, left, right) | Kind::Range(left, right) | Kind::Set(_, left, right)
-                    | Kind::Lookup(left, Some(right)) => [left, right].into_iter().for_each(|each| visit(each, Once)),
+                    | Kind::FreshCopy(operand) | Kind::Memo { expression: operand, .. } => visit(operand, Once),
+                    Kind::Let(_, left, right) | Kind::Compare(Compare { left, right, .. })
+                    | Kind::ComparePositions(_, left, right) | Kind::Range(left, right) | Kind::Set(_, left, right) => {
+                        visit(left, Once);
+                        visit(right, Once);
+                    }
+                    Kind::And(left, right) | Kind::Or(left, right) | Kind::Arithmetic(_, left, right)
+                    | Kind::Lookup(left, Some(right)) => {
+                        visit(left, Once);
+                        visit(right, AtMostOnce);
+                    }
                     Kind::Sequence(items) | Kind::Call(_, items) | Kind::Closure(_, items) | Kind::SquareArray(items)
                     | Kind::Interpolated(items) => items.into_iter().for_each(|item| visit(item, Once)),
-                    Kind::If(test, then, otherwise) => [test, then, otherwise].into_iter().for_each(|each| visit(each, Once)),
+                    Kind::If(test, then, otherwise) => {
+                        visit(test, Once);
+                        visit(then, AtMostOnce);
+                        visit(otherwise, AtMostOnce);
+                    }
                     Kind::Switch { operand, cases, default, .. } => {
+                        visit(operand, Once);
                         let cases = cases.into_iter().flat_map(|(values, body)| values.into_iter().chain([body]));
-                        [operand].into_iter().chain(cases).chain([default]).for_each(|each| visit(each, Once));
+                        cases.chain([default]).for_each(|each| visit(each, AtMostOnce));
                     }
                     Kind::Typeswitch(_, operand, cases) => {
                         visit(operand, Once);
-                        cases.into_iter().for_each(|(_, body)| visit(body, Once));
+                        cases.into_iter().for_each(|(_, body)| visit(body, AtMostOnce));
                     }
                     Kind::Try(attempt, catches) => {
-                        visit(attempt, Once);
-                        catches.into_iter().for_each(|Catch { body, .. }| visit(body, Once));
+                        visit(attempt, UnderTry);
+                        catches.into_iter().for_each(|Catch { body, .. }| visit(body, AtMostOnce));
                     }
                     Kind::Flwor(Flwor { clauses, body, .. }) => {
-                        let mut place = Once;
+                        let mut evaluated = Once;
                         for clause in clauses {
-                            let after = if clause.is_loop() { Repeated } else { place };
-                            clause.$children(&mut |child, own| visit(child, if own == Once { place } else { own }));
-                            place = after;
+                            let after = evaluated.max(clause.next_is_evaluated());
+                            clause.$children(&mut |child, own| visit(child, evaluated.max(own)));
+                            evaluated = after;
                         }
-                        visit(body, place);
+                        visit(body, evaluated);
                     }
                     Kind::Quantified { source, condition, .. } => {
                         visit(source, Once);
-                        visit(condition, Repeated);
+                        visit(condition, Repeatedly);
                     }
                     Kind::Path(start, steps) => {
                         visit(start, Once);
@@ -67,11 +90,11 @@ macro_rules! walks {
                     }
                     Kind::Slash(left, right) | Kind::Each(left, right) | Kind::Filter(left, Predicate { test: right, .. }) => {
                         visit(left, Once);
-                        visit(right, Focused);
+                        visit(right, WithOwnFocus);
                     }
                     Kind::AmongSiblings(nodes, predicates) => {
                         visit(nodes, Once);
-                        predicates.into_iter().for_each(|Predicate { test, .. }| visit(test, Focused));
+                        predicates.into_iter().for_each(|Predicate { test, .. }| visit(test, WithOwnFocus));
                     }
                     Kind::DynamicCall(function, arguments) => {
                         [function].into_iter().chain(arguments).for_each(|each| visit(each, Once));
@@ -100,78 +123,78 @@ macro_rules! walks {
                         visit(value, Once);
                     }
                     Kind::Construct(Template { terms, actions, .. }) => {
-                        terms.into_iter().for_each(|(term, _)| term.$children(visit));
+                        terms.into_iter().for_each(|(term, _)| term.$children(&mut |operand, _| visit(operand, AtMostOnce)));
                         for action in actions {
                             if let Action::Nested(triples, _) = action {
-                                visit(triples, Once);
+                                visit(triples, AtMostOnce);
                             }
                         }
                     }
-                    Kind::Candidates(Candidates { source, slot, key, probe, .. }) => {
+                    Kind::Candidates(Candidates { source, slot, key, probes, .. }) => {
                         visit(source, Once);
-                        visit(key, if slot.is_some() { Repeated } else { Focused });
-                        visit(probe, Once);
+                        visit(key, if slot.is_some() { Repeatedly } else { WithOwnFocus });
+                        probes.into_iter().for_each(|probe| visit(probe, AtMostOnce));
                     }
                 }
             }
         }
 
         impl Clause {
-            pub fn $children<'a>(&'a $($mutable)? self, visit: &mut dyn FnMut(&'a $($mutable)? Expr, Place)) {
+            pub fn $children<'a>(&'a $($mutable)? self, visit: &mut dyn FnMut(&'a $($mutable)? Expr, Evaluated)) {
                 match self {
-                    Self::For(_, operand) | Self::Let(_, operand) | Self::Where(operand) => visit(operand, Place::Once),
+                    Self::For(_, operand) | Self::Let(_, operand) | Self::Where(operand) => visit(operand, Evaluated::Once),
                     Self::Stream(_, Stream { documents, steps, .. }) => {
                         match documents {
                             Documents::Input(_) => {}
-                            Documents::Named(reference, _) | Documents::Collection(reference, _) => visit(reference, Place::Once),
+                            Documents::Named(reference, _) | Documents::Collection(reference, _) => visit(reference, Evaluated::Once),
                             Documents::Rows(call) => {
                                 let RowCall { arguments, conditions, .. } = &$($mutable)? **call;
-                                arguments.into_iter().for_each(|argument| visit(argument, Place::Once));
-                                conditions.into_iter().for_each(|Predicate { test, .. }| visit(test, Place::Focused));
+                                arguments.into_iter().for_each(|argument| visit(argument, Evaluated::Once));
+                                conditions.into_iter().for_each(|Predicate { test, .. }| visit(test, Evaluated::WithOwnFocus));
                             }
                         }
                         steps.into_iter().for_each(|step| step.$children(visit));
                     }
                     Self::Window(window) => {
                         let Window { source, start, end, .. } = &$($mutable)? **window;
-                        visit(source, Place::Once);
-                        [start].into_iter().chain(end).for_each(|WindowEdge { when, .. }| visit(when, Place::Repeated));
+                        visit(source, Evaluated::Once);
+                        [start].into_iter().chain(end).for_each(|WindowEdge { when, .. }| visit(when, Evaluated::Repeatedly));
                     }
-                    Self::OrderBy { keys, .. } => keys.into_iter().for_each(|OrderKey { key, .. }| visit(key, Place::Once)),
+                    Self::OrderBy { keys, .. } => keys.into_iter().for_each(|OrderKey { key, .. }| visit(key, Evaluated::Once)),
                     Self::Sparql(Sparql { dataset, outer, .. }) => {
                         match dataset {
                             Dataset::Default => {}
-                            Dataset::Inherited(variable) => visit(variable, Place::Once),
-                            Dataset::Own(sources) => sources.into_iter().for_each(|(_, source)| visit(source, Place::Once)),
+                            Dataset::Inherited(variable) => visit(variable, Evaluated::Once),
+                            Dataset::Own(sources) => sources.into_iter().for_each(|(_, source)| visit(source, Evaluated::Once)),
                         }
-                        outer.into_iter().for_each(|value| visit(value, Place::Once));
+                        outer.into_iter().for_each(|value| visit(value, Evaluated::Once));
                     }
-                    Self::Sql(Sql { inputs, .. }) => inputs.into_iter().for_each(|input| visit(input, Place::Once)),
+                    Self::Sql(Sql { inputs, .. }) => inputs.into_iter().for_each(|input| visit(input, Evaluated::Once)),
                     Self::Count(_) | Self::GroupBy { .. } => {}
                 }
             }
         }
 
         impl Step {
-            fn $children<'a>(&'a $($mutable)? self, visit: &mut dyn FnMut(&'a $($mutable)? Expr, Place)) {
+            fn $children<'a>(&'a $($mutable)? self, visit: &mut dyn FnMut(&'a $($mutable)? Expr, Evaluated)) {
                 for Predicate { test, .. } in &$($mutable)? self.predicates {
-                    visit(test, Place::Focused);
+                    visit(test, Evaluated::WithOwnFocus);
                 }
             }
         }
 
         impl TermPlan {
-            pub fn $children<'a>(&'a $($mutable)? self, visit: &mut dyn FnMut(&'a $($mutable)? Expr, Place)) {
+            pub fn $children<'a>(&'a $($mutable)? self, visit: &mut dyn FnMut(&'a $($mutable)? Expr, Evaluated)) {
                 match self {
                     Self::Constant(_) | Self::Fresh | Self::Row(_) => {}
                     Self::Prefixed(Namespace::Computed(first), second)
                     | Self::Tagged { text: first, language: Language::Computed(second) } => {
-                        visit(first, Place::Once);
-                        visit(second, Place::Once);
+                        visit(first, Evaluated::Once);
+                        visit(second, Evaluated::Once);
                     }
                     Self::Value(only) | Self::Iri(only) | Self::Datatype(only) | Self::Keyed(_, only)
                     | Self::Prefixed(_, only) | Self::Tagged { text: only, .. } | Self::Typed { text: only, .. } => {
-                        visit(only, Place::Once);
+                        visit(only, Evaluated::Once);
                     }
                 }
             }
@@ -181,6 +204,17 @@ macro_rules! walks {
 
 walks!(children);
 walks!(children_mut, mut);
+
+impl Clause {
+    /// How what follows this clause is evaluated, for each tuple that reaches the clause.
+    pub fn next_is_evaluated(&self) -> Evaluated {
+        match self {
+            _ if self.is_loop() => Evaluated::Repeatedly,
+            Self::Where(_) => Evaluated::AtMostOnce,
+            _ => Evaluated::Once,
+        }
+    }
+}
 
 impl Expr {
     /// Visits this expression and all within it, parents first.
@@ -195,15 +229,31 @@ impl Expr {
         change(self);
     }
 
-    /// The variables that it uses and does not bind itself.
+    /// The variables that it uses and does not bind itself, once for each use.
     pub fn free_variables(&self) -> Vec<Slot> {
         let (mut used, mut bound) = (Vec::new(), Vec::new());
-        self.descend(&mut |inner| match *inner.kind {
-            ExprKind::Local(slot) => used.push(slot),
-            _ => bound.extend(inner.bound()),
+        self.descend(&mut |inner| {
+            used.extend(inner.used());
+            bound.extend(inner.bound());
         });
         used.retain(|slot| !bound.contains(slot));
         used
+    }
+
+    /// The variables that this expression itself reads.
+    pub fn used(&self) -> Vec<Slot> {
+        match &*self.kind {
+            ExprKind::Local(slot) => vec![*slot],
+            // The terms of a mapping read their columns without an expression.
+            ExprKind::Construct(template) => template
+                .terms
+                .iter()
+                .filter_map(|(term, _)| if let TermPlan::Row(term) = term { Some(term) } else { None })
+                .flat_map(|term| term.columns())
+                .map(|column| column.slot)
+                .collect(),
+            _ => Vec::new(),
+        }
     }
 
     /// The variables that this expression itself introduces.

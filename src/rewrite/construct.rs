@@ -33,7 +33,7 @@ pub fn drafts(query: &Query, prefixes: &IndexMap<String, String>, origin: Origin
         return Err(invalid("a mapping rule reads the data of the query, so it has no FROM", part.span));
     } else if plan.clause.extension.is_some() {
         return Err(invalid("a mapping rule cannot have an aggregate over a set, or an ASK with FROM", span));
-    } else if plan.clause.volatile {
+    } else if plan.clause.is_non_deterministic() {
         return Err(invalid("a mapping rule cannot make up values with BNODE, RAND or UUID", span));
     }
     let parts = SelectParts::of(&plan.clause.algebra);

@@ -140,7 +140,7 @@ impl Alignment {
         let (mut rewriter, paths) = (Rewriter::new(&self.rules), clause.paths.clone());
         rewriter.paths = &paths;
         rewriter.outer = clause.outer.iter().map(Variable::new_unchecked).collect();
-        rewriter.is_volatile = clause.volatile;
+        rewriter.is_volatile = clause.is_non_deterministic();
         rewriter.fresh.avoid(template.iter().flat_map(shape::triple_variables));
         if findings.explanation.is_some() {
             rewriter.trace = Trace::recording(&self.texts);

@@ -69,6 +69,7 @@ impl Grounder<'_, '_> {
             Operator::Outer
             | Operator::Candidates { .. }
             | Operator::Table(_)
+            | Operator::Forget(_)
             | Operator::Group(_)
             | Operator::Service(_) => self.machine.operator(operator, row, emit),
         }

@@ -8,8 +8,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use spargebra::term::TermPattern;
 
 use super::world::{GraphId, Quad, View};
-use crate::compile::sparql::plan_rule;
+use crate::compile::sparql::{effects, plan_rule};
 use crate::error::{Code, Error, Result, SourceMap, error};
+use crate::functions::Effects;
 use crate::model::with_stack;
 use crate::plan::Callee;
 use crate::plan::sparql::program::{
@@ -17,14 +18,6 @@ use crate::plan::sparql::program::{
 };
 use crate::plan::sparql::{QueryForm, QueryPlan, shape};
 use crate::sources::rdf::{Id, LocalDataset, Triple, UNBOUND};
-
-/// The `fn:` functions that read files or the environment, or could find one that does.
-#[rustfmt::skip]
-const OUTSIDE_FUNCTIONS: &[&str] = &[
-    "available-environment-variables", "collection", "doc", "doc-available", "environment-variable",
-    "function-lookup", "json-doc", "load-xquery-module", "parse-xml", "parse-xml-fragment", "transform",
-    "unparsed-text", "unparsed-text-available", "unparsed-text-lines", "uri-collection",
-];
 
 pub struct Rule {
     pub plan: QueryPlan,
@@ -116,7 +109,7 @@ impl Rule {
         let certain = shape::certain(&plan.clause.algebra).into_iter().filter_map(column);
         let seeds = certain.map(|column| program.root.columns[column]).collect_vec();
         let place =
-            Place { graphs: &[view.default], dependence: Dependence::Positive, is_opaque: false, seeds: &seeds };
+            PlaceInBody { graphs: &[view.default], dependence: Dependence::Positive, is_opaque: false, seeds: &seeds };
         let (reads, computed, forbidden) = Default::default();
         let mut rule = Self {
             plan,
@@ -135,13 +128,12 @@ impl Rule {
         Ok(rule)
     }
 
-    /// Rules may come with the data, so they get no access to the machine. And they are run many times over.
+    /// Rules may come with the data, so they get no access to files or the environment. And they are run many times over.
     pub fn check(&self) -> Result<()> {
         if let Some(error) = &self.plan.clause.unknown_function {
             return Err(self.text.locate(error.clone()));
         }
-        let volatile = || self.program.volatile.then(|| "BNODE, RAND or UUID, which differ each time".to_owned());
-        match self.forbidden.clone().or_else(volatile) {
+        match &self.forbidden {
             Some(what) => Err(self.locate(error!(Code::Rules, "a rule cannot use {what}"))),
             None => Ok(()),
         }
@@ -203,7 +195,7 @@ impl HeadTerm {
 
 /// Where in a body the survey is.
 #[derive(Clone, Copy)]
-struct Place<'a> {
+struct PlaceInBody<'a> {
     graphs: &'a [GraphId],
     dependence: Dependence,
     is_opaque: bool,
@@ -211,7 +203,7 @@ struct Place<'a> {
     seeds: &'a [Slot],
 }
 
-impl Place<'_> {
+impl PlaceInBody<'_> {
     fn under(self, dependence: Dependence) -> Self {
         let is_opaque = self.is_opaque || dependence == Dependence::Aggregated;
         Self { dependence: self.dependence.max(dependence), is_opaque, seeds: &[], ..self }
@@ -224,7 +216,7 @@ impl Place<'_> {
 
 /// The survey of a body.
 impl Rule {
-    fn select(&mut self, select: &Select, place: Place) {
+    fn select(&mut self, select: &Select, place: PlaceInBody) {
         let place = match (select.offset, select.limit) {
             (0, None) if select.order.is_empty() => place,
             (0, None) => place.opaque(),
@@ -234,11 +226,11 @@ impl Rule {
         select.order.iter().for_each(|(key, _)| self.value(key, place));
     }
 
-    fn pipeline(&mut self, pipeline: &[Operator], place: Place) {
+    fn pipeline(&mut self, pipeline: &[Operator], place: PlaceInBody) {
         pipeline.iter().for_each(|operator| with_stack(|| self.operator(operator, place)));
     }
 
-    fn operator(&mut self, operator: &Operator, place: Place) {
+    fn operator(&mut self, operator: &Operator, place: PlaceInBody) {
         match operator {
             Operator::Match(steps) => steps.iter().for_each(|step| match &step.link {
                 Link::Predicate(predicate) => self.read([step.subject, *predicate, step.object].map(Some), place),
@@ -270,7 +262,7 @@ impl Rule {
                 let name = self.constants.get(name).map(|name| self.view.aliases.get(name).unwrap_or(name));
                 let named = self.view.named.iter().filter(|(known, _)| name.is_none_or(|name| name == *known));
                 let graphs = named.map(|(_, graph)| *graph).collect_vec();
-                self.pipeline(pattern, Place { graphs: &graphs, ..place });
+                self.pipeline(pattern, PlaceInBody { graphs: &graphs, ..place });
             }
             Operator::Isolate { pattern, .. } | Operator::Prefetch { pattern, .. } => self.pipeline(pattern, place),
             Operator::Table(table) => match &table.source {
@@ -290,17 +282,17 @@ impl Rule {
             Operator::Service(service) => {
                 self.computed.extend(self.program.services[*service].columns.iter().map(|(_, slot)| *slot))
             }
-            Operator::Outer | Operator::Candidates { .. } => {}
+            Operator::Outer | Operator::Candidates { .. } | Operator::Forget(_) => {}
         }
     }
 
-    fn read(&mut self, slots: [Option<Slot>; 3], Place { graphs, dependence, is_opaque, seeds }: Place) {
+    fn read(&mut self, slots: [Option<Slot>; 3], PlaceInBody { graphs, dependence, is_opaque, seeds }: PlaceInBody) {
         let pattern = slots.map(|slot| slot.and_then(|slot| self.constants.get(&slot).copied()).unwrap_or(UNBOUND));
         let seeds = slots.map(|slot| slot.filter(|slot| seeds.contains(slot)));
         self.reads.push(Read { graphs: graphs.into(), pattern, dependence, is_opaque, seeds });
     }
 
-    fn path(&mut self, path: &Path, place: Place) {
+    fn path(&mut self, path: &Path, place: PlaceInBody) {
         match path {
             Path::Predicate(slot) => self.read([None, Some(*slot), None], place),
             Path::AnyBut(_) => self.read([None; 3], place),
@@ -313,7 +305,7 @@ impl Rule {
     }
 
     /// `wanted` is the outcome that lets a solution pass.
-    fn condition(&mut self, condition: &Expression, wanted: bool, place: Place) {
+    fn condition(&mut self, condition: &Expression, wanted: bool, place: PlaceInBody) {
         with_stack(|| match condition {
             Expression::Not(operand) => self.condition(operand, !wanted, place),
             Expression::And(pair) | Expression::Or(pair) => {
@@ -324,7 +316,7 @@ impl Rule {
         })
     }
 
-    fn value(&mut self, value: &Expression, place: Place) {
+    fn value(&mut self, value: &Expression, place: PlaceInBody) {
         for part in value.parts() {
             match part {
                 Expression::Exists(pattern) => self.pipeline(pattern, place.under(Dependence::Negative)),
@@ -332,10 +324,15 @@ impl Rule {
                 Expression::AskElsewhere { .. } => {
                     self.forbidden = Some("an ASK with FROM; give the rule a FROM NAMED, and ask with GRAPH".into())
                 }
-                Expression::XPath(Callee::Builtin(function, _), _) => {
-                    if let Some(name) = function.standard_name().filter(|name| OUTSIDE_FUNCTIONS.contains(name)) {
-                        self.forbidden = Some(format!("fn:{name}, which can read files or the environment"));
-                    }
+                Expression::XPath(Callee::Builtin(function, _), _)
+                    if function.effects.intersects(Effects::READS_OUTSIDE | Effects::LOOKS_UP_FUNCTIONS) =>
+                {
+                    self.forbidden = Some(format!("{}, which can read files or the environment", function.name));
+                }
+                Expression::Call(function, arguments)
+                    if effects::of_function(function, arguments.len()).contains(Effects::NON_DETERMINISTIC) =>
+                {
+                    self.forbidden.get_or_insert_with(|| "BNODE, RAND or UUID, which differ each time".to_owned());
                 }
                 _ => {}
             }

@@ -22,6 +22,7 @@ impl Adaptive<'_> {
             Item::Node(node) => self.node(node),
             Item::Term(term) => self.plain(&term.to_string()),
             Item::Quad(quad) => self.plain(&format!("{quad} .")),
+            Item::Handle(_) => self.plain(&item.describe()),
             Item::Function(function) => {
                 let name = function.name().map_or_else(|| "(anonymous-function)".to_owned(), function_name);
                 self.plain(&format!("{name}#{}", function.arity()))

@@ -43,7 +43,9 @@ impl Json<'_> {
                     Parameters { method: self.parameters.json_node_output_method, ..Parameters::default() };
                 self.string(&to_string(&item.clone().into(), &parameters)?)
             }
-            Item::Function(_) | Item::Quad(_) => bail!(Code::SERE0021, "{} cannot be written as JSON", item.describe()),
+            Item::Function(_) | Item::Quad(_) | Item::Handle(_) => {
+                bail!(Code::SERE0021, "{} cannot be written as JSON", item.describe())
+            }
         }
     }
 

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::resolver::{Location, Resolver};
+use super::resolver::{Location, Reading, Resolver};
 use super::xml::{self, BATCH_SIZE, Projection, Records};
 use crate::error::Result;
 use crate::model::{Node, Origin};
@@ -38,7 +38,7 @@ impl Documents {
         let cell = Arc::clone(self.lock().entry(location.uri().to_owned()).or_default());
         let load = || {
             resolver.run.ledger.record(format!("the whole of {location}"));
-            let (batches, origin) = self.open(resolver, location, Records::None)?;
+            let (batches, origin) = self.open(resolver, location, Records::None, Reading::Last)?;
             xml::parse(batches, origin, self.threads)
         };
         cell.get_or_init(load).clone()
@@ -49,8 +49,14 @@ impl Documents {
     }
 
     /// Opens a document to be read batch by batch.
-    pub fn open(&self, resolver: &Resolver, location: &Location, records: Records) -> Result<(xml::Source, Origin)> {
-        let opened = resolver.open(location, ACCEPT)?;
+    pub fn open(
+        &self,
+        resolver: &Resolver,
+        location: &Location,
+        records: Records,
+        reading: Reading,
+    ) -> Result<(xml::Source, Origin)> {
+        let opened = resolver.open_for(location, ACCEPT, reading)?;
         let origin = Origin {
             document_uri: Some(location.uri().into()),
             number: 0,

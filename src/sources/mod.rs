@@ -7,8 +7,10 @@ pub mod database;
 pub mod documents;
 pub mod encoding;
 pub mod http;
+mod json_trees;
 pub mod memory;
 mod metered;
+mod pipes;
 pub mod rdf;
 pub mod resolver;
 pub mod rows;
@@ -22,6 +24,7 @@ use rustc_hash::FxHashMap;
 pub use self::access::Access;
 use self::database::Database;
 use self::documents::Documents;
+use self::json_trees::JsonTrees;
 use self::rdf::RdfSources;
 use self::resolver::{Location, Resolver};
 use self::rows::Tables;
@@ -34,6 +37,7 @@ pub struct Sources {
     pub run: Arc<RunState>,
     pub resolver: Resolver,
     pub documents: Documents,
+    pub json_trees: JsonTrees,
     pub tables: Tables,
     pub rdf: RdfSources,
     pub database: Option<Database>,
@@ -61,6 +65,7 @@ impl Sources {
             run: Arc::clone(&resolver.run),
             resolver,
             documents: Documents::default(),
+            json_trees: JsonTrees::default(),
             tables: Tables::default(),
             rdf: RdfSources::default(),
             database: None,

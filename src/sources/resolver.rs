@@ -16,16 +16,18 @@ use super::http::Client;
 pub use super::http::Timeouts;
 use super::memory::{MemorySource, MemorySources};
 use super::metered::Metered;
+use super::pipes::Pipes;
+pub use super::pipes::Reading;
 use crate::error::{Code, Error, Result, bail, error};
 use crate::model::uri;
 use crate::run::RunState;
 
 /// Where a source is. Two locations are equal when their URIs are.
 #[derive(Clone, Debug)]
-pub struct Location(Arc<Place>);
+pub struct Location(Arc<Parts>);
 
 #[derive(Debug)]
-struct Place {
+struct Parts {
     uri: String,
     written: String,
     target: Target,
@@ -41,7 +43,7 @@ enum Target {
 
 impl Location {
     fn new(uri: impl Into<String>, written: impl Into<String>, target: Target) -> Self {
-        Self(Arc::new(Place { uri: uri.into(), written: written.into(), target }))
+        Self(Arc::new(Parts { uri: uri.into(), written: written.into(), target }))
     }
 
     fn in_memory(source: &MemorySource, written: &str) -> Self {
@@ -131,6 +133,7 @@ pub struct Resolver {
     maps: Vec<(String, PathBuf)>,
     folders: Vec<PathBuf>,
     client: Client,
+    pipes: Pipes,
     /// The files that the run will replace, with their links followed.
     outputs: Vec<PathBuf>,
     pub access: Access,
@@ -149,7 +152,7 @@ impl Resolver {
     }
 
     pub fn for_run(self, run: Arc<RunState>) -> Self {
-        Self { run, ..self }
+        Self { run, pipes: Pipes::default(), ..self }
     }
 
     /// Makes it an error to read a file, since the run is to replace it.
@@ -195,22 +198,29 @@ impl Resolver {
         self.memory.find(uri, None).is_some() || self.maps.iter().any(|(prefix, _)| uri.starts_with(prefix))
     }
 
-    /// Opens a location. `accept` is the HTTP header of that name.
+    /// Opens a location whose content the caller keeps or needs only once. `accept` is the HTTP header of that name.
     pub fn open(&self, location: &Location, accept: &str) -> Result<Opened> {
-        let opened = self.open_target(location, accept)?;
+        self.open_for(location, accept, Reading::Last)
+    }
+
+    /// Opens a location, and keeps a copy if it is a pipe that may be opened again.
+    pub fn open_for(&self, location: &Location, accept: &str, reading: Reading) -> Result<Opened> {
+        let opened = self.open_target(location, accept, reading)?;
         self.run.progress.expect_bytes(opened.size.unwrap_or(0));
         let reader = Box::new(Metered { reader: opened.reader, run: Arc::clone(&self.run) });
         let (reader, is_compressed) = decompressed(reader).map_err(|cause| unreadable(location, cause))?;
         Ok(Opened { reader, size: opened.size.filter(|_| !is_compressed), ..opened })
     }
 
-    fn open_target(&self, location: &Location, accept: &str) -> Result<Opened> {
+    fn open_target(&self, location: &Location, accept: &str, reading: Reading) -> Result<Opened> {
         let local = |reader, size| Opened { reader, media_type: None, charset: None, size, uri: location.uri().into() };
+        let failed = |cause| unreadable(location, cause);
         match &location.0.target {
             Target::Stdin => {
                 self.access.standard_input()?;
                 self.check_not_output(Path::new("/dev/stdin"))?;
-                Ok(local(Box::new(io::stdin()) as Box<dyn Read + Send>, None))
+                let reader = self.pipes.open(location.uri(), reading, || Ok(Box::new(io::stdin())));
+                Ok(local(reader.map_err(failed)?, None))
             }
             Target::Memory(content, charset) => {
                 let opened = local(Box::new(io::Cursor::new(Arc::clone(content))), Some(content.len() as u64));
@@ -219,12 +229,15 @@ impl Resolver {
             Target::File(path) => {
                 let path = self.access.file(path, location)?;
                 self.check_not_output(&path)?;
-                let file = File::open(path).map_err(|cause| unreadable(location, cause))?;
-                let metadata = file.metadata().map_err(|cause| unreadable(location, cause))?;
+                let metadata = path.metadata().map_err(failed)?;
                 if metadata.is_dir() {
                     bail!(Code::FODC0002, "cannot read {location}: it is a folder");
                 }
-                Ok(local(Box::new(file), metadata.is_file().then_some(metadata.len())))
+                let open = || File::open(path).map(|file| Box::new(file) as Box<dyn Read + Send>);
+                if metadata.is_file() {
+                    return Ok(local(open().map_err(failed)?, Some(metadata.len())));
+                }
+                Ok(local(self.pipes.open(location.uri(), reading, open).map_err(failed)?, None))
             }
             Target::Web(url) => {
                 self.access.network(location)?;

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::csv::{CsvOptions, Layout, count_line_ends};
 use super::encoding::{Content, Decoder};
-use super::resolver::{Location, Resolver};
+use super::resolver::{Location, Reading, Resolver};
 use super::text::named_encoding;
 use crate::error::{Code, Result, error};
 use crate::model::{Sequence, Text};
@@ -45,16 +45,25 @@ pub struct RowBatches {
     start: usize,
     line: usize,
     has_more: bool,
+    batch_size: usize,
 }
 
 impl RowFile {
-    pub fn open(&self, resolver: &Resolver) -> Result<RowBatches> {
-        let opened = resolver.open(&self.location, "*/*")?;
+    pub fn open(&self, resolver: &Resolver, reading: Reading) -> Result<RowBatches> {
+        let opened = resolver.open_for(&self.location, "*/*", reading)?;
         let label = self.encoding.as_deref().or(opened.charset.as_deref());
         let encoding = label.map(|label| named_encoding(label, &self.location)).transpose()?;
         let content = if self.csv.is_some() { Content::Spreadsheet } else { Content::Text };
         let decoder = Decoder::new(opened.reader, &self.location, content, encoding).with_warnings(&resolver.run);
-        let mut batches = RowBatches { decoder, layout: None, text: String::new(), start: 0, line: 1, has_more: true };
+        let mut batches = RowBatches {
+            decoder,
+            layout: None,
+            text: String::new(),
+            start: 0,
+            line: 1,
+            has_more: true,
+            batch_size: BATCH_SIZE,
+        };
         if let Some(csv_options) = self.csv {
             batches.fill(HEAD_SIZE)?;
             let (head, file) = (&batches.text, batches.decoder.name());
@@ -67,6 +76,10 @@ impl RowFile {
 }
 
 impl RowBatches {
+    pub fn with_batch_size(self, batch_size: usize) -> Self {
+        Self { batch_size, ..self }
+    }
+
     /// Reads until so much text is waiting, or there is no more.
     fn fill(&mut self, size: usize) -> Result<()> {
         while self.has_more && self.text.len() - self.start <= size {
@@ -88,7 +101,7 @@ impl RowBatches {
 
     /// The length of the next batch.
     fn find_cut(&mut self) -> Result<usize> {
-        let mut size = BATCH_SIZE;
+        let mut size = self.batch_size;
         loop {
             self.fill(size)?;
             let waiting = &self.text[self.start..];
@@ -128,16 +141,26 @@ impl Iterator for RowBatches {
 }
 
 /// The files of rows that a run holds whole. Each is read once, as a document is.
-#[derive(Default)]
-pub struct Tables(Mutex<FxHashMap<RowFile, Arc<OnceLock<Result<Sequence>>>>>);
+pub struct Tables {
+    /// Bytes of text that a stream parses at a time.
+    pub batch_size: usize,
+    loaded: Mutex<FxHashMap<RowFile, Arc<OnceLock<Result<Sequence>>>>>,
+}
+
+impl Default for Tables {
+    fn default() -> Self {
+        Self { batch_size: BATCH_SIZE, loaded: Mutex::default() }
+    }
+}
 
 impl Tables {
     pub fn get(&self, file: &RowFile, load: impl FnOnce() -> Result<Sequence>) -> Result<Sequence> {
-        let cell = Arc::clone(self.0.lock().unwrap_or_else(PoisonError::into_inner).entry(file.clone()).or_default());
+        let cell =
+            Arc::clone(self.loaded.lock().unwrap_or_else(PoisonError::into_inner).entry(file.clone()).or_default());
         cell.get_or_init(load).clone()
     }
 
     pub fn is_loaded(&self, file: &RowFile) -> bool {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).contains_key(file)
+        self.loaded.lock().unwrap_or_else(PoisonError::into_inner).contains_key(file)
     }
 }

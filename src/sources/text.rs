@@ -3,31 +3,42 @@
 use std::io::{Cursor, Read};
 
 use super::encoding::{Content, Decoder, Encoding, Misencoded};
-use super::resolver::{Location, Resolver, unreadable};
+use super::resolver::{Location, Reading, Resolver, unreadable};
 use crate::error::{Code, Error, Result, bail, error};
 
 /// Reads a file as `fn:unparsed-text` does. Without any sign of its encoding, it is UTF-8.
 pub fn read_text(resolver: &Resolver, reference: &str, base: Option<&str>, encoding: Option<&str>) -> Result<String> {
-    let unavailable = |error: Error| error.with_code(Code::FOUT1170);
+    read_located_text(resolver, &locate_text(resolver, reference, base)?, encoding)
+}
+
+pub fn locate_text(resolver: &Resolver, reference: &str, base: Option<&str>) -> Result<Location> {
     let location = resolver.locate(reference, base).map_err(unavailable)?;
     let names_a_file = location.path().is_some_and(|path| path.to_string_lossy().contains('#'));
     if reference.contains('#') && !names_a_file {
         bail!(Code::FOUT1170, "cannot read {location}: the URI of a text cannot have a fragment");
     }
-    let requested = encoding.map(|label| named_encoding(label, &location)).transpose()?;
-    let mut opened = resolver.open(&location, "*/*").map_err(unavailable)?;
+    Ok(location)
+}
+
+pub fn read_located_text(resolver: &Resolver, location: &Location, encoding: Option<&str>) -> Result<String> {
+    let requested = encoding.map(|label| named_encoding(label, location)).transpose()?;
+    let mut opened = resolver.open_for(location, "*/*", Reading::Repeatable).map_err(unavailable)?;
     let mut head = Vec::new();
-    opened.reader.by_ref().take(6).read_to_end(&mut head).map_err(|cause| unavailable(unreadable(&location, cause)))?;
+    opened.reader.by_ref().take(6).read_to_end(&mut head).map_err(|cause| unavailable(unreadable(location, cause)))?;
 
     let is_xml = opened.media_type.as_deref().map_or(head == b"<?xml ", |name| name.ends_with("xml"));
-    let served = opened.charset.map(|label| named_encoding(&label, &location)).transpose()?;
+    let served = opened.charset.map(|label| named_encoding(&label, location)).transpose()?;
     let (content, given) = if is_xml { (Content::Xml, served) } else { (Content::Text, served.or(requested)) };
     let is_known = is_xml || given.is_some() || Encoding::marked(&head).is_some();
-    let decoder = Decoder::new(Cursor::new(head).chain(opened.reader), &location, content, given);
+    let decoder = Decoder::new(Cursor::new(head).chain(opened.reader), location, content, given);
     decoder.read_all().map_err(|error| match error.payload::<Misencoded>() {
         Some(_) => error.with_code(if is_known { Code::FOUT1190 } else { Code::FOUT1200 }),
         None => unavailable(error),
     })
+}
+
+fn unavailable(error: Error) -> Error {
+    error.with_code(Code::FOUT1170)
 }
 
 /// Reads a script or a module: UTF-8 unless its first bytes or its version declaration say otherwise.

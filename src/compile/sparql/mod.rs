@@ -1,5 +1,6 @@
 //! SPARQL's static checks and translation to algebra, and from there to a program over slots.
 
+pub mod effects;
 mod expression;
 pub mod extensions;
 mod pattern;
@@ -121,7 +122,6 @@ fn finish(translator: Translator, algebra: GraphPattern) -> ClausePlan {
         bound: translator.projected.into_iter().filter(|name| !outer.contains(name)).collect(),
         outer,
         endpoint: None,
-        volatile: program.volatile,
         unknown_function: translator.unknown_function,
         extension: translator.extension,
         paths: translator.paths,

@@ -53,10 +53,10 @@ impl EndpointAnswers {
         let writer = QueryWriter::new(plan.outer.iter().map(Text::as_str).zip(outer.iter().map(AsRef::as_ref)))?;
         let base: String = plan.program.base.iter().map(|base| format!("BASE <{base}> ")).collect();
         let request = (dataset.endpoint.clone(), format!("{base}{}", writer.clause(&plan.algebra, &dataset.graphs)));
-        if let Some(known) = self.by_query.get(&request).filter(|_| !plan.volatile) {
+        if let Some(known) = self.by_query.get(&request).filter(|_| !plan.is_non_deterministic()) {
             return Ok(Some(Arc::clone(known)));
         }
-        let branch = writer.branch(&plan.algebra, &dataset.graphs).filter(|_| !plan.volatile);
+        let branch = writer.branch(&plan.algebra, &dataset.graphs).filter(|_| !plan.is_non_deterministic());
         if may_postpone {
             if let Some((frame, branch)) = branch {
                 let batch = Batch { endpoint: request.0, base, frame, columns: plan.bound.clone() };

@@ -98,7 +98,7 @@ impl Session {
             computed.truncate(last_constant + 1);
             self.needed = None;
         }
-        if is_full || self.program.volatile {
+        if is_full || self.program.is_non_deterministic() {
             self.tables.get_mut().clear();
             self.service_answers.get_mut().clear();
         }
@@ -212,6 +212,10 @@ impl<'a> Machine<'a> {
                 isolate(hidden, row, emit, |row, emit| self.run(pattern, row, emit))
             }
             Operator::Table(table) => self.table(table, row)?.join(&table.columns, row, emit),
+            Operator::Forget(tables) => {
+                self.session.tables.borrow_mut().retain(|number, _| !tables.contains(number));
+                emit(row)
+            }
             Operator::Group(group) => self.group(group, row, emit),
             Operator::Service(service) => self.service(*service, row, emit),
             Operator::Prefetch { pattern, service } => self.prefetch(pattern, *service, row, emit),

@@ -62,7 +62,7 @@ impl QueryRun<'_> {
         if !models.differ_for(self.plan)? {
             return Ok(None);
         }
-        if self.plan.clause.volatile {
+        if self.plan.clause.is_non_deterministic() {
             let message =
                 "BNODE, RAND and UUID differ from one stable model to the next, so the answers cannot be compared";
             let help = "use a FLWOR, or `--semantics well-founded`; a template can hold `[]`";

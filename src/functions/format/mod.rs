@@ -11,22 +11,19 @@ mod words;
 mod zone;
 
 use self::date::Locale;
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, pure};
 use crate::error::{Code, Result, error};
 use crate::model::{Atomic, Sequence};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:format-integer(xs:integer?, xs:string [, xs:string?]) as xs:string", format_integer),
-    builtin("fn:format-number(xs:numeric?, xs:string [, xs:string?]) as xs:string", format_number),
-    builtin("fn:format-dateTime(xs:dateTime?, xs:string) as xs:string?", format_date),
-    builtin(
-        "fn:format-dateTime(xs:dateTime?, xs:string, xs:string?, xs:string?, xs:string?) as xs:string?",
-        format_date,
-    ),
-    builtin("fn:format-date(xs:date?, xs:string) as xs:string?", format_date),
-    builtin("fn:format-date(xs:date?, xs:string, xs:string?, xs:string?, xs:string?) as xs:string?", format_date),
-    builtin("fn:format-time(xs:time?, xs:string) as xs:string?", format_date),
-    builtin("fn:format-time(xs:time?, xs:string, xs:string?, xs:string?, xs:string?) as xs:string?", format_date),
+    pure("fn:format-integer(xs:integer?, xs:string [, xs:string?]) as xs:string", format_integer),
+    pure("fn:format-number(xs:numeric?, xs:string [, xs:string?]) as xs:string", format_number),
+    pure("fn:format-dateTime(xs:dateTime?, xs:string) as xs:string?", format_date),
+    pure("fn:format-dateTime(xs:dateTime?, xs:string, xs:string?, xs:string?, xs:string?) as xs:string?", format_date),
+    pure("fn:format-date(xs:date?, xs:string) as xs:string?", format_date),
+    pure("fn:format-date(xs:date?, xs:string, xs:string?, xs:string?, xs:string?) as xs:string?", format_date),
+    pure("fn:format-time(xs:time?, xs:string) as xs:string?", format_date),
+    pure("fn:format-time(xs:time?, xs:string, xs:string?, xs:string?, xs:string?) as xs:string?", format_date),
 ];
 
 fn format_integer(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {

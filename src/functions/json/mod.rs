@@ -15,20 +15,31 @@ pub use self::lines::parse_lines;
 use self::parser::Parser;
 use self::strings::Decoder;
 use super::options::Options;
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail};
 use crate::model::atomic::parse_double;
 use crate::model::types::{ItemType, SequenceType, Signature};
 use crate::model::{Atomic, AtomicType, Origin, Sequence};
-use crate::sources::text::read_text;
+use crate::sources::Sources;
+use crate::sources::text::{locate_text, read_located_text, read_text};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:parse-json(xs:string? [, map(*)]) as item()?", parse_json),
-    builtin("fn:json-doc(xs:string? [, map(*)]) as item()?", json_doc),
-    builtin("fn:json-to-xml(xs:string? [, map(*)]) as document-node()?", json_to_xml),
-    builtin("fn:xml-to-json(node()? [, map(*)]) as xs:string?", xml_to_json),
-    builtin("xsparql:json-doc(xs:string?) as document-node()?", json_doc_as_xml),
+    pure("fn:parse-json(xs:string?) as item()?", parse_json),
+    declared("fn:parse-json(xs:string?, map(*)) as item()?", WITH_OPTIONS, parse_json),
+    declared("fn:json-doc(xs:string?) as item()?", Effects::READS_RESOURCES, json_doc),
+    declared("fn:json-doc(xs:string?, map(*)) as item()?", WITH_OPTIONS.union(Effects::READS_RESOURCES), json_doc),
+    declared("fn:json-to-xml(xs:string?) as document-node()?", Effects::CREATES_NODES, json_to_xml),
+    declared(
+        "fn:json-to-xml(xs:string?, map(*)) as document-node()?",
+        WITH_OPTIONS.union(Effects::CREATES_NODES),
+        json_to_xml,
+    ),
+    pure("fn:xml-to-json(node()? [, map(*)]) as xs:string?", xml_to_json),
+    declared("xsparql:json-doc(xs:string?) as document-node()?", Effects::READS_RESOURCES, json_doc_as_xml),
 ];
+
+/// The option `fallback` is a function.
+const WITH_OPTIONS: Effects = Effects::READS_CONTENT.union(Effects::CALLS_FUNCTION_ITEMS);
 
 /// What to do when an object has a key twice.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -82,9 +93,15 @@ fn xml_to_json(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
 
 fn json_doc_as_xml(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let Some(reference) = args.optional_string(0) else { return Ok(Sequence::EMPTY) };
-    let text = read_text(&context.host.sources().resolver, reference, context.base_uri(), None)?;
-    let origin = Origin { file: Some(reference.into()), ..context.host.new_origin() };
-    Ok(to_xml::keyed(&text, origin).map_err(|error| error.within(reference))?.into())
+    let Sources { resolver, json_trees, .. } = context.host.sources();
+    let location = locate_text(resolver, reference, context.base_uri())?;
+    let parse = || {
+        let text = read_located_text(resolver, &location, None)?;
+        let origin =
+            Origin { document_uri: Some(location.uri().into()), file: Some(reference.into()), ..Origin::default() };
+        to_xml::keyed(&text, origin).map_err(|error| error.within(reference))
+    };
+    Ok(json_trees.get(&location, parse)?.into())
 }
 
 /// Reads the option `duplicates`, where `accept` is this function's word for [`Duplicates::Accept`].

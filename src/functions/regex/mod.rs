@@ -10,21 +10,25 @@ use smallvec::SmallVec;
 
 use self::pattern::Groups;
 pub use self::pattern::Pattern;
-use super::{Args, Builtin, Context, builtin};
+use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail};
 use crate::model::name::is_xml_space;
 use crate::model::{NodeKind, QName, Sequence, SequenceBuilder, Text, TreeBuilder, namespace};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("fn:matches(xs:string?, xs:string [, xs:string]) as xs:boolean", |_, args| {
+    pure("fn:matches(xs:string?, xs:string [, xs:string]) as xs:boolean", |_, args| {
         Ok(Pattern::cached(args.text(1), args.text(2))?.is_match(args.string(0))?.into())
     }),
-    builtin("fn:replace(xs:string?, xs:string, xs:string [, xs:string]) as xs:string", |_, args| {
+    pure("fn:replace(xs:string?, xs:string, xs:string [, xs:string]) as xs:string", |_, args| {
         let replaced = Pattern::cached(args.text(1), args.text(3))?.replace(args.string(0), args.string(2))?;
         Ok(replaced.unwrap_or_else(|| args.text(0)).into())
     }),
-    builtin("fn:tokenize(xs:string? [, xs:string, xs:string]) as xs:string*", tokenize),
-    builtin("fn:analyze-string(xs:string?, xs:string [, xs:string]) as element()", analyze_string),
+    pure("fn:tokenize(xs:string? [, xs:string, xs:string]) as xs:string*", tokenize),
+    declared(
+        "fn:analyze-string(xs:string?, xs:string [, xs:string]) as element()",
+        Effects::CREATES_NODES,
+        analyze_string,
+    ),
 ];
 
 /// A part of a replacement.

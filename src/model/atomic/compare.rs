@@ -92,6 +92,8 @@ impl Comparer<'_> {
     #[inline]
     pub fn general(self, op: Comparison, a: &Atomic, b: &Atomic) -> Result<bool> {
         match (a, b) {
+            (Atomic::Untyped(_), Atomic::AnyUri(_)) => self.value(op, &a.cast(AtomicType::AnyUri)?, b),
+            (Atomic::AnyUri(_), Atomic::Untyped(_)) => self.value(op, a, &b.cast(AtomicType::AnyUri)?),
             (Atomic::Untyped(text), _) if b.as_str().is_none() => self.value(op, &read_like(text, b)?, b),
             (_, Atomic::Untyped(text)) if a.as_str().is_none() => self.value(op, a, &read_like(text, a)?),
             _ => self.value(op, a, b),

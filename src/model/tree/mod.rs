@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 pub use axis::Axis;
 pub use builder::{NameId, TreeBuilder};
 pub use events::{Binding, NamespaceStack, Receiver, StartTag};
-pub use node::Node;
+pub use node::{Node, WeakNode};
 
 use super::name::Fingerprint;
 use super::{QName, Text};
@@ -95,7 +95,7 @@ struct Entry {
     line: u32,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Tree {
     origin: Origin,
     entries: Vec<Entry>,

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use rustc_hash::FxHashMap;
 
@@ -21,7 +21,30 @@ pub struct Node {
     pub(super) index: u32,
 }
 
+/// A node that does not keep its tree in memory.
+#[derive(Default)]
+pub struct WeakNode {
+    tree: Weak<Tree>,
+    index: u32,
+}
+
+impl WeakNode {
+    /// The node, unless its tree has been dropped.
+    pub fn upgrade(&self) -> Option<Node> {
+        Some(Node { tree: self.tree.upgrade()?, index: self.index })
+    }
+}
+
 impl Node {
+    pub fn downgrade(&self) -> WeakNode {
+        WeakNode { tree: Arc::downgrade(&self.tree), index: self.index }
+    }
+
+    /// The same node in a copy of its whole tree.
+    pub fn in_new_tree(&self, origin: Origin) -> Self {
+        Self { tree: Arc::new(Tree { origin, ..Tree::clone(&self.tree) }), index: self.index }
+    }
+
     #[inline]
     fn at(&self, index: u32) -> Self {
         Self { tree: Arc::clone(&self.tree), index }

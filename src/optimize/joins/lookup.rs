@@ -1,9 +1,14 @@
 //! Finds, in a condition, a comparison between something of each item and something that is the same for them all.
+//!
+//! Guarantee: an item passes the condition only if its key compares so with one of the probes. Under `try`, moreover, an
+//! item that fails that comparison could have raised no error in the condition that the key or a probe does not raise.
 
+use crate::functions::Effects;
 use crate::model::atomic::Comparison;
-use crate::model::with_stack;
-use crate::optimize::facts::Functions;
-use crate::plan::{Clause, Compare, Expr, ExprKind, Predicate, PredicateKind, Slot, Step};
+use crate::model::{Sequence, with_stack};
+use crate::optimize::facts::ProgramFacts;
+use crate::optimize::sites::Site;
+use crate::plan::{Clause, Compare, Expr, ExprId, ExprKind, Predicate, PredicateKind, Slot, Step};
 
 pub struct Lookup {
     /// The variable through which the key sees an item; otherwise the item is its focus.
@@ -11,110 +16,172 @@ pub struct Lookup {
     pub key: Expr,
     pub comparison: Comparison,
     pub is_general: bool,
-    pub probe: Expr,
+    pub probes: Vec<Expr>,
+    /// The comparisons in the script that it answers.
+    pub answers: Vec<ExprId>,
 }
 
-pub fn in_predicate(functions: &Functions, predicate: &Predicate) -> Option<Lookup> {
-    let search = Search { functions, slot: None, later: Vec::new() };
-    (predicate.kind == PredicateKind::Condition).then(|| search.condition(&predicate.test))?
+pub fn in_predicate(facts: &ProgramFacts, site: &Site, predicate: &Predicate) -> Option<Lookup> {
+    if predicate.kind != PredicateKind::Condition {
+        return None;
+    }
+    Some(Search::new(facts, site, None).condition(&predicate.test)?.lookup)
 }
 
-pub fn in_condition(functions: &Functions, slot: Slot, condition: &Expr) -> Option<Lookup> {
-    Search { functions, slot: Some(slot), later: Vec::new() }.condition(condition)
+pub fn in_condition(facts: &ProgramFacts, site: &Site, slot: Slot, condition: &Expr) -> Option<Lookup> {
+    Some(Search::new(facts, site, Some(slot)).condition(condition)?.lookup)
 }
 
 /// Looks in each `where` that is reached through clauses which treat every tuple on its own.
 pub fn in_clauses<'c>(
-    functions: &Functions,
+    facts: &ProgramFacts,
+    site: &Site,
     slot: Slot,
     clauses: impl IntoIterator<Item = &'c Clause>,
 ) -> Option<Lookup> {
-    let mut search = Search { functions, slot: Some(slot), later: Vec::new() };
+    let mut search = Search::new(facts, site, Some(slot));
     for clause in clauses {
-        match clause {
-            Clause::Where(condition) => {
-                if let Some(lookup) = search.condition(condition) {
-                    return Some(lookup);
-                }
-            }
-            Clause::Let(bound, value) => search.later.push((*bound, Some(value))),
-            _ if clause.is_loop() => search.later.extend(clause.bound().into_iter().map(|bound| (bound, None))),
+        let passed = match clause {
+            Clause::Where(condition) => match search.condition(condition) {
+                Some(found) => return Some(found.lookup),
+                None => Earlier::Guard(condition),
+            },
+            Clause::Let(bound, value) => Earlier::Let(*bound, value),
+            _ if clause.is_loop() => Earlier::Loop,
             _ => return None,
-        }
+        };
+        search.earlier.push(passed);
+        search.bound_later.extend(clause.bound());
     }
     None
 }
 
-struct Search<'s> {
-    functions: &'s Functions,
-    slot: Option<Slot>,
-    /// The variables that are bound after the item and before the condition, with the value of each `let`.
-    later: Vec<(Slot, Option<&'s Expr>)>,
+/// What is evaluated for an item before the comparison is.
+#[derive(Clone, Copy)]
+enum Earlier<'e> {
+    Let(Slot, &'e Expr),
+    /// A condition that must hold for the comparison to be reached.
+    Guard(&'e Expr),
+    Loop,
 }
 
-impl Search<'_> {
-    fn condition(&self, condition: &Expr) -> Option<Lookup> {
-        let both = |left, right| [left, right].map(|side| with_stack(|| self.condition(side)));
-        match &*condition.kind {
+impl Earlier<'_> {
+    /// Has it evaluated before an expression, as it is before the comparison.
+    fn put_before(self, expression: &mut Expr) {
+        let nothing = Expr::constant(Sequence::EMPTY, expression.span);
+        match self {
+            Self::Let(slot, value) => expression.wrap(|rest| ExprKind::Let(slot, value.clone(), rest)),
+            Self::Guard(guard) => expression.wrap(|rest| ExprKind::If(guard.clone(), rest, nothing)),
+            Self::Loop => {}
+        }
+    }
+}
+
+struct Found<'e> {
+    lookup: Lookup,
+    /// The key as the script has it.
+    written_key: &'e Expr,
+    /// How much is evaluated before the comparison.
+    earlier: usize,
+}
+
+struct Search<'e> {
+    facts: &'e ProgramFacts,
+    is_under_try: bool,
+    slot: Option<Slot>,
+    earlier: Vec<Earlier<'e>>,
+    /// The variables that are bound after the item and before the condition.
+    bound_later: Vec<Slot>,
+}
+
+impl<'e> Search<'e> {
+    fn new(facts: &'e ProgramFacts, site: &Site, slot: Option<Slot>) -> Self {
+        Self { facts, is_under_try: site.is_under_try, slot, earlier: Vec::new(), bound_later: Vec::new() }
+    }
+
+    fn condition(&mut self, condition: &'e Expr) -> Option<Found<'e>> {
+        with_stack(|| match &*condition.kind {
             ExprKind::And(left, right) => {
-                both(left, right).into_iter().flatten().min_by_key(|lookup| lookup.comparison != Comparison::Equal)
+                let in_left = self.condition(left);
+                self.earlier.push(Earlier::Guard(left));
+                let in_right = self.condition(right);
+                self.earlier.pop();
+                in_left.into_iter().chain(in_right).min_by_key(|found| found.lookup.comparison != Comparison::Equal)
             }
             ExprKind::Or(left, right) => {
-                let [Some(mut first), Some(second)] = both(left, right) else { return None };
-                let are_alike = (first.comparison, first.is_general) == (second.comparison, second.is_general);
-                first.probe.wrap(|probe| ExprKind::Sequence(vec![probe, second.probe]));
-                (are_alike && are_the_same_path(&first.key, &second.key)).then_some(first)
+                let (first, second) = (self.condition(left)?, self.condition(right)?);
+                self.either(first, second)
             }
-            ExprKind::Compare(compare) if compare.statics.default_collation.is_codepoint() => self.comparison(compare),
+            ExprKind::Compare(compare) if compare.statics.default_collation.is_codepoint() => {
+                self.comparison(compare, condition.id())
+            }
             _ => None,
+        })
+    }
+
+    /// One lookup for two alternatives that compare the same key in the same way.
+    fn either(&self, mut first: Found<'e>, second: Found<'e>) -> Option<Found<'e>> {
+        let (ours, theirs) = (&mut first.lookup, second.lookup);
+        let are_alike = (ours.comparison, ours.is_general) == (theirs.comparison, theirs.is_general)
+            && are_the_same_path(first.written_key, second.written_key);
+        // Under `try` a key includes its guards, and the two keys must be the same in those too.
+        let has_own_guards = first.earlier.max(second.earlier) > self.earlier.len();
+        if !are_alike || (self.is_under_try && has_own_guards) {
+            return None;
         }
+        ours.probes.extend(theirs.probes);
+        ours.answers.extend(theirs.answers);
+        Some(first)
     }
 
-    fn comparison(&self, Compare { comparison, is_general, left, right, .. }: &Compare) -> Option<Lookup> {
-        let sides = [(left, *comparison, right), (right, comparison.mirrored(), left)];
-        sides
-            .into_iter()
-            .filter(|(_, comparison, probe)| *comparison != Comparison::NotEqual && self.is_probe(probe))
-            .find_map(|(key, comparison, probe)| {
-                let key = self.without_lets(key);
-                self.is_key(&key).then(|| Lookup {
-                    slot: self.slot,
-                    key,
-                    comparison,
-                    is_general: *is_general,
-                    probe: probe.clone(),
-                })
-            })
+    fn comparison(&self, compare: &'e Compare, id: ExprId) -> Option<Found<'e>> {
+        let &Compare { comparison, is_general, ref left, ref right, .. } = compare;
+        if comparison == Comparison::NotEqual {
+            return None;
+        }
+        let sides = [(left, comparison, right), (right, comparison.mirrored(), left)];
+        sides.into_iter().filter(|(.., probe)| self.is_probe(probe)).find_map(|(written_key, comparison, probe)| {
+            let (key, probe) = self.with_what_comes_earlier(written_key.clone(), probe.clone())?;
+            let lookup =
+                Lookup { slot: self.slot, key, comparison, is_general, probes: vec![probe], answers: vec![id] };
+            Some(Found { lookup, written_key, earlier: self.earlier.len() })
+        })
     }
 
-    /// Puts in the values of the `let`s, but of each only once, so that the key cannot grow beyond the script's size.
-    fn without_lets(&self, key: &Expr) -> Expr {
-        let mut key = key.clone();
-        for (slot, mut value) in self.later.iter().rev().copied() {
-            value = value.filter(|value| !self.functions.facts(value).uses_focus);
-            key.rewrite(&mut |inner| {
-                let is_use = matches!(*inner.kind, ExprKind::Local(used) if used == slot);
-                if let Some(value) = value.take_if(|_| is_use) {
-                    *inner.kind = (*value.kind).clone();
+    /// The key needs the `let`s that it reads. Under `try`, no `let` and no guard may be skipped, since it could raise
+    /// an error: each goes into the key or into the probe, whose errors make the index step aside.
+    fn with_what_comes_earlier(&self, mut key: Expr, mut probe: Expr) -> Option<(Expr, Expr)> {
+        let mut skips_a_guard = false;
+        for &earlier in self.earlier.iter().rev() {
+            match earlier {
+                Earlier::Let(slot, _) if key.free_variables().contains(&slot) => earlier.put_before(&mut key),
+                Earlier::Let(..) if !self.is_under_try => {}
+                Earlier::Guard(_) | Earlier::Loop if !self.is_under_try => skips_a_guard = true,
+                Earlier::Let(_, part) | Earlier::Guard(part) => {
+                    earlier.put_before(if self.sees_item(part) { &mut key } else { &mut probe });
                 }
-            });
+                Earlier::Loop => return None,
+            }
         }
-        key
+        let (of_key, of_probe) = (self.facts.of(&key), self.facts.of(&probe));
+        let sees_only_item = of_key.free == self.slot.as_slice()
+            && of_key.uses_focus() == self.slot.is_none()
+            && !of_key.uses_position();
+        // A guard may be what keeps a recursive function from a value on which it would never end.
+        let may_not_end = skips_a_guard && (of_key.effects | of_probe.effects).contains(Effects::RECURSES);
+        (sees_only_item && of_key.is_repeatable() && of_probe.is_repeatable() && !may_not_end).then_some((key, probe))
     }
 
-    fn is_key(&self, key: &Expr) -> bool {
-        let facts = self.functions.facts(key);
-        facts.is_pure()
-            && facts.free == self.slot.as_slice()
-            && facts.uses_focus == self.slot.is_none()
-            && !facts.uses_position
+    /// Whether an expression depends on the item, or on a variable that is bound after the item.
+    fn sees_item(&self, expression: &Expr) -> bool {
+        let known = self.facts.of(expression);
+        self.slot.map_or(known.uses_focus(), |slot| known.depends_on(&[slot])) || known.depends_on(&self.bound_later)
     }
 
+    /// Whether an expression is the same for all items, and yet changes from search to search.
     fn is_probe(&self, probe: &Expr) -> bool {
-        let facts = self.functions.facts(probe);
-        let sees_item = self.slot.map_or(facts.uses_focus, |slot| facts.depends_on(&[slot]));
-        let varies = !facts.free.is_empty() || facts.uses_focus;
-        facts.is_pure() && varies && !sees_item && self.later.iter().all(|(slot, _)| !facts.depends_on(&[*slot]))
+        let known = self.facts.of(probe);
+        (!known.free.is_empty() || known.uses_focus()) && !self.sees_item(probe)
     }
 }
 

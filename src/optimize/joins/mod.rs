@@ -1,34 +1,41 @@
 //! Value joins. Where a loop searches a sequence by a comparison, an index narrows the search first.
 //!
-//! The comparison itself stays, so the index only has to find a superset of the matches. Whether the sequence
-//! really is the same from turn to turn is seen at run time.
+//! Guarantee: the comparison itself stays, so the index only has to find a superset of the matches, in their order.
+//! Whether the sequence really is the same from turn to turn is seen at run time.
 
 mod lookup;
 
+use rustc_hash::FxHashSet;
+
 use self::lookup::Lookup;
 use super::documents::DocumentPath;
-use super::facts::{Effect, Functions};
-use super::hoist::remember;
-use super::loops::{Position, Supply, walk};
+use super::facts::ProgramFacts;
+use super::hoist::{gives_the_same_terms, remember, wrap_in_memo};
+use super::sites::{Allocator, Site, walk};
 use crate::error::Span;
+use crate::functions::Effects;
 use crate::model::Axis;
 use crate::model::atomic::Comparison;
-use crate::plan::{Candidates, Clause, Compare, Expr, ExprKind, Flwor, For, Predicate, PredicateKind, Program, Step};
+use crate::plan::sql::Output;
+use crate::plan::{
+    Candidates, Clause, Compare, Expr, ExprId, ExprKind, Flwor, For, Predicate, PredicateKind, Program, Step,
+};
 
-pub fn use_indexes(program: &mut Program, functions: &Functions) {
-    let mut probes = Vec::new();
-    walk(program, &mut |expression, position, supply| {
-        let mut joiner = Joiner { functions, supply, probes: &mut probes };
+pub fn use_indexes(program: &mut Program, facts: &ProgramFacts) {
+    let mut answered = FxHashSet::default();
+    walk(program, facts, &mut |expression, site, allocator| {
+        let is_answered = answered.contains(&expression.id());
+        let mut joiner = Joiner { facts, allocator, answered: &mut answered };
         match &mut *expression.kind {
-            ExprKind::Flwor(flwor) => joiner.flwor(flwor, position),
-            _ if !position.is_repeated => {}
-            ExprKind::Path(..) => joiner.path(expression, position),
-            ExprKind::Filter(source, predicate) => joiner.filter(source, predicate),
-            ExprKind::Compare(compare) => joiner.membership(compare, position),
+            ExprKind::Flwor(flwor) => joiner.flwor(flwor, site),
+            _ if !site.is_in_loop() => {}
+            ExprKind::Path(..) => joiner.path(expression, site),
+            ExprKind::Filter(source, predicate) => joiner.filter(source, predicate, site),
+            ExprKind::Compare(compare) if !is_answered => joiner.membership(compare, site),
             ExprKind::Quantified { every: false, slot, declared: None, source, condition } => {
-                lookup::in_condition(functions, *slot, condition)
-                    .into_iter()
-                    .for_each(|lookup| joiner.narrow(source, lookup));
+                if let Some(lookup) = lookup::in_condition(facts, site, *slot, condition) {
+                    joiner.narrow(source, lookup);
+                }
             }
             _ => {}
         }
@@ -36,19 +43,20 @@ pub fn use_indexes(program: &mut Program, functions: &Functions) {
 }
 
 struct Joiner<'j> {
-    functions: &'j Functions,
-    supply: &'j mut Supply,
-    /// Where the comparisons that already have an index are.
-    probes: &'j mut Vec<Span>,
+    facts: &'j ProgramFacts,
+    allocator: &'j mut Allocator,
+    /// The comparisons that already have an index.
+    answered: &'j mut FxHashSet<ExprId>,
 }
 
 impl Joiner<'_> {
-    fn narrow(&mut self, source: &mut Expr, Lookup { slot, key, comparison, is_general, probe }: Lookup) {
+    /// Puts an index between a source and the search of it, if the source can keep its value from search to search.
+    fn narrow(&mut self, source: &mut Expr, Lookup { slot, key, comparison, is_general, probes, answers }: Lookup) {
         if !matches!(*source.kind, ExprKind::Candidates(_)) && self.keep(source) {
-            let state = self.supply.state();
-            self.probes.push(probe.span);
+            let state = self.allocator.state();
+            self.answered.extend(answers);
             source.wrap(|source| {
-                ExprKind::Candidates(Candidates { source, slot, key, comparison, is_general, probe, state })
+                ExprKind::Candidates(Candidates { source, slot, key, comparison, is_general, probes, state })
             });
         }
     }
@@ -58,12 +66,11 @@ impl Joiner<'_> {
         if let ExprKind::Path(start, steps) = &mut *source.kind {
             let climb = steps.iter().rposition(|step| !step.axis.is_downward()).map_or(0, |last| last + 1);
             let is_root =
-                matches!(*start.kind, ExprKind::Root(_)) || matches!(start.as_standard_call(), Some(("root", _)));
+                matches!(*start.kind, ExprKind::Root(_)) || start.own_effects().contains(Effects::RETURNS_ROOT);
             if (climb > 0 || is_root) && climb < steps.len() {
-                let (slot, span) = (self.supply.slot(), start.span);
-                let mut descent =
-                    Expr::new(ExprKind::Path(Expr::new(ExprKind::Local(slot), span), steps[climb..].to_vec()), span);
-                if !remember(&mut descent, self.functions, self.supply) {
+                let (slot, span) = (self.allocator.slot(), start.span);
+                let mut descent = Expr::new(ExprKind::Path(Expr::local(slot, span), steps[climb..].to_vec()), span);
+                if !remember(&mut descent, self.facts, self.allocator) {
                     return false;
                 }
                 steps.truncate(climb);
@@ -71,124 +78,132 @@ impl Joiner<'_> {
                 return true;
             }
         }
-        remember(source, self.functions, self.supply)
+        remember(source, self.facts, self.allocator)
     }
 
-    fn filter(&mut self, source: &mut Expr, predicate: &Predicate) {
-        if let Some(lookup) = lookup::in_predicate(self.functions, predicate) {
+    fn filter(&mut self, source: &mut Expr, predicate: &Predicate, site: &Site) {
+        if let Some(lookup) = lookup::in_predicate(self.facts, site, predicate) {
             self.narrow(source, lookup);
         }
     }
 
     /// `$x = $all`, where `$all` is the same on every turn.
-    fn membership(&mut self, compare: &mut Compare, position: &Position) {
-        if !(compare.is_general
-            && compare.comparison == Comparison::Equal
-            && compare.statics.default_collation.is_codepoint())
-        {
+    fn membership(&mut self, compare: &mut Compare, site: &Site) {
+        let (comparison, is_general) = (compare.comparison, compare.is_general);
+        if !is_general || comparison != Comparison::Equal || !compare.statics.default_collation.is_codepoint() {
             return;
         }
-        let [left, right] = [&compare.left, &compare.right].map(|side| self.functions.facts(side));
-        let (all, probe) = match [&left, &right].map(|facts| facts.uses_focus || facts.depends_on(&position.varying)) {
-            _ if !(left.is_pure() && right.is_pure()) => return,
+        let sides = [&compare.left, &compare.right].map(|side| self.facts.of(side));
+        if !sides.iter().all(|side| side.is_repeatable()) {
+            return;
+        }
+        let (all, probe) = match sides.map(|side| side.uses_focus() || side.depends_on(&site.varying)) {
             [true, false] => (&mut compare.right, &compare.left),
             [false, true] => (&mut compare.left, &compare.right),
             _ => return,
         };
-        if !matches!(*all.kind, ExprKind::Constant(_)) && !self.probes.contains(&all.span) {
-            let key = Expr::new(ExprKind::ContextItem, all.span);
-            self.narrow(
-                all,
-                Lookup { slot: None, key, comparison: Comparison::Equal, is_general: true, probe: probe.clone() },
-            );
+        // A range is searched by arithmetic.
+        if !matches!(*all.kind, ExprKind::Constant(_) | ExprKind::Range(..)) {
+            let (key, probes) = (Expr::new(ExprKind::ContextItem, all.span), vec![probe.clone()]);
+            self.narrow(all, Lookup { slot: None, key, comparison, is_general, probes, answers: Vec::new() });
         }
     }
 
     /// `a/b[key = $v]/c` becomes `(a/b)[key = $v]/c`, so that `a/b` can be indexed.
-    fn path(&mut self, path: &mut Expr, position: &Position) {
+    fn path(&mut self, path: &mut Expr, site: &Site) {
         let span = path.span;
         let ExprKind::Path(start, steps) = &*path.kind else { return };
-        let Some((at, join)) = steps.iter().enumerate().find_map(|(at, step)| Some((at, self.join_in(step)?))) else {
-            return;
-        };
+        let mut joins = steps.iter().enumerate().filter_map(|(at, step)| Some((at, self.join_in(step, site)?)));
+        let Some((at, join)) = joins.next() else { return };
         let (mut before, after) = (steps[..=at].to_vec(), steps[at + 1..].to_vec());
         let mut conditions = before[at].predicates.split_off(join);
         let positional =
             conditions.split_off(conditions.iter().take_while(|each| each.kind == PredicateKind::Condition).count());
         let mut items = Expr::new(ExprKind::Path(start.clone(), before), span);
-        if self.changes_every_turn(&items, position) {
+        if self.changes_every_turn(&items, site) {
             return;
         }
-        self.filter(&mut items, &conditions[0]);
+        self.filter(&mut items, &conditions[0], site);
         if !matches!(*items.kind, ExprKind::Candidates(_)) {
             return;
         }
-        conditions.into_iter().for_each(|condition| items.wrap(|items| ExprKind::Filter(items, condition)));
+        for condition in conditions {
+            items.wrap(|items| ExprKind::Filter(items, condition));
+        }
         if !positional.is_empty() {
             items.wrap(|items| ExprKind::AmongSiblings(items, positional));
         }
         *path = if after.is_empty() { items } else { Expr::new(ExprKind::Path(items, after), span) };
     }
 
-    /// The first predicate that is a join, if those after it can still be applied once the step is over.
-    fn join_in(&self, step: &Step) -> Option<usize> {
+    /// The first predicate that is a join, if the predicates after it can still be applied once the step is over.
+    fn join_in(&self, step: &Step, site: &Site) -> Option<usize> {
         let conditions = step.predicates.iter().take_while(|each| each.kind == PredicateKind::Condition).count();
         let can_be_split = step.axis == Axis::Child || (step.axis.is_downward() && conditions == step.predicates.len());
-        let is_join = |predicate| can_be_split && lookup::in_predicate(self.functions, predicate).is_some();
+        let is_join = |predicate| can_be_split && lookup::in_predicate(self.facts, site, predicate).is_some();
         step.predicates[..conditions].iter().position(is_join)
     }
 
-    /// Whether it is another document on each turn, which is better streamed than indexed.
-    fn changes_every_turn(&self, source: &Expr, position: &Position) -> bool {
-        !position.is_repeated_by_calls
+    /// Whether a source is another document on each turn, which is better streamed than indexed.
+    fn changes_every_turn(&self, source: &Expr, site: &Site) -> bool {
+        !site.is_repeated_by_calls
             && DocumentPath::of(source).is_some()
-            && self.functions.facts(source).depends_on(&position.varying)
+            && self.facts.of(source).depends_on(&site.varying)
     }
 
-    fn flwor(&mut self, flwor: &mut Flwor, position: &Position) {
-        let mut position = position.clone();
+    fn flwor(&mut self, flwor: &mut Flwor, site: &Site) {
+        let mut site = site.clone();
         let mut at = 0;
         while at < flwor.clauses.len() {
-            if position.is_repeated {
-                self.keep_rows(&mut flwor.clauses, at, &position);
+            if site.is_in_loop() {
+                self.keep_rows(&mut flwor.clauses, at, &site);
             }
             let Some((clause, rest)) = flwor.clauses[at..].split_first_mut() else { break };
-            if let Clause::For(For { slot, position: None, allowing_empty: false, declared: None }, source) = clause
-                && position.is_repeated
-                && !self.changes_every_turn(source, &position)
-                && let Some(lookup) = lookup::in_clauses(self.functions, *slot, &*rest)
+            if let Clause::For(binding, source) = clause
+                && binding.is_plain()
+                && site.is_in_loop()
+                && !self.changes_every_turn(source, &site)
+                && let Some(lookup) = lookup::in_clauses(self.facts, &site, binding.slot, &*rest)
             {
                 self.narrow(source, lookup);
             }
-            (position, at) = (position.after(clause), at + 1);
+            site = site.after(clause);
+            at += 1;
         }
     }
 
     /// An SQL or SPARQL clause that is the same on every turn, and that only an XQuery `where` joins, becomes a `for`
-    /// over its rows, kept as arrays.
-    fn keep_rows(&mut self, clauses: &mut Vec<Clause>, at: usize, position: &Position) {
-        let span = match &clauses[at] {
-            Clause::Sql(sql) => sql.plan.span,
-            Clause::Sparql(sparql) => sparql.span,
+    /// over its rows, which are kept as arrays and indexed.
+    fn keep_rows(&mut self, clauses: &mut Vec<Clause>, at: usize, site: &Site) {
+        let (span, outputs) = match &clauses[at] {
+            Clause::Sql(sql) => (sql.plan.span, &sql.plan.outputs[..]),
+            Clause::Sparql(sparql) => (sparql.span, &[][..]),
             _ => return,
         };
-        let (bound, local) = (clauses[at].bound(), |slot| Expr::new(ExprKind::Local(slot), span));
-        let row = Expr::new(ExprKind::SquareArray(bound.iter().copied().map(local).collect()), span);
+        let bound = clauses[at].bound();
+        let row = Expr::new(ExprKind::SquareArray(bound.iter().map(|&slot| Expr::local(slot, span)).collect()), span);
         let mut rows = Expr::new(ExprKind::Flwor(Flwor::new(vec![clauses[at].clone()], row)), span);
-        let facts = self.functions.facts(&rows);
-        if facts.effect == Effect::Volatile || facts.uses_focus || facts.depends_on(&position.varying) {
+        let known = self.facts.of(&rows);
+        if !gives_the_same_terms(&known, &site.varying) {
             return;
         }
-        let slot = self.supply.slot();
+        let slot = self.allocator.slot();
         let member = |number: usize| {
-            Expr::new(ExprKind::Lookup(local(slot), Some(Expr::constant(number, Span::default()))), span)
+            Expr::new(ExprKind::Lookup(Expr::local(slot, span), Some(Expr::constant(number, Span::default()))), span)
         };
-        let columns: Vec<Clause> =
+        let mut columns: Vec<Clause> =
             (1..).zip(bound).map(|(number, column)| Clause::Let(column, member(number))).collect();
-        if lookup::in_clauses(self.functions, slot, columns.iter().chain(&clauses[at + 1..])).is_some() {
-            rows.wrap(|expression| ExprKind::Memo { expression, depends_on: facts.free, state: self.supply.state() });
-            let each_row = Clause::For(For { slot, position: None, allowing_empty: false, declared: None }, rows);
-            clauses.splice(at..=at, [each_row].into_iter().chain(columns));
+        let Some(lookup) = lookup::in_clauses(self.facts, site, slot, columns.iter().chain(&clauses[at + 1..])) else {
+            return;
+        };
+        // Each evaluation of the clause would have constructed row elements of its own.
+        for (column, output) in columns.iter_mut().zip(outputs) {
+            if let (Clause::Let(_, element), Output::Row) = (column, output) {
+                element.wrap(ExprKind::FreshCopy);
+            }
         }
+        wrap_in_memo(&mut rows, known, self.allocator);
+        self.narrow(&mut rows, lookup);
+        clauses.splice(at..=at, [Clause::For(For::plain(slot), rows)].into_iter().chain(columns));
     }
 }

@@ -11,6 +11,7 @@ use spargebra::term::{NamedNodePattern, TriplePattern};
 
 use self::program::Program;
 use crate::error::{Code, Error, Span, error};
+use crate::functions::Effects;
 use crate::model::Text;
 
 /// A compiled SPARQL-for. Its dataset is the caller's business.
@@ -21,8 +22,6 @@ pub struct ClausePlan {
     /// The variables that it binds, in the order of its rows.
     pub bound: Vec<Text>,
     pub endpoint: Option<String>,
-    /// Whether it makes up values (`BNODE`, `RAND`, `UUID`), so that no evaluation can stand for another.
-    pub volatile: bool,
     /// The first call that only an endpoint could evaluate.
     pub unknown_function: Option<Error>,
     /// The first expression that no endpoint could evaluate.
@@ -32,6 +31,21 @@ pub struct ClausePlan {
     /// What an endpoint is sent.
     pub algebra: Arc<GraphPattern>,
     pub program: Arc<Program>,
+}
+
+impl ClausePlan {
+    pub fn effects(&self) -> Effects {
+        let of_dataset = match self.endpoint {
+            Some(_) => Effects::READS_SERVERS | Effects::BATCHES_REQUESTS,
+            None => Effects::READS_RESOURCES,
+        };
+        self.program.effects | of_dataset
+    }
+
+    /// Whether it draws values (`BNODE`, `RAND`, `UUID`), so that no evaluation can stand for another.
+    pub fn is_non_deterministic(&self) -> bool {
+        self.program.is_non_deterministic()
+    }
 }
 
 /// A compiled SPARQL script.

@@ -3,9 +3,12 @@
 //! Each operator takes a partly bound row and passes on every extension of it, so a join is a sequence of index
 //! probes. Where SPARQL's scoping forbids an operator to see what came before, [`Operator::Isolate`] hides it.
 
+use std::ops::Range;
+
 use oxrdf::{Term, Variable};
 use spargebra::algebra::{AggregateFunction, Function, GraphPattern};
 
+use crate::functions::Effects;
 use crate::model::atomic::{Arithmetic, Comparison};
 use crate::plan::Callee;
 pub use crate::syntax::sparql::ast::SetFunction;
@@ -27,7 +30,14 @@ pub struct Program {
     pub base: Option<oxiri::Iri<String>>,
     /// Where the script is.
     pub location: Option<String>,
-    pub volatile: bool,
+    /// Those of all its expressions and services.
+    pub effects: Effects,
+}
+
+impl Program {
+    pub fn is_non_deterministic(&self) -> bool {
+        self.effects.contains(Effects::NON_DETERMINISTIC)
+    }
 }
 
 #[derive(Debug)]
@@ -75,6 +85,8 @@ pub enum Operator {
         pattern: Pipeline,
     },
     Table(Table),
+    /// Drops the rows of the tables with these numbers, so that each test of an `EXISTS` draws its own values.
+    Forget(Range<usize>),
     Group(Group),
     /// Joins with the answers of one of the program's services.
     Service(usize),

@@ -188,6 +188,50 @@ pub fn mentioned(pattern: &GraphPattern) -> Names<'_> {
     }
 }
 
+/// The expressions of a pattern's own operator, without those of the patterns within it.
+pub fn own_expressions(pattern: &GraphPattern) -> Vec<&Expression> {
+    match pattern {
+        GraphPattern::Filter { expr: expression, .. } | GraphPattern::Extend { expression, .. } => vec![expression],
+        GraphPattern::LeftJoin { expression, .. } => expression.iter().collect(),
+        GraphPattern::OrderBy { expression, .. } => expression.iter().map(|key| order_key(key).0).collect(),
+        GraphPattern::Group { aggregates, .. } => aggregates
+            .iter()
+            .filter_map(|(_, aggregate)| match aggregate {
+                AggregateExpression::FunctionCall { expr, .. } => Some(expr),
+                AggregateExpression::CountSolutions { .. } => None,
+            })
+            .collect(),
+        _ => Vec::new(),
+    }
+}
+
+/// A pattern and all the patterns within it, those under `EXISTS` too.
+pub fn subpatterns(pattern: &GraphPattern) -> impl Iterator<Item = &GraphPattern> {
+    use GraphPattern::*;
+    let mut pending = vec![pattern];
+    std::iter::from_fn(move || {
+        let next = pending.pop()?;
+        match next {
+            Bgp { .. } | Path { .. } | Values { .. } => {}
+            Join { left, right } | Lateral { left, right } | LeftJoin { left, right, .. } => {
+                pending.extend([&**left, right])
+            }
+            Union { left, right } | Minus { left, right } => pending.extend([&**left, right]),
+            Filter { inner, .. } | Extend { inner, .. } | Graph { inner, .. } | Service { inner, .. } => {
+                pending.push(inner)
+            }
+            OrderBy { inner, .. } | Project { inner, .. } | Group { inner, .. } => pending.push(inner),
+            Distinct { inner } | Reduced { inner } | Slice { inner, .. } => pending.push(inner),
+        }
+        for part in own_expressions(next).into_iter().flat_map(parts) {
+            if let Expression::Exists(tested) = part {
+                pending.push(tested);
+            }
+        }
+        Some(next)
+    })
+}
+
 /// Every variable that occurs in an expression.
 pub fn read(expression: &Expression) -> Names<'_> {
     let mut found = Names::new();

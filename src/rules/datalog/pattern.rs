@@ -180,7 +180,9 @@ impl Translator<'_, '_> {
                 };
                 rows.iter().enumerate().flat_map(row).collect()
             }
-            Operator::Table(_) => return Err(no_counterpart("a subquery with modifiers or aggregates")),
+            Operator::Table(_) | Operator::Forget(_) => {
+                return Err(no_counterpart("a subquery with modifiers or aggregates"));
+            }
             Operator::Group(_) => return Err(no_counterpart("an aggregate over groups")),
             Operator::Service(_) | Operator::Prefetch { .. } => return Err(no_counterpart("SERVICE")),
         })

@@ -3,7 +3,9 @@
 use spargebra::algebra::{Expression as Algebra, Function, GraphPattern};
 
 use super::{Context, Planner};
+use crate::compile::sparql::effects;
 use crate::compile::sparql::extensions::{Extension, xpath_function};
+use crate::functions::Effects;
 use crate::model::atomic::{Arithmetic, Comparison};
 use crate::model::with_stack;
 use crate::plan::sparql::program::{Equivalence, Expression, Operator, Pipeline};
@@ -47,14 +49,18 @@ impl<'a> Planner<'a> {
                 {
                     return Expression::XPath(callee, arguments);
                 }
-                self.volatile |= is_volatile(function);
                 Expression::Call(function.clone(), arguments)
             }
         }
     }
 
     fn correlated(&mut self, pattern: &'a GraphPattern, visible: &Context<'a>) -> Pipeline {
-        self.pattern(pattern, &Context::with_constants(&visible.constant | &visible.joined))
+        let first_table = self.tables;
+        let mut pipeline = self.pattern(pattern, &Context::with_constants(&visible.constant | &visible.joined));
+        if self.tables > first_table && self.draws_values(pattern) {
+            pipeline.insert(0, Operator::Forget(first_table..self.tables));
+        }
+        pipeline
     }
 
     fn extension(&mut self, extension: Extension<'a>, visible: &Context<'a>) -> Expression {
@@ -92,10 +98,6 @@ impl<'a> Planner<'a> {
     }
 }
 
-fn is_volatile(function: &Function) -> bool {
-    matches!(function, Function::BNode | Function::Rand | Function::Uuid | Function::StrUuid)
-}
-
 /// A variable, and a key that it must be like and that can be evaluated early.
 pub(super) type Equality<'a> = (&'a str, &'a Algebra, Equivalence);
 
@@ -115,9 +117,9 @@ pub(super) fn equalities(condition: &Algebra) -> Vec<Equality<'_>> {
         },
         _ => None,
     });
-    let is_steady = |part: &Algebra| match part {
-        Algebra::FunctionCall(function, _) => !is_volatile(function),
-        part => !matches!(part, Algebra::Exists(_)),
+    let can_be_evaluated_early = |key: &Algebra| {
+        !effects::of_expression(key).contains(Effects::NON_DETERMINISTIC)
+            && !shape::parts(key).any(|part| matches!(part, Algebra::Exists(_)))
     };
-    sides.filter(|(_, key, _)| shape::parts(key).all(is_steady)).collect()
+    sides.filter(|(_, key, _)| can_be_evaluated_early(key)).collect()
 }

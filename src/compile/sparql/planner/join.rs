@@ -103,7 +103,12 @@ impl<'a> Planner<'a> {
                     self.add_step(&mut pipeline, subject, link, object);
                 }
                 Operand::Other(pattern) => {
-                    let next = self.pattern(pattern, &context);
+                    let gets_one_row = pipeline.is_empty() && context.joined.is_empty();
+                    let next = if gets_one_row || shape::is_grouped(pattern) {
+                        self.pattern(pattern, &context)
+                    } else {
+                        self.operand(pattern, &context)
+                    };
                     pipeline = append(pipeline, leading_service(&next), next);
                     context.joined.extend(possible(pattern));
                 }

@@ -9,6 +9,8 @@ use spargebra::algebra::{self, AggregateExpression, AggregateFunction, GraphPatt
 use spargebra::term::{NamedNodePattern, TermPattern};
 
 use self::expression::{Equality, equalities};
+use super::effects;
+use crate::functions::Effects;
 use crate::model::{Text, with_stack};
 use crate::plan::sparql::program::{
     Aggregate, Aggregated, Group, Link, Operator, Pipeline, Program, Select, Service, Slot, Table, TableSource,
@@ -36,8 +38,9 @@ fn plan_joined<'a>(
     location: Option<&'a str>,
     counts: bool,
 ) -> Program {
+    let effects = effects::of_pattern(algebra);
     let mut planner =
-        Planner { outer: outer.iter().map(Text::as_str).collect(), location, counts, ..Planner::default() };
+        Planner { outer: outer.iter().map(Text::as_str).collect(), location, effects, counts, ..Planner::default() };
     for name in outer {
         planner.slot(name);
     }
@@ -56,7 +59,7 @@ fn plan_joined<'a>(
         services: planner.services,
         base: None,
         location: location.map(Into::into),
-        volatile: planner.volatile,
+        effects,
     }
 }
 
@@ -71,7 +74,8 @@ struct Planner<'a> {
     width: usize,
     tables: usize,
     services: Vec<Service>,
-    volatile: bool,
+    /// Those of the whole query.
+    effects: Effects,
     /// Whether it matters how often a solution comes, and in which order.
     counts: bool,
     /// Outer variables with several values range inside the clause's own grouping, which is the first one planned.
@@ -191,7 +195,7 @@ impl<'a> Planner<'a> {
             GraphPattern::Filter { expr, inner } => self.filtered(inner, Some(expr), context),
             GraphPattern::LeftJoin { left, right, expression } => {
                 let before = self.pattern(left, context);
-                let optional = self.filtered(right, expression.as_ref(), &context.after(&possible(left)));
+                let optional = self.optional(right, expression.as_ref(), &context.after(&possible(left)));
                 let service = join::leading_service(&optional);
                 join::append(before, service, [Operator::Optional(optional)])
             }
@@ -232,12 +236,61 @@ impl<'a> Planner<'a> {
         pipeline
     }
 
+    fn optional(
+        &mut self,
+        pattern: &'a GraphPattern,
+        condition: Option<&'a algebra::Expression>,
+        context: &Context<'a>,
+    ) -> Pipeline {
+        if !self.must_be_evaluated_once(pattern) {
+            return self.filtered(pattern, condition, context);
+        }
+        let mut pipeline = self.operand(pattern, context);
+        let visible = context.after(&possible(pattern));
+        pipeline.extend(condition.map(|condition| Operator::Filter(self.expression(condition, &visible))));
+        pipeline
+    }
+
+    /// Plans a pattern that is joined with each of many rows.
+    ///
+    /// SPARQL evaluates such a pattern once, on its own. To run it again from each row gives the same solutions, unless
+    /// it draws values. Then its solutions are kept in a table, so that each row meets the same values.
+    fn operand(&mut self, pattern: &'a GraphPattern, context: &Context<'a>) -> Pipeline {
+        if !self.must_be_evaluated_once(pattern) {
+            return self.pattern(pattern, context);
+        }
+        let parameters = self.slots(&context.constant & &mentioned(pattern));
+        let body = self.pattern(pattern, &Context::with_constants(context.constant.clone()));
+        let columns = self.slots(possible(pattern));
+        let select =
+            Select { body, order: Vec::new(), columns: columns.clone(), distinct: false, offset: 0, limit: None };
+        vec![self.table(TableSource::Select(select), columns, parameters)]
+    }
+
+    fn must_be_evaluated_once(&self, pattern: &GraphPattern) -> bool {
+        // The answers of a service are kept anyway. A service that a variable names needs the row to be found at all.
+        let needs_the_row = |within: &GraphPattern| match within {
+            GraphPattern::Service { name: NamedNodePattern::Variable(name), .. } => {
+                !certain(pattern).contains(name.as_str())
+            }
+            _ => false,
+        };
+        self.draws_values(pattern)
+            && !matches!(pattern, GraphPattern::Service { .. })
+            && !shape::subpatterns(pattern).any(needs_the_row)
+    }
+
+    fn draws_values(&self, pattern: &GraphPattern) -> bool {
+        self.effects.contains(Effects::NON_DETERMINISTIC)
+            && effects::of_pattern(pattern).contains(Effects::NON_DETERMINISTIC)
+    }
+
     fn minus(&mut self, left: &'a GraphPattern, right: &'a GraphPattern, context: &Context<'a>) -> Pipeline {
         let mut pipeline = self.pattern(left, context);
         let shared = &(&possible(left) & &possible(right)) - &self.outer;
         let always = certain(right);
         pipeline.push(Operator::Minus {
-            pattern: self.pattern(right, &context.after(&possible(left))),
+            pattern: self.operand(right, &context.after(&possible(left))),
             certain: self.slots(&shared & &always),
             uncertain: self.slots(&shared - &always),
         });

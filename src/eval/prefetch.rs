@@ -1,19 +1,19 @@
-//! Joins with an endpoint. A loop that finds itself sending a request on each turn rehearses its next turns, to learn
-//! what they will ask and have it answered in a few requests.
+//! Joins with an endpoint. A loop that finds itself sending a request on each turn runs its next turns ahead of their
+//! time, to learn what they will ask and to fetch the answers in a few requests.
 //!
-//! A rehearsal writes and reports nothing. A turn of it ends at the first question that has no answer yet.
+//! A turn that is run ahead writes and reports nothing, and ends at the first query that has no answer yet.
 
 use super::flwor::Then;
-use super::{Evaluator, Sink};
+use super::{Evaluator, Mode, Sink};
 use crate::error::{Code, Error, Result, error};
 use crate::model::Item;
 
 const TURNS_AHEAD: usize = 500;
 
-/// One for each request that depends on the answer to another.
+/// The turns are run ahead once more for each request that depends on the answer to another.
 const MOST_ROUNDS: usize = 16;
 
-/// What ends a turn of a rehearsal.
+/// The payload of the error that ends a turn which is run ahead.
 pub struct Postponed;
 
 pub fn postponed() -> Error {
@@ -37,28 +37,30 @@ impl<'a> Evaluator<'a> {
         then: &mut Then<'_, 'a>,
         turn: impl Fn(&mut Self, T, &mut Then<'_, 'a>) -> Result<()>,
     ) -> Result<()> {
-        if self.is_rehearsing {
-            return self.rehearse_once(items, then, &turn);
+        if self.is_prefetching() {
+            return self.collect_queries(items, then, &turn);
         }
         while let Some(item) = items.next() {
             let requests = self.endpoints.single_requests();
             turn(self, item, then)?;
             if self.endpoints.single_requests() != requests {
-                self.rehearse(items.clone().take(TURNS_AHEAD), then, &turn);
+                // The blank nodes and trees that are made ahead are dropped, and their numbers are used again.
+                self.with_numbering(self.numbering, |this| {
+                    this.in_mode(Mode::Prefetching, |this| this.prefetch(items.clone().take(TURNS_AHEAD), then, &turn));
+                });
             }
         }
         Ok(())
     }
 
     #[cold]
-    fn rehearse<T>(
+    fn prefetch<T>(
         &mut self,
         items: impl Iterator<Item = T> + Clone,
         then: &Then<'_, 'a>,
         turn: &impl Fn(&mut Self, T, &mut Then<'_, 'a>) -> Result<()>,
     ) {
-        let (frame, numbering) = (self.stack[self.base..].to_vec(), self.numbering);
-        self.is_rehearsing = true;
+        let frame = self.stack[self.base..].to_vec();
         for _ in 0..MOST_ROUNDS {
             if !self.endpoints.takes_batches() {
                 break;
@@ -69,27 +71,28 @@ impl<'a> Evaluator<'a> {
                 Then::Gather(_) => Then::Gather(&mut ignore),
             };
             // A real error is raised again when its turn comes.
-            let _ = self.rehearse_once(items.clone(), &mut muted, turn);
+            let _ = self.collect_queries(items.clone(), &mut muted, turn);
             self.stack[self.base..].clone_from_slice(&frame);
             if !self.endpoints.fetch_postponed(&self.run.sources.resolver) {
                 break;
             }
         }
-        (self.is_rehearsing, self.numbering) = (false, numbering);
     }
 
-    /// Goes on past the turns that are postponed, and is then postponed itself.
-    fn rehearse_once<T>(
+    /// Runs turns ahead. It goes on past the turns that are postponed, and is then postponed itself.
+    fn collect_queries<T>(
         &mut self,
         items: impl Iterator<Item = T>,
         then: &mut Then<'_, 'a>,
         turn: &impl Fn(&mut Self, T, &mut Then<'_, 'a>) -> Result<()>,
     ) -> Result<()> {
-        let (mut outcome, mut unanswered) = (Ok(()), 0);
+        let mut outcome = Ok(());
+        let mut unanswered = 0;
         for item in items {
             match turn(self, item, then) {
                 Err(error) if error.payload::<Postponed>().is_some() && unanswered < TURNS_AHEAD => {
-                    (outcome, unanswered) = (Err(error), unanswered + 1);
+                    outcome = Err(error);
+                    unanswered += 1;
                 }
                 other => other?,
             }

@@ -1,0 +1,61 @@
+//! What the generated scripts have exercised, so that the test fails when the generator falls behind the language.
+
+use std::collections::BTreeMap;
+
+use strum::VariantNames;
+
+use crate::plan::{Clause, ExprKind, Program};
+
+/// What `explain` says of each rewrite.
+const MECHANISMS: &[&str] = &[
+    "records, on all threads",
+    "cannot stream",
+    "an index on",
+    "hoisted",
+    "join: index probes",
+    "hash index",
+    "keeps of",
+    "streams its rows",
+];
+
+/// Words that a plan does not show, of constructs that have misled the optimiser.
+const WORDS: &[&str] =
+    &[" is ", " << ", " except ", "generate-id", "function-lookup", "#1", "(?)", "urn:pipe:", "{ construct", "UUID"];
+
+/// How many scripts that gave a result had each feature.
+#[derive(Default)]
+pub struct Coverage(BTreeMap<String, u64>);
+
+impl Coverage {
+    pub fn add(&mut self, text: &str, plans: [&Program; 2], explanation: &str) {
+        let mut features: Vec<String> = Vec::new();
+        for plan in plans {
+            plan.descend(&mut |expression| {
+                features.push(format!("expression {}", ExprKind::as_ref(&expression.kind)));
+                if let ExprKind::Flwor(flwor) = &*expression.kind {
+                    features.extend(flwor.clauses.iter().map(|clause| format!("clause {}", clause.as_ref())));
+                }
+            });
+        }
+        features.extend(MECHANISMS.iter().filter(|words| explanation.contains(*words)).map(ToString::to_string));
+        features.extend(WORDS.iter().filter(|word| text.contains(*word)).map(ToString::to_string));
+        features.sort();
+        features.dedup();
+        for feature in features {
+            *self.0.entry(feature).or_default() += 1;
+        }
+    }
+
+    /// The constructs that never came up, and the rewrites that came up in no more than one script of fifty.
+    pub fn gaps(&self, scripts: u64) -> Vec<String> {
+        let count = |feature: &str| self.0.get(feature).copied().unwrap_or(0);
+        let expressions = ExprKind::VARIANTS.iter().map(|name| format!("expression {name}"));
+        let clauses = Clause::VARIANTS.iter().map(|name| format!("clause {name}"));
+        let constructs = expressions.chain(clauses).chain(WORDS.iter().map(ToString::to_string));
+        let rare = MECHANISMS
+            .iter()
+            .filter(|words| count(words) * 50 <= scripts)
+            .map(|words| format!("{words}: {}", count(words)));
+        constructs.filter(|construct| count(construct) == 0).chain(rare).collect()
+    }
+}

@@ -1,0 +1,120 @@
+//! How a variable that holds a document is used.
+
+use crate::model::with_stack;
+use crate::plan::{Callee, Clause, Evaluated, Expr, ExprKind, Program, Slot};
+
+/// How many variables and calls a document is followed through.
+pub const MOST_HOPS: usize = 8;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Variable {
+    Local(Slot),
+    Global(usize),
+}
+
+impl Variable {
+    pub fn reference(self) -> ExprKind {
+        match self {
+            Self::Local(slot) => ExprKind::Local(slot),
+            Self::Global(index) => ExprKind::Global(index),
+        }
+    }
+
+    pub fn is(self, expression: &Expr) -> bool {
+        match *expression.kind {
+            ExprKind::Local(slot) => self == Self::Local(slot),
+            ExprKind::Global(index) => self == Self::Global(index),
+            _ => false,
+        }
+    }
+
+    /// Whether every evaluation of an expression that ends without an error reads this variable.
+    pub fn is_always_read_by(self, expression: &Expr) -> bool {
+        let is_read_by = |inner| with_stack(|| self.is_always_read_by(inner));
+        let mut is_read = match &*expression.kind {
+            ExprKind::If(_, then, otherwise) => is_read_by(then) && is_read_by(otherwise),
+            _ => self.is(expression),
+        };
+        expression.children(&mut |child, evaluated| is_read |= evaluated == Evaluated::Once && is_read_by(child));
+        is_read
+    }
+}
+
+/// Counts the uses of a variable, and those that lead to a loop which runs once and is under no further `try`.
+pub struct Uses<'p> {
+    program: &'p Program,
+    variable: Variable,
+    hops: usize,
+    all: usize,
+    by_loops: usize,
+}
+
+impl<'p> Uses<'p> {
+    pub fn new(program: &'p Program, variable: Variable) -> Self {
+        Self { program, variable, hops: 0, all: 0, by_loops: 0 }
+    }
+
+    pub fn are_all_loops(&self) -> bool {
+        self.all > 0 && self.all == self.by_loops
+    }
+
+    fn is_start_of(&self, expression: &Expr) -> bool {
+        match &*expression.kind {
+            ExprKind::Path(inner, _) | ExprKind::Filter(inner, _) | ExprKind::Check(inner, _) => {
+                with_stack(|| self.is_start_of(inner))
+            }
+            _ => self.variable.is(expression),
+        }
+    }
+
+    /// Whether another variable, which gets its value from this variable, is only looped over in turn.
+    fn passes_on(&self, slot: Slot, clauses: &[Clause], body: &Expr) -> bool {
+        let mut next = Self { hops: self.hops + 1, ..Self::new(self.program, Variable::Local(slot)) };
+        if next.hops < MOST_HOPS {
+            next.count_in_clauses(clauses, body, Evaluated::Once);
+        }
+        next.are_all_loops()
+    }
+
+    /// `evaluated` is how the expression is evaluated, relative to the binding of the variable.
+    pub fn count(&mut self, expression: &Expr, evaluated: Evaluated) {
+        let can_take_path = can_take_path(evaluated);
+        match &*expression.kind {
+            _ if self.variable.is(expression) => self.all += 1,
+            ExprKind::Flwor(flwor) => return self.count_in_clauses(&flwor.clauses, &flwor.body, evaluated),
+            ExprKind::Let(slot, value, body) if can_take_path && self.is_start_of(value) => {
+                self.by_loops += usize::from(self.passes_on(*slot, &[], body));
+            }
+            ExprKind::Call(Callee::User(index), arguments) if can_take_path => {
+                let body = &self.program.functions[*index].body.expression;
+                let is_looped_over =
+                    |(slot, argument): &(Slot, &Expr)| self.is_start_of(argument) && self.passes_on(*slot, &[], body);
+                self.by_loops += arguments.iter().enumerate().filter(is_looped_over).count();
+            }
+            _ => {}
+        }
+        with_stack(|| expression.children(&mut |child, own| self.count(child, evaluated.max(own))));
+    }
+
+    pub fn count_in_clauses(&mut self, clauses: &[Clause], body: &Expr, mut evaluated: Evaluated) {
+        for (index, clause) in clauses.iter().enumerate() {
+            let leads_to_loop = can_take_path(evaluated)
+                && match clause {
+                    Clause::For(_, source) => self.is_start_of(source),
+                    Clause::Let(slot, value) => {
+                        self.is_start_of(value) && self.passes_on(*slot, &clauses[index + 1..], body)
+                    }
+                    _ => false,
+                };
+            self.by_loops += usize::from(leads_to_loop);
+            clause.children(&mut |child, own| self.count(child, evaluated.max(own)));
+            evaluated = evaluated.max(clause.next_is_evaluated());
+        }
+        self.count(body, evaluated);
+    }
+}
+
+/// In a loop the document would be read again and again, and under a `try` its errors would be caught.
+fn can_take_path(evaluated: Evaluated) -> bool {
+    matches!(evaluated, Evaluated::Once | Evaluated::AtMostOnce)
+}
