@@ -88,7 +88,7 @@ pub fn expected_rows(script: &Script, sources: &Sources) -> Option<u64> {
     program.descend(&mut |expression| {
         let ExprKind::Flwor(flwor) = &*expression.kind else { return };
         tables.extend(flwor.clauses.iter().filter_map(|clause| match clause {
-            Clause::Sql(sql) => Some(sql.plan.first_table.as_ref()),
+            Clause::Sql(sql) => Some(sql.plan.first_table()),
             _ => None,
         }));
     });

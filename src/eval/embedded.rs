@@ -10,7 +10,7 @@ use super::Evaluator;
 use super::flwor::Then;
 use super::lookahead::postponed;
 use super::sparql::{ClauseCursor, SolutionSink};
-use super::sql::{RowBatch, Scan, SqlCursor, SqlRow};
+use super::sql::{Scan, SqlBatch, SqlCursor, SqlRow};
 use crate::error::{At, Code, Result, bail};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Function, Item, Sequence, Text, term};
@@ -159,11 +159,11 @@ impl<'a> Evaluator<'a> {
         if clause.is_scan {
             return self.in_batches(
                 shard,
-                |give: Give<'_, RowBatch>| {
+                |give: Give<'_, SqlBatch>| {
                     Scan::open(&clause.plan, sources, &inputs, shard)?.try_for_each(|batch| give(batch?))
                 },
                 then,
-                |this, batch: RowBatch, _, then| {
+                |this, batch: SqlBatch, _, then| {
                     this.turns(batch.rows(), then, |this, row, then| this.with_row(clause, &row, rest, then))
                 },
             );
@@ -179,6 +179,7 @@ impl<'a> Evaluator<'a> {
             let value = row.value(variable, &mut || self.next_origin())?;
             self.set(*slot, value);
         }
+        row.offer_to(&mut self.mapped_row);
         self.sql_loops.push((clause.state, self.base));
         let outcome = self.clauses(rest, then);
         self.sql_loops.pop();

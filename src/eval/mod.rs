@@ -140,6 +140,7 @@ struct Evaluator<'a> {
     loop_variables: Vec<usize>,
     /// The running SQL clauses, each with the start of its frame.
     sql_loops: Vec<(StateId, usize)>,
+    mapped_row: sql::MappedRow,
     /// The names, each with its file, that need no further hint.
     checked_names: RefCell<FxHashSet<(Text, Fingerprint)>>,
     focus: Option<Focus>,
@@ -170,6 +171,7 @@ impl<'a> Evaluator<'a> {
             base: 0,
             loop_variables: Vec::new(),
             sql_loops: Vec::new(),
+            mapped_row: sql::MappedRow::default(),
             checked_names: RefCell::default(),
             focus: None,
             call_depth: 0,

@@ -3,7 +3,6 @@
 //! A join to a parent's primary key adds at most one row, so it becomes an outer join in the map's own query.
 //! Any other join gets a query of its own.
 
-use std::cell::Cell;
 use std::sync::Arc;
 
 use itertools::Itertools;
@@ -12,17 +11,18 @@ use oxrdf::{NamedNode, Term};
 
 use super::graph::abbreviated;
 use super::model::{
-    Identifier, Mapping, ObjectMap, Piece, PredicateObjectMap, TermMap, TermType, TriplesMap, template_text,
+    Identifier, JoinCondition, Mapping, ObjectMap, PredicateObjectMap, TemplatePart, TermMap, TermType, TriplesMap,
+    template_text,
 };
-use super::relation::Relation;
+use super::table::CheckedTable;
 use crate::error::{Code, Error, Result, Span, bail};
 use crate::model::{AtomicType, Text, term};
-use crate::plan::sql::SqlPlan;
+use crate::plan::sql::{Field, FromItem, Join, JoinKind, Operator, Predicate, Scalar, Select, SqlPlan};
 use crate::plan::{
-    Action, Clause, DEFAULT_GRAPH, Expr, ExprKind, Flwor, OnInvalid, Program, RowColumn, RowPiece, RowTerm, Shape,
-    Slot, Sql, Template, TermId, TermPlan,
+    Action, Clause, DEFAULT_GRAPH, Expr, ExprKind, Flwor, OnInvalid, Program, RowColumn, RowPiece, RowTerm, Shape, Sql,
+    Template, TermId, TermPlan,
 };
-use crate::sources::database::{Database, Dialect};
+use crate::sources::database::Database;
 
 /// SQLite and MySQL join about sixty tables at most, and plan worse well before that.
 const MAX_OUTER_JOINS: usize = 16;
@@ -34,27 +34,21 @@ pub fn compile(mapping: &Mapping, database: &Database) -> Result<Program> {
     };
     // Connecting is not the first map's business.
     database.table_names()?;
-    let relations = mapping.maps.iter().map(|map| Relation::new(&map.table, database).map_err(in_map(map)));
-    let compiler = Compiler {
-        mapping,
-        relations: relations.collect::<Result<_>>()?,
-        dialect: database.dialect(),
-        slots: Cell::new(0),
-    };
+    let tables = mapping.maps.iter().map(|map| CheckedTable::new(&map.table, database).map_err(in_map(map)));
+    let compiler = Compiler { mapping, tables: tables.collect::<Result<_>>()? };
     // Subjects come first, so that a parent's mistake is not put down to a map that refers to it.
-    let mut scans = Vec::new();
+    let mut map_loops = Vec::new();
     for (index, map) in mapping.maps.iter().enumerate() {
-        scans.push(Scan::new(&compiler, index).map_err(in_map(map))?);
+        map_loops.push(MapLoop::new(&compiler, index).map_err(in_map(map))?);
     }
     let mut program =
         Program { prefixes: mapping.prefixes.clone(), on_invalid: OnInvalid::Error, ..Program::default() };
     let mut loops = Vec::new();
-    for (scan, map) in scans.into_iter().zip(&mapping.maps) {
-        for scan in scan.with_statements().map_err(in_map(map))? {
-            loops.extend(scan.into_loop(&mut program));
+    for (map_loop, map) in map_loops.into_iter().zip(&mapping.maps) {
+        for map_loop in map_loop.with_statements().map_err(in_map(map))? {
+            loops.extend(map_loop.into_loop(&mut program));
         }
     }
-    program.main.slots = compiler.slots.get();
     program.main.expression = Expr::new(ExprKind::Sequence(loops), Span::default());
     Ok(program)
 }
@@ -62,49 +56,46 @@ pub fn compile(mapping: &Mapping, database: &Database) -> Result<Program> {
 struct Compiler<'a> {
     mapping: &'a Mapping,
     /// The logical table of each triples map.
-    relations: Vec<Relation>,
-    dialect: Dialect,
-    slots: Cell<usize>,
+    tables: Vec<CheckedTable>,
 }
-
-type Joins = [(Identifier, Identifier)];
 
 /// A logical table as a query reads it.
 #[derive(Clone, Copy)]
-struct Range<'a> {
-    relation: &'a Relation,
-    /// Its place after FROM, which gives its alias.
-    place: usize,
+struct JoinedTable<'a> {
+    table: &'a CheckedTable,
+    /// The table's position after FROM.
+    position: usize,
 }
 
 /// One query, and the triples made of each of its rows.
-struct Scan<'a> {
+struct MapLoop<'a> {
     compiler: &'a Compiler<'a>,
+    /// The index of `map` in the mapping.
     index: usize,
     map: &'a TriplesMap,
-    child: Range<'a>,
-    from: String,
-    /// The parents joined so far, in the order of their places.
-    parents: Vec<(usize, &'a Joins)>,
-    columns: Vec<(String, Slot)>,
+    child: JoinedTable<'a>,
+    query: Select,
+    /// The index of each parent map joined so far, with its conditions. Their tables follow the child's after FROM.
+    parents: Vec<(usize, &'a [JoinCondition])>,
+    /// The columns by which messages name a row.
     key: Vec<RowColumn>,
     terms: Vec<(TermPlan, Span)>,
     actions: Vec<Action>,
     subject: TermId,
+    /// `None` is the default graph.
     subject_graphs: Vec<Option<TermId>>,
 }
 
-impl<'a> Scan<'a> {
+impl<'a> MapLoop<'a> {
     fn new(compiler: &'a Compiler<'a>, index: usize) -> Result<Self> {
-        let (map, relation) = (&compiler.mapping.maps[index], &compiler.relations[index]);
-        let mut scan = Self {
+        let (map, table) = (&compiler.mapping.maps[index], &compiler.tables[index]);
+        let mut map_loop = Self {
             compiler,
             index,
             map,
-            child: Range { relation, place: 0 },
-            from: format!("{} AS t0", relation.sql),
+            child: JoinedTable { table, position: 0 },
+            query: Select::from_table(table.expression.clone()),
             parents: Vec::new(),
-            columns: Vec::new(),
             key: Vec::new(),
             terms: Vec::new(),
             actions: Vec::new(),
@@ -112,24 +103,20 @@ impl<'a> Scan<'a> {
             subject_graphs: Vec::new(),
         };
         // A row without a primary key is best known by what names its subject.
-        let key = match relation.primary_key.as_slice() {
-            [] => map
-                .subject
-                .columns()
-                .into_iter()
-                .filter_map(|name| relation.column(name).ok())
-                .map(|c| &c.name)
-                .collect(),
+        let key = match table.primary_key.as_slice() {
+            [] => {
+                map.subject.columns().into_iter().filter_map(|name| table.column(name).ok()).map(|c| &c.name).collect()
+            }
             key => key.iter().collect_vec(),
         };
-        scan.key = key.into_iter().map(|name| scan.select(scan.child, name)).collect();
+        map_loop.key = key.into_iter().map(|name| map_loop.select(map_loop.child, name)).collect();
         let in_subject_map = |fault: Error| fault.within("rr:subjectMap");
-        scan.subject = scan.term(&map.subject, scan.child).map_err(in_subject_map)?;
-        scan.subject_graphs = scan.graphs(&map.graphs).map_err(in_subject_map)?;
-        Ok(scan)
+        map_loop.subject = map_loop.term(&map.subject, map_loop.child).map_err(in_subject_map)?;
+        map_loop.subject_graphs = map_loop.graphs(&map.graphs).map_err(in_subject_map)?;
+        Ok(map_loop)
     }
 
-    /// Adds the map's triples. Gives this scan, and those that its joins need.
+    /// Adds the map's triples. Gives this loop, and the further loops that its joins need.
     fn with_statements(mut self) -> Result<Vec<Self>> {
         let map = self.map;
         let rdf_type = self.add(TermPlan::Constant(rdf::TYPE.into()));
@@ -158,11 +145,11 @@ impl<'a> Scan<'a> {
                 ObjectMap::Term(map) => objects.push(self.term(map, self.child)?),
                 ObjectMap::Reference { parent, joins } if joins.is_empty() => objects.push(self.same_row(*parent)?),
                 ObjectMap::Reference { parent, joins } if self.adds_no_rows(*parent, joins) => {
-                    objects.push(self.joined(*parent, joins, "LEFT JOIN")?);
+                    objects.push(self.joined(*parent, joins, JoinKind::LeftOuter)?);
                 }
                 ObjectMap::Reference { parent, joins } => {
                     let mut own = Self::new(self.compiler, self.index)?;
-                    let object = own.joined(*parent, joins, "JOIN")?;
+                    let object = own.joined(*parent, joins, JoinKind::Inner)?;
                     own.state(statement, &[object])?;
                     others.push(own);
                 }
@@ -196,78 +183,74 @@ impl<'a> Scan<'a> {
     /// Without a join condition, the parent's subject is made of the child's own row.
     fn same_row(&mut self, parent: usize) -> Result<TermId> {
         let map = &self.compiler.mapping.maps[parent];
-        let relation = &self.compiler.relations[parent];
-        if relation.sql != self.child.relation.sql {
+        let table = &self.compiler.tables[parent];
+        if !table.is_same(self.child.table) {
             bail!(
                 Code::Mapping,
                 "rr:parentTriplesMap {} has another logical table, so an rr:joinCondition is needed",
                 map.name
             );
         }
-        self.term(&map.subject, Range { relation, place: 0 })
+        self.term(&map.subject, JoinedTable { table, position: 0 })
     }
 
     /// Whether an outer join finds at most one parent, and gives no subject when it finds none.
-    fn adds_no_rows(&self, parent: usize, joins: &Joins) -> bool {
-        let relation = &self.compiler.relations[parent];
-        let is_joined = |key: &Text| joins.iter().any(|(_, name)| relation.column(name).is_ok_and(|c| c.name == *key));
-        !relation.primary_key.is_empty()
-            && relation.primary_key.iter().all(is_joined)
+    fn adds_no_rows(&self, parent: usize, joins: &[JoinCondition]) -> bool {
+        let table = &self.compiler.tables[parent];
+        let is_joined = |key: &Text| joins.iter().any(|join| table.column(&join.parent).is_ok_and(|c| c.name == *key));
+        !table.primary_key.is_empty()
+            && table.primary_key.iter().all(is_joined)
             && !self.compiler.mapping.maps[parent].subject.columns().is_empty()
             && self.parents.len() < MAX_OUTER_JOINS
     }
 
     /// The subject of a parent, which is added to the query unless it is there already.
-    fn joined(&mut self, parent: usize, joins: &'a Joins, keyword: &str) -> Result<TermId> {
-        let Compiler { mapping, relations, dialect, .. } = self.compiler;
+    fn joined(&mut self, parent: usize, joins: &'a [JoinCondition], kind: JoinKind) -> Result<TermId> {
+        let Compiler { mapping, tables } = self.compiler;
         let known = self.parents.iter().position(|joined| *joined == (parent, joins));
-        let range = Range { relation: &relations[parent], place: known.unwrap_or(self.parents.len()) + 1 };
+        let source = JoinedTable { table: &tables[parent], position: known.unwrap_or(self.parents.len()) + 1 };
         if known.is_none() {
             let mut tests = Vec::new();
-            for (child, parent) in joins {
-                let left = self.child.relation.column(child).map_err(|fault| fault.within("rr:child"))?;
-                let right = range.relation.column(parent).map_err(|fault| fault.within("rr:parent"))?;
-                let (left_sql, right_sql) =
-                    (self.qualified(self.child, &left.name), self.qualified(range, &right.name));
-                tests.push(dialect.compare((&left_sql, left.kind), "=", (&right_sql, right.kind)));
+            for JoinCondition { child, parent } in joins {
+                let left = self.child.table.column(child).map_err(|fault| fault.within("rr:child"))?;
+                let right = source.table.column(parent).map_err(|fault| fault.within("rr:parent"))?;
+                let left = Field { table: self.child.position, column: left.clone() };
+                let right = Field { table: source.position, column: right.clone() };
+                tests.push(Predicate::CompareFields(left, Operator::Equal, right));
             }
-            self.from += &format!(" {keyword} {} AS t{} ON {}", range.relation.sql, range.place, tests.join(" AND "));
+            self.query.from.push(FromItem { table: source.table.expression.clone(), join: Join::On(kind, tests) });
             self.parents.push((parent, joins));
         }
-        self.term(&mapping.maps[parent].subject, range)
+        self.term(&mapping.maps[parent].subject, source)
     }
 
-    fn qualified(&self, range: Range<'_>, column: &str) -> String {
-        format!("t{}.{}", range.place, self.compiler.dialect.quote(column))
-    }
-
-    fn select(&mut self, range: Range<'_>, column: &Text) -> RowColumn {
-        let sql = self.qualified(range, column);
-        let known = self.columns.iter().find(|(selected, _)| *selected == sql).map(|(_, slot)| *slot);
-        let slot = known.unwrap_or_else(|| {
-            let slot = self.compiler.slots.replace(self.compiler.slots.get() + 1);
-            self.columns.push((sql, slot));
-            slot
+    /// Adds a column to the select list, unless it is there already.
+    fn select(&mut self, source: JoinedTable<'_>, column: &Text) -> RowColumn {
+        let columns = &mut self.query.columns;
+        let is_wanted = |selected: &Scalar| matches!(selected, Scalar::Column { table, name } if *table == source.position && name == column);
+        let position = columns.iter().position(is_wanted).unwrap_or_else(|| {
+            columns.push(Scalar::column(source.position, column));
+            columns.len() - 1
         });
-        RowColumn { name: column.clone(), slot }
+        RowColumn { name: column.clone(), position }
     }
 
-    fn term(&mut self, map: &TermMap, range: Range<'_>) -> Result<TermId> {
+    fn term(&mut self, map: &TermMap, source: JoinedTable<'_>) -> Result<TermId> {
         let (property, term_type) = match map {
             TermMap::Constant(term) => return Ok(self.add(TermPlan::Constant(term.clone()))),
             TermMap::Column(column, term_type) => (format!("rr:column `{column}`"), term_type),
             TermMap::Template(pieces, term_type) => (format!("rr:template `{}`", template_text(pieces)), term_type),
         };
         let mut column = |name: &Identifier| -> Result<_> {
-            let found = range.relation.column(name).map_err(|fault| fault.within(&property))?;
-            Ok(RowPiece::Column(self.select(range, &found.name)))
+            let found = source.table.column(name).map_err(|fault| fault.within(&property))?;
+            Ok(RowPiece::Column(self.select(source, &found.name)))
         };
         let pieces = match map {
             TermMap::Template(pieces, _) => pieces
                 .iter()
                 .map(|piece| match piece {
-                    Piece::Text(text) => Ok(RowPiece::Text(text.clone())),
-                    Piece::Column(name) => column(name),
+                    TemplatePart::Text(text) => Ok(RowPiece::Text(text.clone())),
+                    TemplatePart::Column(name) => column(name),
                 })
                 .collect::<Result<Vec<_>>>()?,
             _ => map.columns().into_iter().map(column).collect::<Result<_>>()?,
@@ -296,17 +279,14 @@ impl<'a> Scan<'a> {
 
     /// Gives nothing if the rows would make no triples.
     fn into_loop(self, program: &mut Program) -> Option<Expr> {
-        self.actions.iter().find(|action| matches!(action, Action::Emit { .. }))?;
-        let selected = self.columns.iter().map(|(sql, _)| sql.as_str()).pad_using(1, |_| "1").join(", ");
+        if !self.actions.iter().any(|action| matches!(action, Action::Emit { .. })) {
+            return None;
+        }
         let clause = Clause::Sql(Sql {
-            plan: Arc::new(SqlPlan::of_lexical_forms(
-                &format!("SELECT {selected} FROM {}", self.from),
-                self.columns.len(),
-                self.child.relation.table.clone(),
-            )),
+            plan: Arc::new(SqlPlan::of_mapping(self.query)),
             inputs: Vec::new(),
             is_scan: false,
-            bound: self.columns.iter().map(|(_, slot)| *slot).collect(),
+            bound: Vec::new(),
             state: program.new_state(),
         });
         let statics = Arc::clone(&program.statics);
@@ -325,7 +305,7 @@ fn always_makes_iri(pieces: &[RowPiece]) -> bool {
         }
         None => false,
     };
-    // A value that is no hexadecimal digit shows up a `%` that relies on one.
+    // The sample value is no hexadecimal digit, so that a `%` which relies on a column to complete it is found out.
     let sample: String = pieces.iter().map(|piece| if let RowPiece::Text(text) = piece { text } else { "z" }).collect();
     is_past_authority && NamedNode::new(sample).is_ok()
 }

@@ -6,10 +6,12 @@ use itertools::Itertools;
 use oxrdf::NamedNode;
 
 use super::model::{
-    Identifier, LogicalTable, Mapping, ObjectMap, Piece, PredicateObjectMap, TermMap, TermType, TriplesMap,
+    Identifier, JoinCondition, LogicalTable, Mapping, ObjectMap, PredicateObjectMap, TemplatePart, TermMap, TermType,
+    TriplesMap,
 };
 use crate::error::{Code, Result, error};
 use crate::model::{Text, namespace, uri};
+use crate::plan::sql::{Predicate, Scalar, Select, Slice, TableExpression};
 use crate::sources::database::{Database, Dialect, ForeignKey, Table};
 
 pub fn direct_mapping(database: &Database, base: &str) -> Result<Mapping> {
@@ -38,7 +40,7 @@ struct Schema<'a> {
     database: &'a Database,
     stem: String,
     tables: Vec<Arc<Table>>,
-    /// Those of each published table.
+    /// The foreign keys of each published table. The published tables come first in `tables`.
     foreign_keys: Vec<Vec<ForeignKey>>,
 }
 
@@ -49,7 +51,7 @@ fn encoded(name: &str) -> String {
 }
 
 impl Schema<'_> {
-    fn triples_map(&self, index: usize, table: &Table) -> Result<TriplesMap> {
+    fn triples_map(&self, index: usize, table: &Arc<Table>) -> Result<TriplesMap> {
         let schema = (!table.name.visible).then_some(&table.name.schema);
         let name = schema.into_iter().chain([&table.name.name]).map(|part| encoded(part)).join(".");
         let class = format!("{}{name}", self.stem);
@@ -57,14 +59,17 @@ impl Schema<'_> {
         let (logical_table, subject) = if self.has_key(table)? {
             let parts = table.primary_key.iter().enumerate().flat_map(|(place, column)| {
                 let before = if place == 0 { format!("{class}/") } else { ";".to_owned() };
-                [Piece::Text(format!("{before}{}=", encoded(column))), Piece::Column(Identifier::exact(column))]
+                [
+                    TemplatePart::Text(format!("{before}{}=", encoded(column))),
+                    TemplatePart::Column(Identifier::exact(column)),
+                ]
             });
             let (schema, name) = (schema.map(|name| Identifier::exact(name)), Identifier::exact(&table.name.name));
             (LogicalTable::Table { schema, name }, TermMap::Template(parts.collect(), TermType::Iri))
         } else {
             let (query, number) = self.numbered(index, table);
-            let label = vec![Piece::Text(format!("{name}/")), Piece::Column(Identifier::exact(&number))];
-            (LogicalTable::Query(query), TermMap::Template(label, TermType::BlankNode))
+            let label = vec![TemplatePart::Text(format!("{name}/")), TemplatePart::Column(Identifier::exact(&number))];
+            (LogicalTable::Select(Arc::new(query)), TermMap::Template(label, TermType::BlankNode))
         };
 
         let (mut classes, mut statements) = (Vec::new(), Vec::new());
@@ -84,8 +89,11 @@ impl Schema<'_> {
             for key in foreign_keys {
                 let parent = self.tables.iter().position(|table| table.name == key.target.name).unwrap_or(index);
                 let pairs = key.columns.iter().zip(&key.target_columns);
-                let joins =
-                    pairs.map(|(child, parent)| (Identifier::exact(child), Identifier::exact(parent))).collect();
+                let join = |(child, parent): (&Text, &Text)| JoinCondition {
+                    child: Identifier::exact(child),
+                    parent: Identifier::exact(parent),
+                };
+                let joins = pairs.map(join).collect();
                 let property = format!("ref-{}", key.columns.iter().map(|column| encoded(column)).join(";"));
                 state(property, ObjectMap::Reference { parent, joins });
             }
@@ -96,31 +104,34 @@ impl Schema<'_> {
     }
 
     /// SQLite lets a primary key be NULL, and such a key cannot name every row.
-    fn has_key(&self, table: &Table) -> Result<bool> {
+    fn has_key(&self, table: &Arc<Table>) -> Result<bool> {
         let dialect = self.database.dialect();
         if table.primary_key.is_empty() || dialect != Dialect::Sqlite {
             return Ok(!table.primary_key.is_empty());
         }
-        let missing = table.primary_key.iter().map(|column| format!("{} IS NULL", dialect.quote(column))).join(" OR ");
-        let query = format!("SELECT 1 FROM {} WHERE {missing} LIMIT 1", table.name.sql(dialect));
-        Ok(self.database.fetch(&query, &[])?.next().is_none())
+        let missing = table.primary_key.iter().map(|column| Predicate::IsNull(Scalar::column(0, column)));
+        let query = Select {
+            conditions: vec![Predicate::Or(missing.collect())],
+            slice: Some(Slice { offset: 0, limit: 1 }),
+            ..Select::from_table(TableExpression::Table(Arc::clone(table)))
+        };
+        Ok(self.database.fetch(&query.print(dialect).sql, &[])?.next().is_none())
     }
 
     /// A query that numbers the rows, so that each has a blank node of its own, and the name of the number's column.
     ///
-    /// Joins run the query again. Ordered by the columns they use, rows can only swap numbers where no join can tell.
-    fn numbered(&self, index: usize, table: &Table) -> (String, Text) {
-        let dialect = self.database.dialect();
+    /// Each join runs the query again. The rows are ordered by the columns that joins use, so two rows can swap their
+    /// numbers only where no join can tell them apart.
+    fn numbered(&self, index: usize, table: &Arc<Table>) -> (Select, Text) {
         let own = self.foreign_keys.get(index).into_iter().flatten().flat_map(|key| &key.columns);
         let incoming = self.foreign_keys.iter().flatten().filter(|key| key.target.name == table.name);
         let joined = own.chain(incoming.flat_map(|key| &key.target_columns)).unique();
-        let order = joined.map(|column| dialect.quote(column)).join(", ");
-        let window = if order.is_empty() { order } else { format!("ORDER BY {order}") };
+        let row_number = Scalar::RowNumber(joined.map(|column| Scalar::column(0, column)).collect());
         let mut number = Text::from("row");
         while table.columns.iter().any(|column| column.name.eq_ignore_ascii_case(&number)) {
             number.push('_');
         }
-        let (alias, table) = (dialect.quote(&number), table.name.sql(dialect));
-        (format!("SELECT t.*, ROW_NUMBER() OVER ({window}) AS {alias} FROM {table} AS t"), number)
+        let columns = vec![Scalar::AllColumns { table: 0 }, Scalar::Named(Box::new(row_number), number.clone())];
+        (Select { columns, ..Select::from_table(TableExpression::Table(Arc::clone(table))) }, number)
     }
 }

@@ -57,7 +57,9 @@ impl MappingGraph {
         self.prefixes.extend(quads.prefixes().map(|(prefix, iri)| (prefix.to_owned(), iri.to_owned())));
         self.prefixes.sort();
         self.prefixes.dedup_by(|later, earlier| later.0 == earlier.0);
-        self.base = self.base.take().or(quads.base_iri().filter(|base| *base != document.base).map(str::to_owned));
+        if self.base.is_none() {
+            self.base = quads.base_iri().filter(|base| *base != document.base).map(str::to_owned);
+        }
         Ok(())
     }
 

@@ -5,7 +5,7 @@ mod direct;
 mod graph;
 mod model;
 mod read;
-mod relation;
+mod table;
 mod turtle;
 
 use oxrdf::NamedNode;
@@ -39,5 +39,7 @@ pub fn direct(base: &str, sources: &Sources) -> Result<Program> {
 
 /// The Direct Mapping as an R2RML document.
 pub fn direct_as_r2rml(base: &str, sources: &Sources) -> Result<String> {
-    Ok(turtle::Turtle(&direct::direct_mapping(sources.database()?, base)?).to_string())
+    let database = sources.database()?;
+    let mapping = direct::direct_mapping(database, base)?;
+    Ok(turtle::Turtle { mapping: &mapping, dialect: database.dialect() }.to_string())
 }

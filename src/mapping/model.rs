@@ -1,11 +1,13 @@
 //! A mapping, in the terms of the R2RML recommendation.
 
 use std::fmt;
+use std::sync::Arc;
 
 use oxrdf::{NamedNode, Term};
 
 use crate::error::{Code, Result, bail};
 use crate::model::Text;
+use crate::plan::sql::Select;
 
 pub const RR: &str = "http://www.w3.org/ns/r2rml#";
 
@@ -19,7 +21,7 @@ pub struct Mapping {
 
 #[derive(Debug)]
 pub struct TriplesMap {
-    /// As messages give it.
+    /// The name by which messages refer to the map.
     pub name: String,
     pub table: LogicalTable,
     pub subject: TermMap,
@@ -30,8 +32,14 @@ pub struct TriplesMap {
 
 #[derive(Debug)]
 pub enum LogicalTable {
-    Table { schema: Option<Identifier>, name: Identifier },
+    Table {
+        schema: Option<Identifier>,
+        name: Identifier,
+    },
+    /// An `rr:sqlQuery`, as the user wrote it.
     Query(String),
+    /// A query that the Direct Mapping built.
+    Select(Arc<Select>),
 }
 
 #[derive(Debug)]
@@ -47,19 +55,25 @@ pub enum ObjectMap {
     /// The subjects of another triples map, from the rows where each child column equals its parent column.
     Reference {
         parent: usize,
-        joins: Vec<(Identifier, Identifier)>,
+        joins: Vec<JoinCondition>,
     },
+}
+
+#[derive(Debug, PartialEq)]
+pub struct JoinCondition {
+    pub child: Identifier,
+    pub parent: Identifier,
 }
 
 #[derive(Debug)]
 pub enum TermMap {
     Constant(Term),
     Column(Identifier, TermType),
-    Template(Vec<Piece>, TermType),
+    Template(Vec<TemplatePart>, TermType),
 }
 
 #[derive(Debug, PartialEq)]
-pub enum Piece {
+pub enum TemplatePart {
     Text(String),
     Column(Identifier),
 }
@@ -122,27 +136,31 @@ impl TermMap {
         match self {
             Self::Constant(_) => Vec::new(),
             Self::Column(column, _) => vec![column],
-            Self::Template(pieces, _) => pieces
+            Self::Template(parts, _) => parts
                 .iter()
-                .filter_map(|piece| if let Piece::Column(name) = piece { Some(name) } else { None })
+                .filter_map(|part| if let TemplatePart::Column(name) = part { Some(name) } else { None })
                 .collect(),
         }
     }
 }
 
 /// Parses a string template, in which a backslash escapes a brace or a backslash.
-pub fn parse_template(template: &str) -> Result<Vec<Piece>> {
-    let (mut pieces, mut text, mut in_braces) = (Vec::new(), String::new(), false);
+pub fn parse_template(template: &str) -> Result<Vec<TemplatePart>> {
+    let mut parts = Vec::new();
+    let mut text = String::new();
+    let mut in_braces = false;
     let mut characters = template.chars().peekable();
     while let Some(character) = characters.next() {
         match (character, in_braces) {
             ('\\', _) => text.push(characters.next_if(|next| matches!(next, '{' | '}' | '\\')).unwrap_or('\\')),
             ('{', false) => {
-                pieces.extend(Some(std::mem::take(&mut text)).filter(|text| !text.is_empty()).map(Piece::Text));
+                if !text.is_empty() {
+                    parts.push(TemplatePart::Text(std::mem::take(&mut text)));
+                }
                 in_braces = true;
             }
             ('}', true) if !text.is_empty() => {
-                pieces.push(Piece::Column(Identifier::parse(&std::mem::take(&mut text))));
+                parts.push(TemplatePart::Column(Identifier::parse(&std::mem::take(&mut text))));
                 in_braces = false;
             }
             ('{' | '}', _) => {
@@ -154,16 +172,18 @@ pub fn parse_template(template: &str) -> Result<Vec<Piece>> {
     if in_braces {
         bail!(Code::Mapping, "a `{{` is never closed");
     }
-    pieces.extend((!text.is_empty()).then_some(Piece::Text(text)));
-    Ok(pieces)
+    if !text.is_empty() {
+        parts.push(TemplatePart::Text(text));
+    }
+    Ok(parts)
 }
 
 /// The inverse of [`parse_template`].
-pub fn template_text(pieces: &[Piece]) -> String {
+pub fn template_text(parts: &[TemplatePart]) -> String {
     let escaped = |text: &str| text.replace('\\', "\\\\").replace('{', "\\{").replace('}', "\\}");
-    let written = pieces.iter().map(|piece| match piece {
-        Piece::Text(text) => escaped(text),
-        Piece::Column(column) => format!("{{{}}}", escaped(&column.to_string())),
+    let written = parts.iter().map(|part| match part {
+        TemplatePart::Text(text) => escaped(text),
+        TemplatePart::Column(column) => format!("{{{}}}", escaped(&column.to_string())),
     });
     written.collect()
 }
@@ -175,9 +195,9 @@ mod tests {
     #[test]
     fn templates_keep_their_escapes() {
         let template = r#"\{ {"a ""b"" \}"}\\{c}"#;
-        let pieces = parse_template(template).unwrap();
-        assert_eq!(pieces[..2], [Piece::Text("{ ".into()), Piece::Column(Identifier::exact("a \"b\" }"))]);
-        assert_eq!(template_text(&pieces), template);
+        let parts = parse_template(template).unwrap();
+        assert_eq!(parts[..2], [TemplatePart::Text("{ ".into()), TemplatePart::Column(Identifier::exact("a \"b\" }"))]);
+        assert_eq!(template_text(&parts), template);
         for broken in ["{a", "a}", "{}", "{{a}}"] {
             assert!(parse_template(broken).is_err(), "{broken}");
         }

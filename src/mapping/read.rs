@@ -6,7 +6,8 @@ use oxrdf::{Literal, NamedNode, Term};
 
 use super::graph::{MappingGraph, Node, TYPE};
 use super::model::{
-    Identifier, LogicalTable, Mapping, ObjectMap, PredicateObjectMap, RR, TermMap, TermType, TriplesMap, parse_template,
+    Identifier, JoinCondition, LogicalTable, Mapping, ObjectMap, PredicateObjectMap, RR, TermMap, TermType, TriplesMap,
+    parse_template,
 };
 use crate::error::{Code, Result, bail, error};
 use crate::model::item::quoted;
@@ -84,6 +85,7 @@ impl<'a> Reader<'a> {
 
     fn triples_map(&self, term: &'a Term, name: &str) -> Result<TriplesMap> {
         let node = self.graph.node(term)?;
+        // A resource may be its own logical table or subject map, and then has their properties too.
         let plays_other_parts = OF_TRIPLES_MAP.iter().any(|property| node.all(property).any(|value| value == term));
         if !plays_other_parts {
             node.allow_only(&OF_TRIPLES_MAP)?;
@@ -150,7 +152,7 @@ impl<'a> Reader<'a> {
                     condition.required(side)?;
                     Ok(Identifier::parse(condition.string(side)?.unwrap_or_default()))
                 };
-                Ok((column("child")?, column("parent")?))
+                Ok(JoinCondition { child: column("child")?, parent: column("parent")? })
             })
         };
         Ok(ObjectMap::Reference { parent, joins: node.all("joinCondition").map(join).collect::<Result<_>>()? })
@@ -201,9 +203,9 @@ fn term_map(node: Node<'_>, position: Position) -> Result<TermMap> {
             Ok(TermMap::Column(Identifier::parse(column), term_type(node, position, position == Position::Object)?))
         }
         (None, None, Some(template)) => {
-            let pieces =
+            let parts =
                 parse_template(template).map_err(|fault| fault.within(format!("rr:template {}", quoted(template))));
-            Ok(TermMap::Template(pieces?, term_type(node, position, false)?))
+            Ok(TermMap::Template(parts?, term_type(node, position, false)?))
         }
         _ => bail!(Code::Mapping, "there must be exactly one of rr:constant, rr:column and rr:template"),
     }

@@ -5,15 +5,20 @@ use std::fmt;
 use itertools::Itertools;
 use oxrdf::Literal;
 
-use super::model::{LogicalTable, Mapping, ObjectMap, RR, TermMap, TermType, TriplesMap, template_text};
+use super::model::{JoinCondition, LogicalTable, Mapping, ObjectMap, RR, TermMap, TermType, TriplesMap, template_text};
+use crate::sources::database::Dialect;
 
 /// Every triples map must be named by an IRI in angle brackets.
-pub struct Turtle<'a>(pub &'a Mapping);
+pub struct Turtle<'a> {
+    pub mapping: &'a Mapping,
+    /// The dialect of the queries that were built rather than written.
+    pub dialect: Dialect,
+}
 
 impl fmt::Display for Turtle<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "@prefix rr: <{RR}> .")?;
-        self.0.maps.iter().try_for_each(|map| writeln!(f, "\n{} .", self.triples_map(map).join(" ;\n  ")))
+        self.mapping.maps.iter().try_for_each(|map| writeln!(f, "\n{} .", self.triples_map(map).join(" ;\n  ")))
     }
 }
 
@@ -24,6 +29,7 @@ impl Turtle<'_> {
                 format!("rr:tableName {}", string(schema.iter().chain([name]).format(".")))
             }
             LogicalTable::Query(query) => format!("rr:sqlQuery {}", string(query)),
+            LogicalTable::Select(select) => format!("rr:sqlQuery {}", string(select.print(self.dialect).sql)),
         };
         let classes = map.classes.iter().map(|class| format!("rr:class {class}"));
         let subject = [term_map(&map.subject)].into_iter().chain(classes).chain(each("graph", &map.graphs));
@@ -45,8 +51,9 @@ impl Turtle<'_> {
         match object {
             ObjectMap::Term(map) => term_map(map),
             ObjectMap::Reference { parent, joins } => {
-                let parent = self.0.maps.get(*parent).map(|parent| format!("rr:parentTriplesMap {}", parent.name));
-                let conditions = joins.iter().map(|(child, parent)| {
+                let parent =
+                    self.mapping.maps.get(*parent).map(|parent| format!("rr:parentTriplesMap {}", parent.name));
+                let conditions = joins.iter().map(|JoinCondition { child, parent }| {
                     format!("rr:joinCondition [ rr:child {} ; rr:parent {} ]", string(child), string(parent))
                 });
                 parent.into_iter().chain(conditions).join(" ;\n      ")
@@ -70,8 +77,8 @@ fn term_map(map: &TermMap) -> String {
     let (value, term_type, default) = match map {
         TermMap::Constant(term) => return format!("rr:constant {term}"),
         TermMap::Column(column, term_type) => (format!("rr:column {}", string(column)), term_type, TermType::Literal),
-        TermMap::Template(pieces, term_type) => {
-            (format!("rr:template {}", string(template_text(pieces))), term_type, TermType::Iri)
+        TermMap::Template(parts, term_type) => {
+            (format!("rr:template {}", string(template_text(parts))), term_type, TermType::Iri)
         }
     };
     match term_type {

@@ -2,7 +2,6 @@
 
 use oxrdf::NamedNode;
 
-use super::Slot;
 use crate::model::{AtomicType, Text};
 
 /// The graph name that stands for no name.
@@ -25,11 +24,12 @@ pub enum RowPiece {
     Column(RowColumn),
 }
 
-/// A variable that holds an [`Output::Lexical`](crate::plan::sql::Output::Lexical).
+/// A column in the current row of the mapping's SQL clause, which is no variable.
 #[derive(Clone, Debug)]
 pub struct RowColumn {
     pub name: Text,
-    pub slot: Slot,
+    /// Its position in the select list.
+    pub position: usize,
 }
 
 #[derive(Debug)]

@@ -4,7 +4,7 @@
 
 use crate::error::{Code, Result, Span, error};
 use crate::model::Text;
-use crate::plan::sql::{Input, Name, Operand, Output, Path, Relation, Source, SqlPlan};
+use crate::plan::sql::{Input, Operand, Output, Path, Relation, Source, SqlPlan, TextSource};
 use crate::syntax::sql::ast::{self, Part};
 
 pub fn compile_clause(clause: &ast::Clause, has_variable: &dyn Fn(&str) -> bool) -> Result<SqlPlan> {
@@ -31,10 +31,10 @@ impl Compiler<'_> {
         self.plan.inputs.len() - 1
     }
 
-    fn name(&mut self, part: &Part, span: Span) -> Name {
+    fn name(&mut self, part: &Part, span: Span) -> TextSource {
         match part {
-            Part::Name(name) => Name::Fixed(name.clone()),
-            Part::Variable(name) => Name::Computed(self.input(Input::Variable(name.clone(), span))),
+            Part::Name(name) => TextSource::Fixed(name.clone()),
+            Part::Variable(name) => TextSource::Input(self.input(Input::Variable(name.clone(), span))),
         }
     }
 
@@ -63,7 +63,7 @@ impl Compiler<'_> {
                 let text = inputs
                     .next()
                     .ok_or_else(|| error!(Code::XPST0017, "sqlQuery needs the text of a query").at(source.span))?;
-                Relation::Query(Name::Computed(text), inputs.collect())
+                Relation::Query(TextSource::Input(text), inputs.collect())
             }
         };
         self.plan.from.push(Source { span: source.span, relation, alias: source.alias.clone() });
@@ -131,10 +131,10 @@ impl Compiler<'_> {
 }
 
 impl Source {
-    /// The name by which the script's text can refer to it.
+    /// The name by which the script's text can refer to the table.
     fn label(&self) -> Option<&Text> {
         match (&self.alias, &self.relation) {
-            (Some(label), _) | (None, Relation::Table(Path { name: Name::Fixed(label), .. })) => Some(label),
+            (Some(label), _) | (None, Relation::Table(Path { name: TextSource::Fixed(label), .. })) => Some(label),
             _ => None,
         }
     }
@@ -144,8 +144,8 @@ impl Path {
     /// The variable that a selected column binds when it has no `as`.
     fn variable(&self) -> Option<Text> {
         match (&self.qualifier, &self.name) {
-            (None, Name::Fixed(column)) => Some(column.clone()),
-            (Some(Name::Fixed(table)), Name::Fixed(column)) => Some(ecow::eco_format!("{table}.{column}")),
+            (None, TextSource::Fixed(column)) => Some(column.clone()),
+            (Some(TextSource::Fixed(table)), TextSource::Fixed(column)) => Some(ecow::eco_format!("{table}.{column}")),
             _ => None,
         }
     }
@@ -166,12 +166,15 @@ impl SqlPlan {
     }
 
     fn star_column(&self, variable: &str, span: Span) -> Option<Path> {
-        let (table, column) = variable.split_once('.').filter(|_| self.star)?;
+        if !self.star {
+            return None;
+        }
+        let (table, column) = variable.split_once('.')?;
         let folded = table.to_lowercase();
         self.from.iter().filter_map(Source::label).any(|label| label.to_lowercase() == folded).then(|| Path {
             span,
-            qualifier: Some(Name::Fixed(table.into())),
-            name: Name::Fixed(column.into()),
+            qualifier: Some(TextSource::Fixed(table.into())),
+            name: TextSource::Fixed(column.into()),
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Turns an XQuery value into the parameter that a column can be compared with.
 //!
 //! The databases disagree on a value of the wrong type: one fails, one reads `"abc"` as 0, one converts nothing.
-//! So the conversion happens here, and a value that has none is compared as text.
+//! So the conversion happens here, and a value that cannot be converted is compared as text.
 
 use ecow::eco_format;
 use smallvec::{SmallVec, smallvec};
@@ -9,34 +9,19 @@ use smallvec::{SmallVec, smallvec};
 use crate::error::Result;
 use crate::model::atomic::{DateTime, Timezone};
 use crate::model::{Atomic, AtomicType, Item, Text};
-use crate::plan::sql::Operator;
+use crate::plan::sql::{Coerced, ComparedAs, Operator};
 use crate::sources::database::{Column, Dialect, Kind, Parameter};
-
-pub struct Coerced {
-    pub parameter: Parameter,
-    pub form: Form,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Form {
-    /// It has the column's type.
-    Native,
-    /// It is compared with the column's text.
-    Text,
-    /// It is a date and time, and so must the column be.
-    Instant,
-}
 
 /// The values to try. There are two if only the row can tell whether a number or a text is meant.
 pub fn coerce(item: &Item, column: &Column, operator: Operator, dialect: Dialect) -> Result<SmallVec<[Coerced; 2]>> {
-    let text = |form| -> Result<_> { Ok(Coerced { parameter: Parameter::Text(item.to_text()?), form }) };
-    let native = |parameter| Coerced { parameter, form: Form::Native };
+    let text = |compared_as| -> Result<_> { Ok(Coerced { parameter: Parameter::Text(item.to_text()?), compared_as }) };
+    let native = |parameter| Coerced { parameter, compared_as: ComparedAs::Native };
     let is_equality = matches!(operator, Operator::Equal | Operator::NotEqual);
     let converted = match column.kind {
         Kind::Char(length) if dialect == Dialect::MySql && operator != Operator::Like => {
             Some(native(Parameter::Text(eco_format!("{:length$}", item.to_text()?.as_str()))))
         }
-        Kind::Text | Kind::Char(_) => Some(text(Form::Native)?),
+        Kind::Text | Kind::Char(_) => Some(text(ComparedAs::Native)?),
         _ if operator == Operator::Like => None,
         Kind::Integer | Kind::Decimal | Kind::Double => number(&item.typed_value()?).map(native),
         Kind::Float => {
@@ -59,20 +44,24 @@ pub fn coerce(item: &Item, column: &Column, operator: Operator, dialect: Dialect
             id if is_uuid(&id) => Some(native(Parameter::Text(id.to_ascii_lowercase()))),
             _ => None,
         },
-        Kind::Other if !is_equality || column.declared == "citext" => Some(text(Form::Native)?),
+        Kind::Other if !is_equality || column.declared == "citext" => Some(text(ComparedAs::Native)?),
         Kind::Other => None,
         Kind::Any => {
             let value = item.typed_value()?;
-            match number(&value).filter(|_| matches!(value, Atomic::Untyped(_))) {
+            let as_number = if matches!(value, Atomic::Untyped(_)) { number(&value) } else { None };
+            match as_number {
                 Some(number) if operator == Operator::Equal => {
-                    return Ok(smallvec![native(number), text(Form::Native)?]);
+                    return Ok(smallvec![native(number), text(ComparedAs::Native)?]);
                 }
                 Some(number) => Some(native(number)),
                 None => Some(native(natural(&value))),
             }
         }
     };
-    Ok(smallvec![converted.map_or_else(|| text(Form::Text), Ok)?])
+    match converted {
+        Some(value) => Ok(smallvec![value]),
+        None => Ok(smallvec![text(ComparedAs::Text)?]),
+    }
 }
 
 /// The parameter for a value that has no column to take a type from.
@@ -115,24 +104,24 @@ fn number(value: &Atomic) -> Option<Parameter> {
 fn moment(text: &str, kind: Kind) -> Option<Coerced> {
     let text = text.trim().replacen(' ', "T", 1);
     let parsed = Atomic::parse(&text, AtomicType::Date).or_else(|_| Atomic::parse(&text, AtomicType::DateTime));
-    let (text, form) = match parsed {
+    let (text, compared_as) = match parsed {
         Ok(Atomic::DateTime(date, AtomicType::Date)) => {
-            (spelt(date, AtomicType::Date), if kind == Kind::Date { Form::Native } else { Form::Instant })
+            (spelt(date, AtomicType::Date), if kind == Kind::Date { ComparedAs::Native } else { ComparedAs::Instant })
         }
-        Ok(Atomic::DateTime(instant, _)) => (in_utc(instant), Form::Instant),
+        Ok(Atomic::DateTime(instant, _)) => (in_utc(instant), ComparedAs::Instant),
         _ => return None,
     };
-    Some(Coerced { parameter: Parameter::Text(text), form })
+    Some(Coerced { parameter: Parameter::Text(text), compared_as })
 }
 
 /// A time as the rows of a server spell it, if the server would compare it exactly. SQLite has many spellings, and
 /// rounds.
-pub fn comparable_instant(text: &str, form: Form, dialect: Dialect) -> Option<Text> {
+pub fn comparable_instant(text: &str, compared_as: ComparedAs, dialect: Dialect) -> Option<Text> {
     let is_exact =
         text.find('-') == Some(4) && !text.ends_with("BC") && text.len() <= "2000-01-01 00:00:00.000000".len();
     let spelt =
         || text.split_once(' ').map_or(eco_format!("{text}T00:00:00"), |(date, time)| eco_format!("{date}T{time}"));
-    (form == Form::Instant && dialect != Dialect::Sqlite && is_exact).then(spelt)
+    (compared_as == ComparedAs::Instant && dialect != Dialect::Sqlite && is_exact).then(spelt)
 }
 
 /// Every session is in UTC.

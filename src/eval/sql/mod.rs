@@ -2,7 +2,7 @@
 
 mod bounds;
 mod coerce;
-mod render;
+mod query;
 mod resolve;
 mod row;
 mod shard;
@@ -17,8 +17,8 @@ use smallvec::SmallVec;
 
 use self::resolve::Resolved;
 use self::row::Layout;
-pub use self::row::{RowBatch, SqlRow, lexical_form};
-use self::shard::Share;
+pub use self::row::{MappedRow, SqlBatch, SqlRow};
+use self::shard::Partition;
 use crate::error::{At, Result};
 use crate::model::Sequence;
 use crate::plan::Shard;
@@ -33,7 +33,7 @@ type EachRow<'a> = &'a mut dyn FnMut(SqlRow<'_>) -> Result<ControlFlow<()>>;
 #[derive(Default)]
 pub struct SqlCursor {
     resolved: Option<Resolved>,
-    /// The query without its look-up keys, as it last was.
+    /// The query that would have filled an index in the last run.
     last_query: Option<IndexQuery>,
     index: Option<Arc<SharedIndex>>,
     has_run: bool,
@@ -52,7 +52,8 @@ impl SqlCursor {
         let resolved = match self.resolved.take().filter(|resolved| resolved.holds_for(inputs)) {
             Some(resolved) => resolved,
             None => {
-                (self.last_query, self.index) = (None, None);
+                self.last_query = None;
+                self.index = None;
                 Resolved::new(plan, database, inputs).at(plan.span)?
             }
         };
@@ -72,11 +73,12 @@ impl SqlCursor {
             return Ok(ControlFlow::Continue(()));
         }
 
-        let query = resolved.query(inputs, &[]).at(plan.span)?;
+        let query = resolved.query(inputs, Vec::new()).at(plan.span)?;
         if is_first_run && resolved.lookups.is_empty() {
             let stream = database.stream(query.sql, query.parameters).at(plan.span)?;
             return deliver(stream, &resolved.layout, sources, row);
         }
+        // The index is built once the point queries have taken about as long as building it would.
         let start = Instant::now();
         let batches = database.fetch(&query.sql, &query.parameters).at(plan.span)?;
         if let Some(index) = &self.index {
@@ -92,7 +94,8 @@ impl SqlCursor {
         }
         let query = resolved.index_query(inputs)?;
         if query != self.last_query {
-            self.index = query.clone().filter(|_| !self.has_run).map(|query| database.shared_index(query));
+            // A query that has just changed is likely to change again, so its index waits until it has come twice.
+            self.index = if self.has_run { None } else { query.clone().map(|query| database.shared_index(query)) };
             self.last_query = query;
         } else if self.index.is_none() {
             self.index = query.map(|query| database.shared_index(query));
@@ -101,7 +104,7 @@ impl SqlCursor {
     }
 }
 
-/// Gives nothing if the database must decide, or will do so sooner.
+/// The rows of an index that pass the bounds. Gives nothing if the database must decide, or will do so sooner.
 fn within_bounds(
     mut rows: SmallVec<[u32; 8]>,
     index: &Index,
@@ -109,15 +112,18 @@ fn within_bounds(
     inputs: &[Sequence],
 ) -> Result<Option<SmallVec<[u32; 8]>>> {
     const MOST_TESTED: usize = 1000;
-    for (column, bound) in (resolved.columns.len()..).zip(&resolved.bounds) {
-        let Some(limit) = bound.limit(inputs, resolved.dialect).filter(|_| rows.len() <= MOST_TESTED) else {
+    for (column, bound) in (resolved.first_bound_column()..).zip(&resolved.bounds) {
+        if rows.len() > MOST_TESTED {
             return Ok(None);
-        };
+        }
+        let Some(limit) = bound.limit(inputs, resolved.dialect) else { return Ok(None) };
         for number in std::mem::take(&mut rows) {
             let Some(is_admitted) = index.visit(number, |row| Ok(bound.admits(row.get(column), &limit)))? else {
                 return Ok(None);
             };
-            rows.extend(is_admitted.then_some(number));
+            if is_admitted {
+                rows.push(number);
+            }
         }
     }
     Ok(Some(rows))
@@ -143,9 +149,10 @@ fn deliver(
 
 /// The rows of a clause in batches, for several threads to work on. A thread of its own fetches them.
 pub struct Scan {
+    /// A shard that has no part in the rows has no stream.
     stream: Option<Stream>,
-    /// The shard whose rows are to be picked from the stream.
-    picking: Option<Shard>,
+    /// The shard whose rows are to be kept, if the stream has the rows of every shard.
+    hashed_for: Option<Shard>,
     layout: Arc<Layout>,
     run: Arc<RunState>,
 }
@@ -155,31 +162,37 @@ impl Scan {
         let open = || {
             let database = sources.database()?;
             let resolved = Resolved::new(plan, database, inputs)?;
-            let start = |tests: &[String]| {
-                let query = resolved.query(inputs, tests)?;
+            let start = |key_range| {
+                let query = resolved.query(inputs, key_range)?;
                 database.stream(query.sql, query.parameters).map(Some)
             };
-            let (stream, picking) = match shard.map(|shard| Share::of(shard, &resolved, database)).transpose()? {
-                None => (start(&[])?, None),
-                Some(Share::Where(tests)) => (start(&tests)?, None),
-                Some(Share::Picked) => (start(&[])?, shard),
-                Some(Share::Nothing) => (None, None),
+            let partition = match shard {
+                Some(shard) => Partition::of(shard, &resolved, database)?,
+                None => Partition::Everything,
             };
-            Ok(Self { stream, picking, layout: Arc::new(resolved.layout), run: Arc::clone(&sources.run) })
+            let (stream, hashed_for) = match partition {
+                Partition::KeyRange(key_range) => (start(key_range)?, None),
+                Partition::Hashed => (start(Vec::new())?, shard),
+                Partition::Everything => (start(Vec::new())?, None),
+                Partition::Nothing => (None, None),
+            };
+            Ok(Self { stream, hashed_for, layout: Arc::new(resolved.layout), run: Arc::clone(&sources.run) })
         };
         open().at(plan.span)
     }
 }
 
 impl Iterator for Scan {
-    type Item = Result<RowBatch>;
+    type Item = Result<SqlBatch>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let batch =
-            self.stream.as_mut()?.next()?.at(self.layout.span).inspect(|batch| self.run.progress.add_rows(batch.len()));
-        let own = |batch| {
-            self.picking.into_iter().fold(batch, |batch, shard| shard::pick(shard, &batch, self.layout.columns.len()))
-        };
-        Some(batch.map(|batch| RowBatch::new(own(batch), Arc::clone(&self.layout))))
+        let batch = self.stream.as_mut()?.next()?.at(self.layout.span);
+        Some(batch.map(|mut batch| {
+            self.run.progress.add_rows(batch.len());
+            if let Some(shard) = self.hashed_for {
+                batch = shard::hashed_rows(shard, &batch, self.layout.columns.len());
+            }
+            SqlBatch::new(batch, Arc::clone(&self.layout))
+        }))
     }
 }

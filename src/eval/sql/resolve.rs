@@ -1,64 +1,65 @@
 //! Looks up the names of a clause in the catalogue. Only what is found there gets into the SQL.
 
-use std::sync::Arc;
-
 use itertools::{Either, Itertools};
 
 use super::bounds::Bound;
 use super::row::{Binding, Layout};
 use crate::error::{At, Code, Result, bail, error};
 use crate::model::{Atomic, Sequence, Text};
-use crate::plan::sql::{Condition, Name, Operand, Operator, Output, Path, Relation, Source, SqlPlan};
-use crate::sources::database::{Column, Database, Dialect, Table, matching, subquery};
+use crate::plan::sql::{
+    Condition, Field, Operand, Operator, Output, Path, Relation, Scalar, Select, Source, SqlPlan, TableExpression,
+    TextSource,
+};
+use crate::sources::database::{Column, Database, Dialect, matching};
 
-/// A clause whose names are all known.
+/// A clause whose names are all known. It serves every run in which the inputs give the same names.
 pub struct Resolved {
     pub dialect: Dialect,
     /// The inputs that gave names, and the names they gave.
     names: Vec<(usize, Text)>,
-    pub distinct: bool,
-    /// The columns to select, and the tables.
-    pub columns: Vec<String>,
-    pub from: String,
-    /// `t0`, unless that is a query.
-    pub first_table: Option<Arc<Table>>,
-    /// The text of a `sqlQuery` that nothing is added to, and that is therefore sent as written.
-    pub verbatim: Option<String>,
+    pub purpose: Purpose,
+    /// The query without its conditions, which each run adds with the values of its own inputs.
+    pub select: Select,
+    /// The inputs that are the parameters of a `sqlQuery`, which is then the only table.
     pub query_inputs: Vec<usize>,
-    /// The conditions of the form `column = input`, which an index can answer.
-    pub lookups: Vec<(Field, usize)>,
-    pub filters: Vec<Condition<Term>>,
-    /// What the first filters are, where the rows of an index can be tested for them.
+    pub lookups: Vec<Lookup>,
+    /// The conjuncts that are no look-ups. The filters that are also `bounds` come first.
+    pub filters: Vec<Condition<ResolvedOperand>>,
+    /// The filters that are left out of an index, and tested on the rows that a look-up finds.
     pub bounds: Vec<Bound>,
+    /// Whether the rows of an index would depend on the inputs.
     pub filters_vary: bool,
-    /// An order that makes an index and a point query agree, where the tables have one.
-    pub order: Vec<String>,
     pub layout: Layout,
 }
 
-/// A column of one of the clause's tables.
-#[derive(Clone)]
-pub struct Field {
-    pub sql: String,
-    pub column: Column,
-    position: usize,
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// A script's clause, for which a query is built, and perhaps an index.
+    Clause,
+    /// A `sqlQuery` that the clause adds nothing to, and that is therefore sent as written.
+    Verbatim,
+    /// The query that a mapping built.
+    Mapping,
 }
 
-pub enum Term {
+/// A conjunct of the form `column = input`, which an index can answer.
+pub struct Lookup {
+    pub field: Field,
+    pub input: usize,
+}
+
+pub enum ResolvedOperand {
     Field(Field),
     Constant(Sequence),
     Input(usize),
 }
 
 /// A table or a query after `from`.
-struct Range {
+struct RangeVariable {
     /// The names that a column can be qualified with.
     labels: Vec<Text>,
-    sql: String,
+    table: TableExpression,
     fields: Vec<Field>,
-    row_order: Vec<String>,
-    table: Option<Arc<Table>>,
-    query: Option<String>,
 }
 
 impl Resolved {
@@ -67,39 +68,36 @@ impl Resolved {
         for source in &plan.from {
             resolver.add_range(source).at(source.span)?;
         }
-        let condition = plan.condition.as_ref().map(|tests| tests.try_map(&mut |operand| resolver.term(operand)));
-        let (lookups, mut filters): (Vec<_>, Vec<_>) =
-            condition.transpose()?.into_iter().flat_map(Condition::into_conjuncts).partition_map(as_lookup);
+        let conjuncts = match &plan.condition {
+            Some(condition) => condition.try_map(&mut |operand| resolver.operand(operand))?.into_conjuncts(),
+            None => Vec::new(),
+        };
+        let (lookups, mut filters): (Vec<_>, Vec<_>) = conjuncts.into_iter().partition_map(as_lookup);
+        let purpose = Purpose::of(plan);
+        let (selected, variables) = resolver.selection(plan, purpose)?;
 
-        let verbatim = resolver.ranges.first().and_then(|range| range.query.clone());
-        let verbatim = verbatim.filter(|_| plan.condition.is_none() && !plan.distinct);
-        let (selected, variables) = resolver.selection(plan, verbatim.is_some())?;
-
-        let query_inputs: Vec<_> = plan.from.iter().flat_map(parameters).copied().collect();
+        // Under DISTINCT, a further column for a bound or for the order would change which rows are distinct.
+        let is_join = !lookups.is_empty() && !plan.distinct;
         filters.sort_by_key(|filter| Bound::of(filter).is_none());
-        let bounds: Vec<_> =
-            filters.iter().map_while(Bound::of).take_while(|_| !lookups.is_empty() && !plan.distinct).collect();
+        let bounds = if is_join { filters.iter().map_while(Bound::of).collect() } else { Vec::new() };
+        let query_inputs: Vec<_> = plan.from.iter().flat_map(parameters).copied().collect();
         let filters_vary = !query_inputs.is_empty() || filters[bounds.len()..].iter().any(has_input);
+
         let Resolver { ranges, names, .. } = resolver;
-        let is_ordered =
-            !lookups.is_empty() && !plan.distinct && ranges.iter().all(|range| !range.row_order.is_empty());
-        let columns = selected.iter().map(|field| field.column.name.clone()).collect();
-        Ok(Self {
-            dialect: database.dialect(),
-            names,
-            distinct: plan.distinct,
-            columns: selected.into_iter().map(|field| field.sql).pad_using(1, |_| "1".to_owned()).collect(),
-            from: ranges.iter().map(|range| &range.sql).join(", "),
-            first_table: plan.first_table.clone().or_else(|| ranges.first()?.table.clone()),
-            verbatim,
-            query_inputs,
-            lookups,
-            filters,
-            bounds,
-            filters_vary,
-            order: ranges.into_iter().filter(|_| is_ordered).flat_map(|range| range.row_order).collect(),
-            layout: Layout { span: plan.span, variables, columns },
-        })
+        let select = match plan.mapping_query() {
+            Some(select) => select.clone(),
+            None => Select {
+                distinct: plan.distinct,
+                columns: selected.iter().map(Field::to_scalar).collect(),
+                order_by: if is_join { row_order(&ranges).unwrap_or_default() } else { Vec::new() },
+                from: ranges.into_iter().map(|range| range.table.into()).collect(),
+                ..Select::default()
+            },
+        };
+        let columns = selected.into_iter().map(|field| field.column.name).collect();
+        let layout = Layout { span: plan.span, variables, columns, is_mapped: purpose == Purpose::Mapping };
+        let dialect = database.dialect();
+        Ok(Self { dialect, names, purpose, select, query_inputs, lookups, filters, bounds, filters_vary, layout })
     }
 
     /// Whether these inputs give the same names.
@@ -108,20 +106,53 @@ impl Resolved {
     }
 }
 
+impl Purpose {
+    fn of(plan: &SqlPlan) -> Self {
+        match plan.from.as_slice() {
+            _ if plan.mapping_query().is_some() => Self::Mapping,
+            [Source { relation: Relation::Query(..), .. }] if plan.condition.is_none() && !plan.distinct => {
+                Self::Verbatim
+            }
+            _ => Self::Clause,
+        }
+    }
+}
+
+/// An order that makes an index and a point query give their rows alike, if every table has an order of its own.
+fn row_order(ranges: &[RangeVariable]) -> Option<Vec<Scalar>> {
+    let mut keys = Vec::new();
+    for (position, range) in ranges.iter().enumerate() {
+        let TableExpression::Table(table) = &range.table else { return None };
+        if table.row_order.is_empty() {
+            return None;
+        }
+        keys.extend(table.row_order.iter().map(|column| Scalar::column(position, column)));
+    }
+    Some(keys)
+}
+
 fn parameters(source: &Source) -> &[usize] {
     if let Relation::Query(_, parameters) = &source.relation { parameters } else { &[] }
 }
 
-fn as_lookup(condition: Condition<Term>) -> Either<(Field, usize), Condition<Term>> {
+fn as_lookup(condition: Condition<ResolvedOperand>) -> Either<Lookup, Condition<ResolvedOperand>> {
+    use ResolvedOperand::{Field, Input};
     match condition {
-        Condition::Compare(Term::Field(field), Operator::Equal, Term::Input(input))
-        | Condition::Compare(Term::Input(input), Operator::Equal, Term::Field(field)) => Either::Left((field, input)),
+        Condition::Compare(Field(field), Operator::Equal, Input(input))
+        | Condition::Compare(Input(input), Operator::Equal, Field(field)) => Either::Left(Lookup { field, input }),
         other => Either::Right(other),
     }
 }
 
-fn has_input(condition: &Condition<Term>) -> bool {
-    condition.try_map(&mut |term| if matches!(term, Term::Input(_)) { Err(()) } else { Ok(()) }).is_err()
+fn has_input(condition: &Condition<ResolvedOperand>) -> bool {
+    match condition {
+        Condition::Or(parts) | Condition::And(parts) => parts.iter().any(has_input),
+        Condition::Not(inner) => has_input(inner),
+        Condition::Compare(ResolvedOperand::Input(_), ..)
+        | Condition::Compare(.., ResolvedOperand::Input(_))
+        | Condition::IsNull(ResolvedOperand::Input(_)) => true,
+        Condition::Compare(..) | Condition::IsNull(_) => false,
+    }
 }
 
 fn computed_name(inputs: &[Sequence], input: usize) -> Result<Text> {
@@ -137,14 +168,14 @@ struct Resolver<'a> {
     database: &'a Database,
     inputs: &'a [Sequence],
     names: Vec<(usize, Text)>,
-    ranges: Vec<Range>,
+    ranges: Vec<RangeVariable>,
 }
 
 impl Resolver<'_> {
-    fn name(&mut self, name: &Name) -> Result<Text> {
+    fn name(&mut self, name: &TextSource) -> Result<Text> {
         match name {
-            Name::Fixed(name) => Ok(name.clone()),
-            Name::Computed(input) => {
+            TextSource::Fixed(name) => Ok(name.clone()),
+            TextSource::Input(input) => {
                 let name = computed_name(self.inputs, *input)?;
                 self.names.push((*input, name.clone()));
                 Ok(name)
@@ -157,60 +188,65 @@ impl Resolver<'_> {
     }
 
     fn add_range(&mut self, source: &Source) -> Result<()> {
-        let (dialect, alias) = (self.database.dialect(), format!("t{}", self.ranges.len()));
-        let qualified = |column: &str| format!("{alias}.{}", dialect.quote(column));
-        let (sql, columns, written, table, query) = match &source.relation {
+        let database = self.database;
+        let mut labels = Vec::new();
+        let (table, columns) = match &source.relation {
             Relation::Table(path) => {
                 let (schema, name) = self.path(path)?;
                 let table = match (&schema, &path.name) {
-                    (None, Name::Computed(_)) => self.database.table_named(&name)?,
-                    _ => self.database.table(schema.as_deref(), &name)?,
+                    (None, TextSource::Input(_)) => database.table_named(&name)?,
+                    _ => database.table(schema.as_deref(), &name)?,
                 };
-                (table.name.sql(dialect), table.columns.clone(), vec![name, table.name.name.clone()], Some(table), None)
+                labels = vec![name, table.name.name.clone()];
+                let columns = table.columns.clone();
+                (TableExpression::Table(table), columns)
             }
             Relation::Query(text, parameters) => {
-                let query = dialect.embeddable(&self.name(text)?, !parameters.is_empty());
-                (subquery(&query), self.database.describe(&query)?, Vec::new(), None, Some(query))
+                let sql = database.dialect().embeddable(&self.name(text)?, !parameters.is_empty());
+                let columns = database.describe(&sql)?;
+                (TableExpression::opaque(sql), columns)
+            }
+            Relation::Select(select) => {
+                (TableExpression::Subquery(select.clone()), database.describe(&select.print(database.dialect()).sql)?)
             }
         };
-        let field = |(position, column): (usize, Column)| Field { sql: qualified(&column.name), column, position };
-        self.ranges.push(Range {
-            labels: source.alias.clone().map_or(written, |alias| vec![alias]),
-            sql: format!("{sql} AS {alias}"),
-            fields: columns.into_iter().enumerate().map(field).collect(),
-            row_order: table.iter().flat_map(|table| &table.row_order).map(|column| qualified(column)).collect(),
-            table,
-            query,
-        });
+        if let Some(alias) = &source.alias {
+            labels = vec![alias.clone()];
+        }
+        let field = |column: Column| Field { table: self.ranges.len(), column };
+        let fields = columns.into_iter().map(field).collect();
+        self.ranges.push(RangeVariable { labels, table, fields });
         Ok(())
     }
 
-    /// The columns that the query gives, and where each variable finds its value among them.
-    fn selection(&mut self, plan: &SqlPlan, verbatim: bool) -> Result<(Vec<Field>, Vec<Binding>)> {
+    /// The columns that the query gives, and where each variable finds its value among those columns.
+    fn selection(&mut self, plan: &SqlPlan, purpose: Purpose) -> Result<(Vec<Field>, Vec<Binding>)> {
         let has_row = plan.outputs.iter().any(|output| matches!(output, Output::Row));
-        let takes_all = verbatim || has_row || (plan.star && plan.distinct);
-        let all = self.ranges.iter().flat_map(|range| &range.fields);
-        let mut selected: Vec<_> = all.filter(|_| takes_all).cloned().collect();
+        let mut selected = Vec::new();
+        if purpose != Purpose::Clause || has_row || (plan.star && plan.distinct) {
+            selected.extend(self.ranges.iter().flat_map(|range| range.fields.iter().cloned()));
+        }
         let mut variables = Vec::new();
         for output in &plan.outputs {
             variables.push(match output {
-                Output::Row => Binding::row(&selected.iter().map(|field| field.column.name.clone()).collect_vec()),
-                Output::Lexical(column) => Binding::Lexical(*column),
-                Output::Column(path) if verbatim => Binding::Column(self.field(path).at(path.span)?.position),
+                Output::Row => Binding::row(selected.iter().map(|field| &field.column.name)),
                 Output::Column(path) => {
-                    selected.push(self.field(path).at(path.span)?);
-                    Binding::Column(selected.len() - 1)
+                    let field = self.field(path).at(path.span)?;
+                    Binding::Column(selected.iter().position(|other| other.is_same(&field)).unwrap_or_else(|| {
+                        selected.push(field);
+                        selected.len() - 1
+                    }))
                 }
             });
         }
         Ok((selected, variables))
     }
 
-    fn term(&mut self, operand: &Operand) -> Result<Term> {
+    fn operand(&mut self, operand: &Operand) -> Result<ResolvedOperand> {
         Ok(match operand {
-            Operand::Column(path) => Term::Field(self.field(path).at(path.span)?),
-            Operand::Constant(value) => Term::Constant(Option::<Atomic>::clone(value).into()),
-            Operand::Input(input) => Term::Input(*input),
+            Operand::Column(path) => ResolvedOperand::Field(self.field(path).at(path.span)?),
+            Operand::Constant(value) => ResolvedOperand::Constant(Option::<Atomic>::clone(value).into()),
+            Operand::Input(input) => ResolvedOperand::Input(*input),
         })
     }
 
@@ -221,7 +257,8 @@ impl Resolver<'_> {
             None => self.ranges.iter().collect(),
         };
         let fields = ranges.iter().flat_map(|range| range.fields.iter().map(move |field| (*range, field)));
-        let label = |range: &Range| range.labels.first().map_or("the query".to_owned(), |label| format!("`{label}`"));
+        let label =
+            |range: &RangeVariable| range.labels.first().map_or("the query".to_owned(), |label| format!("`{label}`"));
         match matching(&name, fields.clone(), |(_, field)| &field.column.name).as_slice() {
             [(_, field)] => Ok((*field).clone()),
             [] => {
@@ -237,7 +274,7 @@ impl Resolver<'_> {
         }
     }
 
-    fn range(&self, label: &str) -> Result<&Range> {
+    fn range(&self, label: &str) -> Result<&RangeVariable> {
         let labels = self.ranges.iter().enumerate().flat_map(|(n, range)| range.labels.iter().map(move |l| (n, l)));
         let found = matching(label, labels.clone(), |(_, label)| label).into_iter().map(|(number, _)| number);
         match found.dedup().collect_vec().as_slice() {

@@ -1,11 +1,12 @@
 //! Rows as XQuery values.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::error::{Code, Error, Result, Span, error};
 use crate::model::item::quoted;
-use crate::model::{Atomic, AtomicType, Item, NodeKind, Origin, QName, Role, Sequence, Text, TreeBuilder, term};
-use crate::sources::database::{Batch, Row, Value, element_name};
+use crate::model::{AtomicType, NodeKind, Origin, QName, Role, Sequence, Text, TreeBuilder, term};
+use crate::sources::database::{Batch, Datatype, Row, Value, element_name};
 
 /// Where a clause's variables are in the rows of its query.
 pub struct Layout {
@@ -13,18 +14,19 @@ pub struct Layout {
     pub variables: Vec<Binding>,
     /// The names of the query's columns.
     pub columns: Vec<Text>,
+    /// Whether the rows are a mapping's, whose terms read a [`MappedRow`] instead of variables.
+    pub is_mapped: bool,
 }
 
 pub enum Binding {
     Column(usize),
-    Lexical(usize),
     /// A `result` element, and the names of its children.
     Row(QName, Vec<QName>),
 }
 
 impl Binding {
-    pub fn row(columns: &[Text]) -> Self {
-        let children = columns.iter().map(|column| QName::unqualified(element_name(column)));
+    pub fn row<'a>(columns: impl Iterator<Item = &'a Text>) -> Self {
+        let children = columns.map(|column| QName::unqualified(element_name(column)));
         Self::Row(QName::unqualified("result"), children.collect())
     }
 }
@@ -48,9 +50,16 @@ impl<'a> SqlRow<'a> {
                 Some(value) => Ok(term::natural_literal(value.text, self.xsd_type(column, value)?).into()),
                 None => Ok(Sequence::EMPTY),
             },
-            Some(&Binding::Lexical(column)) => Ok(self.values.get(column).map(hold).into()),
             Some(Binding::Row(result, children)) => self.element(result, children, new_origin()),
             None => Ok(Sequence::EMPTY),
+        }
+    }
+
+    /// Makes this the row that the terms of a mapping read, if the clause is a mapping's.
+    #[inline]
+    pub fn offer_to(&self, mapped: &mut MappedRow) {
+        if self.layout.is_mapped {
+            mapped.replace(self.values, self.layout.columns.len());
         }
     }
 
@@ -83,25 +92,43 @@ impl<'a> SqlRow<'a> {
     }
 }
 
-/// A mapping's variable, which no script can see, is a string labelled with the column's type. Most need no allocation.
-#[inline]
-fn hold(value: Value<'_>) -> Atomic {
-    Atomic::String(value.text.into(), value.datatype.xsd().unwrap_or(AtomicType::Error))
+/// The current row of a mapping's loop: the text and type of each column, of which no item has been made.
+///
+/// A mapping's loops do not nest, so an evaluator needs only one. Its buffers serve every row.
+#[derive(Default)]
+pub struct MappedRow {
+    text: String,
+    /// Where the text of each column is, unless the column is NULL.
+    columns: Vec<Option<(Range<usize>, Datatype)>>,
 }
 
-/// The text in a mapping's variable, and its type unless RDF has none for it. Nothing is NULL.
-#[inline]
-pub fn lexical_form(variable: &Sequence) -> Option<(&str, Option<AtomicType>)> {
-    let Item::Atomic(Atomic::String(text, datatype)) = variable.as_single()? else { return None };
-    Some((text, Some(*datatype).filter(|datatype| *datatype != AtomicType::Error)))
+impl MappedRow {
+    fn replace(&mut self, row: Row<'_>, width: usize) {
+        self.text.clear();
+        self.columns.clear();
+        self.columns.extend((0..width).map(|column| {
+            let value = row.get(column)?;
+            let start = self.text.len();
+            self.text.push_str(value.text);
+            Some((start..self.text.len(), value.datatype))
+        }));
+    }
+
+    /// Gives nothing for NULL.
+    #[inline]
+    pub fn get(&self, column: usize) -> Option<Value<'_>> {
+        let (range, datatype) = self.columns.get(column)?.clone()?;
+        Some(Value { text: self.text.get(range)?, datatype })
+    }
 }
 
-pub struct RowBatch {
+/// Rows of a scan, which one thread works on.
+pub struct SqlBatch {
     batch: Batch,
     layout: Arc<Layout>,
 }
 
-impl RowBatch {
+impl SqlBatch {
     pub(super) fn new(batch: Batch, layout: Arc<Layout>) -> Self {
         Self { batch, layout }
     }

@@ -1,78 +1,128 @@
 //! Which rows of a scan are a shard's.
 
+use std::sync::Arc;
+
 use super::resolve::Resolved;
 use crate::error::Result;
+use crate::model::Text;
 use crate::plan::Shard;
+use crate::plan::sql::{Operator, Predicate, Scalar, Select, Slice, TableExpression};
 use crate::sources::database::{Batch, Database, Datatype, Table};
 
-pub enum Share {
-    /// Those that pass these tests in the database.
-    Where(Vec<String>),
-    /// Every shard reads all rows, and picks its own by their values.
-    Picked,
+/// How one shard gets its part of the rows.
+pub enum Partition {
+    /// The database tests each row of the first table for a range of its key.
+    KeyRange(Vec<Predicate>),
+    /// Every shard reads all rows, and keeps its own by a hash of their values.
+    Hashed,
+    /// If the query may give each shard other rows, one shard takes everything, and the other shards nothing.
+    Everything,
     Nothing,
 }
 
-impl Share {
+impl Partition {
     pub fn of(shard: Shard, resolved: &Resolved, database: &Database) -> Result<Self> {
+        let select = &resolved.select;
         // Under DISTINCT, two ranges could give the same row.
-        if let Some(table) = resolved.first_table.as_deref().filter(|_| !resolved.distinct)
+        if !select.distinct
+            && let Some(table) = select.first_table()
             && let Some(key) = range_key(table)
         {
-            return key_range(shard, table, key, database).map(Self::Where);
+            return key_range(shard, table, key, database).map(Self::KeyRange);
         }
-        Ok(match is_repeatable(&resolved.from) {
-            true => Self::Picked,
-            false if shard.has_content([resolved.from.as_str()].into_iter()) => Self::Where(Vec::new()),
-            false => Self::Nothing,
-        })
+        if is_deterministic(select) {
+            return Ok(Self::Hashed);
+        }
+        // The text of the query chooses the shard, so that several such queries are spread over the shards.
+        let text = select.print(resolved.dialect).sql;
+        Ok(if shard.has_content([text.as_str()].into_iter()) { Self::Everything } else { Self::Nothing })
     }
 }
 
-/// Doubles are left out, since a server may add up a sum in any order.
-pub fn pick(shard: Shard, batch: &Batch, width: usize) -> Batch {
-    let mut picked = Batch::new(width);
+/// The rows of a batch that hash to a shard. Doubles are left out of the hash, since a server may add up a sum in any
+/// order.
+pub fn hashed_rows(shard: Shard, batch: &Batch, width: usize) -> Batch {
+    let mut own = Batch::new(width);
     for row in batch.rows() {
         let values = (0..width).filter_map(|column| row.get(column));
         if shard.has_content(values.filter(|value| value.datatype != Datatype::Double).map(|value| value.text)) {
-            picked.push_row(row);
+            own.push_row(row);
         }
     }
-    picked
+    own
 }
 
 /// An indexed column that is never NULL, and that is compared in the order that it is sorted in.
-fn range_key(table: &Table) -> Option<&str> {
+fn range_key(table: &Table) -> Option<&Text> {
     let key = table.row_order.first()?;
     let is_sound = match table.columns.iter().find(|column| column.name.eq_ignore_ascii_case(key)) {
         Some(column) => {
             table.primary_key.contains(&column.name)
                 && !["enum(", "set("].iter().any(|kind| column.declared.starts_with(kind))
         }
+        // SQLite's row id is none of the declared columns.
         None => true,
     };
     is_sound.then_some(key)
 }
 
 /// The ranges hold equal numbers of rows, however the keys are spread. The database finds their edges itself.
-fn key_range(shard: Shard, table: &Table, key: &str, database: &Database) -> Result<Vec<String>> {
-    let (key, table) = (database.dialect().quote(key), table.name.sql(database.dialect()));
-    let counted = database.fetch(&format!("SELECT count(*) FROM {table}"), &[])?.next().transpose()?;
+fn key_range(shard: Shard, table: &Arc<Table>, key: &Text, database: &Database) -> Result<Vec<Predicate>> {
+    let of_table =
+        |column| Select { columns: vec![column], ..Select::from_table(TableExpression::Table(table.clone())) };
+    let counted =
+        database.fetch(&of_table(Scalar::CountRows).print(database.dialect()).sql, &[])?.next().transpose()?;
     let rows = shard.range(counted.and_then(|batch| batch.row(0).text(0).parse().ok()).unwrap_or(0));
-    let edge =
-        |operator, row| format!("t0.{key} {operator} (SELECT {key} FROM {table} ORDER BY {key} LIMIT 1 OFFSET {row})");
-    let (lower, upper) =
-        ((!shard.is_first()).then(|| edge(">=", rows.start)), (!shard.is_last()).then(|| edge("<", rows.end)));
-    Ok(lower.into_iter().chain(upper).collect())
+
+    let key = || Scalar::column(0, key);
+    let compare_with_row = |operator, offset| {
+        let edge = Select { order_by: vec![key()], slice: Some(Slice { offset, limit: 1 }), ..of_table(key()) };
+        Predicate::Compare(key(), operator, Scalar::Subquery(Box::new(edge)))
+    };
+    let mut tests = Vec::new();
+    if !shard.is_first() {
+        tests.push(compare_with_row(Operator::GreaterOrEqual, rows.start));
+    }
+    if !shard.is_last() {
+        tests.push(compare_with_row(Operator::Less, rows.end));
+    }
+    Ok(tests)
 }
 
-/// Whether a query has none of the words that let it give other values when it is run again.
-fn is_repeatable(query: &str) -> bool {
-    const UNSTEADY: &str = "now sysdate curtime timeofday unixepoch localtime localtimestamp current_time \
+/// Whether a query gives the same rows, in whatever order, each time that it is run on the same data.
+fn is_deterministic(select: &Select) -> bool {
+    select.slice.is_none()
+        && select.columns.iter().all(is_deterministic_column)
+        && select.from.iter().all(|item| match &item.table {
+            TableExpression::Table(_) => true,
+            TableExpression::Subquery(inner) => is_deterministic(inner),
+            TableExpression::Opaque(statement) => looks_deterministic(&statement.sql),
+            TableExpression::Unresolved(_) => false,
+        })
+}
+
+fn is_deterministic_column(column: &Scalar) -> bool {
+    match column {
+        Scalar::Column { .. }
+        | Scalar::AllColumns { .. }
+        | Scalar::One
+        | Scalar::Parameter(_)
+        | Scalar::CountRows
+        | Scalar::DenseRank(_) => true,
+        Scalar::Named(value, _) => is_deterministic_column(value),
+        Scalar::Subquery(inner) => is_deterministic(inner),
+        // Rows that tie are numbered in any order.
+        Scalar::RowNumber(_) | Scalar::Unresolved(_) => false,
+    }
+}
+
+/// Whether a user's SQL has none of the words that let it give other values when it is run again.
+fn looks_deterministic(sql: &str) -> bool {
+    const NON_DETERMINISTIC: &str = "now sysdate curtime timeofday unixepoch localtime localtimestamp current_time \
         current_timestamp clock_timestamp statement_timestamp transaction_timestamp utc_time utc_timestamp \
         unix_timestamp rand random randomblob uuid uuid_short uuidv4 uuidv7 gen_random_uuid uuid_generate_v1 \
         uuid_generate_v4 nextval over limit fetch tablesample group_concat string_agg array_agg json_agg jsonb_agg \
         xmlagg json_arrayagg json_group_array";
-    let mut words = query.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
-    !words.any(|word| UNSTEADY.split(' ').any(|sign| word.eq_ignore_ascii_case(sign)))
+    let mut words = sql.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
+    !words.any(|word| NON_DETERMINISTIC.split(' ').any(|sign| word.eq_ignore_ascii_case(sign)))
 }

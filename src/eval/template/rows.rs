@@ -5,16 +5,16 @@ use itertools::Itertools;
 use super::values::{Fault, Terms, Value};
 use super::{OnInvalid, iri};
 use crate::eval::Evaluator;
-use crate::eval::sql::lexical_form;
 use crate::model::atomic::is_valid_lexical;
 use crate::model::item::quoted;
 use crate::model::{AtomicType, Text, namespace, term, uri};
 use crate::plan::{RowColumn, RowPiece, RowTerm, Shape};
+use crate::sources::database::{self, Datatype};
 
 impl Evaluator<'_> {
     #[inline]
-    fn column(&self, column: &RowColumn) -> Option<(&str, Option<AtomicType>)> {
-        lexical_form(self.local(column.slot))
+    fn column(&self, column: &RowColumn) -> Option<database::Value<'_>> {
+        self.mapped_row.get(column.position)
     }
 
     /// Gives nothing if a column is NULL.
@@ -23,9 +23,10 @@ impl Evaluator<'_> {
         let mut natural = AtomicType::String;
         for piece in &plan.pieces {
             if let RowPiece::Column(column) = piece {
-                match self.column(column)? {
-                    (_, Some(datatype)) => natural = datatype,
-                    (text, None) => return Some(Value::Invalid(terms.copy(text), Fault::Column)),
+                let value = self.column(column)?;
+                match value.datatype.xsd() {
+                    Ok(datatype) => natural = datatype,
+                    Err(_) => return Some(Value::Invalid(terms.copy(value.text), Fault::Column)),
                 }
             }
         }
@@ -70,7 +71,7 @@ impl Evaluator<'_> {
             match piece {
                 RowPiece::Text(text) => buffer.push_str(text),
                 RowPiece::Column(column) => {
-                    let text = self.column(column).map_or("", |(text, _)| text);
+                    let text = self.column(column).map_or("", |value| value.text);
                     if escapes { uri::push_iri_safe(buffer, text) } else { buffer.push_str(text) }
                 }
             }
@@ -80,8 +81,10 @@ impl Evaluator<'_> {
     /// Names the current row, such as `the row with id = 7`.
     pub(super) fn row_key(&self, plan: &RowTerm) -> Option<String> {
         let show = |column: &RowColumn| match self.column(column) {
-            Some((text, Some(AtomicType::Integer | AtomicType::Decimal))) => format!("{} = {text}", column.name),
-            Some((text, _)) => format!("{} = {}", column.name, quoted(text)),
+            Some(value) if matches!(value.datatype, Datatype::Integer | Datatype::Decimal) => {
+                format!("{} = {}", column.name, value.text)
+            }
+            Some(value) => format!("{} = {}", column.name, quoted(value.text)),
             None => format!("{} NULL", column.name),
         };
         (!plan.key.is_empty()).then(|| format!("the row with {}", plan.key.iter().map(show).format(", ")))

@@ -70,10 +70,17 @@ pub struct TableName {
 
 impl TableName {
     pub fn sql(&self, dialect: Dialect) -> String {
-        match self.visible {
-            true => dialect.quote(&self.name),
-            false => format!("{}.{}", dialect.quote(&self.schema), dialect.quote(&self.name)),
+        let mut sql = String::new();
+        self.push_sql(&mut sql, dialect);
+        sql
+    }
+
+    pub fn push_sql(&self, sql: &mut String, dialect: Dialect) {
+        if !self.visible {
+            dialect.push_quoted(sql, &self.schema);
+            sql.push('.');
         }
+        dialect.push_quoted(sql, &self.name);
     }
 }
 

@@ -1,11 +1,10 @@
-//! The differences between the three SQLs that generated queries meet.
+//! How the three SQLs spell names and placeholders, and how a query that a user wrote is embedded in another.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use logos::Logos;
 
-use super::Kind;
 use crate::model::Text;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,30 +28,23 @@ pub enum Parameter {
 }
 
 impl Dialect {
-    pub fn quote(self, name: &str) -> String {
-        match self {
-            Self::Postgres => format!("\"{}\"", name.replace('"', "\"\"")),
-            // SQLite would read a double-quoted name that it does not know as a string.
-            Self::Sqlite | Self::MySql => format!("`{}`", name.replace('`', "``")),
+    /// Appends a name as a delimited identifier.
+    pub fn push_quoted(self, sql: &mut String, name: &str) {
+        // SQLite would read a double-quoted name that it does not know as a string.
+        let quote = if self == Self::Postgres { '"' } else { '`' };
+        sql.push(quote);
+        for character in name.chars() {
+            if character == quote {
+                sql.push(quote);
+            }
+            sql.push(character);
         }
+        sql.push(quote);
     }
 
     /// The placeholder of a parameter, counted from 1.
     pub fn placeholder(self, number: usize) -> String {
         if self == Self::Postgres { format!("${number}") } else { "?".to_owned() }
-    }
-
-    pub fn as_text(self, expression: &str) -> String {
-        format!("CAST({expression} AS {})", if self == Self::MySql { "CHAR" } else { "TEXT" })
-    }
-
-    /// Compares two columns. PostgreSQL, unlike the others, has no operator for text beside another type.
-    pub fn compare(self, (left, left_kind): (&str, Kind), operator: &str, (right, right_kind): (&str, Kind)) -> String {
-        let is_text = |kind| matches!(kind, Kind::Text | Kind::Char(_));
-        if self == Self::Postgres && is_text(left_kind) != is_text(right_kind) {
-            return format!("{} {operator} {}", self.as_text(left), self.as_text(right));
-        }
-        format!("{left} {operator} {right}")
     }
 
     /// A user's query, made ready to stand inside another: no final semicolon, and `?` as the server spells it.
@@ -89,7 +81,7 @@ pub fn replace_numbered(query: &str, rewrite: impl FnMut(&str) -> String) -> Str
     replace(query, Lexeme::Numbered, rewrite)
 }
 
-/// Enough of SQL's lexical rules to tell what is inside a string, a name or a comment.
+/// Enough of SQL's lexical syntax to tell what is inside a string, a name or a comment.
 #[derive(Logos, Clone, Copy, PartialEq)]
 enum Lexeme {
     #[regex(r"[ \t\r\n]+")]

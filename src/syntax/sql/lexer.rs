@@ -93,14 +93,14 @@ pub type Spanned = (usize, Token, usize);
 
 /// A lexeme with its place. Text that is no SQL lexeme has no kind, nor has the end of the text.
 #[derive(Clone, Copy)]
-pub struct Piece<'t> {
+pub struct Located<'t> {
     kind: Option<Lexeme>,
     pub text: &'t str,
     pub start: usize,
     pub end: usize,
 }
 
-impl Piece<'_> {
+impl Located<'_> {
     pub fn is_word(&self, word: &str) -> bool {
         self.kind == Some(Lexeme::Word) && self.text.eq_ignore_ascii_case(word)
     }
@@ -146,51 +146,51 @@ impl<'t> Lexer<'t> {
         Self { text, offset, tokens: Vec::new() }
     }
 
-    pub fn piece_at(&self, offset: usize) -> Piece<'t> {
+    pub fn lexeme_at(&self, offset: usize) -> Located<'t> {
         let mut lexer = Lexeme::lexer(self.text.get(offset..).unwrap_or_default());
         let kind = lexer.next().and_then(Result::ok);
         let (start, end) = (offset + lexer.span().start, offset + lexer.span().end);
-        Piece { kind, text: self.text.get(start..end).unwrap_or_default(), start, end }
+        Located { kind, text: self.text.get(start..end).unwrap_or_default(), start, end }
     }
 
-    pub fn peek(&self) -> Piece<'t> {
-        self.piece_at(self.offset)
+    pub fn peek(&self) -> Located<'t> {
+        self.lexeme_at(self.offset)
     }
 
-    pub fn take(&mut self, piece: Piece<'_>, token: Token) {
-        self.tokens.push((piece.start, token, piece.end));
-        self.offset = piece.end;
+    pub fn take(&mut self, lexeme: Located<'_>, token: Token) {
+        self.tokens.push((lexeme.start, token, lexeme.end));
+        self.offset = lexeme.end;
     }
 
     /// Takes the select list and the tables.
     pub fn head(&mut self, host: &mut dyn Host) -> Result<()> {
         let (mut wants_name, mut in_tables) = (true, false);
         loop {
-            let mut piece = self.peek();
-            let next = self.piece_at(piece.end);
+            let mut lexeme = self.peek();
+            let next = self.lexeme_at(lexeme.end);
             let previous = self.tokens.last().map(|(_, token, _)| token);
             let opens_list = matches!(previous, None | Some(Token::Distinct));
-            let token = match piece.kind {
+            let token = match lexeme.kind {
                 Some(Lexeme::Mark('*')) => Some(Token::Star),
                 Some(Lexeme::Mark(',')) => Some(Token::Comma),
                 Some(Lexeme::Mark('.')) => Some(Token::Dot),
-                _ if previous.is_none() && piece.is_word("distinct") && !ends_column(next) => Some(Token::Distinct),
-                _ if opens_list && piece.is_word("row") && next.kind == Some(Lexeme::Variable) => Some(Token::Row),
-                _ if matches!(previous, Some(Token::From)) && piece.is_word("sqlQuery") && next.is_mark('(') => {
+                _ if previous.is_none() && lexeme.is_word("distinct") && !ends_column(next) => Some(Token::Distinct),
+                _ if opens_list && lexeme.is_word("row") && next.kind == Some(Lexeme::Variable) => Some(Token::Row),
+                _ if matches!(previous, Some(Token::From)) && lexeme.is_word("sqlQuery") && next.is_mark('(') => {
                     let (arguments, end) = host.arguments(next.start)?;
-                    piece.end = end;
+                    lexeme.end = end;
                     Some(Token::Query(arguments))
                 }
-                _ if wants_name => piece.name(),
-                _ if piece.is_word("as") => Some(Token::As),
-                _ if !in_tables => piece.keyword([("from", Token::From)]),
-                _ if piece.starts_xquery_clause() => None,
-                _ => piece.name(),
+                _ if wants_name => lexeme.name(),
+                _ if lexeme.is_word("as") => Some(Token::As),
+                _ if !in_tables => lexeme.keyword([("from", Token::From)]),
+                _ if lexeme.starts_xquery_clause() => None,
+                _ => lexeme.name(),
             };
             let Some(token) = token else { return Ok(()) };
             in_tables |= matches!(token, Token::From);
             wants_name = !matches!(token, Token::Name(_) | Token::Variable(_) | Token::Star | Token::Query(_));
-            self.take(piece, token);
+            self.take(lexeme, token);
         }
     }
 
@@ -198,13 +198,13 @@ impl<'t> Lexer<'t> {
     pub fn condition(&mut self, host: &mut dyn Host) -> Result<()> {
         let (mut wants_operand, mut depth) = (true, 0_usize);
         loop {
-            let mut piece = self.peek();
-            let token = if wants_operand { self.operand(&mut piece, host)? } else { operator(piece) };
+            let mut lexeme = self.peek();
+            let token = if wants_operand { self.operand(&mut lexeme, host)? } else { operator(lexeme) };
             let Some(token) = token else { return Ok(()) };
             wants_operand = match token {
                 Token::Open if depth == MAX_DEPTH => {
                     let fault = error!(Code::Limit, "a condition may nest {MAX_DEPTH} deep");
-                    return Err(fault.at(Span::new(piece.start, piece.end)));
+                    return Err(fault.at(Span::new(lexeme.start, lexeme.end)));
                 }
                 Token::Open => {
                     depth += 1;
@@ -220,37 +220,37 @@ impl<'t> Lexer<'t> {
                 Token::Is | Token::Null => false,
                 _ => true,
             };
-            self.take(piece, token);
+            self.take(lexeme, token);
         }
     }
 
-    fn operand(&self, piece: &mut Piece<'t>, host: &mut dyn Host) -> Result<Option<Token>> {
-        let next = self.piece_at(piece.end);
+    fn operand(&self, lexeme: &mut Located<'t>, host: &mut dyn Host) -> Result<Option<Token>> {
+        let next = self.lexeme_at(lexeme.end);
         if matches!(self.tokens.last(), Some((_, Token::Dot, _))) || next.is_mark('.') {
-            return Ok(piece.name());
+            return Ok(lexeme.name());
         }
-        Ok(match piece.kind {
+        Ok(match lexeme.kind {
             Some(Lexeme::Mark('(')) => Some(Token::Open),
             Some(Lexeme::Mark('{')) => {
-                let (expression, end) = host.enclosed(piece.start)?;
-                piece.end = end;
+                let (expression, end) = host.enclosed(lexeme.start)?;
+                lexeme.end = end;
                 Some(Token::Expression(expression))
             }
             Some(Lexeme::SingleQuoted | Lexeme::DoubleQuoted) => {
-                Some(Token::Constant(Some(Atomic::string(expand_references(&piece.unquoted())))))
+                Some(Token::Constant(Some(Atomic::string(expand_references(&lexeme.unquoted())))))
             }
             Some(Lexeme::Number) => [AtomicType::Integer, AtomicType::Decimal, AtomicType::Double]
                 .into_iter()
-                .find_map(|kind| Atomic::parse(piece.text, kind).ok())
+                .find_map(|kind| Atomic::parse(lexeme.text, kind).ok())
                 .map(|number| Token::Constant(Some(number))),
-            _ if piece.is_word("not") => Some(Token::Not),
-            _ if piece.is_word("null") => Some(Token::Constant(None)),
-            _ if piece.is_word("true") || piece.is_word("false") => {
-                let close = self.piece_at(next.end);
+            _ if lexeme.is_word("not") => Some(Token::Not),
+            _ if lexeme.is_word("null") => Some(Token::Constant(None)),
+            _ if lexeme.is_word("true") || lexeme.is_word("false") => {
+                let close = self.lexeme_at(next.end);
                 if next.is_mark('(') && close.is_mark(')') {
-                    piece.end = close.end;
+                    lexeme.end = close.end;
                 }
-                Some(Token::Constant(Some(piece.is_word("true").into())))
+                Some(Token::Constant(Some(lexeme.is_word("true").into())))
             }
             // A call, a path, a prefixed name or a quantifier: XQuery.
             Some(Lexeme::Word)
@@ -258,22 +258,22 @@ impl<'t> Lexer<'t> {
             {
                 None
             }
-            _ => piece.name(),
+            _ => lexeme.name(),
         })
     }
 }
 
-fn ends_column(piece: Piece<'_>) -> bool {
-    piece.is_mark(',') || piece.is_mark('.') || piece.is_word("as") || piece.is_word("from")
+fn ends_column(lexeme: Located<'_>) -> bool {
+    lexeme.is_mark(',') || lexeme.is_mark('.') || lexeme.is_word("as") || lexeme.is_word("from")
 }
 
-fn operator(piece: Piece<'_>) -> Option<Token> {
-    match piece.kind? {
+fn operator(lexeme: Located<'_>) -> Option<Token> {
+    match lexeme.kind? {
         Lexeme::Operator(operator) => Some(Token::Operator(operator)),
         Lexeme::Mark(')') => Some(Token::Close),
         Lexeme::Mark(',') => Some(Token::Comma),
         Lexeme::Mark('.') => Some(Token::Dot),
-        _ => piece.keyword([
+        _ => lexeme.keyword([
             ("and", Token::And),
             ("between", Token::Between),
             ("in", Token::In),

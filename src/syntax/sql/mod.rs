@@ -13,7 +13,7 @@ use itertools::Itertools;
 use lalrpop_util::ParseError;
 
 use self::ast::{Clause, Operator};
-use self::lexer::{Lexer, Piece, Token};
+use self::lexer::{Lexer, Located, Token};
 use crate::error::{Code, Error, Result, Span, error};
 
 /// The XQuery parser, which reads the expressions that a clause holds.
@@ -101,10 +101,10 @@ fn is_for_xquery(condition: &[lexer::Spanned], text: &str) -> bool {
 fn parse(lexer: &Lexer<'_>) -> Result<(Clause, usize)> {
     let (found, expected) = match grammar::SqlForClauseParser::new().parse(lexer.tokens.iter().cloned().map(Ok)) {
         Ok(clause) => return Ok((clause, lexer.offset)),
-        Err(ParseError::UnrecognizedToken { token: (start, ..), expected }) => (lexer.piece_at(start), expected),
+        Err(ParseError::UnrecognizedToken { token: (start, ..), expected }) => (lexer.lexeme_at(start), expected),
         Err(ParseError::UnrecognizedEof { expected, .. }) => (lexer.peek(), expected),
         Err(ParseError::ExtraToken { token: (location, ..) } | ParseError::InvalidToken { location }) => {
-            (lexer.piece_at(location), Vec::new())
+            (lexer.lexeme_at(location), Vec::new())
         }
     };
     let expected = expected.iter().map(|terminal| match terminal.trim_matches('"') {
@@ -115,7 +115,7 @@ fn parse(lexer: &Lexer<'_>) -> Result<(Clause, usize)> {
     Err(unexpected(found, if expected.is_empty() { "the end of the clause" } else { &expected }))
 }
 
-fn unexpected(found: Piece<'_>, expected: &str) -> Error {
+fn unexpected(found: Located<'_>, expected: &str) -> Error {
     let shown = match found.text.lines().next() {
         Some(text) => format!("`{text}`"),
         None => "the end of the script".to_owned(),

@@ -7,28 +7,36 @@ use itertools::Itertools;
 use super::model::{Identifier, LogicalTable};
 use crate::error::{Code, Error, Result, bail, error};
 use crate::model::Text;
-use crate::sources::database::{Column, Database, Dialect, Table, matching, subquery};
+use crate::plan::sql::TableExpression;
+use crate::sources::database::{Column, Database, Dialect, matching};
 
-pub struct Relation {
-    /// What stands for it after FROM.
-    pub sql: String,
-    pub table: Option<Arc<Table>>,
+pub struct CheckedTable {
+    /// What stands for the table after FROM.
+    pub expression: TableExpression,
     pub primary_key: Vec<Text>,
     columns: Vec<Column>,
-    /// How messages name it.
+    /// How messages name the table.
     label: String,
     dialect: Dialect,
     /// Whether the mapping spells its names as SQL:2008 has it, which shows in a delimited table name.
     is_strict: bool,
 }
 
-impl Relation {
+impl CheckedTable {
     pub fn new(table: &LogicalTable, database: &Database) -> Result<Self> {
+        let in_query = |fault: Error| fault.within("rr:sqlQuery");
         match table {
             LogicalTable::Table { schema, name } => {
                 Self::of_table(schema.as_ref(), name, database).map_err(|fault| in_property(fault, "rr:tableName"))
             }
-            LogicalTable::Query(query) => Self::of_query(query, database).map_err(|fault| fault.within("rr:sqlQuery")),
+            LogicalTable::Query(query) => {
+                let sql = database.dialect().embeddable(query, false);
+                Self::of_query(TableExpression::opaque(sql.clone()), &sql, database).map_err(in_query)
+            }
+            LogicalTable::Select(select) => {
+                let sql = select.print(database.dialect()).sql;
+                Self::of_query(TableExpression::Subquery(Arc::clone(select)), &sql, database).map_err(in_query)
+            }
         }
     }
 
@@ -36,20 +44,18 @@ impl Relation {
         let dialect = database.dialect();
         let table = database.table(schema.map(|schema| schema.name.as_str()), &name.name)?;
         Ok(Self {
-            sql: table.name.sql(dialect),
             primary_key: table.primary_key.clone(),
             columns: table.columns.clone(),
             label: format!("table `{}`", table.name.name),
             dialect,
             is_strict: name.delimited,
-            table: Some(table),
+            expression: TableExpression::Table(table),
         })
     }
 
-    fn of_query(query: &str, database: &Database) -> Result<Self> {
+    fn of_query(expression: TableExpression, sql: &str, database: &Database) -> Result<Self> {
         let dialect = database.dialect();
-        let query = dialect.embeddable(query, false);
-        let columns = database.describe(&query)?;
+        let columns = database.describe(sql)?;
         let name = |column: &Column| {
             if dialect == Dialect::Postgres { column.name.clone() } else { column.name.to_lowercase() }
         };
@@ -58,15 +64,17 @@ impl Relation {
                 .with_help("rename one of them with AS"));
         }
         let label = "the query's result".to_owned();
-        Ok(Self {
-            sql: subquery(&query),
-            table: None,
-            primary_key: Vec::new(),
-            columns,
-            label,
-            dialect,
-            is_strict: false,
-        })
+        Ok(Self { expression, primary_key: Vec::new(), columns, label, dialect, is_strict: false })
+    }
+
+    /// Whether the two have the same "effective SQL query", as R2RML asks of a reference without a join condition.
+    pub fn is_same(&self, other: &Self) -> bool {
+        match (&self.expression, &other.expression) {
+            (TableExpression::Table(a), TableExpression::Table(b)) => a.name == b.name,
+            (TableExpression::Opaque(a), TableExpression::Opaque(b)) => a == b,
+            (TableExpression::Subquery(a), TableExpression::Subquery(b)) => Arc::ptr_eq(a, b),
+            _ => false,
+        }
     }
 
     pub fn column(&self, identifier: &Identifier) -> Result<&Column> {
