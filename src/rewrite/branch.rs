@@ -1,4 +1,4 @@
-//! A conjunctive query over the target data: one alternative of a rule, or several of them joined.
+//! A conjunctive query over the target data: one alternative of a correspondence, or several alternatives joined.
 
 use std::cell::RefCell;
 use std::fmt;
@@ -7,14 +7,13 @@ use std::rc::Rc;
 use indexmap::IndexSet;
 use itertools::{Itertools, chain};
 use oxrdf::Variable;
-use oxrdf::vocab::rdf;
 use spargebra::algebra::GraphPattern;
 
 use super::condition::Condition;
 use super::term::{Term, Triple};
 use crate::error::Span;
 
-/// It stands for the set of the values of `outputs`.
+/// A branch stands for the set of the values of `outputs`.
 #[derive(Clone, Default)]
 pub struct Branch {
     pub outputs: Vec<Term>,
@@ -23,7 +22,7 @@ pub struct Branch {
     pub conditions: Vec<Condition>,
     /// All variables have lower numbers.
     pub variables: usize,
-    /// The rules that it comes from.
+    /// The alternatives that the branch comes from.
     pub origins: Vec<Origin>,
 }
 
@@ -43,8 +42,9 @@ pub struct View {
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Origin {
-    /// Counted from 1, as are the alternatives of a rule that has several.
-    pub rule: usize,
+    /// Counted from 1 through all files of the alignment.
+    pub correspondence: usize,
+    /// Counted from 1, if the correspondence has several.
     pub alternative: Option<usize>,
     pub span: Span,
 }
@@ -91,7 +91,7 @@ impl Branch {
         both
     }
 
-    /// Closes the gaps between the numbers of variables, and names each rule once.
+    /// Closes the gaps between the numbers of variables, and names each origin once.
     pub fn compact(&mut self) {
         let numbers = RefCell::new(IndexSet::new());
         self.substitute(&|number| Some(Term::Variable(numbers.borrow_mut().insert_full(number).0)));
@@ -183,36 +183,12 @@ fn impossible(condition: Condition) -> Box<Contradiction> {
     Contradiction::Impossible(condition).into()
 }
 
-/// An atom as a rule would have it.
-pub fn atom_text([subject, predicate, object]: &Triple) -> String {
-    match predicate.iri() == Some(rdf::TYPE.as_str()) && object.iri().is_some() {
-        true => format!("{object}({subject})"),
-        false => format!("{predicate}({subject}, {object})"),
-    }
-}
-
-impl fmt::Display for Branch {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let nested = self.nested.iter().map(|nested| format!("pattern({})", nested.arguments.iter().join(", ")));
-        let conditions = self.conditions.iter().map(ToString::to_string);
-        f.write_str(&chain!(self.atoms.iter().map(atom_text), nested, conditions).join(", "))
-    }
-}
-
 impl fmt::Display for Origin {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "rule {}", self.rule)?;
-        self.alternative.map_or(Ok(()), |number| write!(f, ".{number}"))
-    }
-}
-
-impl fmt::Display for Contradiction {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Impossible(Condition::Same(first, second)) => write!(f, "{first} contradicts {second}"),
-            Self::Impossible(condition) => write!(f, "{condition} never holds"),
-            Self::NoneOf(term, values) => write!(f, "{term} is none of {}", values.iter().join(", ")),
-            Self::Between(first, second) => write!(f, "{first} contradicts {second}"),
+        write!(f, "rule {}", self.correspondence)?;
+        match self.alternative {
+            Some(number) => write!(f, ".{number}"),
+            None => Ok(()),
         }
     }
 }

@@ -1,7 +1,6 @@
-//! What a branch asks of its terms, and what can be known of that without the data.
+//! What a branch asks of its terms, and what can be known of those conditions without the data.
 
 use std::cmp::Ordering;
-use std::fmt;
 
 use bigdecimal::BigDecimal;
 use oxrdf::vocab::xsd;
@@ -12,14 +11,14 @@ pub use crate::model::atomic::Comparison;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Condition {
-    /// By value. A constant is on the right if there is one.
+    /// By value. If one side is a constant, it is the right side.
     Compare(Term, Comparison, Term),
     Same(Term, Term),
-    /// It is the subject of a derived triple.
+    /// The term is the subject of a derived triple.
     NotLiteral(Term),
-    /// It is the argument of a Skolem function.
+    /// The term is the argument of a Skolem function.
     NotBlank(Term),
-    /// It is the predicate of a derived triple.
+    /// The term is the predicate of a derived triple.
     IsIri(Term),
 }
 
@@ -75,7 +74,7 @@ impl Condition {
 
 /// The constants that all engines compare alike.
 #[derive(PartialEq, PartialOrd)]
-enum Value<'a> {
+enum Comparable<'a> {
     /// With the nearest float, which is what it becomes beside one.
     Number(BigDecimal, f32),
     String(&'a str),
@@ -83,7 +82,7 @@ enum Value<'a> {
     Boolean(bool),
 }
 
-impl<'a> Value<'a> {
+impl<'a> Comparable<'a> {
     fn of(term: &'a Term) -> Option<Self> {
         let oxrdf::Term::Literal(literal) = term.value()? else { return term.iri().map(Self::Iri) };
         let text = literal.value();
@@ -101,14 +100,14 @@ impl<'a> Value<'a> {
 
 /// Given `x given bound`, whether `x asked limit` holds.
 fn follows(bound: &Term, given: Comparison, asked: Comparison, limit: &Term) -> Option<bool> {
-    let (bound, limit) = (Value::of(bound)?, Value::of(limit)?);
+    let (bound, limit) = (Comparable::of(bound)?, Comparable::of(limit)?);
     let is_equality = |operator| matches!(operator, Comparison::Equal | Comparison::NotEqual);
     match (&bound, &limit) {
         _ if std::mem::discriminant(&bound) != std::mem::discriminant(&limit) => {
             return (given != Comparison::NotEqual && asked != Comparison::NotEqual).then_some(false);
         }
-        (Value::Number(a, near_a), Value::Number(b, near_b)) if a != b && near_a == near_b => return None,
-        (Value::Iri(_) | Value::Boolean(_), _) if !is_equality(given) || !is_equality(asked) => return None,
+        (Comparable::Number(a, near_a), Comparable::Number(b, near_b)) if a != b && near_a == near_b => return None,
+        (Comparable::Iri(_) | Comparable::Boolean(_), _) if !is_equality(given) || !is_equality(asked) => return None,
         _ => {}
     }
     let possible = match bound.partial_cmp(&limit)? {
@@ -153,17 +152,5 @@ pub fn as_constant(expression: &Expression) -> Option<Term> {
         Expression::NamedNode(iri) => Some(Term::constant(iri.clone())),
         Expression::Literal(literal) => Some(Term::constant(literal.clone())),
         _ => None,
-    }
-}
-
-impl fmt::Display for Condition {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Compare(left, operator, right) => write!(f, "{left} {operator} {right}"),
-            Self::Same(left, right) => write!(f, "sameTerm({left}, {right})"),
-            Self::NotLiteral(term) => write!(f, "!isLiteral({term})"),
-            Self::NotBlank(term) => write!(f, "!isBlank({term})"),
-            Self::IsIri(term) => write!(f, "isIRI({term})"),
-        }
     }
 }

@@ -1,4 +1,4 @@
-//! CONSTRUCT queries as rules.
+//! CONSTRUCT queries as correspondences.
 
 use indexmap::IndexMap;
 use itertools::Itertools;
@@ -11,7 +11,7 @@ use super::algebra::{conjuncts, filter};
 use super::branch::{Branch, Origin};
 use super::condition::{Condition, as_comparison, as_constant};
 use super::link::Draft;
-use super::read::{invalid, unsafe_rule};
+use super::read::{invalid, unbound};
 use super::render::same;
 use super::term::{Term, Triple};
 use crate::compile::sparql::compile_query;
@@ -45,7 +45,7 @@ pub fn drafts(query: &Query, prefixes: &IndexMap<String, String>, origin: Origin
             let error = invalid("the template of a mapping rule cannot hold a blank node", span);
             return Err(error.with_help("name the node with a Skolem function, or with BIND and IRI"));
         } else if let Some(variable) = shape::triple_variables(head).find(|variable| !bound.contains(variable)) {
-            return Err(unsafe_rule(&format!("?{variable}"), span));
+            return Err(unbound(&format!("?{variable}"), span));
         }
         for (index, pattern) in alternatives.iter().enumerate() {
             let origin = Origin { alternative: (alternatives.len() > 1).then_some(index + 1), ..origin };
@@ -64,7 +64,7 @@ fn alternatives(pattern: &GraphPattern) -> Vec<&GraphPattern> {
     }
 }
 
-/// A rule for each predicate or class that a variable in the head can be, if the pattern spells them out.
+/// A head and a pattern for each predicate or class that a variable in the head can be, if the pattern spells them out.
 fn by_name(head: &TriplePattern, pattern: &GraphPattern) -> Vec<(TriplePattern, GraphPattern)> {
     let variable = match (&head.predicate, &head.object) {
         (NamedNodePattern::Variable(variable), _) => Some(variable),
@@ -125,7 +125,7 @@ fn outcomes(expression: &Expression) -> Option<Vec<&NamedNode>> {
     Some(choices.into_iter().map(|choice| with_stack(|| outcomes(choice))).collect::<Option<Vec<_>>>()?.concat())
 }
 
-/// Triples and comparisons, which are pruned as those of any other rule.
+/// Triples and comparisons, which are pruned like the goals of any other correspondence.
 fn conjunctive(head: &TriplePattern, pattern: &GraphPattern, origin: Origin) -> Option<Draft> {
     let (pattern, tests) = match pattern {
         GraphPattern::Filter { expr, inner } => (&**inner, conjuncts(expr)),

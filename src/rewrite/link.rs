@@ -1,4 +1,4 @@
-//! Unfolds the terms that rules define in the bodies of other rules, and refuses recursion.
+//! Unfolds the terms that one correspondence defines in the bodies of other correspondences, and refuses recursion.
 
 use std::rc::Rc;
 
@@ -11,20 +11,20 @@ use super::algebra::{Fresh, each_pattern, union};
 use super::branch::{Branch, Nested, Origin, View};
 use super::condition::Condition;
 use super::containment::{containers, minimize};
+use super::definitions::{Definitions, OntologyTerm};
 use super::pattern::Rewriter;
 use super::read::invalid;
 use super::render::{Given, render};
-use super::rules::{Name, Rules};
 use super::term::Term;
 use crate::error::{At, Code, Result, Span, error};
 use crate::model::with_stack;
 
 /// A body that would be multiplied out to more branches joins unions instead.
 const MOST_PRODUCTS: usize = 16;
-/// Each rule of a chain can double the size of the next.
-const LARGEST_RULE: usize = 2000;
+/// Each correspondence of a chain can double the size of the next.
+const LARGEST_DEFINITION: usize = 2000;
 
-/// An alternative of a rule, whose body may still use defined terms.
+/// An alternative of a correspondence, whose body may still use defined terms.
 pub struct Draft {
     pub body: Branch,
     /// A body that is more than a conjunction. Its columns are the variables of `body`.
@@ -34,51 +34,53 @@ pub struct Draft {
     pub spans: Vec<Span>,
 }
 
-pub fn link(drafts: Vec<Draft>, describe: &dyn Fn(&Name) -> String) -> Result<Rules> {
-    let mut linker = Linker { waiting: IndexMap::new(), open: IndexSet::new(), rules: Rules::default(), describe };
+pub fn link(drafts: Vec<Draft>, describe: &dyn Fn(&OntologyTerm) -> String) -> Result<Definitions> {
+    let mut linker =
+        Linker { waiting: IndexMap::new(), open: IndexSet::new(), definitions: Definitions::default(), describe };
     let mut unnamed = Vec::new();
     for draft in drafts {
-        match draft.body.outputs.first_chunk().and_then(Name::of_atom) {
+        match draft.body.outputs.first_chunk().and_then(OntologyTerm::of_atom) {
             Some(name) => linker.waiting.entry(name).or_default().push(draft),
             None => unnamed.push(draft),
         }
     }
     linker.waiting.keys().cloned().collect_vec().iter().try_for_each(|name| linker.define(name, Span::default()))?;
-    linker.rules.unnamed = linker.unfold_all(unnamed)?;
-    Ok(linker.rules)
+    linker.definitions.unnamed = linker.unfold_all(unnamed)?;
+    Ok(linker.definitions)
 }
 
 pub fn check_size(size: usize, span: Span) -> Result<()> {
-    match size > LARGEST_RULE {
-        true => Err(error!(Code::Limit, "this rule unfolds to more than {LARGEST_RULE} parts").at(span)),
-        false => Ok(()),
+    if size > LARGEST_DEFINITION {
+        return Err(error!(Code::Limit, "this rule unfolds to more than {LARGEST_DEFINITION} parts").at(span));
     }
+    Ok(())
 }
 
 struct Linker<'a> {
-    waiting: IndexMap<Name, Vec<Draft>>,
+    waiting: IndexMap<OntologyTerm, Vec<Draft>>,
     /// The terms being defined, each of which uses the next.
-    open: IndexSet<Name>,
-    rules: Rules,
-    describe: &'a dyn Fn(&Name) -> String,
+    open: IndexSet<OntologyTerm>,
+    definitions: Definitions,
+    describe: &'a dyn Fn(&OntologyTerm) -> String,
 }
 
 impl Linker<'_> {
-    fn define(&mut self, name: &Name, used_at: Span) -> Result<()> {
+    fn define(&mut self, name: &OntologyTerm, used_at: Span) -> Result<()> {
         if let Some(first) = self.open.get_index_of(name) {
             let cycle = self.open[first..].iter().chain([name]).map(self.describe).join(" <- ");
             let error = invalid(format!("the rules are recursive: {cycle}"), used_at);
-            let variable = if matches!(name, Name::Class(_)) { "?s a ?v" } else { "?s ?v ?o" };
-            let rule = format!("CONSTRUCT {{ {variable} }} {{ {variable} FILTER(?v = {}) }}", (self.describe)(name));
+            let variable = if matches!(name, OntologyTerm::Class(_)) { "?s a ?v" } else { "?s ?v ?o" };
+            let pass_through =
+                format!("CONSTRUCT {{ {variable} }} {{ {variable} FILTER(?v = {}) }}", (self.describe)(name));
             return Err(match first + 1 == self.open.len() {
-                true => error.with_help(format!("to keep what the data says with a term, write `{rule}`")),
+                true => error.with_help(format!("to keep what the data says with a term, write `{pass_through}`")),
                 false => error,
             });
         }
         let Some(drafts) = self.waiting.swap_remove(name) else { return Ok(()) };
         self.open.insert(name.clone());
         let branches = with_stack(|| self.unfold_all(drafts))?;
-        self.rules.named.extend(self.open.pop().map(|name| (name, branches)));
+        self.definitions.named.extend(self.open.pop().map(|name| (name, branches)));
         Ok(())
     }
 
@@ -88,8 +90,8 @@ impl Linker<'_> {
 
     fn unfold(&mut self, Draft { mut body, pattern, origin, spans }: Draft) -> Result<Vec<Branch>> {
         if let Some((pattern, columns)) = pattern {
-            Name::all_in(&pattern).iter().try_for_each(|name| self.define(name, origin.span))?;
-            let pattern = Rewriter::for_rule(&self.rules).rewrite(pattern, false).at(origin.span)?;
+            OntologyTerm::all_in(&pattern).iter().try_for_each(|name| self.define(name, origin.span))?;
+            let pattern = Rewriter::for_correspondence(&self.definitions).rewrite(pattern, false).at(origin.span)?;
             body.nested.push(nest(pattern, columns));
         }
         body.conditions.push(Condition::NotLiteral(body.outputs[0].clone()));
@@ -97,9 +99,11 @@ impl Linker<'_> {
         // The terms of a defined atom wait among the outputs, where substitutions reach them.
         let mut defined = Vec::new();
         for (index, atom) in std::mem::take(&mut body.atoms).into_iter().enumerate() {
-            let name = Name::of_atom(&atom);
-            name.iter().try_for_each(|name| self.define(name, spans.get(index).copied().unwrap_or(origin.span)))?;
-            match name.filter(|name| self.rules.named.contains_key(name)) {
+            let name = OntologyTerm::of_atom(&atom);
+            if let Some(name) = &name {
+                self.define(name, spans.get(index).copied().unwrap_or(origin.span))?;
+            }
+            match name.filter(|name| self.definitions.named.contains_key(name)) {
                 Some(name) => {
                     defined.push(name);
                     body.outputs.extend(atom);
@@ -109,7 +113,7 @@ impl Linker<'_> {
         }
         let mut branches = vec![body];
         for name in defined.iter().rev() {
-            let all = self.rules.named[name].iter().collect_vec();
+            let all = self.definitions.named[name].iter().collect_vec();
             let needed = all.iter().zip(containers(&all)).filter(|(_, container)| container.is_none());
             let definitions = &needed.map(|(branch, _)| *branch).collect_vec();
             branches = match definitions.len() > 1 && branches.len() * definitions.len() > MOST_PRODUCTS {
@@ -147,7 +151,8 @@ fn as_one(definitions: &[&Branch]) -> Branch {
     let pattern = union(definitions.iter().map(|branch| render(branch, &columns, &Given::default(), &mut fresh)));
     let nested = nest(pattern, columns);
     let origins = definitions.iter().filter_map(|branch| branch.origins.first());
-    let origins = origins.map(|origin| Origin { alternative: None, ..*origin }).unique_by(|origin| origin.rule);
+    let origins =
+        origins.map(|origin| Origin { alternative: None, ..*origin }).unique_by(|origin| origin.correspondence);
     let (outputs, origins) = (nested.arguments.clone(), origins.collect());
     Branch { outputs, nested: vec![nested], variables: 3, origins, ..Branch::default() }
 }

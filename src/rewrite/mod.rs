@@ -1,49 +1,52 @@
-//! Rewrites SPARQL from one ontology to another, by unfolding mapping rules.
+//! Rewrites SPARQL from one ontology to another, by unfolding the correspondences of an alignment.
 //!
-//! The rewritten query gives, over the data, what the original gives over the graph that the rules derive from it.
+//! The rewritten query gives, over the data, what the original gives over the graph that the alignment derives
+//! from the data.
+//!
+//! Users meet a correspondence as a "rule", and an alignment as `--mappings`. Messages keep to those words.
 
 mod algebra;
 mod branch;
 mod condition;
 mod construct;
 mod containment;
+mod definitions;
 mod link;
 mod neighbours;
+mod notation;
 mod paths;
 mod pattern;
 mod read;
 mod render;
-mod rules;
 mod term;
-mod text;
 mod trace;
 mod unfold;
 
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use itertools::{Itertools, chain};
+use itertools::chain;
 use oxrdf::Variable;
 use spargebra::algebra::{Expression, Function, GraphPattern};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use self::algebra::{Fresh, each_pattern, each_variable, extend, filter, join, union};
+use self::definitions::{Definitions, OntologyTerm};
 use self::pattern::Rewriter;
 use self::read::{PREDECLARED, Reader};
-use self::rules::{Name, Rules};
-use self::text::Prefixes;
 use self::trace::Trace;
 use crate::compile::sparql::replace_algebra;
 use crate::error::{At, Code, Error, Result, SourceMap, error};
-use crate::plan::sparql::printer::QueryWriter;
+use crate::plan::sparql::printer::{Prefixes, ReadableQuery};
 use crate::plan::sparql::shape::{self, SelectParts};
 use crate::plan::sparql::{ClausePlan, GraphSource, QueryForm, QueryPlan};
 use crate::plan::{Clause, Expr, ExprKind, Program};
+use crate::sources::rdf::GraphIri;
 use crate::sources::resolver::Resolver;
 
-/// The rules of some files, checked and ready for any number of queries.
+/// The correspondences of some files, checked and ready for any number of queries.
 pub struct Alignment {
-    rules: Rules,
+    definitions: Definitions,
     prefixes: IndexMap<String, String>,
     texts: SourceMap,
 }
@@ -52,7 +55,7 @@ pub struct Alignment {
 #[derive(Default)]
 pub struct Findings {
     pub warnings: IndexSet<String>,
-    /// The derivation tree as SPARQL comments. It is filled in if it is there.
+    /// The derivation tree as SPARQL comments. Only a caller that sets this to `Some` gets it.
     pub explanation: Option<String>,
 }
 
@@ -66,9 +69,9 @@ impl Alignment {
             outcome.map_err(|error| texts.locate(error))?;
         }
         let Reader { drafts, prefixes, .. } = reader;
-        let describe = |name: &Name| known_prefixes(&[], &prefixes).name(name.iri());
-        let rules = link::link(drafts, &describe).map_err(|error| texts.locate(error))?;
-        Ok(Self { rules, prefixes, texts })
+        let describe = |name: &OntologyTerm| known_prefixes(&[], &prefixes).iri(name.iri());
+        let definitions = link::link(drafts, &describe).map_err(|error| texts.locate(error))?;
+        Ok(Self { definitions, prefixes, texts })
     }
 
     /// Rewrites every SPARQL clause of a script that has not been optimised yet.
@@ -109,7 +112,7 @@ impl Alignment {
         self.rewrite_clause(&mut query.clause, counts, template, &query.prefixes, findings).at(query.span)
     }
 
-    /// What a nested CONSTRUCT makes is in the query's own terms, so only that is rewritten.
+    /// What a nested CONSTRUCT makes is in the query's own terms, so only the nested query is rewritten.
     fn rewrite_nested(&self, query: &mut QueryPlan, findings: &mut Findings) -> Result<()> {
         query.dataset.iter_mut().try_for_each(|(_, source)| match source {
             GraphSource::Query(nested) => self.rewrite_query(nested, findings),
@@ -122,6 +125,7 @@ impl Alignment {
         })
     }
 
+    /// `counts` is whether it matters how often a solution comes. `declared` are the prefixes of the query or script.
     fn rewrite_clause(
         &self,
         clause: &mut ClausePlan,
@@ -137,66 +141,64 @@ impl Alignment {
             )
             .at(span));
         }
-        let (mut rewriter, paths) = (Rewriter::new(&self.rules), clause.paths.clone());
+        let prefixes = known_prefixes(declared, &self.prefixes);
+        let paths = clause.paths.clone();
+        let mut rewriter = Rewriter::new(&self.definitions);
         rewriter.paths = &paths;
         rewriter.outer = clause.outer.iter().map(Variable::new_unchecked).collect();
         rewriter.is_volatile = clause.volatile;
         rewriter.fresh.avoid(template.iter().flat_map(shape::triple_variables));
         if findings.explanation.is_some() {
-            rewriter.trace = Trace::recording(&self.texts);
+            rewriter.trace = Trace::recording(&self.texts, &prefixes);
         }
         let algebra = rewriter.rewrite(GraphPattern::clone(&clause.algebra), counts)?;
         replace_algebra(clause, algebra);
 
-        let mut prefixes = known_prefixes(declared, &self.prefixes);
-        for name in &rewriter.unmapped {
-            let (kind, name) = (name.kind(), prefixes.name(name.iri()));
+        for name in &rewriter.undefined {
+            let (kind, name) = (name.kind(), prefixes.iri(name.iri()));
             findings.warnings.insert(format!("no rule maps the {kind} {name}, so it matches nothing"));
         }
         if let Some(explanation) = &mut findings.explanation {
-            explanation.extend(rewriter.trace.comments().map(|line| prefixes.abbreviate(&line)));
+            explanation.extend(rewriter.trace.comments());
         }
         Ok(())
     }
 
     /// A rewritten query as standard SPARQL.
     pub fn text(&self, query: &QueryPlan) -> Result<String> {
-        let dataset = query.dataset.iter().map(|(named, source)| match source {
-            GraphSource::Iri(iri) => Ok((*named, iri.clone())),
+        let graphs = query.dataset.iter().map(|(named, source)| match source {
+            GraphSource::Iri(iri) => Ok(GraphIri { iri: iri.clone(), is_named: *named }),
             GraphSource::Query(nested) => {
                 Err(Error::new(Code::XPST0003, "standard SPARQL has no CONSTRUCT in FROM").at(nested.span))
             }
         });
-        let dataset = dataset.collect::<Result<Vec<_>>>()?;
-        let (writer, (algebra, form)) = (QueryWriter::default(), &presentable(query));
-        let parts = SelectParts::of(algebra);
-        let line = match form {
-            QueryForm::Select if parts.variables.is_empty() => {
-                format!("SELECT *{}", writer.source(parts.body, &dataset))
-            }
-            QueryForm::Select => writer.clause(algebra, &dataset),
-            form => {
-                let rest = writer.source(if parts.is_plain() { parts.body } else { algebra }, &dataset);
-                match form {
-                    QueryForm::Construct(template) => format!("CONSTRUCT {}{rest}", writer.template(template)),
-                    _ => format!("ASK{rest}"),
-                }
-            }
+        let graphs = graphs.collect::<Result<Vec<_>>>()?;
+        let prefixes = known_prefixes(&query.prefixes, &self.prefixes);
+        let (algebra, form) = presentable(query);
+        let ReadableQuery { declarations, body } = match &form {
+            QueryForm::Select => ReadableQuery::select(&algebra, &graphs, &prefixes),
+            QueryForm::Construct(template) => ReadableQuery::construct(template, &algebra, &graphs, &prefixes),
+            // Rewriting has made a CONSTRUCT of any DESCRIBE.
+            QueryForm::Ask | QueryForm::Describe(_) => ReadableQuery::ask(&algebra, &graphs, &prefixes),
         };
-        let mut prefixes = known_prefixes(&query.prefixes, &self.prefixes);
-        let body = prefixes.abbreviate(&text::indent(&line));
+
+        let mut prologue = String::new();
+        if query.about_blank_nodes.is_some() {
+            prologue += "# DESCRIBE as a CONSTRUCT, which does not go on to describe blank nodes.\n";
+        }
         // Relative IRIs have been resolved, but `IRI(…)` reads the base when it runs.
-        let base = query.clause.program.base.as_ref().map(|base| base.as_str());
-        let base = base.filter(|base| Some(*base) != query.location.as_deref());
-        let prologue = base.map_or_else(String::new, |base| format!("BASE <{base}>\n")) + &prefixes.declarations();
-        let note = "# DESCRIBE as a CONSTRUCT, which does not go on to describe blank nodes.\n";
-        let prologue = query.about_blank_nodes.as_ref().map_or("", |_| note).to_owned() + &prologue;
-        Ok([prologue, body].into_iter().filter(|part| !part.is_empty()).join("\n"))
+        if let Some(base) = &query.clause.program.base
+            && Some(base.as_str()) != query.location.as_deref()
+        {
+            prologue += &format!("BASE <{base}>\n");
+        }
+        prologue += &declarations;
+        Ok(if prologue.is_empty() { body } else { format!("{prologue}\n{body}") })
     }
 }
 
-fn known_prefixes(of_query: &[(String, String)], of_rules: &IndexMap<String, String>) -> Prefixes {
-    let declared = chain!(of_query.iter().map(|(prefix, namespace)| (prefix, namespace)), of_rules);
+fn known_prefixes(of_query: &[(String, String)], of_alignment: &IndexMap<String, String>) -> Prefixes {
+    let declared = chain!(of_query.iter().map(|(prefix, namespace)| (prefix, namespace)), of_alignment);
     Prefixes::new(declared.map(|(prefix, namespace)| (prefix.as_str(), namespace.as_str())).chain(PREDECLARED))
 }
 

@@ -1,4 +1,4 @@
-//! Property paths. Those of bounded length are triple patterns; a closure needs rules that are paths themselves.
+//! Property paths. A path of bounded length is triple patterns; a closure needs definitions that are paths too.
 
 use itertools::Itertools;
 use oxrdf::{NamedNode, Variable};
@@ -49,8 +49,10 @@ impl Rewriter<'_> {
             Path::OneOrMore(inner) if may_be_empty(inner) => return Err(not_unfoldable(path, "its step may be empty")),
             Path::OneOrMore(_) => {
                 let target = self.target_path(path)?;
-                self.trace
-                    .note(0, || format!("path {path}: {}", target.as_ref().map_or("none".into(), Path::to_string)));
+                self.trace.note(0, |show| {
+                    let unfolded = target.as_ref().map_or("none".into(), |target| show.path(target));
+                    format!("path {}: {unfolded}", show.path(path))
+                });
                 target.map_or_else(nothing, |path| GraphPattern::Path {
                     subject: from.clone(),
                     path,
@@ -144,17 +146,20 @@ impl Rewriter<'_> {
     fn target_link(&mut self, iri: &NamedNode) -> Result<Option<Path>> {
         let link = Path::NamedNode(iri.clone());
         let [from, to] = [(); 2].map(|()| self.fresh.variable().into());
-        let Some(rules) = self.candidates(&triple(&from, iri.clone(), &to)) else { return Ok(Some(link)) };
-        // A rule whose predicate comes from the data is taken for this one.
-        let rules = rules.into_iter().cloned().filter_map(|mut rule| {
-            rule.equate(rule.outputs[1].clone(), Term::constant(iri.clone())).and_then(|()| rule.simplify()).ok()?;
-            Some(rule)
+        let Some(definitions) = self.candidates(&triple(&from, iri.clone(), &to)) else { return Ok(Some(link)) };
+        // A definition whose predicate comes from the data is narrowed to this predicate.
+        let definitions = definitions.into_iter().cloned().filter_map(|mut definition| {
+            definition
+                .equate(definition.outputs[1].clone(), Term::constant(iri.clone()))
+                .and_then(|()| definition.simplify())
+                .ok()?;
+            Some(definition)
         });
-        let chain = |rule: Branch| {
-            as_path(&rule)
-                .ok_or_else(|| not_unfoldable(&link, &format!("{} is not a chain of properties", rule.label())))
+        let chain = |definition: Branch| {
+            as_path(&definition)
+                .ok_or_else(|| not_unfoldable(&link, &format!("{} is not a chain of properties", definition.label())))
         };
-        Ok(any_of(rules.map(chain).collect::<Result<Vec<_>>>()?.into_iter()))
+        Ok(any_of(definitions.map(chain).collect::<Result<Vec<_>>>()?.into_iter()))
     }
 }
 
@@ -177,11 +182,12 @@ pub fn may_be_empty(path: &Path) -> bool {
 }
 
 /// A body whose atoms lead from the head's subject to its object, through variables that nothing else uses.
-fn as_path(rule: &Branch) -> Option<Path> {
-    if !rule.conditions.is_empty() || !rule.nested.is_empty() || rule.outputs[1].iri().is_none() {
+fn as_path(definition: &Branch) -> Option<Path> {
+    if !definition.conditions.is_empty() || !definition.nested.is_empty() || definition.outputs[1].iri().is_none() {
         return None;
     }
-    let (mut atoms, mut visited, mut steps) = (rule.atoms.iter().collect_vec(), vec![&rule.outputs[0]], Vec::new());
+    let (mut atoms, mut visited, mut steps) =
+        (definition.atoms.iter().collect_vec(), vec![&definition.outputs[0]], Vec::new());
     while !atoms.is_empty() {
         let here = *visited.last()?;
         let index = atoms.iter().position(|[subject, _, object]| subject == here || object == here)?;
@@ -191,10 +197,13 @@ fn as_path(rule: &Branch) -> Option<Path> {
         steps.push(step);
         visited.push(next);
     }
-    let is_chain = visited.last() == Some(&&rule.outputs[2])
+    let is_chain = visited.last() == Some(&&definition.outputs[2])
         && visited.iter().all(|term| matches!(term, Term::Variable(_)))
         && visited.iter().array_combinations().all(|[a, b]| a != b);
-    steps.into_iter().tree_reduce(|a, b| Path::Sequence(a.into(), b.into())).filter(|_| is_chain)
+    if !is_chain {
+        return None;
+    }
+    steps.into_iter().tree_reduce(|a, b| Path::Sequence(a.into(), b.into()))
 }
 
 fn not_unfoldable(path: &Path, reason: &str) -> Error {

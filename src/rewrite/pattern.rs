@@ -12,19 +12,19 @@ use super::algebra::{
     is_nothing, join, nodes, union,
 };
 use super::condition::{Comparison, as_comparison, as_constant};
+use super::definitions::{Definitions, OntologyTerm};
 use super::neighbours::{Choice, Neighbours, move_into};
 use super::render::{Given, same_if_bound};
-use super::rules::{Name, Rules};
 use super::term::Term;
 use super::trace::Trace;
-use crate::error::{Error, Result, Span};
+use crate::error::{Result, Span};
 use crate::model::with_stack;
 use crate::plan::sparql::shape;
 
 pub struct Rewriter<'a> {
-    pub(super) rules: &'a Rules,
-    /// In a rule's body, a term that no rule defines is read from the data.
-    pub(super) is_in_rule: bool,
+    pub(super) definitions: &'a Definitions,
+    /// Whether the pattern is the body of a correspondence, where a term without a definition is read from the data.
+    pub(super) is_in_correspondence: bool,
     /// The script's variables, which are constants in a clause.
     pub outer: Vec<Variable>,
     /// Whether the query makes up values, which differ from one duplicate to the next.
@@ -33,7 +33,8 @@ pub struct Rewriter<'a> {
     pub paths: &'a [(PropertyPathExpression, Span)],
     pub fresh: Fresh,
     pub trace: Trace<'a>,
-    pub unmapped: IndexSet<Name>,
+    /// The terms that the query asks for and the alignment does not define.
+    pub undefined: IndexSet<OntologyTerm>,
     /// The variables that stand for blank nodes.
     anonymous: FxHashMap<oxrdf::BlankNode, Variable>,
 }
@@ -118,22 +119,22 @@ fn applies(pattern: &GraphPattern, variable: &Variable) -> bool {
 }
 
 impl<'a> Rewriter<'a> {
-    pub fn new(rules: &'a Rules) -> Self {
+    pub fn new(definitions: &'a Definitions) -> Self {
         Self {
-            rules,
-            is_in_rule: false,
+            definitions,
+            is_in_correspondence: false,
             outer: Vec::new(),
             is_volatile: false,
             paths: &[],
             fresh: Fresh::default(),
             trace: Trace::default(),
-            unmapped: IndexSet::new(),
+            undefined: IndexSet::new(),
             anonymous: FxHashMap::default(),
         }
     }
 
-    pub fn for_rule(rules: &'a Rules) -> Self {
-        Self { is_in_rule: true, ..Self::new(rules) }
+    pub fn for_correspondence(definitions: &'a Definitions) -> Self {
+        Self { is_in_correspondence: true, ..Self::new(definitions) }
     }
 
     /// Unless it `counts`, a solution may come more often than it did.
@@ -158,14 +159,18 @@ impl<'a> Rewriter<'a> {
         Ok(match pattern {
             GraphPattern::Bgp { patterns } if patterns.is_empty() => GraphPattern::default(),
             GraphPattern::Bgp { patterns } => self.basic_pattern(&patterns, context),
-            GraphPattern::Path { .. } if self.is_in_rule && !self.rules.defines_any_in(&pattern) => pattern,
+            GraphPattern::Path { .. } if self.is_in_correspondence && !self.definitions.defines_any_in(&pattern) => {
+                pattern
+            }
             GraphPattern::Path { subject, path, object } => {
                 let place = self.paths.iter().find(|(written, _)| *written == path).map(|(_, span)| *span);
                 let context = Context { restrictions: Vec::new(), ..context.clone() };
-                self.path(&subject, &path, &object, &context)
-                    .map_err(|error| place.into_iter().fold(error, Error::at))?
+                self.path(&subject, &path, &object, &context).map_err(|error| match place {
+                    Some(span) => error.at(span),
+                    None => error,
+                })?
             }
-            GraphPattern::Service { .. } if !self.rules.defines_any_in(&pattern) => pattern,
+            GraphPattern::Service { .. } if !self.definitions.defines_any_in(&pattern) => pattern,
             GraphPattern::Join { left, right } => self.join(*left, *right, context)?,
             GraphPattern::Graph { name, inner } => self.graph(name, *inner, context)?,
             GraphPattern::Union { left, right } => {

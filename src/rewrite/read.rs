@@ -1,4 +1,4 @@
-//! From the syntax of rules to drafts: names are resolved, and unsafe rules are refused.
+//! From the syntax of an alignment to drafts: names are resolved, and unsafe correspondences are refused.
 
 use std::rc::Rc;
 
@@ -26,7 +26,8 @@ pub struct Reader {
     pub prefixes: IndexMap<String, String>,
     pub drafts: Vec<Draft>,
     functions: FxHashMap<Text, Rc<Skolem>>,
-    rules: usize,
+    /// How many correspondences have been read.
+    count: usize,
 }
 
 /// The values of the variables of one alternative.
@@ -43,18 +44,18 @@ impl Reader {
             match statement {
                 Statement::Prefix(prefix, iri) => drop(self.prefixes.insert(prefix.to_string(), iri.text.to_string())),
                 Statement::Function(_) => {}
-                Statement::Rule(rule) => {
-                    self.rules += 1;
-                    for (index, goals) in rule.alternatives.iter().enumerate() {
-                        let alternative = (rule.alternatives.len() > 1).then_some(index + 1);
-                        let origin = Origin { rule: self.rules, alternative, span: rule.head.span };
-                        let draft = self.alternative(&rule.head, goals, origin)?;
+                Statement::Correspondence(correspondence) => {
+                    self.count += 1;
+                    for (index, goals) in correspondence.alternatives.iter().enumerate() {
+                        let alternative = (correspondence.alternatives.len() > 1).then_some(index + 1);
+                        let origin = Origin { correspondence: self.count, alternative, span: correspondence.head.span };
+                        let draft = self.alternative(&correspondence.head, goals, origin)?;
                         self.drafts.push(draft);
                     }
                 }
                 Statement::Construct(query, span) => {
-                    self.rules += 1;
-                    let origin = Origin { rule: self.rules, alternative: None, span: *span };
+                    self.count += 1;
+                    let origin = Origin { correspondence: self.count, alternative: None, span: *span };
                     self.drafts.extend(construct::drafts(query, &self.prefixes, origin).map_err(|e| e.at(*span))?);
                 }
             }
@@ -85,7 +86,7 @@ impl Reader {
         }
     }
 
-    fn function(&mut self, name: &ast::Name, arity: usize) -> Result<Rc<Skolem>> {
+    fn function(&mut self, name: &ast::BareName, arity: usize) -> Result<Rc<Skolem>> {
         let function = self.functions.entry(name.text.clone()).or_insert_with(|| {
             let pieces = (0..arity).map(|index| (index, if index + 1 < arity { ":" } else { "" }.to_owned())).collect();
             Skolem { name: name.text.to_string(), arity, start: format!("urn:skolem:{}:", name.text), pieces }.into()
@@ -146,7 +147,7 @@ impl Reader {
     fn term(&mut self, term: &ast::Term, bindings: &Bindings, body: &mut Branch) -> Result<Term> {
         match term {
             ast::Term::Variable(name) => bindings.get(name.text.as_str()).cloned().ok_or_else(|| {
-                let error = unsafe_rule(&name.text, name.span);
+                let error = unbound(&name.text, name.span);
                 error.with_help("in every alternative, put it in an atom or equate it with a value")
             }),
             ast::Term::Constant(constant) => self.constant(constant).map(Term::constant),
@@ -202,7 +203,7 @@ pub fn invalid(message: impl Into<String>, span: Span) -> Error {
     Error::new(Code::Alignment, message).at(span)
 }
 
-pub fn unsafe_rule(variable: &str, span: Span) -> Error {
+pub fn unbound(variable: &str, span: Span) -> Error {
     error!(Code::Alignment, "the rule is unsafe: its body does not bind `{variable}`").at(span)
 }
 

@@ -138,7 +138,7 @@ impl Renderer<'_> {
             Term::Constant(value) => match &**value {
                 oxrdf::Term::NamedNode(iri) => iri.clone().into(),
                 oxrdf::Term::Literal(literal) => literal.clone().into(),
-                oxrdf::Term::BlankNode(_) => unreachable!("neither rules nor queries have blank constants"),
+                oxrdf::Term::BlankNode(_) => unreachable!("neither alignments nor queries have blank constants"),
             },
             Term::Skolem(function, arguments) => self.skolem(function, arguments),
         }

@@ -1,9 +1,6 @@
-//! The terms of rules.
+//! The terms of correspondences.
 
-use std::fmt;
 use std::rc::Rc;
-
-use itertools::Itertools;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Term {
@@ -79,16 +76,6 @@ impl Term {
                 let end = function.pieces.last().map_or("", |(_, text)| text);
                 constant.iri().is_some_and(|iri| iri.starts_with(&function.start) && iri.ends_with(end))
             }
-        }
-    }
-}
-
-impl fmt::Display for Term {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Variable(number) => write!(f, "x{number}"),
-            Self::Constant(value) => value.fmt(f),
-            Self::Skolem(function, arguments) => write!(f, "{}({})", function.name, arguments.iter().join(", ")),
         }
     }
 }

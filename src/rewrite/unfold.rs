@@ -6,13 +6,14 @@ use spargebra::algebra::GraphPattern;
 use spargebra::term::{TermPattern, TriplePattern};
 
 use super::algebra::{join, nothing, project_graph, union};
-use super::branch::{Branch, Contradiction, Outcome, atom_text};
+use super::branch::{Branch, Contradiction, Outcome};
 use super::condition::{Comparison, Condition};
 use super::containment::{containers, minimize};
+use super::definitions::{OntologyTerm, identity};
 use super::neighbours::Choice;
+use super::notation::Notation;
 use super::pattern::{Context, Restriction, Rewriter};
 use super::render::render;
-use super::rules::{Name, identity};
 use super::term::Term;
 
 /// Two unions with more pairs of branches than this are joined as they are.
@@ -40,9 +41,9 @@ type Pair = ((usize, usize), Branch);
 
 impl Rewriter<'_> {
     pub(super) fn basic_pattern(&mut self, triples: &[TriplePattern], context: &Context) -> GraphPattern {
-        self.trace.note(0, || format!("pattern {}", triples.iter().join(" . ")));
+        self.trace.note(0, |show| format!("pattern {}", triples.iter().map(|triple| show.triple(triple)).join(" . ")));
         let mut waiting = triples.iter().map(|triple| self.factor(triple, context)).collect_vec();
-        // The small ones prune the most.
+        // The small unions prune the most.
         waiting.sort_by_key(|factor| factor.branches.len());
         let mut factors = Vec::<Factor>::new();
         for mut factor in waiting {
@@ -51,11 +52,12 @@ impl Rewriter<'_> {
                 index += 1;
                 if let Some(merged) = self.merge(other, &mut factor) {
                     factors.remove(index - 1);
-                    (factor, index) = (merged, 0);
+                    factor = merged;
+                    index = 0;
                 }
             }
             if factor.branches.is_empty() {
-                self.trace.note(1, || "result: no solutions".into());
+                self.trace.note(1, |_| "result: no solutions".into());
                 return nothing();
             }
             factors.push(factor);
@@ -72,13 +74,15 @@ impl Rewriter<'_> {
         as_set: bool,
         context: &Context,
     ) -> GraphPattern {
-        self.trace.note(1, || format!("result for {}", variables.iter().join(" ")));
+        self.trace.note(1, |_| format!("result for {}", variables.iter().join(" ")));
         for branch in &branches {
-            self.trace.note(2, || format!("{}: {}", branch.label(), described(branch, &variables)));
+            self.trace.note(2, |show| format!("{}: {}", branch.label(), described(branch, &variables, show)));
         }
         let mut pattern =
             union(branches.iter().map(|branch| render(branch, &variables, &context.given, &mut self.fresh)));
-        context.graph.iter().for_each(|graph| project_graph(&mut pattern, graph));
+        if let Some(graph) = &context.graph {
+            project_graph(&mut pattern, graph);
+        }
         let may_repeat = branches.len() > 1 || branches.iter().any(Branch::may_repeat);
         if as_set && may_repeat { self.distinct(pattern, variables, context) } else { pattern }
     }
@@ -89,17 +93,17 @@ impl Rewriter<'_> {
         let variable =
             |term: &TermPattern| if let TermPattern::Variable(name) = term { Some(name.clone()) } else { None };
         let variables = terms.iter().filter_map(variable).unique().collect_vec();
-        self.trace.note(1, || triple.to_string());
+        self.trace.note(1, |show| show.triple(triple));
         let (data, mut branches) = (identity(), Vec::new());
-        for rule in self.candidates(triple).unwrap_or_else(|| vec![&data]) {
-            self.trace.rule(rule);
-            let mut branch = rule.clone();
+        for definition in self.candidates(triple).unwrap_or_else(|| vec![&data]) {
+            self.trace.definition(definition);
+            let mut branch = definition.clone();
             match instantiate(&mut branch, &terms).and_then(|()| self.restrict(&mut branch, &variables, context)) {
                 Ok(()) => {
                     self.drop_redundant_atoms(&mut branch, 3);
                     branches.push(((branches.len(), 0), branch));
                 }
-                Err(contradiction) => self.trace.note(3, || format!("pruned {}: {contradiction}", rule.label())),
+                Err(contradiction) => self.trace.note(3, |show| pruned(definition, &contradiction, show)),
             }
         }
         self.drop_contained(&mut branches);
@@ -111,8 +115,9 @@ impl Rewriter<'_> {
             let Some(index) = variables.iter().position(|other| other == variable) else { continue };
             let condition = Condition::compare(branch.outputs[index].clone(), *operator, value.clone());
             if branch.satisfies(&condition) {
-                self.trace
-                    .note(3, || format!("dropped the filter {variable} {operator} {value}: the rule satisfies it"));
+                self.trace.note(3, |show| {
+                    format!("dropped the filter {variable} {operator} {}: the rule satisfies it", show.term(value))
+                });
             } else {
                 branch.conditions.push(condition);
             }
@@ -133,7 +138,8 @@ impl Rewriter<'_> {
         Ok(())
     }
 
-    /// The join of two unions as one, if that is no larger. Either way they lose the branches that add nothing to it.
+    /// The join of two unions as one, if the one union is no larger. Either way the two lose the branches that add
+    /// nothing to their join.
     fn merge(&mut self, left: &mut Factor, right: &mut Factor) -> Option<Factor> {
         let place = |variable| left.variables.iter().position(|other| other == variable);
         let (width, places) = (left.variables.len(), right.variables.iter().map(place).collect_vec());
@@ -152,7 +158,7 @@ impl Rewriter<'_> {
                     both.keep_outputs(&kept);
                     pairs.push(((i, j), both));
                 }
-                Err(contradiction) => self.trace.note(2, || format!("pruned {}: {contradiction}", both.label())),
+                Err(contradiction) => self.trace.note(2, |show| pruned(&both, &contradiction, show)),
             }
         }
         self.drop_contained(&mut pairs);
@@ -182,7 +188,7 @@ impl Rewriter<'_> {
         for ((_, branch), container) in pairs.iter().zip(&found) {
             if let Some(container) = container {
                 self.trace
-                    .note(2, || format!("pruned {}: contained in {}", branch.label(), pairs[*container].1.label()));
+                    .note(2, |_| format!("pruned {}: contained in {}", branch.label(), pairs[*container].1.label()));
             }
         }
         let mut found = found.into_iter();
@@ -198,24 +204,31 @@ impl Rewriter<'_> {
                 *branch = simpler;
             }
         }
-        removed.iter().for_each(|atom| self.trace.note(depth, || format!("dropped {}: redundant", atom_text(atom))));
+        for atom in &removed {
+            self.trace.note(depth, |show| format!("dropped {}: redundant", show.atom(atom)));
+        }
     }
 }
 
 impl<'a> Rewriter<'a> {
-    /// The rules for a triple pattern, or nothing if it reads the data.
+    /// The definitions for a triple pattern, or nothing if the pattern reads the data.
     pub(super) fn candidates(&mut self, triple: &TriplePattern) -> Option<Vec<&'a Branch>> {
-        let name = Name::of_pattern(triple);
-        if self.is_in_rule {
-            return Some(self.rules.named.get(&name?)?.iter().collect());
+        let name = OntologyTerm::of_pattern(triple);
+        if self.is_in_correspondence {
+            return Some(self.definitions.named.get(&name?)?.iter().collect());
         }
-        let found = self.rules.for_pattern(triple);
-        self.unmapped.extend(name.filter(|name| found.is_empty() && !self.rules.named.contains_key(name)));
+        let found = self.definitions.for_pattern(triple);
+        if let Some(name) = name
+            && found.is_empty()
+            && !self.definitions.named.contains_key(&name)
+        {
+            self.undefined.insert(name);
+        }
         Some(found)
     }
 }
 
-/// Unifies a rule's head with a triple pattern, and leaves it an output for each variable of that.
+/// Unifies a definition's head with a triple pattern, and leaves the branch an output for each variable of the pattern.
 fn instantiate(branch: &mut Branch, terms: &[TermPattern; 3]) -> Outcome {
     let mut kept = Vec::new();
     for (place, term) in terms.iter().enumerate() {
@@ -231,7 +244,12 @@ fn instantiate(branch: &mut Branch, terms: &[TermPattern; 3]) -> Outcome {
     Ok(())
 }
 
-fn described(branch: &Branch, variables: &[Variable]) -> String {
-    let values = variables.iter().zip(&branch.outputs).map(|(variable, term)| format!("{variable} = {term}"));
-    chain!([branch.to_string()], values).filter(|part| !part.is_empty()).join(", ")
+fn pruned(branch: &Branch, contradiction: &Contradiction, show: Notation<'_>) -> String {
+    format!("pruned {}: {}", branch.label(), show.contradiction(contradiction))
+}
+
+fn described(branch: &Branch, variables: &[Variable], show: Notation<'_>) -> String {
+    let values =
+        variables.iter().zip(&branch.outputs).map(|(variable, term)| format!("{variable} = {}", show.term(term)));
+    chain!([show.body(branch)], values).filter(|part| !part.is_empty()).join(", ")
 }

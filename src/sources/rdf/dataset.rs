@@ -22,8 +22,14 @@ pub enum Dataset {
 
 pub struct RemoteDataset {
     pub endpoint: Location,
-    /// Each graph to ask for, with whether it is named.
-    pub graphs: Vec<(bool, String)>,
+    pub graphs: Vec<GraphIri>,
+}
+
+/// A `FROM` or `FROM NAMED` clause of a query that another engine will run.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct GraphIri {
+    pub iri: String,
+    pub is_named: bool,
 }
 
 impl Dataset {
@@ -31,7 +37,7 @@ impl Dataset {
     pub fn remote(resolver: &Resolver, endpoint: &str, parts: &[DatasetPart]) -> Result<Self> {
         let graphs = parts.iter().map(|part| match part.source {
             DatasetSource::Iri(iri) => match NamedNodeRef::new(iri) {
-                Ok(_) => Ok((part.named, iri.to_owned())),
+                Ok(_) => Ok(GraphIri { iri: iri.to_owned(), is_named: part.named }),
                 Err(cause) => bail!(Code::Sparql, "`{iri}` cannot name a graph at {endpoint}: {cause}"),
             },
             DatasetSource::Quads(_) => bail!(Code::Sparql, "a constructed graph cannot be sent to {endpoint}"),

@@ -19,7 +19,7 @@ use hashbrown::HashTable;
 use oxrdf::{BlankNode, NamedNode, Quad};
 use rustc_hash::{FxHashMap, FxHasher};
 
-pub use self::dataset::{Dataset, LocalDataset, Member, RemoteDataset};
+pub use self::dataset::{Dataset, GraphIri, LocalDataset, Member, RemoteDataset};
 pub use self::dictionary::{Dictionary, Id, Key, UNBOUND};
 pub use self::graph::{Matches, MergedGraph, Triple};
 pub use self::load::{open, syntax_error};

@@ -1,4 +1,4 @@
-//! The syntax tree of a file of mapping rules.
+//! The syntax tree of an alignment.
 
 use crate::error::Span;
 use crate::model::Text;
@@ -8,18 +8,18 @@ pub use crate::syntax::sparql::ast::{Constant, Iri, Query};
 pub enum Statement {
     Prefix(Text, Iri),
     Function(Function),
-    Rule(Rule),
+    Correspondence(Correspondence),
     Construct(Box<Query>, Span),
 }
 
 pub struct Function {
-    pub name: Name,
-    pub parameters: Vec<Name>,
+    pub name: BareName,
+    pub parameters: Vec<BareName>,
     /// An IRI with parameters in braces.
     pub template: Iri,
 }
 
-pub struct Rule {
+pub struct Correspondence {
     pub head: Atom,
     /// A union of conjunctions.
     pub alternatives: Vec<Vec<Goal>>,
@@ -38,12 +38,13 @@ pub struct Atom {
 }
 
 pub enum Term {
-    Variable(Name),
+    Variable(BareName),
     Constant(Constant),
-    Call(Name, Vec<Term>),
+    Call(BareName, Vec<Term>),
 }
 
-pub struct Name {
+/// The name of a variable or of a function, which has no prefix.
+pub struct BareName {
     pub text: Text,
     pub span: Span,
 }

@@ -1,4 +1,4 @@
-//! The tokens of mapping rules. A CONSTRUCT query is one token, which the SPARQL parser reads.
+//! The tokens of an alignment. A CONSTRUCT query is one token, which the SPARQL parser reads.
 
 use logos::{Lexer, Logos};
 

@@ -1,4 +1,4 @@
-//! The rules that map one ontology to another. All offsets are into the whole text.
+//! Alignments, which define one ontology in the terms of another. All offsets are into the whole text.
 
 pub mod ast;
 mod lexer;

@@ -1,4 +1,4 @@
-//! Rules whose bodies have been unfolded down to the data, indexed by the term that they define.
+//! Correspondences whose bodies have been unfolded down to the data, indexed by the term that they define.
 
 use indexmap::IndexMap;
 use oxrdf::NamedNode;
@@ -10,14 +10,14 @@ use super::algebra::each_pattern;
 use super::branch::Branch;
 use super::term::{Term, Triple};
 
-/// A term of an ontology.
+/// A class or a property, by its IRI.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Name {
+pub enum OntologyTerm {
     Class(String),
     Property(String),
 }
 
-impl Name {
+impl OntologyTerm {
     fn new(predicate: Option<&str>, object: Option<&str>) -> Option<Self> {
         match predicate? {
             predicate if predicate == rdf::TYPE.as_str() => Some(Self::Class(object?.to_owned())),
@@ -36,7 +36,7 @@ impl Name {
         Self::new(Some(predicate.as_str()), object)
     }
 
-    /// All that a pattern mentions.
+    /// All terms that a pattern mentions.
     pub fn all_in(pattern: &GraphPattern) -> Vec<Self> {
         let mut names = Vec::new();
         each_pattern(&mut pattern.clone(), &mut |pattern| match pattern {
@@ -71,20 +71,20 @@ fn links(path: &PropertyPathExpression) -> Vec<&NamedNode> {
 
 /// Each branch's outputs are the subject, predicate and object that it derives.
 #[derive(Default)]
-pub struct Rules {
-    pub named: IndexMap<Name, Vec<Branch>>,
-    /// Those whose predicate or class comes from the data.
+pub struct Definitions {
+    pub named: IndexMap<OntologyTerm, Vec<Branch>>,
+    /// The branches whose predicate or class comes from the data.
     pub unnamed: Vec<Branch>,
 }
 
-impl Rules {
+impl Definitions {
     /// The branches that may derive a triple that a query asks for.
     pub fn for_pattern(&self, triple: &TriplePattern) -> Vec<&Branch> {
         let is_about_classes = matches!(triple.predicate, NamedNodePattern::NamedNode(_));
-        let named: Vec<_> = match Name::of_pattern(triple) {
+        let named: Vec<_> = match OntologyTerm::of_pattern(triple) {
             Some(name) => self.named.get(&name).into_iter().flatten().collect(),
             None => {
-                let is_wanted = |name: &Name| !is_about_classes || matches!(name, Name::Class(_));
+                let is_wanted = |name: &OntologyTerm| !is_about_classes || matches!(name, OntologyTerm::Class(_));
                 self.named.iter().filter(|(name, _)| is_wanted(name)).flat_map(|(_, branches)| branches).collect()
             }
         };
@@ -96,7 +96,7 @@ impl Rules {
     }
 
     pub fn defines_any_in(&self, pattern: &GraphPattern) -> bool {
-        Name::all_in(pattern).iter().any(|name| self.named.contains_key(name))
+        OntologyTerm::all_in(pattern).iter().any(|name| self.named.contains_key(name))
     }
 }
 
