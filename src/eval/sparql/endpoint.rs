@@ -32,6 +32,7 @@ struct Batch {
 #[derive(Default)]
 pub struct EndpointAnswers {
     by_query: FxHashMap<(Location, String), Arc<[Solution]>>,
+    /// How many solutions `by_query` holds, and one more for each query.
     size: usize,
     /// For each batch, its queries as they would be sent alone, and as branches of the batch.
     postponed: IndexMap<Batch, IndexMap<String, String>>,
@@ -40,7 +41,8 @@ pub struct EndpointAnswers {
 }
 
 impl EndpointAnswers {
-    /// The solutions of a clause. If they are not at hand and `may_postpone`, nothing, and the question is noted.
+    /// The solutions of a clause. If they are not at hand and `may_postpone`, gives nothing, and keeps the query for
+    /// [`fetch_postponed`](Self::fetch_postponed).
     pub fn solutions(
         &mut self,
         plan: &ClausePlan,
@@ -49,7 +51,9 @@ impl EndpointAnswers {
         outer: &[impl AsRef<[Term]>],
         may_postpone: bool,
     ) -> Result<Option<Arc<[Solution]>>> {
-        plan.extension.map(not_for_endpoints).map_or(Ok(()), Err)?;
+        if let Some(span) = plan.extension {
+            return Err(not_for_endpoints(span));
+        }
         let writer = QueryWriter::new(plan.outer.iter().map(Text::as_str).zip(outer.iter().map(AsRef::as_ref)))?;
         let base: String = plan.program.base.iter().map(|base| format!("BASE <{base}> ")).collect();
         let request = (dataset.endpoint.clone(), format!("{base}{}", writer.clause(&plan.algebra, &dataset.graphs)));
@@ -68,7 +72,8 @@ impl EndpointAnswers {
         let columns = plan.bound.iter().map(Text::as_str).collect_vec();
         let solutions: Arc<[Solution]> = ask(resolver, &request.0, &request.1, &columns)?.into();
         if self.size > REMEMBERED_SOLUTIONS {
-            (self.by_query, self.size) = Default::default();
+            self.by_query = FxHashMap::default();
+            self.size = 0;
         }
         self.remember(request, Arc::clone(&solutions));
         Ok(Some(solutions))
@@ -89,18 +94,19 @@ impl EndpointAnswers {
         !self.has_batch_failed && self.size <= REMEMBERED_SOLUTIONS
     }
 
-    /// Fetches the answers to the questions noted, and tells whether there were any.
+    /// Fetches the answers to the postponed queries, and tells whether any were postponed.
     pub fn fetch_postponed(&mut self, resolver: &Resolver) -> bool {
         let postponed = std::mem::take(&mut self.postponed);
         for (batch, queries) in &postponed {
             for chunk in queries.iter().collect_vec().chunks(CLAUSES_IN_A_REQUEST) {
-                // Asked alone, each will be answered or will fail with its own error.
+                // Sent alone, each query will be answered or will fail with its own error.
                 self.has_batch_failed = self.has_batch_failed || self.fetch(resolver, batch, chunk).is_none();
             }
         }
         !postponed.is_empty()
     }
 
+    /// Sends queries as one batch and remembers the answer to each. Gives nothing if the batch fails in any way.
     fn fetch(&mut self, resolver: &Resolver, batch: &Batch, queries: &[(&String, &String)]) -> Option<()> {
         let query = format!("{}{}", batch.base, batch.frame.around(queries.iter().map(|(_, branch)| branch.as_str())));
         let columns = batch.columns.iter().map(Text::as_str).chain([BRANCH]).collect_vec();

@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::machine::{Ids, Machine, NOTHING, Row, Session, Stop};
-use super::value::{SortKey, Value};
+use super::value::{ExpressionTerm, SortKey};
 use crate::error::Result;
 use crate::model::atomic::{Arithmetic, Atomic, Timezone, arithmetic};
 use crate::model::{Item, Sequence, term};
@@ -21,7 +21,7 @@ impl<'a> Machine<'a> {
         tuple: &[Slot],
         pattern: &[Operator],
         row: &[Id],
-    ) -> Result<Option<Value<'a>>> {
+    ) -> Result<Option<ExpressionTerm<'a>>> {
         let mut tuples = IndexSet::<Ids, FxBuildHasher>::default();
         let outcome = self.run(pattern, &mut Row::from_slice(row), &mut |row| {
             tuples.insert(tuple.iter().map(|slot| row[*slot]).collect());
@@ -35,17 +35,17 @@ impl<'a> Machine<'a> {
         let fold = |operator, start: i64| {
             values.iter().try_fold(Atomic::from(start), |total, value| apply(operator, &total, &value.number()?))
         };
-        let key = |value: &&Value<'a>| SortKey::new(Some((*value).clone()));
+        let key = |value: &&ExpressionTerm<'a>| SortKey::new(Some((*value).clone()));
         Ok(match function {
-            SetFunction::Count => Some(Value::Computed(values.len().into())),
+            SetFunction::Count => Some(ExpressionTerm::Computed(values.len().into())),
             SetFunction::Min => values.iter().min_by_key(key).cloned(),
             SetFunction::Max => values.iter().max_by_key(key).cloned(),
-            SetFunction::Times => fold(Arithmetic::Multiply, 1).map(Value::Computed),
+            SetFunction::Times => fold(Arithmetic::Multiply, 1).map(ExpressionTerm::Computed),
             SetFunction::Avg if !values.is_empty() => {
                 let sum = fold(Arithmetic::Add, 0);
-                sum.and_then(|sum| apply(Arithmetic::Divide, &sum, &values.len().into())).map(Value::Computed)
+                sum.and_then(|sum| apply(Arithmetic::Divide, &sum, &values.len().into())).map(ExpressionTerm::Computed)
             }
-            SetFunction::Sum | SetFunction::Avg => fold(Arithmetic::Add, 0).map(Value::Computed),
+            SetFunction::Sum | SetFunction::Avg => fold(Arithmetic::Add, 0).map(ExpressionTerm::Computed),
         })
     }
 
@@ -67,12 +67,12 @@ impl<'a> Machine<'a> {
     }
 
     /// An error, or a result that is not one item, is a type error.
-    pub fn xpath_call<'e>(&self, callee: &Callee, arguments: &[Value]) -> Option<Value<'e>> {
+    pub fn xpath_call<'e>(&self, callee: &Callee, arguments: &[ExpressionTerm]) -> Option<ExpressionTerm<'e>> {
         let sources =
             self.session.xpath_sources.get_or_init(|| Box::new(Sources::new(self.environment.resolver.clone())));
         let mut arguments: Vec<Sequence> =
             arguments.iter().map(|value| Item::from(value.clone().into_term()).into()).collect();
         let result = crate::eval::call_alone(callee, &mut arguments, sources).ok()?;
-        term::from_item(result.as_single()?).ok().map(Value::Owned)
+        term::from_item(result.as_single()?).ok().map(ExpressionTerm::Owned)
     }
 }

@@ -10,7 +10,7 @@ use sha2::Digest;
 use spargebra::algebra::Function;
 
 use super::machine::Machine;
-use super::value::{Value, operand_type};
+use super::value::{ExpressionTerm, operand_type};
 use crate::functions::Pattern;
 use crate::model::atomic::{Atomic, AtomicType, Rounding};
 use crate::model::term::{atomic_type, datatype};
@@ -18,7 +18,7 @@ use crate::model::term::{atomic_type, datatype};
 const RESERVED_IN_URI: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
 impl Machine<'_> {
-    pub fn call<'e>(&self, function: &Function, arguments: &[Value<'e>]) -> Option<Value<'e>> {
+    pub fn call<'e>(&self, function: &Function, arguments: &[ExpressionTerm<'e>]) -> Option<ExpressionTerm<'e>> {
         use Function::*;
         match (function, arguments) {
             (IsIri, [term]) => Some(term.as_term().is_some_and(|term| term.is_named_node()).into()),
@@ -26,28 +26,34 @@ impl Machine<'_> {
             (IsLiteral, [term]) => Some(term.is_literal().into()),
             (IsNumeric, [term]) => Some(term.number().is_some().into()),
             (Str, [term]) => Some(match term.clone().into_text()? {
-                Cow::Borrowed(text) => Value::Borrowed(LiteralRef::new_simple_literal(text).into()),
-                Cow::Owned(text) => Value::from_string(text, None),
+                Cow::Borrowed(text) => ExpressionTerm::Borrowed(LiteralRef::new_simple_literal(text).into()),
+                Cow::Owned(text) => ExpressionTerm::from_string(text, None),
             }),
             (Lang, [term]) if term.is_literal() => {
-                Some(Value::from_string(term.as_literal().and_then(LiteralRef::language).unwrap_or(""), None))
+                Some(ExpressionTerm::from_string(term.as_literal().and_then(LiteralRef::language).unwrap_or(""), None))
             }
-            (Datatype, [Value::Computed(value)]) => Some(Value::Owned(datatype(value.type_of()).into())),
-            (Datatype, [term]) => Some(Value::Owned(term.as_literal()?.datatype().into())),
-            (Iri | BNode | StrDt | StrLang | Uuid | StrUuid, _) => self.new_term(function, arguments).map(Value::Owned),
+            (Datatype, [ExpressionTerm::Computed(value)]) => {
+                Some(ExpressionTerm::Owned(datatype(value.type_of()).into()))
+            }
+            (Datatype, [term]) => Some(ExpressionTerm::Owned(term.as_literal()?.datatype().into())),
+            (Iri | BNode | StrDt | StrLang | Uuid | StrUuid, _) => {
+                self.new_term(function, arguments).map(ExpressionTerm::Owned)
+            }
             (Regex, [text, pattern, flags @ ..]) => {
-                regex(pattern, flags)?.is_match(text.string()?.0).ok().map(Value::from)
+                regex(pattern, flags)?.is_match(text.string()?.0).ok().map(ExpressionTerm::from)
             }
             (Replace, [text, pattern, replacement, flags @ ..]) => {
                 let (text, language) = text.string()?;
                 let replaced = regex(pattern, flags)?.replace(text, replacement.simple_string()?).ok()?;
-                Some(Value::from_string(replaced.as_deref().unwrap_or(text), language))
+                Some(ExpressionTerm::from_string(replaced.as_deref().unwrap_or(text), language))
             }
-            (Rand, []) => Some(Value::Computed(fastrand::f64().into())),
-            (Abs | Ceil | Floor | Round, [number]) => numeric(function, &number.number()?).map(Value::Computed),
+            (Rand, []) => Some(ExpressionTerm::Computed(fastrand::f64().into())),
+            (Abs | Ceil | Floor | Round, [number]) => {
+                numeric(function, &number.number()?).map(ExpressionTerm::Computed)
+            }
             (Now, []) => {
                 let now = self.environment.run.clock.now().to_rfc3339_opts(chrono::SecondsFormat::Millis, true);
-                Atomic::parse(&now, AtomicType::DateTime).ok().map(Value::Computed)
+                Atomic::parse(&now, AtomicType::DateTime).ok().map(ExpressionTerm::Computed)
             }
             (Year | Month | Day | Hours | Minutes | Seconds | Timezone | Tz, [date]) => {
                 date_part(function, &date.atomic()?)
@@ -64,7 +70,7 @@ impl Machine<'_> {
         }
     }
 
-    fn new_term(&self, function: &Function, arguments: &[Value]) -> Option<Term> {
+    fn new_term(&self, function: &Function, arguments: &[ExpressionTerm]) -> Option<Term> {
         let fresh = || self.environment.sources.fresh_blank_node().into();
         Some(match (function, arguments) {
             (Function::Iri, [term]) => match (term.as_term()?, &self.session.program.base) {
@@ -93,17 +99,21 @@ impl Machine<'_> {
 }
 
 /// The functions whose first argument is a string literal.
-fn on_string<'e>(function: &Function, (text, language): (&str, Option<&str>), rest: &[Value]) -> Option<Value<'e>> {
-    let like_first = |result: &str| Value::from_string(result, language);
-    let not_found = || Value::from_string("", None);
+fn on_string<'e>(
+    function: &Function,
+    (text, language): (&str, Option<&str>),
+    rest: &[ExpressionTerm],
+) -> Option<ExpressionTerm<'e>> {
+    let like_first = |result: &str| ExpressionTerm::from_string(result, language);
+    let not_found = || ExpressionTerm::from_string("", None);
     let second =
         || rest.first()?.string().filter(|(_, other)| other.is_none() || *other == language).map(|(text, _)| text);
     Some(match (function, rest) {
-        (Function::StrLen, []) => Value::Computed(text.chars().count().into()),
+        (Function::StrLen, []) => ExpressionTerm::Computed(text.chars().count().into()),
         (Function::UCase, []) => like_first(&text.to_uppercase()),
         (Function::LCase, []) => like_first(&text.to_lowercase()),
         (Function::EncodeForUri, []) => {
-            Value::from_string(utf8_percent_encode(text, RESERVED_IN_URI).to_string(), None)
+            ExpressionTerm::from_string(utf8_percent_encode(text, RESERVED_IN_URI).to_string(), None)
         }
         (Function::Contains, _) => text.contains(second()?).into(),
         (Function::StrStarts, _) => text.starts_with(second()?).into(),
@@ -111,11 +121,11 @@ fn on_string<'e>(function: &Function, (text, language): (&str, Option<&str>), re
         (Function::StrBefore, _) => text.split_once(second()?).map_or_else(not_found, |(before, _)| like_first(before)),
         (Function::StrAfter, _) => text.split_once(second()?).map_or_else(not_found, |(_, after)| like_first(after)),
         (Function::SubStr, [start, length @ ..]) => {
-            let rounded = |number: &Value| numeric(&Function::Round, &number.number()?)?.to_f64();
+            let rounded = |number: &ExpressionTerm| numeric(&Function::Round, &number.number()?)?.to_f64();
             let start = rounded(start)?;
             let end = length.first().map_or(Some(f64::INFINITY), |length| Some(start + rounded(length)?))?;
             let kept = text.chars().zip(1_u64..).filter(|(_, position)| (start..end).contains(&(*position as f64)));
-            Value::from_string(kept.map(|(character, _)| character).collect::<String>(), language)
+            ExpressionTerm::from_string(kept.map(|(character, _)| character).collect::<String>(), language)
         }
         (Function::LangMatches, [range]) if language.is_none() => language_matches(text, range.simple_string()?).into(),
         _ => return None,
@@ -129,15 +139,17 @@ fn language_matches(tag: &str, range: &str) -> bool {
     if range == "*" { !tag.is_empty() } else { tag.split_at_checked(range.len()).is_some_and(is_prefix) }
 }
 
-fn concat<'e>(parts: &[Value]) -> Option<Value<'e>> {
+fn concat<'e>(parts: &[ExpressionTerm]) -> Option<ExpressionTerm<'e>> {
     let mut joined = String::new();
-    let mut common = parts.first().and_then(Value::string).and_then(|(_, language)| language);
+    let mut common = parts.first().and_then(ExpressionTerm::string).and_then(|(_, language)| language);
     for part in parts {
         let (text, language) = part.string()?;
         joined.push_str(text);
-        common = common.filter(|_| common == language);
+        if common != language {
+            common = None;
+        }
     }
-    Some(Value::from_string(joined, common))
+    Some(ExpressionTerm::from_string(joined, common))
 }
 
 fn numeric(function: &Function, number: &Atomic) -> Option<Atomic> {
@@ -163,9 +175,9 @@ fn numeric(function: &Function, number: &Atomic) -> Option<Atomic> {
     })
 }
 
-fn date_part<'e>(function: &Function, value: &Atomic) -> Option<Value<'e>> {
+fn date_part<'e>(function: &Function, value: &Atomic) -> Option<ExpressionTerm<'e>> {
     let Atomic::DateTime(date, kind) = value else { return None };
-    Some(Value::Computed(match function {
+    Some(ExpressionTerm::Computed(match function {
         Function::Year if kind.has_year() => i64::from(date.year).into(),
         Function::Month if kind.has_month() => i64::from(date.month).into(),
         Function::Day if kind.has_day() => i64::from(date.day).into(),
@@ -174,14 +186,17 @@ fn date_part<'e>(function: &Function, value: &Atomic) -> Option<Value<'e>> {
         Function::Seconds if kind.has_time() => date.seconds().into(),
         Function::Timezone => Atomic::Duration(date.timezone?.to_duration(), AtomicType::DayTimeDuration),
         Function::Tz => {
-            return Some(Value::from_string(date.timezone.map(|zone| zone.to_string()).unwrap_or_default(), None));
+            return Some(ExpressionTerm::from_string(
+                date.timezone.map(|zone| zone.to_string()).unwrap_or_default(),
+                None,
+            ));
         }
         _ => return None,
     }))
 }
 
-fn digest<'e, Algorithm: Digest>(text: &Value) -> Option<Value<'e>> {
-    Some(Value::from_string(hex::encode(Algorithm::digest(text.simple_string()?)), None))
+fn digest<'e, Algorithm: Digest>(text: &ExpressionTerm) -> Option<ExpressionTerm<'e>> {
+    Some(ExpressionTerm::from_string(hex::encode(Algorithm::digest(text.simple_string()?)), None))
 }
 
 /// Version 4 of RFC 9562.
@@ -191,7 +206,7 @@ fn random_uuid() -> String {
     [0..8, 8..12, 12..16, 16..20, 20..32].map(|group| &digits[group]).join("-")
 }
 
-fn cast<'e>(term: &Value, target: &NamedNode) -> Option<Value<'e>> {
+fn cast<'e>(term: &ExpressionTerm, target: &NamedNode) -> Option<ExpressionTerm<'e>> {
     let kind = atomic_type(target.as_str())?;
     let source = match term.atomic() {
         Some(value) => value,
@@ -200,11 +215,15 @@ fn cast<'e>(term: &Value, target: &NamedNode) -> Option<Value<'e>> {
     };
     let value = source.cast(kind).ok()?;
     Some(match operand_type(target.as_str()) {
-        Some(_) => Value::Computed(value),
-        None => Value::Owned(Literal::new_typed_literal(value.to_string(), target.clone()).into()),
+        Some(_) => ExpressionTerm::Computed(value),
+        None => ExpressionTerm::Owned(Literal::new_typed_literal(value.to_string(), target.clone()).into()),
     })
 }
 
-fn regex(pattern: &Value, flags: &[Value]) -> Option<Rc<Pattern>> {
-    Pattern::cached(pattern.simple_string()?.into(), flags.first().map_or(Some(""), Value::simple_string)?.into()).ok()
+fn regex(pattern: &ExpressionTerm, flags: &[ExpressionTerm]) -> Option<Rc<Pattern>> {
+    Pattern::cached(
+        pattern.simple_string()?.into(),
+        flags.first().map_or(Some(""), ExpressionTerm::simple_string)?.into(),
+    )
+    .ok()
 }

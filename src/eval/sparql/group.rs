@@ -6,7 +6,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use spargebra::algebra::AggregateFunction;
 
 use super::machine::{Emit, Flow, Ids, Machine, Row};
-use super::value::{SortKey, Value};
+use super::value::{ExpressionTerm, SortKey};
 use crate::error::Result;
 use crate::model::atomic::{Arithmetic, Atomic, Timezone, arithmetic};
 use crate::plan::sparql::program::{Aggregate, Aggregated, Group};
@@ -16,7 +16,8 @@ enum Accumulator<'a> {
     Count(usize),
     /// With the number of addends.
     Sum(Atomic, usize),
-    Chosen(Option<(SortKey<'a>, Value<'a>)>),
+    /// The value that MIN, MAX or SAMPLE would give so far.
+    Chosen(Option<(SortKey<'a>, ExpressionTerm<'a>)>),
     Text(Option<String>),
     /// One value that does not fit spoils a sum or a concatenation.
     Failed,
@@ -34,7 +35,7 @@ impl<'a> Accumulator<'a> {
     }
 
     /// Returns nothing if the value spoils the aggregate.
-    fn add(&mut self, function: &AggregateFunction, value: Option<Value<'a>>) -> Option<()> {
+    fn add(&mut self, function: &AggregateFunction, value: Option<ExpressionTerm<'a>>) -> Option<()> {
         match (self, value) {
             (Self::Count(count), value) => *count += usize::from(value.is_some()),
             (Self::Sum(sum, count), value) => {
@@ -63,15 +64,15 @@ impl<'a> Accumulator<'a> {
         Some(())
     }
 
-    fn finish(self, function: &AggregateFunction) -> Option<Value<'a>> {
+    fn finish(self, function: &AggregateFunction) -> Option<ExpressionTerm<'a>> {
         match self {
-            Self::Count(count) => Some(Value::Computed(count.into())),
+            Self::Count(count) => Some(ExpressionTerm::Computed(count.into())),
             Self::Sum(sum, count @ 1..) if *function == AggregateFunction::Avg => {
-                arithmetic(Arithmetic::Divide, &sum, &count.into(), Timezone::UTC).ok().map(Value::Computed)
+                arithmetic(Arithmetic::Divide, &sum, &count.into(), Timezone::UTC).ok().map(ExpressionTerm::Computed)
             }
-            Self::Sum(sum, _) => Some(Value::Computed(sum)),
+            Self::Sum(sum, _) => Some(ExpressionTerm::Computed(sum)),
             Self::Chosen(chosen) => chosen.map(|(_, value)| value),
-            Self::Text(text) => Some(Value::Owned(Literal::from(text.unwrap_or_default()).into())),
+            Self::Text(text) => Some(ExpressionTerm::Owned(Literal::from(text.unwrap_or_default()).into())),
             Self::Failed => None,
         }
     }
@@ -107,7 +108,9 @@ impl<'a> Machine<'a> {
         for (keys, state) in groups {
             let mut result = Row::from_slice(row);
             result[..outer].copy_from_slice(&state.outer);
-            group.keys.iter().zip(keys).for_each(|(slot, id)| result[*slot] = id);
+            for (slot, id) in group.keys.iter().zip(keys) {
+                result[*slot] = id;
+            }
             for (aggregate, accumulator) in group.aggregates.iter().zip(state.accumulators) {
                 let value = accumulator.finish(&aggregate.function);
                 result[aggregate.result] = value.map_or(Ok(UNBOUND), |value| self.session.id_of_value(value))?;
@@ -117,6 +120,7 @@ impl<'a> Machine<'a> {
         Ok(())
     }
 
+    /// Adds a row to an aggregate. Under DISTINCT, `is_new` tells whether the group sees these values for the first time.
     fn accumulate<'e>(
         &self,
         aggregate: &'e Aggregate,

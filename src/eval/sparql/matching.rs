@@ -5,7 +5,7 @@ use oxrdf::TermRef;
 use rustc_hash::FxBuildHasher;
 
 use super::machine::{Emit, Flow, Ids, Machine, NOTHING, bind};
-use super::value::Value;
+use super::value::ExpressionTerm;
 use crate::model::atomic::{Atomic, Timezone};
 use crate::model::with_stack;
 use crate::plan::sparql::program::{Equivalence, Expression, Link, Path, Slot, Step};
@@ -14,7 +14,7 @@ use crate::sources::rdf::{Id, LocalDataset, Matches, UNBOUND};
 /// A guess at how many nodes a path reaches from one.
 const PATH_FAN_OUT: usize = 32;
 
-/// About as many reads as a processor can wait for at a time.
+/// How many terms are prefetched together: about as many reads as a processor can wait for at a time.
 pub const WARMED_UP_AT_ONCE: usize = 32;
 
 type Nodes = IndexSet<Id, FxBuildHasher>;
@@ -51,6 +51,7 @@ impl<'a> Machine<'a> {
         match probe {
             Probe::Triples(predicate, matches) => {
                 let slots = [step.subject, predicate, step.object];
+                // The next step will probe for the end of the triple that this step finds, so that end is prefetched.
                 let found = if row[step.subject] == UNBOUND { 0 } else { 2 };
                 for chunk in matches.chunks(WARMED_UP_AT_ONCE) {
                     if has_rest && chunk.count() > 1 {
@@ -159,18 +160,23 @@ impl<'a> Machine<'a> {
             }
             Path::Repeat { path, may_skip, may_repeat } => {
                 let mut reached = Nodes::from_iter(may_skip.then_some(start));
-                let (mut from, mut followed, mut found) = (Some(start), reached.len(), Vec::new());
-                while let Some(node) = from {
+                // Breadth first: the nodes of `reached` from this index on have not been followed yet.
+                let mut next = reached.len();
+                let mut found = Vec::new();
+                self.follow(path, start, forward, &mut found);
+                reached.extend(found.drain(..));
+                while *may_repeat && let Some(&node) = reached.get_index(next) {
                     self.follow(path, node, forward, &mut found);
                     reached.extend(found.drain(..));
-                    from = reached.get_index(followed).copied().filter(|_| *may_repeat);
-                    followed += 1;
+                    next += 1;
                 }
                 ends.extend(reached);
             }
         }
     }
 
+    /// Binds a slot to each term of the dataset that may be equivalent to the key. The filter that asked for the
+    /// equivalence still tests each term.
     pub fn candidates(
         &self,
         slot: Slot,
@@ -200,7 +206,7 @@ impl<'a> Machine<'a> {
 
 /// A dataset's numbers, dates and other typed values, sorted by a double that equal values share.
 pub struct ValueIndex {
-    /// Apart, since a value is rounded to a float when it is compared with one.
+    /// Floats are kept apart, since a value is rounded to a float when it is compared with a float.
     floats: Vec<(f64, Id)>,
     others: Vec<(f64, Id)>,
 }
@@ -210,7 +216,8 @@ impl ValueIndex {
         let mut index = Self { floats: Vec::new(), others: Vec::new() };
         for id in dataset.ids() {
             let literal = dataset.term(id).filter(TermRef::is_literal);
-            match literal.and_then(|literal| Value::Borrowed(literal).atomic()).filter(|value| !value.is_nan()) {
+            match literal.and_then(|literal| ExpressionTerm::Borrowed(literal).atomic()).filter(|value| !value.is_nan())
+            {
                 Some(value @ Atomic::Float(_)) => index.floats.push((magnitude(&value), id)),
                 Some(value) => index.others.push((magnitude(&value), id)),
                 None => {}

@@ -95,10 +95,14 @@ impl ClauseCursor {
     }
 }
 
-/// Gives a sink solutions that are kept for later too.
+/// Gives a sink a copy of each solution, since a sink may take the terms.
 pub fn replay(solutions: &[Vec<Option<Term>>], sink: &mut SolutionSink) -> Result<ControlFlow<()>> {
-    let mut outcomes = solutions.iter().map(|solution| sink(&mut solution.clone()));
-    outcomes.find(|outcome| !matches!(outcome, Ok(ControlFlow::Continue(())))).unwrap_or(Ok(ControlFlow::Continue(())))
+    for solution in solutions {
+        if sink(&mut solution.clone())?.is_break() {
+            return Ok(ControlFlow::Break(()));
+        }
+    }
+    Ok(ControlFlow::Continue(()))
 }
 
 #[cfg(test)]

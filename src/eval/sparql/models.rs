@@ -10,7 +10,7 @@ use oxrdf::Term;
 use rustc_hash::FxHashMap;
 
 use super::QueryRun;
-use super::value::{SortKey, Value};
+use super::value::{ExpressionTerm, SortKey};
 use crate::error::{Code, Result, error};
 use crate::plan::sparql::QueryPlan;
 use crate::plan::sparql::shape::SelectParts;
@@ -25,10 +25,10 @@ pub trait Models: Send + Sync {
     /// Whether an answer counts if one model gives it, or only if all do.
     fn one_suffices(&self) -> bool;
 
-    /// Whether a query may read a triple that only some of them have.
+    /// Whether a query may read a triple that only some of the models have.
     fn differ_for(&self, query: &QueryPlan) -> Result<bool>;
 
-    /// Visits those that a query can tell apart.
+    /// Visits the models that a query can tell apart.
     fn each(
         &self,
         query: &QueryPlan,
@@ -55,7 +55,7 @@ impl dyn Models {
 }
 
 impl QueryRun<'_> {
-    /// Nothing unless they differ on what the query reads.
+    /// The stable models of the dataset, if they differ in what the query reads.
     pub(super) fn models(&self) -> Result<Option<&dyn Models>> {
         let Dataset::Local(dataset) = &self.dataset else { return Ok(None) };
         let Some(models) = <dyn Models>::of(dataset) else { return Ok(None) };
@@ -71,14 +71,17 @@ impl QueryRun<'_> {
         Ok(Some(models))
     }
 
-    /// Each answer as often as all models give it, or as any one does, with what came with it the first time.
+    /// Each answer as often as all models give it, or under [`Models::one_suffices`] as often as any model does.
+    ///
+    /// `answers` gives pairs. Only the `T`s are compared, and an answer keeps the `U` that it first came with.
     pub(super) fn across<T: Clone + Eq + Hash, U>(
         &self,
         models: &dyn Models,
         answers: impl Fn(&Self) -> Result<Vec<(T, U)>>,
     ) -> Result<Vec<(T, U)>> {
         // The nth time that a model gives an answer is an answer of its own.
-        let (mut support, mut count) = (IndexMap::<(T, usize), (U, usize)>::new(), 0);
+        let mut support = IndexMap::<(T, usize), (U, usize)>::new();
+        let mut count = 0;
         models.each(self.plan, &self.environment.run.cancellation, &mut |dataset| {
             let mut repeats = FxHashMap::<T, usize>::default();
             for (answer, more) in
@@ -94,7 +97,7 @@ impl QueryRun<'_> {
         Ok(support.into_iter().map(|((answer, _), (more, _))| (answer, more)).collect())
     }
 
-    /// They are put in order and sliced only once it is known which count.
+    /// The solutions that the models agree on. They are sorted and sliced only once it is known which solutions count.
     pub(super) fn solutions_across(&self, models: &dyn Models) -> Result<Vec<Solution>> {
         let parts = SelectParts::of(&self.plan.clause.algebra);
         let plan = models.with_sort_keys(self.plan);
@@ -104,7 +107,7 @@ impl QueryRun<'_> {
                 let (columns, keys) = solution.split_at(parts.variables.len());
                 found.push((
                     columns.to_vec(),
-                    keys.iter().map(|key| SortKey::new(key.clone().map(Value::Owned))).collect_vec(),
+                    keys.iter().map(|key| SortKey::new(key.clone().map(ExpressionTerm::Owned))).collect_vec(),
                 ));
                 Ok(())
             })?;

@@ -83,8 +83,10 @@ impl<'a> QueryRun<'a> {
 
     /// The result of a CONSTRUCT, which may repeat triples, or of a DESCRIBE.
     pub fn triples(&self, sink: &mut TripleSink) -> Result<()> {
-        // Where solutions are sliced, it is they that the models must agree on.
-        if let Some(models) = self.models()?.filter(|_| !SelectParts::of(&self.plan.clause.algebra).is_sliced()) {
+        // Under LIMIT or OFFSET, the models must agree on the solutions rather than on the triples.
+        if let Some(models) = self.models()?
+            && !SelectParts::of(&self.plan.clause.algebra).is_sliced()
+        {
             let quads = self.across(models, |run| Ok(run.quads()?.into_iter().map(|quad| (quad, ())).collect()))?;
             return quads.into_iter().try_for_each(|(quad, ())| sink(Arc::unwrap_or_clone(quad).into()));
         }
@@ -100,10 +102,11 @@ impl<'a> QueryRun<'a> {
 
     /// Triples with an unbound variable or a term out of place are left out, as SPARQL has it.
     fn construct(&self, template: &[TriplePattern], sink: &mut TripleSink) -> Result<()> {
-        let (mut fresh, mut has_warned) = (FxHashMap::<&BlankNode, Term>::default(), false);
+        let mut fresh = FxHashMap::<&BlankNode, Term>::default();
+        let mut has_warned = false;
         self.each_solution(|solution| {
             fresh.clear();
-            if let Some(text) = invalid_iri(self.plan, |column| solution[column].clone()).filter(|_| !has_warned) {
+            if !has_warned && let Some(text) = invalid_iri(self.plan, |column| solution[column].clone()) {
                 has_warned = true;
                 self.environment.run.warnings.add(format!("triples with an invalid IRI were left out, such as {text}"));
             }
@@ -130,9 +133,10 @@ impl<'a> QueryRun<'a> {
         })
     }
 
-    /// The template's triples, and those of `about` whose subjects are the blank nodes that they lead to.
+    /// A rewritten DESCRIBE: the template's triples, and for each blank node that a triple leads to, the triples of
+    /// `about` with that subject.
     fn construct_and_follow(&self, template: &[TriplePattern], about: &QueryPlan, sink: &mut TripleSink) -> Result<()> {
-        let (mut reached, mut described) = (IndexSet::new(), 0);
+        let mut reached = IndexSet::new();
         let blank = |triple: &Triple| Some(triple.object.clone()).filter(Term::is_blank_node);
         self.construct(template, &mut |triple| {
             reached.extend(blank(&triple));
@@ -144,6 +148,7 @@ impl<'a> QueryRun<'a> {
         let quads = QueryRun { plan: about, dataset: self.dataset.clone(), ..*self }.quads()?.into_iter();
         let triples = quads.map(|quad| Triple::from(Arc::unwrap_or_clone(quad)));
         let mut by_subject = triples.into_group_map_by(|triple| Term::from(triple.subject.clone()));
+        let mut described = 0;
         while let Some(node) = reached.get_index(described) {
             for triple in by_subject.remove(node).unwrap_or_default() {
                 reached.extend(blank(&triple));
@@ -173,7 +178,9 @@ impl<'a> QueryRun<'a> {
                 if object.is_blank_node() {
                     resources.insert(ids[2]);
                 }
-                Triple::from_terms(subject, predicate, object).map_or(Ok(()), &mut *sink)?;
+                if let Ok(triple) = Triple::from_terms(subject, predicate, object) {
+                    sink(triple)?;
+                }
             }
             described += 1;
         }
@@ -201,7 +208,7 @@ pub fn invalid_iri(query: &QueryPlan, column: impl Fn(usize) -> Option<Term>) ->
     query.computed_iris.iter().filter(|(_, iri)| column(*iri).is_none()).find_map(|(text, _)| column(*text))
 }
 
-/// The one blank node that a template's `node` stands for in a solution, however often that is found.
+/// The one blank node that a template's `node` stands for in a solution, however often the solution is found.
 pub fn skolem_node(query: &QueryPlan, node: &BlankNode, solution: &[Option<Term>]) -> BlankNode {
     let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
     (&query.location, query.span, node.as_str(), solution).hash(&mut hasher);

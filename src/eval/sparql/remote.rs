@@ -23,7 +23,9 @@ const BATCH_SIZE: usize = 200;
 
 pub type Solution = Vec<Option<Term>>;
 
-/// The answer is read to its end at once, so that the server does not wait on what is done with it.
+/// Sends a SELECT, and gives these columns of its solutions.
+///
+/// The answer is read to its end at once, so that the server does not wait on what is done with the solutions.
 pub fn ask(resolver: &Resolver, endpoint: &Location, query: &str, columns: &[&str]) -> Result<Vec<Solution>> {
     let unusable =
         |cause: &dyn std::fmt::Display| error!(Code::Sparql, "{endpoint} did not answer with SPARQL results: {cause}");
@@ -71,6 +73,7 @@ impl Machine<'_> {
         answer.map_or(Ok(()), |rows| rows.join(&columns, row, emit))
     }
 
+    /// Runs the pattern before a SERVICE, and holds its rows back until the service has been asked about many at once.
     pub fn prefetch(&self, pattern: &[Operator], service: usize, row: &mut [Id], emit: &mut Emit) -> Flow {
         let mut batch = Vec::new();
         let mut flush = |batch: &mut Vec<Row>| {
@@ -107,6 +110,8 @@ impl Machine<'_> {
     }
 
     /// Sends one query, and shares its solutions out among the questions.
+    ///
+    /// `constants` are the service's name and the outer variables, and `known` the columns of the keys that are bound.
     fn request(
         &self,
         service: &Service,

@@ -12,7 +12,7 @@ use crate::plan::sparql::program::Select;
 use crate::sources::rdf::{Id, UNBOUND};
 
 impl Machine<'_> {
-    /// Passes on the columns of each solution. `row` is not fit for further use.
+    /// Passes on the columns of each solution. Afterwards `row` may still hold the bindings of a solution.
     pub fn select(&self, select: &Select, row: &mut [Id], sink: &mut dyn FnMut(&[Id]) -> Flow) -> Flow {
         let (mut to_skip, mut to_take) = (select.offset, select.limit.unwrap_or(usize::MAX));
         if to_take == 0 {
@@ -42,9 +42,13 @@ impl Machine<'_> {
 
     /// Solutions that tie keep the order in which they were found.
     fn sorted(&self, select: &Select, row: &mut [Id], sink: &mut dyn FnMut(&[Id]) -> Flow) -> Flow {
+        // The projected columns and the sort keys of all solutions, one solution after another.
         let mut cells = Row::new();
         let mut keys = SmallVec::<[SortKey; 8]>::new();
-        let (dataset, mut waiting, row_width) = (&self.session.dataset, SmallVec::<[Id; 128]>::new(), row.len().max(1));
+        let dataset = &self.session.dataset;
+        let row_width = row.len().max(1);
+        // Rows wait here until there are enough to prefetch their terms together.
+        let mut waiting = SmallVec::<[Id; 128]>::new();
         let mut take_keys = |rows: &[Id]| -> Flow {
             let columns = || rows.chunks(row_width).flat_map(|row| select.columns.iter().map(|slot| row[*slot]));
             dataset.warm_up(columns());
@@ -73,8 +77,9 @@ impl Machine<'_> {
             orderings.chain([a.cmp(b)]).find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
         };
         let mut numbers: SmallVec<[usize; 16]> = (0..keys.len() / depth).collect();
-        let wanted = select.limit.filter(|_| !select.distinct).map(|limit| limit.saturating_add(select.offset));
-        if let Some(wanted) = wanted.filter(|wanted| *wanted < numbers.len()) {
+        // Under DISTINCT, it is not known how many solutions it takes to reach the limit.
+        let wanted = select.limit.unwrap_or(usize::MAX).saturating_add(select.offset);
+        if !select.distinct && wanted < numbers.len() {
             numbers.select_nth_unstable_by(wanted, compare);
             numbers.truncate(wanted);
         }

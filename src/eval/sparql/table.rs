@@ -18,7 +18,7 @@ pub struct Rows {
     width: usize,
     count: usize,
     cells: Vec<Id>,
-    /// Each is built when its column is first joined on.
+    /// A column's index is built when the column is first joined on.
     indexes: Vec<OnceLock<ColumnIndex>>,
 }
 
@@ -38,6 +38,7 @@ impl Rows {
 
     /// Passes on `row` joined with each compatible row.
     pub fn join(&self, columns: &[Slot], row: &mut [Id], emit: &mut Emit) -> Flow {
+        // The most selective column gives the candidates. A row in which that column is unbound is compatible too.
         let bound = columns.iter().enumerate().filter(|(_, slot)| self.count > FEW_ROWS && row[**slot] != UNBOUND);
         let lists = bound.map(|(column, slot)| [row[*slot], UNBOUND].map(|id| self.rows_with(column, id)));
         let fewest = lists.min_by_key(|[equal, unbound]| equal.len() + unbound.len());

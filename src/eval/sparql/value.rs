@@ -10,21 +10,23 @@ use crate::model::atomic::{Atomic, AtomicType, Comparer, Comparison, NANOS_PER_H
 use crate::model::collation::Collation;
 use crate::model::term::{atomic_type, datatype};
 
+pub(super) use self::ExpressionTerm as Value;
+
 #[derive(Clone)]
-pub enum Value<'a> {
+pub enum ExpressionTerm<'a> {
     Borrowed(TermRef<'a>),
     Owned(Term),
     /// A boolean, number, date, time or duration.
     Computed(Atomic),
 }
 
-impl From<bool> for Value<'_> {
+impl From<bool> for ExpressionTerm<'_> {
     fn from(value: bool) -> Self {
         Self::Computed(value.into())
     }
 }
 
-impl<'a> Value<'a> {
+impl<'a> ExpressionTerm<'a> {
     pub fn from_string(text: impl Into<String>, language: Option<&str>) -> Self {
         Self::Owned(Term::Literal(match language {
             Some(tag) => Literal::new_language_tagged_literal_unchecked(text, tag),
@@ -191,7 +193,7 @@ pub enum SortKey<'a> {
 
 impl<'a> SortKey<'a> {
     #[inline]
-    pub fn new(value: Option<Value<'a>>) -> Self {
+    pub fn new(value: Option<ExpressionTerm<'a>>) -> Self {
         let Some(value) = value else { return Self::Unbound };
         match (value.atomic(), value.as_term()) {
             (Some(Atomic::Boolean(value)), _) => Self::Boolean(value),

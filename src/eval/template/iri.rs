@@ -2,7 +2,7 @@
 
 use oxiri::Iri;
 
-use super::values::Fault;
+use super::values::Violation;
 use crate::model::uri;
 
 /// The bytes that are safe anywhere in the path, query or fragment of an IRI.
@@ -22,16 +22,16 @@ fn is_plain(text: &str) -> bool {
     text.bytes().fold(true, |plain, byte| plain & PLAIN[usize::from(byte)])
 }
 
-/// Why a text is no absolute IRI. The usual kind is recognised without parsing it.
+/// Why a text is no absolute IRI. A plain HTTP IRI is recognised without being parsed.
 #[inline]
-pub fn fault(iri: &str) -> Option<Fault> {
+pub fn violation(iri: &str) -> Option<Violation> {
     let after_scheme = iri.strip_prefix("http://").or_else(|| iri.strip_prefix("https://"));
     let is_usual = after_scheme
         .is_some_and(|rest| is_plain(rest) || rest.split_once('#').is_some_and(|(a, b)| is_plain(a) && is_plain(b)));
     if is_usual || Iri::parse(iri).is_ok() {
         None
     } else {
-        Some(if uri::is_absolute(iri) { Fault::Iri } else { Fault::RelativeIri })
+        Some(if uri::is_absolute(iri) { Violation::Iri } else { Violation::RelativeIri })
     }
 }
 
@@ -77,7 +77,7 @@ mod tests {
 
         #[test]
         fn the_short_cut_agrees_with_the_parser(iri in "https?://[a-c0-9./#:;=%_~ -]{0,12}") {
-            prop_assert_eq!(fault(&iri).is_none(), Iri::parse(iri.as_str()).is_ok());
+            prop_assert_eq!(violation(&iri).is_none(), Iri::parse(iri.as_str()).is_ok());
         }
     }
 }

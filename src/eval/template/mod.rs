@@ -10,7 +10,7 @@ use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, GraphNameRef, NamedOrBlankNodeRef, QuadRef, Term, TermRef};
 
 pub use self::values::Terms;
-use self::values::{Fault, Value};
+use self::values::{TermValue, Violation};
 use super::{Abilities, Evaluator, Notice, Sink};
 use crate::error::{At, Code, Result, Span, bail, error};
 use crate::model::Item;
@@ -31,7 +31,7 @@ pub struct Reject {
     pub terms: Vec<String>,
 }
 
-/// One of the values of a term.
+/// One of the values of a term: the term, and the index of the value among the term's values.
 type Choice = (TermId, usize);
 
 impl Evaluator<'_> {
@@ -42,6 +42,7 @@ impl Evaluator<'_> {
             self.set(*slot, Term::from(BlankNode::new_unchecked(label)));
         }
         let mut terms = self.spare_terms.pop().unwrap_or_default();
+        // The last term, which the template does not have, holds the cells of the list being built.
         terms.reset(template.terms.len() + 1);
         let outcome = template.actions.iter().try_for_each(|action| match action {
             Action::Evaluate(id) => self.evaluate_term(template, *id, &mut terms).at(template.terms[*id].1),
@@ -55,6 +56,7 @@ impl Evaluator<'_> {
         outcome
     }
 
+    /// Emits a triple for each combination of the values of three terms.
     #[inline]
     fn emit_all(
         &mut self,
@@ -86,13 +88,16 @@ impl Evaluator<'_> {
     ) -> Result<()> {
         let mut emit = |graph| match assemble(template, terms, triple, graph) {
             Ok(quad) => sink.quad(quad),
-            Err((culprit, fault)) => self.reject(template, terms, triple.into_iter().chain(graph), culprit, fault),
+            Err((culprit, violation)) => {
+                self.reject(template, terms, triple.into_iter().chain(graph), culprit, violation)
+            }
         };
         match graph {
             None => emit(None),
             Some(graph) => terms.choices(template, graph).try_for_each(|graph| {
+                // Only a mapping has a name for the default graph.
                 let is_default = row_term(template, graph).is_some() && terms.text_of(template, graph) == DEFAULT_GRAPH;
-                emit(Some(graph).filter(|_| !is_default))
+                emit(if is_default { None } else { Some(graph) })
             }),
         }
     }
@@ -112,11 +117,11 @@ impl Evaluator<'_> {
         terms.begin(cells);
         for _ in &members {
             let label = terms.write(|text| self.push_fresh_label(text));
-            terms.add(cells, Value::Blank(label), 0);
+            terms.add(cells, TermValue::Blank(label), 0);
         }
         for iri in [rdf::NIL, rdf::FIRST, rdf::REST] {
             let iri = terms.copy(iri.as_str());
-            terms.add(cells, Value::Iri(iri), 0);
+            terms.add(cells, TermValue::Iri(iri), 0);
         }
         terms.share_first(cells, head);
         let [first, rest] = [1, 2].map(|after_nil| (cells, members.len() + after_nil));
@@ -139,14 +144,17 @@ impl Evaluator<'_> {
         };
         let items = self.evaluate(triples)?;
         for choice in terms.choices(template, graph) {
-            match as_resource(terms.get(template, choice), Fault::LiteralGraph) {
+            match as_resource(terms.get(template, choice), Violation::LiteralGraph) {
                 Ok(name) => TriplesOnly { sink, graph: name.into() }.items(items.clone()).at(triples.span)?,
-                Err(fault) => items.iter().try_for_each(|_| self.reject(template, terms, [choice], choice, fault))?,
+                Err(violation) => {
+                    items.iter().try_for_each(|_| self.reject(template, terms, [choice], choice, violation))?
+                }
             }
         }
         Ok(())
     }
 
+    /// Reports the triple of the terms `all` as left out, or fails if the run is to stop at an invalid triple.
     #[cold]
     fn reject(
         &mut self,
@@ -154,30 +162,36 @@ impl Evaluator<'_> {
         terms: &Terms,
         all: impl IntoIterator<Item = Choice>,
         culprit: Choice,
-        fault: Fault,
+        violation: Violation,
     ) -> Result<()> {
         let (reason, place) = match row_term(template, culprit) {
-            Some(mapped) => (format!("{fault}, for {}", mapped.origin), self.row_key(mapped)),
-            None => (fault.to_string(), self.place_in_input(template, terms, culprit)),
+            Some(mapped) => (format!("{violation}, for {}", mapped.origin), self.row_key(mapped)),
+            None => (violation.to_string(), self.place_in_input(template, terms, culprit)),
         };
         let value = terms.text_of(template, culprit).to_owned();
         let span = template.terms.get(culprit.0).map(|(_, span)| *span).unwrap_or_default();
         if self.run.inputs.on_invalid == OnInvalid::Error {
             let error = error!(Code::InvalidTriple, "{} is {reason}", quoted(&value)).at(span);
-            return Err(place.into_iter().fold(error, |error, place| error.within(place)));
+            return Err(match place {
+                Some(place) => error.within(place),
+                None => error,
+            });
         }
         let terms = all.into_iter().map(|choice| terms.display(template, choice)).collect();
         self.notify(Notice::Reject(Box::new(Reject { span, reason, value, place, terms })))
     }
 }
 
-/// The plan of a term, if it is a mapping's.
+/// The plan of a term, if the term is a mapping's.
 fn row_term(template: &Template, (id, _): Choice) -> Option<&RowTerm> {
     if let (TermPlan::Row(term), _) = template.terms.get(id)? { Some(term) } else { None }
 }
 
 #[inline]
-fn as_resource(term: Result<TermRef<'_>, Fault>, if_literal: Fault) -> Result<NamedOrBlankNodeRef<'_>, Fault> {
+fn as_resource(
+    term: Result<TermRef<'_>, Violation>,
+    if_literal: Violation,
+) -> Result<NamedOrBlankNodeRef<'_>, Violation> {
     match term? {
         TermRef::NamedNode(iri) => Ok(iri.into()),
         TermRef::BlankNode(node) => Ok(node.into()),
@@ -185,32 +199,36 @@ fn as_resource(term: Result<TermRef<'_>, Fault>, if_literal: Fault) -> Result<Na
     }
 }
 
+/// The quad of these values, or else the first value that RDF does not allow in its position.
 #[inline]
 fn assemble<'t>(
     template: &'t Template,
     terms: &'t Terms,
     triple: [Choice; 3],
     graph: Option<Choice>,
-) -> Result<QuadRef<'t>, (Choice, Fault)> {
+) -> Result<QuadRef<'t>, (Choice, Violation)> {
     let [subject, predicate, object] = triple;
-    let resource =
-        |choice, if_literal| as_resource(terms.get(template, choice), if_literal).map_err(|fault| (choice, fault));
+    let resource = |choice, if_literal| {
+        as_resource(terms.get(template, choice), if_literal).map_err(|violation| (choice, violation))
+    };
     Ok(QuadRef {
-        subject: resource(subject, Fault::LiteralSubject)?,
-        predicate: match resource(predicate, Fault::Predicate)? {
+        subject: resource(subject, Violation::LiteralSubject)?,
+        predicate: match resource(predicate, Violation::Predicate)? {
             NamedOrBlankNodeRef::NamedNode(iri) => iri,
-            NamedOrBlankNodeRef::BlankNode(_) => return Err((predicate, Fault::Predicate)),
+            NamedOrBlankNodeRef::BlankNode(_) => return Err((predicate, Violation::Predicate)),
         },
-        object: terms.get(template, object).map_err(|fault| (object, fault))?,
-        graph_name: graph
-            .map_or(Ok(GraphNameRef::DefaultGraph), |graph| resource(graph, Fault::LiteralGraph).map(Into::into))?,
+        object: terms.get(template, object).map_err(|violation| (object, violation))?,
+        graph_name: match graph {
+            Some(graph) => resource(graph, Violation::LiteralGraph)?.into(),
+            None => GraphNameRef::DefaultGraph,
+        },
     })
 }
 
 /// Takes what an expression in place of a triple gives.
 struct TriplesOnly<'s> {
     sink: &'s mut dyn Sink,
-    /// For the triples that name none.
+    /// The graph of the triples that name no graph themselves.
     graph: GraphNameRef<'s>,
 }
 

@@ -8,11 +8,12 @@ use crate::model::item::quoted;
 use crate::model::{Item, Sequence};
 use crate::plan::{Clause, ExprKind, Sql, StateId, Template};
 
-/// A key is usually among the first.
+/// How many columns name a row. Its key is usually among the first columns.
 const COLUMNS_SHOWN: usize = 3;
 
 impl Evaluator<'_> {
-    /// The place of the node that a value is, or else of what its expression names, or else of the current record.
+    /// The first of these places that is known: of the node that the value was made of, of a variable in the
+    /// term's expression, of a running loop's variable, of the focus, or of the current SQL row.
     pub(super) fn place_in_input(&self, template: &Template, terms: &Terms, culprit: Choice) -> Option<String> {
         let mut named = Vec::new();
         if let Some((term, _)) = template.terms.get(culprit.0) {
@@ -26,7 +27,8 @@ impl Evaluator<'_> {
             .or_else(|| self.sql_row(None))
     }
 
-    /// Names the row of the innermost SQL clause, or of the one that binds a variable.
+    /// Names the row of the SQL clause that binds the variable at this index of the stack, or without a variable the row
+    /// of the innermost SQL clause.
     fn sql_row(&self, variable: Option<usize>) -> Option<String> {
         let mut running =
             self.sql_loops.iter().rev().filter_map(|&(state, base)| Some((self.sql_clause(state)?, base)));
@@ -50,7 +52,7 @@ impl Evaluator<'_> {
     }
 }
 
-/// The one that a variable holds, or all of a `row` variable's.
+/// Shows the column that a variable holds, or all columns of a `row` variable.
 fn columns(variable: &str, value: &Sequence) -> Vec<String> {
     let show = |name: &str, text: &str| match text.parse::<i64>() {
         Ok(_) => format!("{name} = {text}"),

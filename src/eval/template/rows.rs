@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::values::{Fault, Terms, Value};
+use super::values::{TermValue, Terms, Violation};
 use super::{OnInvalid, iri};
 use crate::eval::Evaluator;
 use crate::model::atomic::is_valid_lexical;
@@ -19,14 +19,15 @@ impl Evaluator<'_> {
 
     /// Gives nothing if a column is NULL.
     #[inline]
-    pub(super) fn row_term(&self, plan: &RowTerm, terms: &mut Terms) -> Option<Value> {
+    pub(super) fn row_term(&self, plan: &RowTerm, terms: &mut Terms) -> Option<TermValue> {
+        // The natural datatype of the last column, which matters where the term is a single column.
         let mut natural = AtomicType::String;
         for piece in &plan.pieces {
             if let RowPiece::Column(column) = piece {
                 let value = self.column(column)?;
                 match value.datatype.xsd() {
                     Ok(datatype) => natural = datatype,
-                    Err(_) => return Some(Value::Invalid(terms.copy(value.text), Fault::Column)),
+                    Err(_) => return Some(TermValue::Invalid(terms.copy(value.text), Violation::Column)),
                 }
             }
         }
@@ -34,7 +35,7 @@ impl Evaluator<'_> {
         let text = terms
             .write(|buffer| write(buffer, matches!(plan.shape, Shape::SafeIri | Shape::Iri { escapes: true, .. })));
         Some(match &plan.shape {
-            Shape::SafeIri => Value::Iri(text),
+            Shape::SafeIri => TermValue::Iri(text),
             Shape::Iri { escapes, base } => {
                 let whole = match base {
                     Some(base) if !uri::is_absolute(terms.text(text)) => terms.write(|buffer| {
@@ -43,23 +44,27 @@ impl Evaluator<'_> {
                     }),
                     _ => text,
                 };
-                iri::fault(terms.text(whole)).map_or(Value::Iri(whole), |fault| Value::Invalid(text, fault))
+                iri::violation(terms.text(whole))
+                    .map_or(TermValue::Iri(whole), |violation| TermValue::Invalid(text, violation))
             }
             Shape::BlankNode => {
                 let key = Text::from(terms.text(text));
-                Value::Blank(terms.write(|label| term::push_keyed_label(label, "", &key)))
+                TermValue::Blank(terms.write(|label| term::push_keyed_label(label, "", &key)))
             }
-            Shape::Natural if natural == AtomicType::String => Value::Plain(text),
-            Shape::Natural => Value::Typed(text, terms.write(|iri| iri.extend([namespace::XSD, natural.local_name()]))),
-            Shape::Tagged(tag) => Value::Tagged(text, terms.copy(tag)),
-            Shape::Typed(_, Some(AtomicType::String)) => Value::Plain(text),
+            Shape::Natural if natural == AtomicType::String => TermValue::Plain(text),
+            Shape::Natural => {
+                TermValue::Typed(text, terms.write(|iri| iri.extend([namespace::XSD, natural.local_name()])))
+            }
+            Shape::Tagged(tag) => TermValue::Tagged(text, terms.copy(tag)),
+            Shape::Typed(_, Some(AtomicType::String)) => TermValue::Plain(text),
             Shape::Typed(datatype, checked) => {
                 let is_known_valid = plan.pieces.len() == 1 && *checked == Some(natural);
-                match checked.filter(|_| !is_known_valid && self.run.inputs.on_invalid != OnInvalid::Keep) {
-                    Some(kind) if !is_valid_lexical(terms.text(text), kind) => {
-                        Value::Invalid(text, Fault::Lexical(kind))
+                let needs_check = !is_known_valid && self.run.inputs.on_invalid != OnInvalid::Keep;
+                match *checked {
+                    Some(kind) if needs_check && !is_valid_lexical(terms.text(text), kind) => {
+                        TermValue::Invalid(text, Violation::Lexical(kind))
                     }
-                    _ => Value::Typed(text, terms.copy(datatype.as_str())),
+                    _ => TermValue::Typed(text, terms.copy(datatype.as_str())),
                 }
             }
         })

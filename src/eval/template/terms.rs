@@ -7,7 +7,7 @@ use oxrdf::Term;
 use oxrdf::vocab::rdf;
 use smallvec::SmallVec;
 
-use super::values::{Fault, Terms, Value};
+use super::values::{TermValue, Terms, Violation};
 use super::{OnInvalid, iri};
 use crate::error::{Code, Result, bail, error};
 use crate::eval::Evaluator;
@@ -32,7 +32,7 @@ impl Evaluator<'_> {
             }
             TermPlan::Fresh => {
                 let label = terms.write(|text| self.push_fresh_label(text));
-                terms.add(id, Value::Blank(label), 0);
+                terms.add(id, TermValue::Blank(label), 0);
                 Ok(())
             }
             TermPlan::Value(operand) => {
@@ -43,22 +43,21 @@ impl Evaluator<'_> {
             }
             TermPlan::Datatype(operand) => each(terms, id, self.items(operand)?, |terms, item| {
                 let written = item.string_value()?;
-                let expanded =
-                    written.split_once(':').and_then(|(prefix, local)| Some((statics.term_namespace(prefix)?, local)));
-                Ok(
-                    match expanded.filter(|(_, local)| {
-                        !local.starts_with("//") && !matches!(item, Item::Term(value) if value.is_named_node())
-                    }) {
-                        Some((namespace, local)) => terms.prefixed(namespace, local),
-                        None => terms.resolved(&written, statics),
-                    },
-                )
+                // A script may declare a prefix such as `http`, which must not change an IRI.
+                if !matches!(item, Item::Term(value) if value.is_named_node())
+                    && let Some((prefix, local)) = written.split_once(':')
+                    && !local.starts_with("//")
+                    && let Some(namespace) = statics.term_namespace(prefix)
+                {
+                    return Ok(terms.prefixed(namespace, local));
+                }
+                Ok(terms.resolved(&written, statics))
             }),
             TermPlan::Prefixed(Namespace::Sound(namespace), local) => {
                 each(terms, id, self.items(local)?, |terms, item| {
                     let local = item.string_value()?;
                     Ok((!local.is_empty())
-                        .then(|| Value::Iri(terms.write(|buffer| iri::push_prefixed(buffer, namespace, &local)))))
+                        .then(|| TermValue::Iri(terms.write(|buffer| iri::push_prefixed(buffer, namespace, &local)))))
                 })
             }
             TermPlan::Prefixed(Namespace::Fixed(namespace), local) => {
@@ -68,14 +67,15 @@ impl Evaluator<'_> {
                 let (prefixes, locals) = (self.items(prefixes)?, self.items(local)?);
                 prefixes.try_each(|prefix| {
                     let prefix = prefix.string_value()?;
-                    let declared = (prefix.is_empty() || is_ncname(&prefix)).then(|| statics.term_namespace(&prefix));
-                    let namespace = declared.flatten().unwrap_or(&prefix);
+                    let is_prefix = prefix.is_empty() || is_ncname(&prefix);
+                    let declared = if is_prefix { statics.term_namespace(&prefix) } else { None };
+                    let namespace = declared.unwrap_or(&prefix);
                     each(terms, id, locals.clone(), |terms, item| Ok(terms.prefixed(namespace, &item.string_value()?)))
                 })
             }
             TermPlan::Keyed(name, key) => each(terms, id, self.items(key)?, |terms, item| {
                 let key = item.string_value()?;
-                Ok(Some(Value::Blank(terms.write(|label| term::push_keyed_label(label, name, &key)))))
+                Ok(Some(TermValue::Blank(terms.write(|label| term::push_keyed_label(label, name, &key)))))
             }),
             TermPlan::Tagged { text, language } => self.tagged(terms, id, text, language),
             TermPlan::Typed { text, datatype } => {
@@ -84,7 +84,7 @@ impl Evaluator<'_> {
                     terms.choices(template, *datatype).map(|choice| terms.datatype(template, choice)).collect();
                 if datatypes.is_empty() {
                     return each(terms, id, items, |terms, item| {
-                        Ok(Some(Value::Plain(terms.copy(&item.string_value()?))))
+                        Ok(Some(TermValue::Plain(terms.copy(&item.string_value()?))))
                     });
                 }
                 datatypes.into_iter().try_for_each(|datatype| {
@@ -114,13 +114,20 @@ impl Evaluator<'_> {
     }
 }
 
-/// Adds a value for each item that gives one.
+/// What becomes of the space around the text of a literal whose XSD type is no string.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Whitespace {
+    Keep,
+    Trim,
+}
+
+/// Adds to the term `id` the value that `make` gives for each item, if it gives any.
 #[inline]
 fn each(
     terms: &mut Terms,
     id: TermId,
     items: Sequence,
-    mut make: impl FnMut(&mut Terms, &Item) -> Result<Option<Value>>,
+    mut make: impl FnMut(&mut Terms, &Item) -> Result<Option<TermValue>>,
 ) -> Result<()> {
     let mut index = 0;
     items.try_each(|item| {
@@ -136,24 +143,26 @@ fn each(
 
 impl Terms {
     /// The term that an item is by itself.
-    fn natural(&mut self, item: &Item, checks_forms: bool) -> Result<Value> {
+    fn natural(&mut self, item: &Item, checks_forms: bool) -> Result<TermValue> {
         Ok(match item {
             Item::Node(node) => self.tagged(node.string_value(), term::own_language(node).unwrap_or_default()),
-            Item::Atomic(Atomic::String(text, _) | Atomic::Untyped(text)) => Value::Plain(self.copy(text)),
+            Item::Atomic(Atomic::String(text, _) | Atomic::Untyped(text)) => TermValue::Plain(self.copy(text)),
             Item::Atomic(Atomic::AnyUri(text)) => self.iri(|buffer| buffer.push_str(text)),
             Item::Atomic(atomic) => {
                 let datatype = self.write(|buffer| buffer.extend([namespace::XSD, atomic.type_of().local_name()]));
-                Value::Typed(self.copy(&atomic.to_text()), datatype)
+                TermValue::Typed(self.copy(&atomic.to_text()), datatype)
             }
             Item::Term(value) => match &**value {
                 Term::NamedNode(name) => self.iri(|buffer| buffer.push_str(name.as_str())),
-                Term::BlankNode(node) => Value::Blank(self.copy(node.as_str())),
+                Term::BlankNode(node) => TermValue::Blank(self.copy(node.as_str())),
                 Term::Literal(literal) => match literal.language() {
                     Some(tag) => self.tagged(literal.value(), tag),
-                    None if literal.datatype() == oxrdf::vocab::xsd::STRING => Value::Plain(self.copy(literal.value())),
+                    None if literal.datatype() == oxrdf::vocab::xsd::STRING => {
+                        TermValue::Plain(self.copy(literal.value()))
+                    }
                     None => {
                         let datatype = self.iri(|buffer| buffer.push_str(literal.datatype().as_str()));
-                        self.literal(literal.value(), datatype, checks_forms && value.is_computed(), false)
+                        self.literal(literal.value(), datatype, checks_forms && value.is_computed(), Whitespace::Keep)
                     }
                 },
             },
@@ -166,59 +175,66 @@ impl Terms {
     }
 
     #[inline]
-    fn iri(&mut self, write: impl FnOnce(&mut String)) -> Value {
+    fn iri(&mut self, write: impl FnOnce(&mut String)) -> TermValue {
         let text = self.write(write);
-        iri::fault(self.text(text)).map_or(Value::Iri(text), |fault| Value::Invalid(text, fault))
+        iri::violation(self.text(text)).map_or(TermValue::Iri(text), |violation| TermValue::Invalid(text, violation))
     }
 
-    fn resolved(&mut self, reference: &str, statics: &StaticContext) -> Option<Value> {
-        let base = statics.term_base.as_ref().filter(|_| !uri::is_absolute(reference));
-        let iri = base.and_then(|base| uri::resolve(reference, base)).map_or(Cow::Borrowed(reference), Cow::Owned);
-        (!reference.is_empty()).then(|| self.iri(|buffer| buffer.push_str(&iri)))
+    fn resolved(&mut self, reference: &str, statics: &StaticContext) -> Option<TermValue> {
+        if reference.is_empty() {
+            return None;
+        }
+        let resolved = match &statics.term_base {
+            Some(base) if !uri::is_absolute(reference) => uri::resolve(reference, base),
+            _ => None,
+        };
+        Some(self.iri(|buffer| buffer.push_str(resolved.as_deref().unwrap_or(reference))))
     }
 
     #[inline]
-    fn prefixed(&mut self, namespace: &str, local: &str) -> Option<Value> {
+    fn prefixed(&mut self, namespace: &str, local: &str) -> Option<TermValue> {
         (!local.is_empty()).then(|| self.iri(|buffer| iri::push_prefixed(buffer, namespace, local)))
     }
 
     #[inline]
-    fn tagged(&mut self, text: &str, tag: &str) -> Value {
+    fn tagged(&mut self, text: &str, tag: &str) -> TermValue {
         let is_usual = matches!(tag.len(), 2 | 3) && tag.bytes().all(|byte| byte.is_ascii_lowercase());
         if tag.is_empty() {
-            Value::Plain(self.copy(text))
+            TermValue::Plain(self.copy(text))
         } else if is_usual || LanguageTag::parse(tag).is_ok() {
-            Value::Tagged(
+            TermValue::Tagged(
                 self.copy(text),
                 self.write(|buffer| buffer.extend(tag.chars().map(|c| c.to_ascii_lowercase()))),
             )
         } else {
-            Value::Invalid(self.copy(tag), Fault::Language)
+            TermValue::Invalid(self.copy(tag), Violation::Language)
         }
     }
 
-    fn datatype(&mut self, template: &Template, choice: super::Choice) -> Value {
+    fn datatype(&mut self, template: &Template, choice: super::Choice) -> TermValue {
         match &template.terms[choice.0].0 {
-            TermPlan::Constant(iri) => Value::Iri(self.copy(term::string_value(iri))),
+            TermPlan::Constant(iri) => TermValue::Iri(self.copy(term::string_value(iri))),
             _ => self.value(choice),
         }
     }
 
-    fn typed(&mut self, item: &Item, datatype: Value, checks_forms: bool) -> Result<Value> {
-        let keeps_markup = matches!(datatype, Value::Iri(iri) if self.text(iri) == rdf::XML_LITERAL.as_str());
+    fn typed(&mut self, item: &Item, datatype: TermValue, checks_forms: bool) -> Result<TermValue> {
+        let keeps_markup = matches!(datatype, TermValue::Iri(iri) if self.text(iri) == rdf::XML_LITERAL.as_str());
         let text = match item {
             Item::Node(node) if keeps_markup && !matches!(node.kind(), NodeKind::Attribute | NodeKind::Namespace) => {
                 Cow::Owned(serialize::to_string(&item.clone().into(), &Parameters::default())?)
             }
             _ => item.string_value()?,
         };
-        Ok(self.literal(&text, datatype, checks_forms, true))
+        Ok(self.literal(&text, datatype, checks_forms, Whitespace::Trim))
     }
 
     #[inline]
-    fn literal(&mut self, text: &str, datatype: Value, checks_form: bool, trims: bool) -> Value {
-        let Value::Iri(datatype) = datatype else { return datatype };
-        let kind = (checks_form || trims).then(|| term::atomic_type(self.text(datatype))).flatten();
+    fn literal(&mut self, text: &str, datatype: TermValue, checks_form: bool, whitespace: Whitespace) -> TermValue {
+        // An invalid datatype makes the literal invalid, for the same reason.
+        let TermValue::Iri(datatype) = datatype else { return datatype };
+        let trims = whitespace == Whitespace::Trim;
+        let kind = if checks_form || trims { term::atomic_type(self.text(datatype)) } else { None };
         let text = if trims && kind.is_some_and(|kind| !kind.derives_from(AtomicType::String)) {
             trim_space(text)
         } else {
@@ -227,10 +243,12 @@ impl Terms {
         let copy = self.copy(text);
         match kind {
             Some(kind) if checks_form && kind != AtomicType::String && !is_valid_lexical(text, kind) => {
-                Value::Invalid(copy, Fault::Lexical(kind))
+                TermValue::Invalid(copy, Violation::Lexical(kind))
             }
-            None if self.text(datatype) == rdf::LANG_STRING.as_str() => Value::Invalid(copy, Fault::UntaggedLangString),
-            _ => Value::Typed(copy, datatype),
+            None if self.text(datatype) == rdf::LANG_STRING.as_str() => {
+                TermValue::Invalid(copy, Violation::UntaggedLangString)
+            }
+            _ => TermValue::Typed(copy, datatype),
         }
     }
 }

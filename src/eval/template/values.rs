@@ -10,23 +10,27 @@ use crate::model::atomic::Expected;
 use crate::model::{AtomicType, Item, Sequence, term};
 use crate::plan::{Template, TermId, TermPlan};
 
-/// A range of the buffer.
+/// The start and end of a text in the buffer of [`Terms`].
 #[derive(Clone, Copy)]
-pub struct Piece(usize, usize);
+pub struct TextRange(usize, usize);
 
+/// An RDF term whose text is in the buffer, or the reason why there is no valid term.
 #[derive(Clone, Copy)]
-pub enum Value {
-    Iri(Piece),
-    Blank(Piece),
-    Plain(Piece),
-    Tagged(Piece, Piece),
-    Typed(Piece, Piece),
+pub enum TermValue {
+    Iri(TextRange),
+    Blank(TextRange),
+    Plain(TextRange),
+    /// The text and the language tag.
+    Tagged(TextRange, TextRange),
+    /// The text and the datatype.
+    Typed(TextRange, TextRange),
     /// With the text that is at fault.
-    Invalid(Piece, Fault),
+    Invalid(TextRange, Violation),
 }
 
+/// Why a value cannot be an RDF term, or cannot stand where the template has it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
+pub enum Violation {
     Iri,
     RelativeIri,
     Language,
@@ -39,7 +43,7 @@ pub enum Fault {
 }
 
 /// Completes "the value is …".
-impl fmt::Display for Fault {
+impl fmt::Display for Violation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Iri => f.write_str("not a valid IRI"),
@@ -58,10 +62,18 @@ impl fmt::Display for Fault {
 #[derive(Default)]
 pub struct Terms {
     text: String,
-    /// Each with the index of the item that it was made of.
-    values: Vec<(Value, usize)>,
-    /// For each term, its values and the items that they were made of.
-    terms: Vec<(Range<usize>, Sequence)>,
+    /// The values of all terms, each with the index of the item that the value was made of.
+    values: Vec<(TermValue, usize)>,
+    /// By [`TermId`]. A constant's entry is never written or read.
+    terms: Vec<EvaluatedTerm>,
+}
+
+#[derive(Default)]
+struct EvaluatedTerm {
+    /// A range of [`Terms::values`].
+    values: Range<usize>,
+    /// The items that the values were made of, which tell where in the input an invalid value comes from.
+    items: Sequence,
 }
 
 impl Terms {
@@ -70,84 +82,87 @@ impl Terms {
         self.values.clear();
         // What the last evaluation left is overwritten before it is read.
         if self.terms.len() < terms {
-            self.terms.resize_with(terms, || (0..0, Sequence::EMPTY));
+            self.terms.resize_with(terms, EvaluatedTerm::default);
         }
     }
 
     /// Starts the values of a term, which must all be added before the next term is begun.
     #[inline]
     pub(super) fn begin(&mut self, id: TermId) {
-        self.terms[id] = (self.values.len()..self.values.len(), Sequence::EMPTY);
+        self.terms[id] = EvaluatedTerm { values: self.values.len()..self.values.len(), items: Sequence::EMPTY };
     }
 
     #[inline]
-    pub(super) fn add(&mut self, id: TermId, value: Value, item: usize) {
+    pub(super) fn add(&mut self, id: TermId, value: TermValue, item: usize) {
         self.values.push((value, item));
-        self.terms[id].0.end = self.values.len();
+        self.terms[id].values.end = self.values.len();
     }
 
     #[inline]
     pub(super) fn keep_input(&mut self, id: TermId, items: Sequence) {
-        self.terms[id].1 = items;
+        self.terms[id].items = items;
     }
 
     /// Gives `to` the first value of `from`.
     pub(super) fn share_first(&mut self, from: TermId, to: TermId) {
-        let first = self.terms[from].0.start;
-        self.terms[to] = (first..first + 1, Sequence::EMPTY);
+        let first = self.terms[from].values.start;
+        self.terms[to] = EvaluatedTerm { values: first..first + 1, items: Sequence::EMPTY };
     }
 
     #[inline]
-    pub(super) fn write(&mut self, write: impl FnOnce(&mut String)) -> Piece {
+    pub(super) fn write(&mut self, write: impl FnOnce(&mut String)) -> TextRange {
         let start = self.text.len();
         write(&mut self.text);
-        Piece(start, self.text.len())
+        TextRange(start, self.text.len())
     }
 
     #[inline]
-    pub(super) fn copy(&mut self, text: &str) -> Piece {
+    pub(super) fn copy(&mut self, text: &str) -> TextRange {
         self.write(|buffer| buffer.push_str(text))
     }
 
     #[inline]
-    pub(super) fn text(&self, Piece(start, end): Piece) -> &str {
+    pub(super) fn text(&self, TextRange(start, end): TextRange) -> &str {
         &self.text[start..end]
     }
 
     #[inline]
     pub(super) fn choices(&self, template: &Template, id: TermId) -> impl Iterator<Item = Choice> + Clone + use<> {
-        let count = if constant(template, id).is_some() { 1 } else { self.terms[id].0.len() };
+        let count = if constant(template, id).is_some() { 1 } else { self.terms[id].values.len() };
         (0..count).map(move |index| (id, index))
     }
 
     /// The value of a term that is not constant.
     #[inline]
-    pub(super) fn value(&self, (id, index): Choice) -> Value {
-        self.values[self.terms[id].0.start + index].0
+    pub(super) fn value(&self, (id, index): Choice) -> TermValue {
+        self.values[self.terms[id].values.start + index].0
     }
 
     #[inline(always)]
-    pub(super) fn get<'t>(&'t self, template: &'t Template, choice: Choice) -> Result<TermRef<'t>, Fault> {
+    pub(super) fn get<'t>(&'t self, template: &'t Template, choice: Choice) -> Result<TermRef<'t>, Violation> {
         if let Some(term) = constant(template, choice.0) {
             return Ok(term);
         }
         Ok(match self.value(choice) {
-            Value::Iri(iri) => NamedNodeRef::new_unchecked(self.text(iri)).into(),
-            Value::Blank(label) => BlankNodeRef::new_unchecked(self.text(label)).into(),
-            Value::Plain(text) => LiteralRef::new_simple_literal(self.text(text)).into(),
-            Value::Tagged(text, tag) => {
+            TermValue::Iri(iri) => NamedNodeRef::new_unchecked(self.text(iri)).into(),
+            TermValue::Blank(label) => BlankNodeRef::new_unchecked(self.text(label)).into(),
+            TermValue::Plain(text) => LiteralRef::new_simple_literal(self.text(text)).into(),
+            TermValue::Tagged(text, tag) => {
                 LiteralRef::new_language_tagged_literal_unchecked(self.text(text), self.text(tag)).into()
             }
-            Value::Typed(text, datatype) => {
+            TermValue::Typed(text, datatype) => {
                 LiteralRef::new_typed_literal(self.text(text), NamedNodeRef::new_unchecked(self.text(datatype))).into()
             }
-            Value::Invalid(_, fault) => return Err(fault),
+            TermValue::Invalid(_, violation) => return Err(violation),
         })
     }
 
     /// The item that a value was made of.
     pub(super) fn input(&self, template: &Template, (id, index): Choice) -> Option<Item> {
-        let (values, items) = Some(&self.terms[id]).filter(|_| constant(template, id).is_none())?;
+        if constant(template, id).is_some() {
+            return None;
+        }
+        let EvaluatedTerm { values, items } = &self.terms[id];
         items.get(self.values.get(values.start + index)?.1)
     }
 
@@ -155,16 +170,16 @@ impl Terms {
         if let Some((TermPlan::Constant(value), _)) = template.terms.get(choice.0) {
             return term::string_value(value);
         }
-        let (Value::Iri(text)
-        | Value::Blank(text)
-        | Value::Plain(text)
-        | Value::Tagged(text, _)
-        | Value::Typed(text, _)
-        | Value::Invalid(text, _)) = self.value(choice);
+        let (TermValue::Iri(text)
+        | TermValue::Blank(text)
+        | TermValue::Plain(text)
+        | TermValue::Tagged(text, _)
+        | TermValue::Typed(text, _)
+        | TermValue::Invalid(text, _)) = self.value(choice);
         self.text(text)
     }
 
-    /// The term as N-Quads has it, or the bare text of an invalid one.
+    /// The term as N-Quads has it, or the bare text of an invalid term.
     pub(super) fn display(&self, template: &Template, choice: Choice) -> String {
         self.get(template, choice).map_or_else(|_| self.text_of(template, choice).to_owned(), |term| term.to_string())
     }
