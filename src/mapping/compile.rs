@@ -32,7 +32,7 @@ pub fn compile(mapping: &Mapping, database: &Database) -> Result<Program> {
         let context = format!("triples map {}", map.name);
         move |fault: Error| fault.within(context)
     };
-    // Connecting is not the first map's business.
+    // Connect now, so that a failure to connect is not put down to the first map.
     database.table_names()?;
     let tables = mapping.maps.iter().map(|map| CheckedTable::new(&map.table, database).map_err(in_map(map)));
     let compiler = Compiler { mapping, tables: tables.collect::<Result<_>>()? };
@@ -227,7 +227,10 @@ impl<'a> MapLoop<'a> {
     /// Adds a column to the select list, unless it is there already.
     fn select(&mut self, source: JoinedTable<'_>, column: &Text) -> RowColumn {
         let columns = &mut self.query.columns;
-        let is_wanted = |selected: &Scalar| matches!(selected, Scalar::Column { table, name } if *table == source.position && name == column);
+        let is_wanted = |selected: &Scalar| match selected {
+            Scalar::Column { table, name } => *table == source.position && name == column,
+            _ => false,
+        };
         let position = columns.iter().position(is_wanted).unwrap_or_else(|| {
             columns.push(Scalar::column(source.position, column));
             columns.len() - 1

@@ -1,4 +1,4 @@
-//! Property paths. A path of bounded length is triple patterns; a closure needs definitions that are paths too.
+//! Property paths. A path of bounded length becomes triple patterns. A closure needs definitions that are paths.
 
 use itertools::Itertools;
 use oxrdf::{NamedNode, Variable};

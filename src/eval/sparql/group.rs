@@ -120,7 +120,7 @@ impl<'a> Machine<'a> {
         Ok(())
     }
 
-    /// Adds a row to an aggregate. Under DISTINCT, `is_new` tells whether the group sees these values for the first time.
+    /// Adds a row to an aggregate. Under DISTINCT, `is_new` tells whether these values are new to the group.
     fn accumulate<'e>(
         &self,
         aggregate: &'e Aggregate,

@@ -27,8 +27,8 @@ impl Evaluator<'_> {
             .or_else(|| self.sql_row(None))
     }
 
-    /// Names the row of the SQL clause that binds the variable at this index of the stack, or without a variable the row
-    /// of the innermost SQL clause.
+    /// Names the row of the SQL clause that binds the variable at this index of the stack, or without a variable
+    /// the row of the innermost SQL clause.
     fn sql_row(&self, variable: Option<usize>) -> Option<String> {
         let mut running =
             self.sql_loops.iter().rev().filter_map(|&(state, base)| Some((self.sql_clause(state)?, base)));
