@@ -140,6 +140,7 @@ struct Evaluator<'a> {
     loop_variables: Vec<usize>,
     /// The running SQL clauses, each with the start of its frame.
     sql_loops: Vec<(StateId, usize)>,
+    mapped_row: sql::MappedRow,
     /// The names that a step or a look-up has missed and that have been checked for a near miss, each with its file.
     checked_names: RefCell<FxHashSet<(Text, Fingerprint)>>,
     focus: Option<Focus>,
@@ -167,6 +168,7 @@ impl<'a> Evaluator<'a> {
             base: 0,
             loop_variables: Vec::new(),
             sql_loops: Vec::new(),
+            mapped_row: sql::MappedRow::default(),
             checked_names: RefCell::default(),
             focus: None,
             call_depth: 0,

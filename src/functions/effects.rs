@@ -67,6 +67,8 @@ bitflags::bitflags! {
         const STREAMS = 1 << 23;
         /// Enters a function that can call itself, and so may never end.
         const RECURSES = 1 << 24;
+        /// Reads the current row of a mapping, which is in no variable.
+        const USES_MAPPED_ROW = 1 << 25;
     }
 }
 

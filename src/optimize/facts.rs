@@ -31,7 +31,8 @@ impl Facts {
 
     /// Whether two such evaluations differ at most in the identity of the nodes that they construct.
     pub fn is_deterministic(&self) -> bool {
-        !self.effects.intersects(Effects::NON_DETERMINISTIC | Effects::CREATES_BLANK_NODES | Effects::TRACES)
+        let varies = Effects::NON_DETERMINISTIC | Effects::CREATES_BLANK_NODES | Effects::USES_MAPPED_ROW;
+        !self.effects.intersects(varies | Effects::TRACES)
             && !self.effects.contains(Effects::CREATES_NODES | Effects::READS_IDENTITY)
     }
 
@@ -129,7 +130,9 @@ impl ProgramFacts {
         if influences.contains(Effects::LOOKS_UP_FUNCTIONS) {
             influences |= self.influences_of_public_functions;
         }
+        let mut free = Vec::new();
         match *expression.kind {
+            ExprKind::Local(slot) => free.push(slot),
             ExprKind::Call(Callee::User(index), _) => {
                 effects |= of_function(&self.effects, index);
                 influences |= of_function(&self.influences, index);
@@ -141,7 +144,7 @@ impl ProgramFacts {
             ExprKind::InitialItem | ExprKind::InitialFocus(_) => influences |= self.influences_of_context_item,
             _ => {}
         }
-        Facts { free: expression.used(), effects, influences }
+        Facts { free, effects, influences }
     }
 
     /// Whether a predicate could be a position.

@@ -119,6 +119,7 @@ impl Template {
             || self.actions.iter().any(|action| matches!(action, Action::List { .. }));
         let mut effects = Effects::CREATES_TRIPLES;
         effects.set(Effects::CREATES_BLANK_NODES, has_blank_nodes);
+        effects.set(Effects::USES_MAPPED_ROW, self.terms.iter().any(|(term, _)| matches!(term, TermPlan::Row(_))));
         effects
     }
 }

@@ -2,7 +2,6 @@
 
 use oxrdf::NamedNode;
 
-use super::Slot;
 use crate::model::{AtomicType, Text};
 
 /// The graph name that stands for no name.
@@ -19,28 +18,18 @@ pub struct RowTerm {
     pub key: Vec<RowColumn>,
 }
 
-impl RowTerm {
-    /// The columns that the term is made of, and those that name its row.
-    pub fn columns(&self) -> impl Iterator<Item = &RowColumn> {
-        let in_text = self.pieces.iter().filter_map(|piece| match piece {
-            RowPiece::Column(column) => Some(column),
-            RowPiece::Text(_) => None,
-        });
-        in_text.chain(&self.key)
-    }
-}
-
 #[derive(Debug)]
 pub enum RowPiece {
     Text(String),
     Column(RowColumn),
 }
 
-/// A variable that holds an [`Output::Lexical`](crate::plan::sql::Output::Lexical).
+/// A column in the current row of the mapping's SQL clause, which is no variable.
 #[derive(Clone, Debug)]
 pub struct RowColumn {
     pub name: Text,
-    pub slot: Slot,
+    /// Its position in the select list.
+    pub position: usize,
 }
 
 #[derive(Debug)]

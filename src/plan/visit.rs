@@ -232,28 +232,12 @@ impl Expr {
     /// The variables that it uses and does not bind itself, once for each use.
     pub fn free_variables(&self) -> Vec<Slot> {
         let (mut used, mut bound) = (Vec::new(), Vec::new());
-        self.descend(&mut |inner| {
-            used.extend(inner.used());
-            bound.extend(inner.bound());
+        self.descend(&mut |inner| match *inner.kind {
+            ExprKind::Local(slot) => used.push(slot),
+            _ => bound.extend(inner.bound()),
         });
         used.retain(|slot| !bound.contains(slot));
         used
-    }
-
-    /// The variables that this expression itself reads.
-    pub fn used(&self) -> Vec<Slot> {
-        match &*self.kind {
-            ExprKind::Local(slot) => vec![*slot],
-            // The terms of a mapping read their columns without an expression.
-            ExprKind::Construct(template) => template
-                .terms
-                .iter()
-                .filter_map(|(term, _)| if let TermPlan::Row(term) = term { Some(term) } else { None })
-                .flat_map(|term| term.columns())
-                .map(|column| column.slot)
-                .collect(),
-            _ => Vec::new(),
-        }
     }
 
     /// The variables that this expression itself introduces.

@@ -12,28 +12,29 @@ use super::algebra::{
     is_nothing, join, nodes, union,
 };
 use super::condition::{Comparison, as_comparison, as_constant};
+use super::definitions::{Definitions, OntologyTerm};
 use super::neighbours::{Choice, Neighbours, move_into};
 use super::render::{Given, same_if_bound};
-use super::rules::{Name, Rules};
 use super::term::Term;
 use super::trace::Trace;
-use crate::error::{Error, Result, Span};
+use crate::error::{Result, Span};
 use crate::model::with_stack;
 use crate::plan::sparql::shape;
 
 pub struct Rewriter<'a> {
-    pub(super) rules: &'a Rules,
-    /// In a rule's body, a term that no rule defines is read from the data.
-    pub(super) is_in_rule: bool,
+    pub(super) definitions: &'a Definitions,
+    /// Whether the pattern is the body of a correspondence, where a term without a definition is read from the data.
+    pub(super) is_in_correspondence: bool,
     /// The script's variables, which are constants in a clause.
     pub outer: Vec<Variable>,
     /// Whether the query makes up values, which differ from one duplicate to the next.
-    pub is_volatile: bool,
+    pub is_non_deterministic: bool,
     /// Where the property paths are written.
     pub paths: &'a [(PropertyPathExpression, Span)],
     pub fresh: Fresh,
     pub trace: Trace<'a>,
-    pub unmapped: IndexSet<Name>,
+    /// The terms that the query asks for and the alignment does not define.
+    pub undefined: IndexSet<OntologyTerm>,
     /// The variables that stand for blank nodes.
     anonymous: FxHashMap<oxrdf::BlankNode, Variable>,
 }
@@ -118,22 +119,22 @@ fn applies(pattern: &GraphPattern, variable: &Variable) -> bool {
 }
 
 impl<'a> Rewriter<'a> {
-    pub fn new(rules: &'a Rules) -> Self {
+    pub fn new(definitions: &'a Definitions) -> Self {
         Self {
-            rules,
-            is_in_rule: false,
+            definitions,
+            is_in_correspondence: false,
             outer: Vec::new(),
-            is_volatile: false,
+            is_non_deterministic: false,
             paths: &[],
             fresh: Fresh::default(),
             trace: Trace::default(),
-            unmapped: IndexSet::new(),
+            undefined: IndexSet::new(),
             anonymous: FxHashMap::default(),
         }
     }
 
-    pub fn for_rule(rules: &'a Rules) -> Self {
-        Self { is_in_rule: true, ..Self::new(rules) }
+    pub fn for_correspondence(definitions: &'a Definitions) -> Self {
+        Self { is_in_correspondence: true, ..Self::new(definitions) }
     }
 
     /// Unless it `counts`, a solution may come more often than it did.
@@ -147,7 +148,7 @@ impl<'a> Rewriter<'a> {
             }
         });
         let given = Given { outer: self.outer.clone(), tested: Vec::new() };
-        self.pattern(pattern, &Context { counts: counts || self.is_volatile, given, ..Context::default() })
+        self.pattern(pattern, &Context { counts: counts || self.is_non_deterministic, given, ..Context::default() })
     }
 
     pub(super) fn pattern(&mut self, pattern: GraphPattern, context: &Context) -> Result<GraphPattern> {
@@ -158,14 +159,18 @@ impl<'a> Rewriter<'a> {
         Ok(match pattern {
             GraphPattern::Bgp { patterns } if patterns.is_empty() => GraphPattern::default(),
             GraphPattern::Bgp { patterns } => self.basic_pattern(&patterns, context),
-            GraphPattern::Path { .. } if self.is_in_rule && !self.rules.defines_any_in(&pattern) => pattern,
+            GraphPattern::Path { .. } if self.is_in_correspondence && !self.definitions.defines_any_in(&pattern) => {
+                pattern
+            }
             GraphPattern::Path { subject, path, object } => {
                 let place = self.paths.iter().find(|(written, _)| *written == path).map(|(_, span)| *span);
                 let context = Context { restrictions: Vec::new(), ..context.clone() };
-                self.path(&subject, &path, &object, &context)
-                    .map_err(|error| place.into_iter().fold(error, Error::at))?
+                self.path(&subject, &path, &object, &context).map_err(|error| match place {
+                    Some(span) => error.at(span),
+                    None => error,
+                })?
             }
-            GraphPattern::Service { .. } if !self.rules.defines_any_in(&pattern) => pattern,
+            GraphPattern::Service { .. } if !self.definitions.defines_any_in(&pattern) => pattern,
             GraphPattern::Join { left, right } => self.join(*left, *right, context)?,
             GraphPattern::Graph { name, inner } => self.graph(name, *inner, context)?,
             GraphPattern::Union { left, right } => {
@@ -200,7 +205,7 @@ impl<'a> Rewriter<'a> {
     fn join(&mut self, mut left: GraphPattern, mut right: GraphPattern, context: &Context) -> Result<GraphPattern> {
         match (&mut left, &mut right) {
             // A value that is made up would be made for other solutions.
-            _ if self.is_volatile => {}
+            _ if self.is_non_deterministic => {}
             (other, GraphPattern::Bgp { patterns }) | (GraphPattern::Bgp { patterns }, other) => {
                 move_into(other, patterns)
             }
@@ -211,7 +216,7 @@ impl<'a> Rewriter<'a> {
     }
 
     fn minus(&mut self, left: GraphPattern, right: GraphPattern, context: &Context) -> Result<GraphPattern> {
-        let inside = Context { counts: self.is_volatile, ..context.unrestricted().beside(&left) };
+        let inside = Context { counts: self.is_non_deterministic, ..context.unrestricted().beside(&left) };
         let (left, mut right) = (self.pattern(left, context)?, self.pattern(right, &inside)?);
         if is_nothing(&left) || is_nothing(&right) {
             return Ok(left);
@@ -262,7 +267,7 @@ impl<'a> Rewriter<'a> {
     fn wrapper(&mut self, mut wrapper: GraphPattern, mut context: Context) -> Result<GraphPattern> {
         let mut visible = None;
         match &wrapper {
-            GraphPattern::Distinct { .. } => context.counts = self.is_volatile,
+            GraphPattern::Distinct { .. } => context.counts = self.is_non_deterministic,
             GraphPattern::Slice { .. } => context.counts = true,
             GraphPattern::Group { inner, aggregates, .. } => {
                 context.counts = true;
@@ -298,7 +303,7 @@ impl<'a> Rewriter<'a> {
         for expression in expressions {
             each_part(expression, |part| {
                 let (Expression::Exists(test), Ok(())) = (part, &outcome) else { return };
-                let mut inside = Context { counts: self.is_volatile, is_test: true, ..context.unrestricted() };
+                let mut inside = Context { counts: self.is_non_deterministic, is_test: true, ..context.unrestricted() };
                 inside.given.tested.extend(patterns.iter().flat_map(|pattern| in_scope(pattern)));
                 outcome = self.pattern(std::mem::take(test), &inside).map(|pattern| **test = pattern);
             });

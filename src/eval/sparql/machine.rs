@@ -11,7 +11,7 @@ use smallvec::{SmallVec, smallvec};
 use super::Environment;
 use super::matching::ValueIndex;
 use super::table::{Rows, StoredTable};
-use super::value::Value;
+use super::value::ExpressionTerm;
 use crate::error::{Error, Result};
 use crate::model::with_stack;
 use crate::plan::sparql::program::{Expression, Operator, Program, Slot};
@@ -110,9 +110,9 @@ impl Session {
         self.dataset.find(key).map_or_else(|| self.computed.borrow_mut().intern(key), Ok)
     }
 
-    pub fn id_of_value(&self, value: Value) -> Result<Id> {
+    pub fn id_of_value(&self, value: ExpressionTerm) -> Result<Id> {
         match value {
-            Value::Borrowed(term) => self.id(term),
+            ExpressionTerm::Borrowed(term) => self.id(term),
             value => self.id(value.into_term().as_ref()),
         }
     }
@@ -127,16 +127,16 @@ impl Session {
     }
 
     #[inline]
-    pub fn value(&self, id: Id) -> Option<Value<'_>> {
+    pub fn value(&self, id: Id) -> Option<ExpressionTerm<'_>> {
         match self.dataset.term(id) {
-            Some(term) => Some(Value::Borrowed(term)),
-            None => self.computed.borrow().get(id).map(|term| Value::Owned(term.into_owned())),
+            Some(term) => Some(ExpressionTerm::Borrowed(term)),
+            None => self.computed.borrow().get(id).map(|term| ExpressionTerm::Owned(term.into_owned())),
         }
     }
 
     #[inline]
     pub fn term(&self, id: Id) -> Option<Term> {
-        self.value(id).map(Value::into_term)
+        self.value(id).map(ExpressionTerm::into_term)
     }
 }
 
