@@ -97,7 +97,10 @@ impl Trial<'_> {
         sources.tables.batch_size = self.batch_size;
         let mut output = Vec::new();
         let summary = script.run_with(&options, &sources, &mut output, &mut |_| Ok(()))?;
-        Ok(Success { output: String::from_utf8(output).unwrap(), warnings: summary.warnings().to_vec() })
+        // A document that is read under two names is known by the first, and the input has its whole path.
+        let folder = format!("{}/", self.folder.display());
+        let warnings = summary.warnings().iter().map(|warning| warning.replace(&folder, "")).collect();
+        Ok(Success { output: String::from_utf8(output).unwrap(), warnings })
     }
 
     /// Says what differs, if anything does that may not.
