@@ -1,11 +1,9 @@
 //! Running a script for a file, for quads or for values.
 
-use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
 
 use oxrdf::{GraphName, Quad};
-use oxrdfio::{RdfFormat, RdfParser};
 
 use super::Value;
 use crate::api::script::show_traces;
@@ -14,7 +12,7 @@ use crate::error::{Code, Error, Result, error};
 use crate::eval::Sink;
 use crate::eval::sparql::QueryRun;
 use crate::model::Item;
-use crate::output::{Consumer, Destination, Format, RequestedFormat, Totals};
+use crate::output::{Consumer, Destination, Format, RequestedFormat, Totals, TypedQuads};
 use crate::plan::Program;
 use crate::plan::sparql::{QueryForm, QueryPlan};
 
@@ -51,9 +49,12 @@ impl Script {
         options: &Options,
         take: impl FnMut(Quad) -> Result<(), E>,
     ) -> Result<Summary, E> {
-        let mut lines = Lines { taker: Taker { take, failure: None }, unfinished: Vec::new() };
-        let outcome = self.run(&options.clone().format(Format::NQuads), &mut lines);
-        lines.taker.conclude(outcome)
+        let sources = options.sources(self.folder.as_deref())?;
+        let mut callback = Callback { take, failure: None };
+        let mut give = |quad| callback.give(quad);
+        let quads = TypedQuads::new(&mut give, &self.rdf_settings(options, &sources));
+        let outcome = self.run_into(options, &sources, quads, &mut show_traces);
+        callback.conclude(outcome)
     }
 
     /// Runs it and hands over each item of the result, repeated triples too. An error from `take` ends the run.
@@ -65,66 +66,52 @@ impl Script {
         options: &Options,
         take: impl FnMut(Value) -> Result<(), E>,
     ) -> Result<Summary, E> {
-        let mut values = Values { taker: Taker { take, failure: None }, totals: Totals::default() };
+        let mut values = Values { callback: Callback { take, failure: None }, totals: Totals::default() };
         let sources = options.sources(self.folder.as_deref())?;
         let outcome = self.run_into(options, &sources, &mut values, &mut show_traces);
-        values.taker.conclude(outcome)
+        values.callback.conclude(outcome)
     }
 }
 
 /// The caller's function, and the error with which it ended the run.
-struct Taker<F, E> {
+struct Callback<F, E> {
     take: F,
     failure: Option<E>,
 }
 
-impl<F, E: From<Error>> Taker<F, E> {
-    fn give<T>(&mut self, part: T) -> Result<()>
+impl<F, E: From<Error>> Callback<F, E> {
+    fn give<T>(&mut self, value: T) -> Result<()>
     where
         F: FnMut(T) -> Result<(), E>,
     {
         if self.failure.is_none() {
-            self.failure = (self.take)(part).err();
+            self.failure = (self.take)(value).err();
         }
-        self.failure.as_ref().map_or(Ok(()), |_| Err(error!(Code::Stopped, "the caller wants no more").uncatchable()))
+        if self.failure.is_some() {
+            return Err(error!(Code::Stopped, "the caller wants no more").uncatchable());
+        }
+        Ok(())
     }
 
+    /// The caller's own error takes the place of the error that stopped the run for it.
     fn conclude(self, outcome: Result<Summary>) -> Result<Summary, E> {
         self.failure.map_or_else(|| Ok(outcome?), Err)
     }
 }
 
-/// Reads quads back from N-Quads, the form in which they are deduplicated.
-struct Lines<F, E> {
-    taker: Taker<F, E>,
-    unfinished: Vec<u8>,
-}
-
-impl<F: FnMut(Quad) -> Result<(), E>, E: From<Error>> Write for Lines<F, E> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.unfinished.extend_from_slice(bytes);
-        let whole = memchr::memrchr(b'\n', &self.unfinished).map_or(0, |end| end + 1);
-        for quad in RdfParser::from_format(RdfFormat::NQuads).lenient().for_slice(&self.unfinished[..whole]) {
-            self.taker.give(quad?).map_err(io::Error::other)?;
-        }
-        self.unfinished.drain(..whole);
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
+/// Hands each item of a result to the caller, and counts them.
 struct Values<F, E> {
-    taker: Taker<F, E>,
+    callback: Callback<F, E>,
     totals: Totals,
 }
 
 impl<F: FnMut(Value) -> Result<(), E>, E: From<Error>> Values<F, E> {
     fn give(&mut self, value: Value) -> Result<()> {
-        *if matches!(value, Value::Quad(_)) { &mut self.totals.triples } else { &mut self.totals.items } += 1;
-        self.taker.give(value)
+        match value {
+            Value::Quad(_) => self.totals.triples += 1,
+            _ => self.totals.items += 1,
+        }
+        self.callback.give(value)
     }
 }
 

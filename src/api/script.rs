@@ -208,19 +208,21 @@ impl Script {
         writer: impl Write,
         observer: &mut dyn FnMut(&Notice) -> Result<()>,
     ) -> Result<Summary> {
-        let rdf = RdfSettings {
+        let rdf = self.rdf_settings(options, sources);
+        self.run_into(options, sources, Written { writer, requested_format: options.requested_format, rdf }, observer)
+    }
+
+    pub(super) fn rdf_settings(&self, options: &Options, sources: &Sources) -> RdfSettings {
+        let memory_limit = options.memory_limit.or_else(default_memory_limit);
+        RdfSettings {
             prefixes: match &self.plan {
                 Plan::Program(program) => program.prefixes.clone(),
                 Plan::Query(query, _) => query.prefixes.clone(),
             },
             keeps_duplicates: options.keeps_duplicates,
-            memory: options
-                .memory_limit
-                .or_else(default_memory_limit)
-                .and_then(|limit| usize::try_from(limit / DEDUPLICATION_SHARE).ok()),
+            memory: memory_limit.and_then(|limit| usize::try_from(limit / DEDUPLICATION_SHARE).ok()),
             run: Arc::clone(&sources.run),
-        };
-        self.run_into(options, sources, Written { writer, requested_format: options.requested_format, rdf }, observer)
+        }
     }
 
     pub(crate) fn run_into(

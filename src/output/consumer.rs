@@ -3,8 +3,10 @@
 use std::io::Write;
 use std::ops::ControlFlow;
 
+use oxrdf::{GraphName, GraphNameRef};
+
 use super::solutions::{SolutionWriter, write_boolean};
-use super::{Output, RdfSettings, RequestedFormat, Totals};
+use super::{Output, RdfSettings, RequestedFormat, Totals, TypedQuads};
 use crate::error::Result;
 use crate::eval::Sink;
 use crate::eval::sparql::QueryRun;
@@ -13,8 +15,10 @@ use crate::plan::sparql::{QueryForm, QueryPlan};
 use crate::serialize::Parameters;
 
 pub trait Consumer {
+    /// Takes a script's result, which `evaluate` pushes into the sink that it is given.
     fn items(self, program: &Program, evaluate: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<Totals>;
 
+    /// Takes a plain query's result.
     fn answers(self, query: &QueryPlan, run: &QueryRun<'_>) -> Result<Totals>;
 }
 
@@ -38,8 +42,8 @@ impl<W: Write> Consumer for Written<W> {
             QueryForm::Ask => write_boolean(requested_format.for_solutions()?, writer, run.ask()?)
                 .map(|()| Totals { items: 1, ..Totals::default() }),
             QueryForm::Select => {
-                let (mut writer, mut items) =
-                    (SolutionWriter::new(requested_format.for_solutions()?, writer, &query.variables)?, 0);
+                let mut writer = SolutionWriter::new(requested_format.for_solutions()?, writer, &query.variables)?;
+                let mut items = 0;
                 let _ = run.solutions(&mut |solution| {
                     items += 1;
                     writer.write(solution).map(ControlFlow::Continue)
@@ -50,9 +54,24 @@ impl<W: Write> Consumer for Written<W> {
                 let parameters = Parameters::default();
                 let mut output = Output::new(writer, requested_format, &parameters, &rdf);
                 let triples = output.triples()?;
-                run.triples(&mut |triple| triples.quad(triple.as_ref().in_graph(oxrdf::GraphNameRef::DefaultGraph)))?;
+                run.triples(&mut |triple| triples.quad(triple.as_ref().in_graph(GraphNameRef::DefaultGraph)))?;
                 output.finish(true)
             }
         }
+    }
+}
+
+impl Consumer for TypedQuads<'_> {
+    fn items(mut self, _: &Program, evaluate: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<Totals> {
+        evaluate(&mut self)?;
+        self.finish()
+    }
+
+    fn answers(mut self, query: &QueryPlan, run: &QueryRun<'_>) -> Result<Totals> {
+        if matches!(query.form, QueryForm::Ask | QueryForm::Select) {
+            return Err(Self::FORMAT.unsuited_to_solutions());
+        }
+        run.triples(&mut |triple| self.push(triple.in_graph(GraphName::DefaultGraph)))?;
+        self.finish()
     }
 }

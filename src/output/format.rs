@@ -7,6 +7,10 @@ use crate::error::{Code, Error, Result, error};
 use crate::model::named::{Named, named};
 use crate::serialize::Method;
 
+/// What messages call the kinds of result.
+const ITEMS: &str = "XML or other values";
+const SOLUTIONS: &str = "SPARQL solutions";
+
 /// A format for a result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -79,6 +83,14 @@ impl Format {
         matches!(self, Self::TriG | Self::NQuads | Self::JsonLd)
     }
 
+    pub(super) fn unsuited_to_items(self) -> Error {
+        unsuited(self, Self::for_items, ITEMS)
+    }
+
+    pub(super) fn unsuited_to_solutions(self) -> Error {
+        unsuited(self, Self::for_solutions, SOLUTIONS)
+    }
+
     fn for_triples(self) -> Option<Self> {
         match self {
             Self::Turtle | Self::TriG | Self::NTriples | Self::NQuads | Self::RdfXml | Self::JsonLd => Some(self),
@@ -136,12 +148,13 @@ impl RequestedFormat {
 
     /// A method that the script declares gives way only to a demand.
     pub fn for_items(self, declared: Method) -> Result<Method> {
-        let chosen = self.choose(Format::for_items, "XML or other values")?;
-        Ok(chosen.filter(|_| declared == Method::Xml || matches!(self, Self::Demanded(_))).unwrap_or(declared))
+        let chosen = self.choose(Format::for_items, ITEMS)?;
+        let overrides = declared == Method::Xml || matches!(self, Self::Demanded(_));
+        Ok(if overrides { chosen.unwrap_or(declared) } else { declared })
     }
 
     pub fn for_solutions(self) -> Result<SolutionFormat> {
-        Ok(self.choose(Format::for_solutions, "SPARQL solutions")?.unwrap_or(SolutionFormat::Tsv))
+        Ok(self.choose(Format::for_solutions, SOLUTIONS)?.unwrap_or(SolutionFormat::Tsv))
     }
 
     /// A warning, if triples cannot be written as the file's name suggests.

@@ -82,7 +82,7 @@ impl<'o, W: Write> Output<'o, W> {
     }
 }
 
-fn mixture(other: &str) -> Error {
+pub(super) fn mixture(other: &str) -> Error {
     error!(Code::WrongResult, "the result mixes triples with {other}")
         .with_help("a script gives either triples or other items")
 }

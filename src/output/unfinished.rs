@@ -78,7 +78,9 @@ impl Unfinished {
             self.write_back = Some((requests, thread));
         }
         // A request that is still waiting will cover these bytes too.
-        self.write_back.iter().for_each(|(requests, _)| _ = requests.try_send(()));
+        if let Some((requests, _)) = &self.write_back {
+            let _ = requests.try_send(());
+        }
         Ok(())
     }
 }

@@ -1,13 +1,16 @@
 //! The public API, as another crate uses it.
 
 use std::error::Error as _;
+use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use itertools::Itertools;
+use oxrdfio::{RdfFormat, RdfParser};
 use xsparql::oxrdf::vocab::xsd;
 use xsparql::oxrdf::{GraphName, Literal, NamedNode, Quad};
 use xsparql::xot::Xot;
-use xsparql::{Cancellation, Compiler, Dataset, Error, Node, Options, Script, Value};
+use xsparql::{Cancellation, Compiler, Dataset, Error, Format, Node, Options, Script, Value};
 
 use crate::support::{Folder, project};
 
@@ -177,6 +180,52 @@ fn a_loop_that_calls_a_custom_function_streams_and_calls_it_each_time() {
     let broken = format!("<all>{}</oops>", "<r>some text</r>".repeat(20_000));
     text(&script, &Options::new().source("in", broken).input("in")).unwrap_err();
     assert!(calls.load(Relaxed) > 30_000);
+}
+
+fn quads(script: &Script, options: &Options) -> Result<Vec<Quad>, Error> {
+    let mut quads = Vec::new();
+    let summary = script.for_each_quad(options, |quad| {
+        quads.push(quad);
+        Ok::<_, Error>(())
+    })?;
+    assert_eq!(summary.triples(), quads.len() as u64);
+    Ok(quads)
+}
+
+#[test]
+fn quads_are_those_that_are_written_in_the_same_order() {
+    let script = r#"for $r in /all/r let $n := xs:integer($r) mod 1500 let $graph := xsparql:createBNode(string($n mod 2))
+        construct {
+            <urn:s:{$n}> <urn:p> $n, {string($n)}, {string($n)}@en, <urn:o>, "urn:o", "a \"line\"\nZoë", [] .
+            graph <urn:g> { <urn:s:{$n}> <urn:p> $n } graph $graph { <urn:s:{$n}> <urn:p> $n }
+        }"#;
+    let script = Script::compile(script).unwrap();
+    let document = format!("<all>{}</all>", (0..4000).map(|n| format!("<r>{n:020}</r>")).collect::<String>());
+    let options = Options::new().source("in", document).input("in").format(Format::NQuads);
+    for (options, count) in [
+        (options.clone().threads(NonZero::new(1).unwrap()), 16_000),
+        (options.clone().threads(NonZero::new(3).unwrap()), 16_000),
+        // Deduplication goes on on disk.
+        (options.clone().memory_limit(300_000), 16_000),
+        (options.keep_duplicates(), 36_000),
+    ] {
+        let written = text(&script, &options).unwrap();
+        let written: Vec<_> = RdfParser::from_format(RdfFormat::NQuads).for_slice(&written).try_collect().unwrap();
+        assert_eq!(written.len(), count);
+        assert!(quads(&script, &options).unwrap() == written);
+    }
+}
+
+#[test]
+fn a_query_gives_distinct_quads_and_other_results_give_none() {
+    let query = Script::compile("CONSTRUCT { <urn:s> <urn:p> ?o } { VALUES ?o { <urn:o> <urn:o> } }").unwrap();
+    let quad = Quad::new(iri("urn:s"), iri("urn:p"), iri("urn:o"), GraphName::DefaultGraph);
+    assert_eq!(quads(&query, &Options::new()).unwrap(), [quad]);
+    for script in ["<a/>", "ASK {}", "SELECT * {}", "construct { <urn:s> <urn:p> 1 }, 2"] {
+        let script = Script::compile(script).unwrap();
+        let written = text(&script, &Options::new().format(Format::NQuads)).unwrap_err();
+        assert_eq!(quads(&script, &Options::new()).unwrap_err().to_string(), written.to_string());
+    }
 }
 
 #[test]

@@ -1,7 +1,7 @@
-//! Deduplication by a 128-bit hash of each line.
+//! Deduplication by a 128-bit hash of each record. A record is the bytes of one quad.
 //!
-//! When memory runs out, the set stops growing. Lines that are not in it wait on disk, and their duplicates are
-//! found at the end, a share of the hashes at a time. So the output is the same, line for line, whatever the limit.
+//! When memory runs out, the set stops growing. Records that are not in it wait on disk, and their duplicates are
+//! found at the end, a share of the hashes at a time. So the output is the same, quad for quad, whatever the limit.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
@@ -14,8 +14,6 @@ use crate::serialize::EncodedQuads;
 
 /// The set is in parts, so that growing it never needs twice its memory.
 const PARTS: usize = 128;
-
-pub type Lines<'l> = &'l mut dyn FnMut(&str) -> Result<()>;
 
 pub struct Distinct {
     seen: Vec<HashTable<u128>>,
@@ -54,8 +52,25 @@ impl Distinct {
         }
     }
 
-    /// Passes on the lines that are new, unless they have to wait.
-    pub fn filter(&mut self, quads: &EncodedQuads, write: Lines<'_>) -> Result<()> {
+    /// Tells whether a record is to be passed on now. If not, it is a duplicate, or it waits for [`Self::finish`].
+    #[inline]
+    pub fn admit(&mut self, hash: u128, record: &[u8]) -> Result<bool> {
+        let set = &mut self.seen[part_of(hash)];
+        if self.overflow.is_none() && set.len() == set.capacity() && set.allocation_size() * 2 > self.memory / PARTS {
+            self.overflow = Some(Overflow::new().map_err(no_room)?);
+        }
+        match &mut self.overflow {
+            Some(overflow) if set.find(hash as u64, |known| *known == hash).is_none() => {
+                overflow.add(hash, record).map_err(no_room)?;
+            }
+            None if insert(set, hash) => return Ok(true),
+            _ => self.duplicates += 1,
+        }
+        Ok(false)
+    }
+
+    /// Passes on the lines that are admitted, in runs that are as long as possible.
+    pub fn filter_lines(&mut self, quads: &EncodedQuads, write: &mut dyn FnMut(&str) -> Result<()>) -> Result<()> {
         let text = quads.text();
         // Searches that decide nothing wait for memory together, and leave it in the cache for the real ones.
         let seems_known = |(hash, _): &&(u128, usize)| self.seen[part_of(*hash)].find(*hash as u64, |_| true).is_some();
@@ -63,23 +78,7 @@ impl Distinct {
         // The lines from `kept` to `start` are new and not yet written.
         let (mut kept, mut start) = (0, 0);
         for &(hash, end) in quads.lines() {
-            let set = &mut self.seen[part_of(hash)];
-            if self.overflow.is_none() && set.len() == set.capacity() && set.allocation_size() * 2 > self.memory / PARTS
-            {
-                self.overflow = Some(Overflow::new().map_err(no_room)?);
-            }
-            let is_written_now = match &mut self.overflow {
-                Some(overflow) if set.find(hash as u64, |known| *known == hash).is_none() => {
-                    overflow.add(hash, &text[start..end]).map_err(no_room)?;
-                    false
-                }
-                None if insert(set, hash) => true,
-                _ => {
-                    self.duplicates += 1;
-                    false
-                }
-            };
-            if !is_written_now {
+            if !self.admit(hash, &text.as_bytes()[start..end])? {
                 write(&text[kept..start])?;
                 kept = end;
             }
@@ -88,17 +87,17 @@ impl Distinct {
         write(&text[kept..])
     }
 
-    /// Passes on the lines that waited, and gives the number of duplicates in all.
-    pub fn finish(self, write: Lines<'_>) -> Result<u64> {
+    /// Passes on the distinct records that waited, and gives the number of duplicates in all.
+    pub fn finish(self, take: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<u64> {
         drop(self.seen);
-        let Some(Overflow { lines, hashes, count }) = self.overflow else { return Ok(self.duplicates) };
+        let Some(Overflow { records, hashes, count }) = self.overflow else { return Ok(self.duplicates) };
         let repeats = find_repeats(hashes, count).map_err(no_room)?;
-        let (mut lines, mut line) = (reread(lines).map_err(no_room)?, String::new());
+        let mut records = reread(records).map_err(no_room)?;
+        let mut record = Vec::new();
         for number in 0..count {
-            line.clear();
-            lines.read_line(&mut line).map_err(no_room)?;
+            read_record(&mut records, &mut record).map_err(no_room)?;
             if repeats[(number / 64) as usize] >> (number % 64) & 1 == 0 {
-                write(&line)?;
+                take(&record)?;
             }
         }
         Ok(self.duplicates + repeats.iter().map(|word| u64::from(word.count_ones())).sum::<u64>())
@@ -107,8 +106,9 @@ impl Distinct {
 
 /// Files without names, which are gone however the process ends.
 struct Overflow {
-    lines: BufWriter<File>,
-    /// For each part, the hash and number of its lines.
+    /// Each record, after its length.
+    records: BufWriter<File>,
+    /// For each part, the hashes and numbers of its records.
     hashes: Vec<BufWriter<File>>,
     count: u64,
 }
@@ -116,19 +116,27 @@ struct Overflow {
 impl Overflow {
     fn new() -> io::Result<Self> {
         let hashes = (0..PARTS).map(|_| tempfile::tempfile().map(BufWriter::new)).collect::<io::Result<_>>()?;
-        Ok(Self { lines: BufWriter::with_capacity(1 << 18, tempfile::tempfile()?), hashes, count: 0 })
+        Ok(Self { records: BufWriter::with_capacity(1 << 18, tempfile::tempfile()?), hashes, count: 0 })
     }
 
-    fn add(&mut self, hash: u128, line: &str) -> io::Result<()> {
+    fn add(&mut self, hash: u128, record: &[u8]) -> io::Result<()> {
         let part = &mut self.hashes[part_of(hash)];
         part.write_all(&hash.to_le_bytes())?;
         part.write_all(&self.count.to_le_bytes())?;
         self.count += 1;
-        self.lines.write_all(line.as_bytes())
+        self.records.write_all(&record.len().to_le_bytes())?;
+        self.records.write_all(record)
     }
 }
 
-/// A bit for each line, set if an earlier one has the same hash.
+fn read_record(records: &mut impl Read, record: &mut Vec<u8>) -> io::Result<()> {
+    let mut length = [0; size_of::<usize>()];
+    records.read_exact(&mut length)?;
+    record.resize(usize::from_le_bytes(length), 0);
+    records.read_exact(record)
+}
+
+/// A bit for each record, set if an earlier one has the same hash.
 fn find_repeats(parts: Vec<BufWriter<File>>, count: u64) -> io::Result<Vec<u64>> {
     let mut repeats = vec![0_u64; count.div_ceil(64) as usize];
     let mut set = HashTable::new();
@@ -151,6 +159,11 @@ fn reread(written: BufWriter<File>) -> io::Result<BufReader<File>> {
     let mut file = written.into_inner()?;
     file.rewind()?;
     Ok(BufReader::with_capacity(1 << 18, file))
+}
+
+/// For a record that did not come back from the disk as it was written.
+pub fn damaged_record() -> Error {
+    no_room(io::ErrorKind::InvalidData.into())
 }
 
 fn no_room(cause: io::Error) -> Error {

@@ -34,7 +34,9 @@ impl<W: Write> ForeignWriter<W> {
             object: term(line.object)?,
             graph_name: if line.graph.is_empty() { GraphName::DefaultGraph } else { resource(line.graph)?.into() },
         };
-        if let Some(fault) = beyond_xml(&quad).filter(|_| self.is_xml) {
+        if self.is_xml
+            && let Some(fault) = beyond_xml(&quad)
+        {
             return Err(
                 error!(Code::WrongResult, "RDF/XML cannot hold {fault}").with_help("every other RDF format can")
             );

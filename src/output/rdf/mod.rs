@@ -2,7 +2,9 @@
 
 mod distinct;
 mod foreign;
+mod record;
 mod turtle;
+mod typed;
 
 use std::io::Write;
 use std::sync::Arc;
@@ -10,9 +12,10 @@ use std::sync::Arc;
 use oxrdf::QuadRef;
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
 
-use self::distinct::Distinct;
+use self::distinct::{Distinct, damaged_record};
 use self::foreign::ForeignWriter;
 use self::turtle::TurtleWriter;
+pub use self::typed::TypedQuads;
 use super::{Format, Totals, unwritable};
 use crate::error::{Code, Result, error};
 use crate::run::RunState;
@@ -28,6 +31,12 @@ pub struct RdfSettings {
     /// How many bytes deduplication may take before it goes on on disk.
     pub memory: Option<usize>,
     pub run: Arc<RunState>,
+}
+
+impl RdfSettings {
+    fn distinct(&self) -> Option<Distinct> {
+        (!self.keeps_duplicates).then(|| Distinct::new(self.memory))
+    }
 }
 
 pub struct RdfWriter<W: Write> {
@@ -69,7 +78,7 @@ impl<W: Write> RdfWriter<W> {
             }
             _ => Syntax::Turtle(TurtleWriter::new(writer, prefixes)),
         };
-        let distinct = (!settings.keeps_duplicates).then(|| Distinct::new(settings.memory));
+        let distinct = settings.distinct();
         Self { format, pending: EncodedQuads::default(), distinct, syntax, received: 0, run: Arc::clone(&settings.run) }
     }
 
@@ -106,15 +115,15 @@ impl<W: Write> RdfWriter<W> {
         self.received += quads.lines().len() as u64;
         self.run.progress.add_triples(quads.lines().len());
         match &mut self.distinct {
-            Some(distinct) => distinct.filter(quads, &mut |lines| self.syntax.write(lines)),
+            Some(distinct) => distinct.filter_lines(quads, &mut |lines| self.syntax.write(lines)),
             None => self.syntax.write(quads.text()),
         }
     }
 
     pub fn finish(mut self) -> Result<Totals> {
         self.flush()?;
-        let duplicates =
-            self.distinct.map_or(Ok(0), |distinct| distinct.finish(&mut |lines| self.syntax.write(lines)))?;
+        let mut write_line = |line: &[u8]| self.syntax.write(str::from_utf8(line).map_err(|_| damaged_record())?);
+        let duplicates = self.distinct.map_or(Ok(0), |distinct| distinct.finish(&mut write_line))?;
         match self.syntax {
             Syntax::Lines(mut writer) => writer.flush(),
             Syntax::Turtle(writer) => writer.finish(),
