@@ -62,10 +62,6 @@ mod sources;
 mod syntax;
 mod threads;
 
-pub use api::{Compiler, Dataset, Node, Options, Script, Summary, Value};
+pub use api::{Cancellation, Compiler, Dataset, Format, Node, OnInvalid, Options, Script, Semantics, Summary, Value};
 pub use error::{Error, Result};
-pub use output::Format;
-pub use plan::OnInvalid;
-pub use rules::Semantics;
-pub use run::Cancellation;
 pub use {oxrdf, xot};

@@ -20,12 +20,12 @@ fn run(script: &Script, folder: &Path, threads: usize, memory_limit: Option<u64>
     let path = |name: &str| folder.join(name).display().to_string();
     let options =
         Options::new().input(path("shop.xml")).database(path("shop.db")).threads(NonZero::new(threads).unwrap());
-    let options = Options { memory_limit, ..options };
-    let mut sources = options.sources(Some(folder))?;
+    let options = memory_limit.into_iter().fold(options, Options::memory_limit);
+    let mut sources = options.test_sources(Some(folder))?;
     sources.documents.batch_size = 150;
     let mut output = Vec::new();
     let summary = script.run_with(&options, &sources, &mut output, &mut |_| Ok(()))?;
-    Ok((String::from_utf8(output).unwrap(), summary.warnings))
+    Ok((String::from_utf8(output).unwrap(), summary.warnings().to_vec()))
 }
 
 /// Fresh blank nodes are numbered by batch, and a plain run has no batches.

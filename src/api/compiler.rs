@@ -4,16 +4,16 @@ use std::error::Error as StdError;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Value;
 use super::node::detached;
-use crate::api::options::named;
-use crate::api::{Options, Script};
+use super::options::reference;
+use super::{Options, Script, Value};
 use crate::compile::Environment;
 use crate::error::{Code, Result, error};
 use crate::functions::{Args, Host, Native};
 use crate::mapping::{self, MappingGraph};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Function, QName};
+use crate::rewrite::{Alignment, Findings};
 
 /// Makes the scripts that [`Script::compile`] cannot: those that call your functions, those that are rewritten, and
 /// those that publish a database.
@@ -36,16 +36,16 @@ use crate::model::{Function, QName};
 pub struct Compiler {
     options: Options,
     functions: Vec<Function>,
-    mappings: Vec<String>,
+    alignment_files: Vec<String>,
 }
 
 impl Compiler {
-    /// One with no custom functions.
+    /// A compiler with no custom functions.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// Sets where modules and mappings are found and may be read from, and the database that a mapping is for.
+    /// Sets where modules, mappings and alignments are found and may be read from, and the database that a mapping is for.
     #[must_use]
     pub fn options(self, options: Options) -> Self {
         Self { options, ..self }
@@ -75,10 +75,10 @@ impl Compiler {
         self
     }
 
-    /// Adds a file of mapping rules, by which the SPARQL in scripts is rewritten.
+    /// Adds a file to the alignment by which the SPARQL in scripts is rewritten, as `--mappings` does.
     #[must_use]
     pub fn mappings(mut self, source: impl AsRef<Path>) -> Self {
-        self.mappings.push(named(source));
+        self.alignment_files.push(reference(source));
         self
     }
 
@@ -89,14 +89,14 @@ impl Compiler {
 
     /// Compiles a file. Its relative paths are tried beside it, and then in the current folder.
     pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Script> {
-        self.finish(Script::load(&named(path), self.environment())?)
+        self.finish(Script::load(&reference(path), self.environment())?)
     }
 
     /// Compiles the R2RML mapping that some documents make together, for the tables that the database has now.
     ///
     /// `base` goes before generated IRIs that are not absolute. Without it, the mapping's own is used.
     pub fn r2rml(&self, sources: impl IntoIterator<Item = impl AsRef<Path>>, base: Option<&str>) -> Result<Script> {
-        let graph = MappingGraph::load(sources.into_iter().map(named), &self.options.resolver(None))?;
+        let graph = MappingGraph::load(sources.into_iter().map(reference), &self.options.resolver(None))?;
         Ok(Script::from_program(mapping::r2rml(&graph, base, &self.options.sources(None)?)?).optimized())
     }
 
@@ -110,7 +110,12 @@ impl Compiler {
     }
 
     fn finish(&self, mut script: Script) -> Result<Script> {
-        script.warnings = script.rewrite(&self.mappings, &self.options)?;
+        if !self.alignment_files.is_empty() {
+            let alignment = Alignment::load(&self.alignment_files, &self.options.resolver(None))?;
+            let mut findings = Findings::default();
+            script.rewrite(&alignment, &mut findings)?;
+            script.warnings.extend(findings.warnings);
+        }
         Ok(script.optimized())
     }
 }

@@ -2,7 +2,7 @@
 
 use oxrdf::Quad;
 
-use crate::api::Options;
+use super::Options;
 use crate::error::Result;
 use crate::sources::rdf::{SharedDataset, Store, StoreBuilder};
 
@@ -21,33 +21,37 @@ use crate::sources::rdf::{SharedDataset, Store, StoreBuilder};
 /// ```
 #[derive(Clone)]
 pub struct Dataset {
-    pub(crate) shared: SharedDataset,
-    /// Every run that uses it repeats them.
-    pub(crate) warnings: Vec<String>,
+    pub(super) shared: SharedDataset,
+    /// The warnings from loading. Every run that uses the dataset repeats them.
+    pub(super) warnings: Vec<String>,
 }
 
 impl Dataset {
     /// Reads the data and graphs that `options` name, and adds what follows from their rules.
     pub fn load(options: &Options) -> Result<Self> {
-        Self::with(options, None)
+        Self::load_with(options, None)
     }
 
     /// Takes quads as they are. Their blank nodes get new labels.
     pub fn from_quads(quads: impl IntoIterator<Item = Quad>) -> Result<Self> {
         let mut builder = StoreBuilder::for_quads();
         quads.into_iter().try_for_each(|quad| builder.insert_quad(quad.as_ref()))?;
-        Self::with(&Options::new(), Some(builder.finish()))
+        Self::load_with(&Options::new(), Some(builder.finish()))
     }
 
-    fn with(options: &Options, more: Option<Store>) -> Result<Self> {
+    fn load_with(options: &Options, more: Option<Store>) -> Result<Self> {
         let sources = options.sources(None)?;
         let shared = SharedDataset::load(&sources.rdf, &sources.resolver, more)?;
         Ok(Self { shared, warnings: sources.run.warnings.take() })
+    }
+
+    pub(crate) fn quad_count(&self) -> usize {
+        self.shared.sizes().map(|(_, size)| size).sum()
     }
 }
 
 impl std::fmt::Debug for Dataset {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "Dataset of {} quads", self.shared.sizes().map(|(_, size)| size).sum::<usize>())
+        write!(f, "Dataset of {} quads", self.quad_count())
     }
 }

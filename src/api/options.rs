@@ -5,16 +5,19 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::api::{Dataset, Value};
+use itertools::chain;
+
+use super::{Dataset, Value};
 use crate::error::Result;
-use crate::eval::OnInvalid;
+use crate::host::default_memory_limit;
 use crate::output::{Format, RequestedFormat};
+use crate::plan::OnInvalid;
 use crate::rules::{Inference, Semantics};
 use crate::run::{Cancellation, RunState};
 use crate::sources::database::Database;
 use crate::sources::documents::Documents;
 use crate::sources::memory::MemorySources;
-use crate::sources::rdf::{RdfSources, SharedDataset};
+use crate::sources::rdf::RdfSources;
 use crate::sources::resolver::{Links, Resolver, Timeouts};
 use crate::sources::{Access, Sources};
 
@@ -22,35 +25,34 @@ use crate::sources::{Access, Sources};
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Options {
-    pub(crate) variables: Vec<(String, Given)>,
-    pub(crate) input: Option<String>,
-    pub(crate) context: Option<Value>,
-    pub(crate) data: Vec<String>,
-    pub(crate) graphs: Vec<(String, String)>,
-    /// Loaded beforehand. `data` and `graphs` add to it.
-    pub(crate) dataset: Option<SharedDataset>,
-    /// From loading it.
-    pub(crate) warnings: Vec<String>,
-    pub(crate) inference: Inference,
-    pub(crate) database: Option<String>,
-    pub(crate) maps: Vec<(String, PathBuf)>,
-    pub(crate) memory: MemorySources,
-    pub(crate) access: Access,
-    pub(crate) links: Links,
-    pub(crate) cancellation: Option<Cancellation>,
+    pub(super) variables: Vec<(String, VariableValue)>,
+    pub(super) input: Option<String>,
+    pub(super) context: Option<Value>,
+    pub(super) data: Vec<String>,
+    pub(super) graphs: Vec<(String, String)>,
+    /// RDF that was loaded beforehand. `data` and `graphs` add to it.
+    pub(super) dataset: Option<Dataset>,
+    pub(super) inference: Inference,
+    pub(super) database: Option<String>,
+    pub(super) maps: Vec<(String, PathBuf)>,
+    pub(super) memory: MemorySources,
+    pub(super) access: Access,
+    pub(super) links: Links,
+    pub(super) cancellation: Option<Cancellation>,
     /// The files that the result will replace.
-    pub(crate) outputs: Vec<PathBuf>,
-    pub(crate) requested_format: RequestedFormat,
-    pub(crate) on_invalid: Option<OnInvalid>,
-    pub(crate) threads: Option<NonZero<usize>>,
-    pub(crate) memory_limit: Option<u64>,
-    pub(crate) keeps_duplicates: bool,
-    pub(crate) blank_node_prefix: String,
+    pub(super) outputs: Vec<PathBuf>,
+    pub(super) requested_format: RequestedFormat,
+    pub(super) on_invalid: Option<OnInvalid>,
+    pub(super) threads: Option<NonZero<usize>>,
+    pub(super) memory_limit: Option<u64>,
+    pub(super) keeps_duplicates: bool,
+    pub(super) blank_node_prefix: String,
 }
 
+/// What an external variable is set to.
 #[derive(Clone)]
-pub(crate) enum Given {
-    /// Untyped.
+pub(super) enum VariableValue {
+    /// An untyped value, which is cast to the variable's declared type.
     Text(String),
     Values(Vec<Value>),
 }
@@ -62,8 +64,8 @@ impl fmt::Debug for Options {
     }
 }
 
-/// A path, or a URL in the guise of one.
-pub(crate) fn named(source: impl AsRef<Path>) -> String {
+/// The API takes every source as a `Path`, even a URL. The resolver takes it as text.
+pub(super) fn reference(source: impl AsRef<Path>) -> String {
     source.as_ref().to_string_lossy().into_owned()
 }
 
@@ -75,22 +77,20 @@ impl Options {
 
     /// Sets an external variable to untyped text, as the command line does. It is cast to the variable's declared type.
     pub fn variable(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
-        self.variables.push((name.into(), Given::Text(value.into())));
+        self.variables.push((name.into(), VariableValue::Text(value.into())));
         self
     }
 
     /// Sets an external variable to a sequence of values.
     pub fn bind(mut self, name: impl Into<String>, values: impl IntoIterator<Item = impl Into<Value>>) -> Self {
-        self.variables.push((
-            name.into(),
-            Given::Values(values.into_iter().map(|value| value.into().apart_from_fresh()).collect()),
-        ));
+        let values = values.into_iter().map(|value| value.into().with_safe_labels()).collect();
+        self.variables.push((name.into(), VariableValue::Values(values)));
         self
     }
 
     /// Sets the context item, in place of an [input](Self::input).
     pub fn context(self, value: impl Into<Value>) -> Self {
-        Self { context: Some(value.into().apart_from_fresh()), ..self }
+        Self { context: Some(value.into().with_safe_labels()), ..self }
     }
 
     /// Reads the URLs that start with `prefix` from a file, a folder or another URL.
@@ -107,29 +107,29 @@ impl Options {
 
     /// Makes an XML document the context item.
     pub fn input(self, source: impl AsRef<Path>) -> Self {
-        Self { input: Some(named(source)), context: None, ..self }
+        Self { input: Some(reference(source)), context: None, ..self }
     }
 
     /// Adds RDF to the dataset of the SPARQL that names none.
     pub fn data(mut self, source: impl AsRef<Path>) -> Self {
-        self.data.push(named(source));
+        self.data.push(reference(source));
         self
     }
 
     /// Sets the dataset of the SPARQL that names none. [`data`](Self::data) and [`graph`](Self::graph) add to it.
     pub fn dataset(self, dataset: Dataset) -> Self {
-        Self { dataset: Some(dataset.shared), warnings: dataset.warnings, ..self }
+        Self { dataset: Some(dataset), ..self }
     }
 
     /// Adds a named graph.
     pub fn graph(mut self, iri: impl Into<String>, source: impl AsRef<Path>) -> Self {
-        self.graphs.push((iri.into(), named(source)));
+        self.graphs.push((iri.into(), reference(source)));
         self
     }
 
     /// Adds a file of CONSTRUCT queries as rules over the default graph.
     pub fn rules(mut self, source: impl AsRef<Path>) -> Self {
-        self.inference.rules.push(named(source));
+        self.inference.rules.push(reference(source));
         self
     }
 
@@ -147,7 +147,7 @@ impl Options {
 
     /// Sets the database: an SQLite file, or a `sqlite:`, `postgres:` or `mysql:` URL.
     pub fn database(self, address: impl AsRef<Path>) -> Self {
-        Self { database: Some(named(address)), ..self }
+        Self { database: Some(reference(address)), ..self }
     }
 
     /// Sets the format. A result that it cannot hold is an error.
@@ -188,7 +188,7 @@ impl Options {
         self
     }
 
-    /// Fetches the contexts that JSON-LD names, even those that are not [mapped](Self::map).
+    /// Fetches the contexts that JSON-LD names, even those that [`map`](Self::map) does not cover.
     pub fn load_contexts(mut self) -> Self {
         self.links.json_ld_contexts = true;
         self
@@ -204,45 +204,70 @@ impl Options {
         Self { cancellation: Some(cancellation), ..self }
     }
 
+    /// Says that the result will replace a file, which therefore must not be read. Unless a format is set, the file's
+    /// extension suggests one.
+    pub(crate) fn output_file(mut self, path: &Path) -> Self {
+        self.outputs.push(path.to_owned());
+        if let (RequestedFormat::None, Some(format)) = (self.requested_format, Format::for_file(path)) {
+            self.requested_format = RequestedFormat::Suggested(format);
+        }
+        self
+    }
+
     pub(crate) fn thread_count(&self) -> usize {
         self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get)
     }
 
-    /// Relative paths are tried in `folder` first.
-    pub(crate) fn resolver(&self, folder: Option<&Path>) -> Resolver {
+    /// The limit that was set, or else the host's default.
+    pub(super) fn effective_memory_limit(&self) -> Option<u64> {
+        self.memory_limit.or_else(default_memory_limit)
+    }
+
+    /// A resolver for a new run. Relative paths are tried in `folder` first.
+    pub(super) fn resolver(&self, folder: Option<&Path>) -> Resolver {
         let folders = folder.map(Path::to_owned).into_iter().collect();
         let run = Arc::new(RunState::new(self.cancellation.clone().unwrap_or_default()));
         let mut resolver = Resolver::new(self.maps.clone(), folders, Timeouts::default()).for_run(run);
-        (resolver.access, resolver.memory) = (self.access.clone(), self.memory.clone());
+        resolver.access = self.access.clone();
+        resolver.memory = self.memory.clone();
         resolver.links = self.links;
-        self.outputs.iter().for_each(|output| resolver.protect(output));
+        for output in &self.outputs {
+            resolver.protect(output);
+        }
         resolver
     }
 
-    pub(crate) fn sources(&self, folder: Option<&Path>) -> Result<Sources> {
-        // The caller names these from the current folder, whatever lies beside the script.
-        let from_here = |source: &String| match std::path::absolute(source) {
+    /// The sources for a new run of a script that lies in `folder`.
+    pub(super) fn sources(&self, folder: Option<&Path>) -> Result<Sources> {
+        let resolver = self.resolver(folder);
+        let database = self.database.as_deref().map(Database::open).transpose()?;
+        // These files are inputs even if the script never gets to read them.
+        let graph_files = self.graphs.iter().map(|(_, source)| source);
+        let files = chain!(&self.input, &self.data, graph_files, &self.inference.rules).map(Path::new);
+        for file in files.chain(database.as_ref().and_then(Database::file)) {
+            resolver.check_not_output(file)?;
+        }
+        Ok(Sources {
+            documents: Documents::new(self.thread_count()),
+            rdf: self.rdf_sources(folder),
+            database,
+            ..Sources::new(resolver)
+        })
+    }
+
+    fn rdf_sources(&self, folder: Option<&Path>) -> RdfSources {
+        // The caller names these files from the current folder, so a file beside the script must not hide one.
+        let unambiguous = |source: &String| match std::path::absolute(source) {
             Ok(path) if path.exists() && folder.is_some_and(|folder| folder.join(source).exists()) => {
                 path.display().to_string()
             }
             _ => source.clone(),
         };
-        let graphs = self.graphs.iter().map(|(iri, source)| (iri.clone(), from_here(source))).collect();
-        let inference = Inference { rules: self.inference.rules.iter().map(from_here).collect(), ..self.inference };
-        let (resolver, database) = (self.resolver(folder), self.database.as_deref().map(Database::open).transpose()?);
-        // These are inputs even if the script never gets to read them.
-        let given = self.input.iter().chain(&self.data).chain(self.graphs.iter().map(|(_, source)| source));
-        let mut files =
-            given.chain(&self.inference.rules).map(Path::new).chain(database.as_ref().and_then(Database::file));
-        files.try_for_each(|file| resolver.check_not_output(file))?;
-        Ok(Sources {
-            documents: Documents::new(self.thread_count()),
-            rdf: RdfSources::new(self.data.iter().map(from_here).collect(), graphs, self.thread_count())
-                .with_reasoner(inference)
-                .with_blank_node_prefix(self.blank_node_prefix.clone())
-                .with_shared(self.dataset.clone()),
-            database,
-            ..Sources::new(resolver)
-        })
+        let graphs = self.graphs.iter().map(|(iri, source)| (iri.clone(), unambiguous(source))).collect();
+        let inference = Inference { rules: self.inference.rules.iter().map(unambiguous).collect(), ..self.inference };
+        RdfSources::new(self.data.iter().map(unambiguous).collect(), graphs, self.thread_count())
+            .with_reasoner(inference)
+            .with_blank_node_prefix(self.blank_node_prefix.clone())
+            .with_shared(self.dataset.as_ref().map(|dataset| dataset.shared.clone()))
     }
 }

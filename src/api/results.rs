@@ -5,14 +5,13 @@ use std::path::Path;
 
 use oxrdf::{GraphName, Quad};
 
-use super::Value;
-use crate::api::script::show_traces;
-use crate::api::{Options, Script, Summary};
+use super::script::show_traces;
+use super::{Options, Script, Summary, Value};
 use crate::error::{Code, Error, Result, error};
 use crate::eval::Sink;
 use crate::eval::sparql::QueryRun;
 use crate::model::Item;
-use crate::output::{Consumer, Destination, Format, RequestedFormat, Totals, TypedQuads};
+use crate::output::{Consumer, Destination, Totals, TypedQuads};
 use crate::plan::Program;
 use crate::plan::sparql::{QueryForm, QueryPlan};
 
@@ -20,13 +19,9 @@ impl Script {
     /// Runs it into a file, which appears only when it is complete. Unless a format is set, the extension gives it;
     /// `.gz` and `.zst` compress.
     pub fn run_to_file(&self, options: &Options, path: impl AsRef<Path>) -> Result<Summary> {
-        let (mut options, path) = (options.clone(), path.as_ref());
-        options.outputs.push(path.to_owned());
-        if let (RequestedFormat::None, Some(format)) = (options.requested_format, Format::for_file(path)) {
-            options.requested_format = RequestedFormat::Suggested(format);
-        }
+        let path = path.as_ref();
         let mut destination = Destination::file(path)?;
-        let summary = self.run(&options, &mut destination)?;
+        let summary = self.run(&options.clone().output_file(path), &mut destination)?;
         destination.commit().map(|()| summary)
     }
 

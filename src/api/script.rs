@@ -5,17 +5,15 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::api::options::Given;
-use crate::api::{Compiler, Options, Value};
+use super::inputs::inputs;
+use super::{Compiler, Options, Summary};
 use crate::compile::sparql::compile_query;
 use crate::compile::{Environment, compile};
 use crate::error::{Code, Error, Result, SourceMap, error};
 use crate::eval::sparql::QueryRun;
-use crate::eval::{self, Input, Inputs, Notice, Observer, Sink};
-use crate::host::default_memory_limit;
-use crate::model::{Atomic, QName};
+use crate::eval::{self, Inputs, Notice, Observer, Sink};
 use crate::optimize::{Refusal, optimize, shards};
-use crate::output::{Consumer, RdfSettings, Report, Totals, Written};
+use crate::output::{Consumer, RdfSettings, RejectTally, Written};
 use crate::plan::sparql::QueryPlan;
 use crate::plan::{Program, Shard};
 use crate::rewrite::{Alignment, Findings};
@@ -29,13 +27,13 @@ const DEDUPLICATION_SHARE: u64 = 3;
 
 /// An XSPARQL script, a SPARQL query or a mapping of a database, ready to run any number of times and from any thread.
 pub struct Script {
-    pub(crate) plan: Plan,
+    pub(super) plan: Plan,
     /// Where relative paths are tried first.
-    pub(crate) folder: Option<PathBuf>,
+    pub(super) folder: Option<PathBuf>,
     /// Why loops over documents do not stream.
-    pub(crate) refusals: Vec<Refusal>,
-    /// From compiling. Every run repeats them.
-    pub(crate) warnings: Vec<String>,
+    pub(super) refusals: Vec<Refusal>,
+    /// The warnings from compiling. Every run repeats them.
+    pub(super) warnings: Vec<String>,
 }
 
 impl fmt::Debug for Script {
@@ -44,34 +42,10 @@ impl fmt::Debug for Script {
     }
 }
 
-pub(crate) enum Plan {
+pub(super) enum Plan {
     Program(Box<Program>),
+    /// A plain SPARQL query, with its text.
     Query(Box<QueryPlan>, SourceMap),
-}
-
-/// What a run did.
-#[derive(Clone, Debug, Default)]
-pub struct Summary {
-    pub(crate) totals: Totals,
-    pub(crate) skipped: u64,
-    pub(crate) warnings: Vec<String>,
-}
-
-impl Summary {
-    /// How many triples were written.
-    pub fn triples(&self) -> u64 {
-        self.totals.triples
-    }
-
-    /// How many were left out as invalid.
-    pub fn skipped(&self) -> u64 {
-        self.skipped
-    }
-
-    /// What the user should know, such as why triples were left out.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
-    }
 }
 
 impl Script {
@@ -133,7 +107,8 @@ impl Script {
         Ok(Self { folder: location.path().and_then(Path::parent).map(Path::to_owned), ..script })
     }
 
-    pub(crate) fn from_text(text: &str, name: &str, environment: impl Into<Environment>) -> Result<Self> {
+    /// Compiles a text that has no location. `name` is what messages call it.
+    pub(super) fn from_text(text: &str, name: &str, environment: impl Into<Environment>) -> Result<Self> {
         let mut environment = environment.into();
         environment.statics.base_uri = Some(match environment.sources.resolver.access {
             Access::Nothing => memory::BASE.into(),
@@ -142,14 +117,17 @@ impl Script {
         Self::new(text, name, &environment)
     }
 
-    /// Compiles without optimising. Text that is SPARQL is SPARQL.
+    /// Compiles without optimising. A text that parses as a SPARQL query is compiled as one.
     pub(crate) fn new(text: &str, name: &str, environment: &Environment) -> Result<Self> {
         let mut texts = SourceMap::default();
         let (text, start) = texts.add(name, text);
         let plan = match parse_query(text, start) {
             Ok(query) => {
                 let plan = compile_query(&query, environment.statics.base_uri.as_deref());
-                let plan = plan.and_then(|plan| plan.clause.unknown_function.clone().map_or(Ok(plan), Err));
+                let plan = plan.and_then(|plan| match &plan.clause.unknown_function {
+                    Some(error) => Err(error.clone()),
+                    None => Ok(plan),
+                });
                 Plan::Query(Box::new(plan.map_err(|error| texts.locate(error))?), texts)
             }
             Err(as_sparql) => {
@@ -162,7 +140,7 @@ impl Script {
         Ok(Self::of(plan))
     }
 
-    pub(crate) fn from_program(program: Program) -> Self {
+    pub(super) fn from_program(program: Program) -> Self {
         Self::of(Plan::Program(Box::new(program)))
     }
 
@@ -170,20 +148,11 @@ impl Script {
         Self { plan, folder: None, refusals: Vec::new(), warnings: Vec::new() }
     }
 
-    /// Rewrites all its SPARQL, if any files of rules are given, and gives the warnings. It must not be optimised yet.
-    pub(crate) fn rewrite(&mut self, files: &[String], options: &Options) -> Result<Vec<String>> {
-        if files.is_empty() {
-            return Ok(Vec::new());
-        }
-        let (mappings, mut findings) = (Alignment::load(files, &options.resolver(None))?, Findings::default());
-        self.rewrite_by(&mappings, &mut findings)?;
-        Ok(findings.warnings.into_iter().collect())
-    }
-
-    pub(crate) fn rewrite_by(&mut self, mappings: &Alignment, findings: &mut Findings) -> Result<()> {
+    /// Rewrites all its SPARQL by an alignment. The script must not be optimised yet.
+    pub(super) fn rewrite(&mut self, alignment: &Alignment, findings: &mut Findings) -> Result<()> {
         match &mut self.plan {
-            Plan::Query(query, texts) => mappings.rewrite_query(query, findings).map_err(|error| texts.locate(error)),
-            Plan::Program(program) => mappings.rewrite_program(program, findings),
+            Plan::Query(query, texts) => alignment.rewrite_query(query, findings).map_err(|error| texts.locate(error)),
+            Plan::Program(program) => alignment.rewrite_program(program, findings),
         }
     }
 
@@ -194,13 +163,22 @@ impl Script {
         self
     }
 
-    pub(crate) fn texts(&self) -> &SourceMap {
+    pub(super) fn texts(&self) -> &SourceMap {
         match &self.plan {
             Plan::Program(program) => &program.texts,
             Plan::Query(_, texts) => texts,
         }
     }
 
+    /// The prefixes that the script declares, each with its namespace.
+    pub(crate) fn prefixes(&self) -> &[(String, String)] {
+        match &self.plan {
+            Plan::Program(program) => &program.prefixes,
+            Plan::Query(query, _) => &query.prefixes,
+        }
+    }
+
+    /// Writes the result of a run over sources that are open already.
     pub(crate) fn run_with(
         &self,
         options: &Options,
@@ -213,26 +191,28 @@ impl Script {
     }
 
     pub(super) fn rdf_settings(&self, options: &Options, sources: &Sources) -> RdfSettings {
-        let memory_limit = options.memory_limit.or_else(default_memory_limit);
+        let memory_limit = options.effective_memory_limit();
         RdfSettings {
-            prefixes: match &self.plan {
-                Plan::Program(program) => program.prefixes.clone(),
-                Plan::Query(query, _) => query.prefixes.clone(),
-            },
+            prefixes: self.prefixes().to_vec(),
             keeps_duplicates: options.keeps_duplicates,
             memory: memory_limit.and_then(|limit| usize::try_from(limit / DEDUPLICATION_SHARE).ok()),
             run: Arc::clone(&sources.run),
         }
     }
 
-    pub(crate) fn run_into(
+    /// Every kind of run comes here. `observer` is told of each trace and each rejected triple as it happens.
+    pub(super) fn run_into(
         &self,
         options: &Options,
         sources: &Sources,
         consumer: impl Consumer,
         observer: &mut dyn FnMut(&Notice) -> Result<()>,
     ) -> Result<Summary> {
-        let (mut report, mut warnings) = (Report::default(), [&self.warnings[..], &options.warnings].concat());
+        let mut rejects = RejectTally::default();
+        let mut warnings = self.warnings.clone();
+        if let Some(dataset) = &options.dataset {
+            warnings.extend_from_slice(&dataset.warnings);
+        }
         let totals = match &self.plan {
             Plan::Query(query, _) => {
                 let unused =
@@ -243,14 +223,13 @@ impl Script {
             }
             Plan::Program(program) => {
                 let inputs = inputs(program, options, &mut warnings)?;
-                program
-                    .projection
-                    .iter()
-                    .for_each(|projection| _ = sources.documents.projection.set(Arc::clone(projection)));
+                if let Some(projection) = &program.projection {
+                    let _ = sources.documents.projection.set(Arc::clone(projection));
+                }
                 let mut observer = |notice: Notice| {
                     observer(&notice)?;
                     if let Notice::Reject(reject) = notice {
-                        report.add(*reject);
+                        rejects.add(*reject);
                     }
                     Ok(())
                 };
@@ -260,10 +239,12 @@ impl Script {
         // Something that tolerates errors, such as `doc-available`, may have swallowed the reason for stopping.
         sources.run.cancellation.check()?;
         let totals = totals.map_err(|error| self.texts().locate(error))?;
-        warnings.extend(options.requested_format.unmet_by_triples().filter(|_| totals.triples > 0));
+        if totals.triples > 0 {
+            warnings.extend(options.requested_format.unmet_by_triples());
+        }
         warnings.extend(sources.run.warnings.take());
-        warnings.extend(report.warnings(self.texts()));
-        Ok(Summary { totals, skipped: report.skipped(), warnings })
+        warnings.extend(rejects.warnings(self.texts()));
+        Ok(Summary { totals, skipped: rejects.skipped(), warnings })
     }
 
     /// Pushes the result of a script that is no plain query into a sink.
@@ -286,47 +267,15 @@ impl Script {
     }
 }
 
-pub(crate) fn show_traces(notice: &Notice) -> Result<()> {
+pub(super) fn show_traces(notice: &Notice) -> Result<()> {
     if let Notice::Trace(line) = notice {
         let _ = writeln!(std::io::stderr(), "{line}");
     }
     Ok(())
 }
 
+/// Of the errors of two parsers, the one further into the text tells which language the text was meant to be in.
 fn further(first: Error, second: Error) -> Error {
     let reached = |error: &Error| error.span().map(|span| span.start);
     if reached(&second) > reached(&first) { second } else { first }
-}
-
-fn inputs(program: &Program, options: &Options, warnings: &mut Vec<String>) -> Result<Inputs> {
-    let externals: Vec<&QName> =
-        program.globals.iter().filter(|global| global.is_external).map(|global| &global.name).collect();
-    let mut variables = Vec::new();
-    for (written, value) in &options.variables {
-        let expanded = program.statics.resolve_eqname(written.trim_start_matches('$'), "").ok();
-        match expanded.filter(|name| externals.contains(&name)) {
-            Some(name) => variables.push(match value {
-                Given::Text(text) => (name, Atomic::Untyped(text.into()).into()),
-                Given::Values(values) => (name, Value::into_sequence(values.clone(), &mut Ok)?),
-            }),
-            None => {
-                let unknown = error!(Code::XPST0008, "the script has no external variable `${written}`");
-                let unknown = unknown.suggesting(written, externals.iter().map(ToString::to_string));
-                warnings.push(
-                    [Some(unknown.message()), unknown.help()].into_iter().flatten().collect::<Vec<_>>().join("; "),
-                );
-            }
-        }
-    }
-    let context = match (&options.context, &options.input) {
-        (Some(value), _) => Some(Input::Item(value.clone().into_item(&mut Ok)?)),
-        (None, Some(source)) => Some(Input::Document(options.resolver(None).locate(source, None)?)),
-        (None, None) => None,
-    };
-    Ok(Inputs {
-        context,
-        variables,
-        on_invalid: options.on_invalid.unwrap_or(program.on_invalid),
-        threads: options.thread_count(),
-    })
 }

@@ -31,8 +31,8 @@ pub enum Value {
     Array(Vec<Vec<Value>>),
 }
 
-/// Decides whether a node that enters a run is itself or a copy.
-pub(crate) type Admit<'a> = &'a mut dyn FnMut(model::Node) -> Result<model::Node>;
+/// Gives the node that a run sees in place of the caller's node: the same node, or a copy.
+pub(super) type ImportNode<'a> = &'a mut dyn FnMut(model::Node) -> Result<model::Node>;
 
 impl Value {
     /// What `fn:string` gives. A triple, a map and an array have none.
@@ -40,11 +40,11 @@ impl Value {
         Some(self.clone().into_item(&mut Ok).ok()?.string_value().ok()?.into_owned())
     }
 
-    pub(crate) fn of_sequence(items: &Sequence) -> Result<Vec<Self>> {
+    pub(super) fn of_sequence(items: &Sequence) -> Result<Vec<Self>> {
         with_stack(|| items.iter().map(|item| Self::of_item(&item)).collect())
     }
 
-    pub(crate) fn of_item(item: &Item) -> Result<Self> {
+    pub(super) fn of_item(item: &Item) -> Result<Self> {
         Ok(match item {
             Item::Atomic(atomic) => Self::of_atomic(atomic),
             Item::Node(node) => Self::Node(Node::leaving(node)?),
@@ -71,9 +71,9 @@ impl Value {
         }
     }
 
-    /// Relabels the blank nodes that look like a run's fresh ones, as those from an earlier run do.
-    pub(crate) fn apart_from_fresh(self) -> Self {
-        let all = |values: Vec<Self>| with_stack(|| values.into_iter().map(Self::apart_from_fresh).collect());
+    /// Relabels each blank node that a run could take for one of its fresh nodes, such as a node from an earlier run.
+    pub(super) fn with_safe_labels(self) -> Self {
+        let all = |values: Vec<Self>| with_stack(|| values.into_iter().map(Self::with_safe_labels).collect());
         match self {
             Self::Term(Term::BlankNode(node)) => relabelled(node).into(),
             Self::Quad(mut quad) => {
@@ -94,11 +94,11 @@ impl Value {
         }
     }
 
-    pub(crate) fn into_sequence(values: Vec<Self>, admit: Admit<'_>) -> Result<Sequence> {
-        with_stack(|| values.into_iter().map(|value| value.into_item(admit)).collect())
+    pub(super) fn into_sequence(values: Vec<Self>, import: ImportNode<'_>) -> Result<Sequence> {
+        with_stack(|| values.into_iter().map(|value| value.into_item(import)).collect())
     }
 
-    pub(crate) fn into_item(self, admit: Admit<'_>) -> Result<Item> {
+    pub(super) fn into_item(self, import: ImportNode<'_>) -> Result<Item> {
         Ok(match self {
             Self::String(text) => text.into(),
             Self::Boolean(flag) => flag.into(),
@@ -106,21 +106,22 @@ impl Value {
             Self::Double(number) => number.into(),
             Self::Term(term) => Item::Term(TermItem::computed(term)),
             Self::Quad(quad) => quad.into(),
-            Self::Node(node) => admit(node.0)?.into(),
+            Self::Node(node) => import(node.0)?.into(),
             Self::Map(entries) => {
                 let entry = |(key, value): (Self, _)| {
-                    Ok((key.into_item(admit)?.typed_value()?, Self::into_sequence(value, admit)?))
+                    Ok((key.into_item(import)?.typed_value()?, Self::into_sequence(value, import)?))
                 };
                 entries.into_iter().map(entry).collect::<Result<Map>>()?.into()
             }
             Self::Array(members) => {
-                members.into_iter().map(|member| Self::into_sequence(member, admit)).collect::<Result<Array>>()?.into()
+                members.into_iter().map(|member| Self::into_sequence(member, import)).collect::<Result<Array>>()?.into()
             }
         })
     }
 }
 
-/// A fresh label is one of three letters and then a digit. One that was relabelled before is so again, to stay apart.
+/// The label of a run's fresh blank node starts with `b`, `g` or `q` and a digit, so such a label gets a `c` before it.
+/// A label that has been given a `c` before gets another, so that different labels stay different.
 fn relabelled(node: BlankNode) -> BlankNode {
     match node.as_str().trim_start_matches('c').as_bytes() {
         [b'b' | b'g' | b'q', b'0'..=b'9', ..] => BlankNode::new_unchecked(format!("c{}", node.as_str())),

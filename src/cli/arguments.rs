@@ -12,10 +12,8 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 use super::database::DatabaseOptions;
 use super::mapping::{DirectArguments, MappingFlags, R2rmlArguments};
 use super::rewrite::RewriteArguments;
-use crate::eval::OnInvalid;
-use crate::model::named::Named;
-use crate::output::Format;
-use crate::rules::Semantics;
+use crate::api::facade::Named;
+use crate::api::{Format, OnInvalid, Semantics};
 
 /// Runs XSPARQL, XQuery and SPARQL: reads XML, RDF and databases, and writes validated RDF or XML.
 #[derive(Parser)]
@@ -70,8 +68,8 @@ pub struct ExplainArguments {
     #[arg(long = "as", value_name = "FORM", value_parser = ["plan", "datalog"], default_value = "plan")]
     pub form: String,
     /// Rewrite the script's SPARQL first, as `run` would; repeatable
-    #[arg(long, value_name = "FILE", help_heading = "Sources")]
-    pub mappings: Vec<String>,
+    #[arg(long = "mappings", value_name = "FILE", help_heading = "Sources")]
+    pub alignment: Vec<String>,
     #[command(flatten)]
     pub sources: SourceOptions,
     #[command(flatten)]
@@ -85,8 +83,8 @@ pub struct RunArguments {
     #[command(flatten)]
     pub sources: SourceOptions,
     /// Rewrite the script's SPARQL by rules that define its terms by those of the data; repeatable
-    #[arg(long, value_name = "FILE", help_heading = "Sources", conflicts_with_all = ["r2rml", "dm"])]
-    pub mappings: Vec<String>,
+    #[arg(long = "mappings", value_name = "FILE", help_heading = "Sources", conflicts_with_all = ["r2rml", "dm"])]
+    pub alignment: Vec<String>,
     #[command(flatten)]
     pub mapping: MappingFlags,
     #[command(flatten)]

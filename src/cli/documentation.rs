@@ -7,8 +7,8 @@ use clap::CommandFactory;
 use clap_complete::Shell;
 
 use super::arguments::Cli;
+use crate::api::facade::unwritable;
 use crate::error::Result;
-use crate::output::unwritable;
 
 pub fn completions(shell: Shell) -> Result<()> {
     // The generator panics if it cannot write.

@@ -1,18 +1,13 @@
 //! `xsparql r2rml` and `xsparql direct`.
 
-use std::io::Write;
-
 use clap::{Args, ValueEnum};
 
 use super::arguments::{ExecutionOptions, Maps, OutputOptions, RunArguments};
 use super::database::DatabaseOptions;
-use super::run::{destination, execute, with_settings};
-use crate::api::{Options, Script};
+use super::execute::{execute, finish, write_text};
+use crate::api::Options;
+use crate::api::facade::{Draft, Run, direct_mapping_as_r2rml};
 use crate::error::Result;
-use crate::mapping::{self, MappingGraph};
-use crate::output::unwritable;
-use crate::plan::Program;
-use crate::sources::Sources;
 
 #[derive(Args)]
 pub struct R2rmlArguments {
@@ -83,33 +78,31 @@ pub fn run_flags(RunArguments { mapping, sources, output, execution, .. }: RunAr
     }
 }
 
-pub fn r2rml(arguments: &R2rmlArguments) -> Result<()> {
-    let options = Options { maps: arguments.maps.maps.clone(), ..arguments.settings.options()? };
-    let graph = MappingGraph::load(&arguments.mappings, &options.resolver(None))?;
-    arguments.settings.run(options, |sources| mapping::r2rml(&graph, arguments.base.as_deref(), sources))
+pub fn r2rml(R2rmlArguments { mappings, base, maps, settings }: &R2rmlArguments) -> Result<()> {
+    let (draft, run) = Draft::r2rml(mappings, base.as_deref(), maps.add_to(settings.options()?))?;
+    settings.execute(draft, &run)
 }
 
 pub fn direct(DirectArguments { base, emit, settings }: &DirectArguments) -> Result<()> {
     let options = settings.options()?;
-    let Some(Language::R2rml) = emit else { return settings.run(options, |sources| mapping::direct(base, sources)) };
-    let turtle = mapping::direct_as_r2rml(base, &options.sources(None)?)?;
-    let mut destination = destination(settings.output.output.as_deref())?;
-    destination.write_all(turtle.as_bytes()).map_err(unwritable)?;
-    destination.commit()
-}
-
-pub fn check(file: &String, options: &Options) -> Result<()> {
-    mapping::check(&MappingGraph::load([file], &options.resolver(None))?).map_err(|fault| fault.within(file))
+    match emit {
+        Some(Language::R2rml) => {
+            write_text(&direct_mapping_as_r2rml(base, &options)?, settings.output.output.as_deref())
+        }
+        None => {
+            let (draft, run) = Draft::direct_mapping(base, options)?;
+            settings.execute(draft, &run)
+        }
+    }
 }
 
 impl Settings {
     fn options(&self) -> Result<Options> {
-        let options = Options { database: self.database.address()?, ..Options::default() };
-        Ok(with_settings(options, &self.output, &self.execution))
+        let options = self.database.add_to(Options::new())?;
+        Ok(self.execution.add_to(self.output.add_to(options)))
     }
 
-    fn run(&self, options: Options, compile: impl FnOnce(&Sources) -> Result<Program>) -> Result<()> {
-        let sources = options.sources(None)?;
-        execute(Script::from_program(compile(&sources)?), options, &sources, &self.output, &self.execution)
+    fn execute(&self, draft: Draft, run: &Run) -> Result<()> {
+        execute(&finish(draft, &self.execution)?, run, &self.output, &self.execution)
     }
 }

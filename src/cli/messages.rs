@@ -16,11 +16,12 @@ pub fn line(text: impl fmt::Display) {
 }
 
 pub fn warnings<'w>(texts: impl IntoIterator<Item = &'w String>, is_quiet: bool) {
-    texts.into_iter().filter(|_| !is_quiet).for_each(|text| warning(text));
-}
-
-pub fn warning(text: &str) {
-    line(format_args!("warning: {text}"));
+    if is_quiet {
+        return;
+    }
+    for text in texts {
+        line(format_args!("warning: {text}"));
+    }
 }
 
 pub fn is_closed_pipe(error: &Error) -> bool {

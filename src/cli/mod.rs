@@ -3,9 +3,12 @@
 mod arguments;
 mod database;
 mod documentation;
+mod execute;
+mod explain;
 mod mapping;
 mod messages;
 mod monitor;
+mod options;
 mod rewrite;
 mod run;
 #[cfg(unix)]
@@ -14,19 +17,13 @@ mod serve;
 mod signals;
 
 use std::ffi::OsString;
-use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
 
-use self::arguments::{Cli, Command, ExplainArguments};
-use crate::api::Options;
-use crate::api::Script;
-use crate::api::script::Plan;
-use crate::error::{Code, Result, bail};
-use crate::output::unwritable;
-use crate::rules::{self, datalog};
-use crate::sources::Sources;
+use self::arguments::{Cli, Command};
+use crate::api::{Options, facade};
+use crate::error::Result;
 
 /// Deep scripts then rarely need the stack to grow. Pages that are never touched cost nothing.
 const STACK: usize = 64 << 20;
@@ -40,13 +37,12 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> ExitCode {
         Command::R2rml(arguments) => status(mapping::r2rml(&arguments)),
         Command::Direct(arguments) => status(mapping::direct(&arguments)),
         Command::Rewrite(arguments) => status(rewrite::rewrite(&arguments)),
-        Command::Explain(arguments) if arguments.form == "datalog" => status(explain_as_datalog(&arguments)),
-        Command::Explain(arguments) => status(explain(&arguments)),
+        Command::Explain(arguments) => status(explain::explain(&arguments)),
         #[cfg(unix)]
         Command::Serve(arguments) => status(serve::serve(&arguments)),
         Command::Completions { shell } => status(documentation::completions(shell)),
         Command::Manual { into } => status(documentation::manual(into.as_deref())),
-        Command::Check { files, maps } => check(&files, &Options { maps: maps.maps, ..Options::default() }),
+        Command::Check { files, maps } => check(&files, &maps.add_to(Options::new())),
     })
 }
 
@@ -62,43 +58,17 @@ fn status(outcome: Result<()>) -> ExitCode {
     }
 }
 
-fn explained_script(arguments: &ExplainArguments, options: &Options) -> Result<Script> {
-    let mut script = run::load(&arguments.script, options)?;
-    messages::warnings(&script.rewrite(&arguments.mappings, options)?, arguments.execution.quiet);
-    Ok(script)
-}
-
-fn explain_as_datalog(arguments: &ExplainArguments) -> Result<()> {
-    let options = run::source_options(&arguments.sources)?;
-    let script = explained_script(arguments, &options)?;
-    let Plan::Query(query, texts) = &script.plan else {
-        bail!(Code::Rules, "only a SPARQL query can be shown as a logic program");
-    };
-    let sources = options.sources(script.folder.as_deref())?;
-    let environment = sources.rdf_environment();
-    let program = datalog::translate(query, &options.inference, environment).map_err(|error| texts.locate(error))?;
-    std::io::stdout().write_all(program.as_bytes()).map_err(unwritable)
-}
-
-fn explain(arguments: &ExplainArguments) -> Result<()> {
-    let options = Options { maps: arguments.sources.maps.maps.clone(), ..Options::default() };
-    let script = run::prepare(explained_script(arguments, &options)?, &arguments.execution)?;
-    std::io::stdout().write_all(crate::api::explain::explain(&script).as_bytes()).map_err(unwritable)
-}
-
-fn check_rules(file: &str, options: &Options) -> Result<()> {
-    let sources = Sources::new(options.resolver(None));
-    let outcome = rules::check(file, &sources.resolver);
-    messages::warnings(&sources.run.warnings.take(), false);
-    outcome
-}
-
+/// Goes on after a file with an error, so that all of them are reported.
 fn check(files: &[String], options: &Options) -> ExitCode {
-    let faults = files.iter().filter_map(|file| match file.ends_with(".ttl") {
-        true => mapping::check(file, options).err(),
-        false if file.ends_with(".rules") => rewrite::check(file, options).err(),
-        false if file.ends_with(".xttl") => check_rules(file, options).err(),
-        false => Script::load(file, options.resolver(None)).err(),
-    });
-    if faults.inspect(messages::error).count() == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    let mut status = ExitCode::SUCCESS;
+    for file in files {
+        let mut warnings = Vec::new();
+        let outcome = facade::check(file, options, &mut warnings);
+        messages::warnings(&warnings, false);
+        if let Err(error) = outcome {
+            messages::error(&error);
+            status = ExitCode::FAILURE;
+        }
+    }
+    status
 }

@@ -1,6 +1,6 @@
 //! Watches a run from a thread of its own: shows its progress, and stops it before it takes too much memory or time.
 
-use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -8,14 +8,8 @@ use bytesize::ByteSize;
 use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::messages;
-use crate::api::Script;
-use crate::api::script::Plan;
+use crate::api::facade::{Counts, Run, process_memory, remove_unfinished_files};
 use crate::error::{Code, Error, error};
-use crate::host::process_memory;
-use crate::output::remove_unfinished_files;
-use crate::plan::{Clause, ExprKind, Shard};
-use crate::run::{Counts, RunState};
-use crate::sources::Sources;
 
 const TICK: Duration = Duration::from_millis(10);
 
@@ -23,7 +17,7 @@ const TICK: Duration = Duration::from_millis(10);
 const BAR_AFTER: Duration = Duration::from_millis(500);
 
 pub struct Monitor<'m> {
-    pub run: &'m RunState,
+    pub run: &'m Run,
     pub memory_limit: Option<u64>,
     pub timeout: Option<Duration>,
     pub shows_bar: bool,
@@ -35,32 +29,34 @@ impl Monitor<'_> {
         let (running, ended) = channel::<()>();
         thread::scope(|threads| {
             // If no thread can be had, the run goes on unwatched.
-            let _ = thread::Builder::new().spawn_scoped(threads, move || {
-                let (start, mut bar) = (Instant::now(), None);
-                while ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                    if let Some(error) = self.lack_of_memory().or_else(|| self.lack_of_time(start)) {
-                        bar.iter().for_each(ProgressBar::finish_and_clear);
-                        end_process(&error);
-                    }
-                    if self.shows_bar && start.elapsed() > BAR_AFTER {
-                        show(
-                            bar.get_or_insert_with(new_bar),
-                            self.run.progress.counts(),
-                            self.expected_rows,
-                            start.elapsed(),
-                        );
-                    }
-                }
-                bar.iter().for_each(ProgressBar::finish_and_clear);
-            });
+            let _ = thread::Builder::new().spawn_scoped(threads, move || self.watch(&ended));
             let _running = running;
             work()
         })
     }
 
+    /// Returns when the sender of `ended` is dropped.
+    fn watch(&self, ended: &Receiver<()>) {
+        let start = Instant::now();
+        let mut bar = None;
+        let mut failure = None;
+        while failure.is_none() && ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+            if self.shows_bar && start.elapsed() > BAR_AFTER {
+                show(bar.get_or_insert_with(new_bar), self.run.counts(), self.expected_rows, start.elapsed());
+            }
+            failure = self.lack_of_memory().or_else(|| self.lack_of_time(start));
+        }
+        if let Some(bar) = bar {
+            bar.finish_and_clear();
+        }
+        if let Some(error) = failure {
+            end_process(&error);
+        }
+    }
+
     fn lack_of_memory(&self) -> Option<Error> {
         let limit = self.memory_limit.filter(|&limit| process_memory("RssAnon:").is_some_and(|used| used > limit))?;
-        let holdings = match self.run.ledger.entries() {
+        let holdings = match self.run.held_in_memory() {
             holdings if holdings.is_empty() => "the values that the script has built".to_owned(),
             holdings => holdings.join(", and "),
         };
@@ -80,21 +76,6 @@ fn end_process(error: &Error) -> ! {
     let _no_more_files = remove_unfinished_files();
     messages::error(error);
     std::process::exit(1);
-}
-
-/// How many rows a mapping will read, if it reads only tables.
-pub fn expected_rows(script: &Script, sources: &Sources) -> Option<u64> {
-    let (Plan::Program(program), mut tables) = (&script.plan, Vec::new()) else { return None };
-    program.descend(&mut |expression| {
-        let ExprKind::Flwor(flwor) = &*expression.kind else { return };
-        tables.extend(flwor.clauses.iter().filter_map(|clause| match clause {
-            Clause::Sql(sql) => Some(sql.plan.first_table.as_ref()),
-            _ => None,
-        }));
-    });
-    let estimates = tables.into_iter().map(|table| sources.database.as_ref()?.estimated_rows(&table?.name));
-    let rows = estimates.reduce(|sum, more| sum?.checked_add(more?))??;
-    Some(rows / program.shard.map_or(1, Shard::count) as u64)
 }
 
 fn new_bar() -> ProgressBar {

@@ -6,17 +6,15 @@ use std::time::Duration;
 
 use bytesize::ByteSize;
 use clap::Args;
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use url::Url;
 
 use super::arguments::{SourceOptions, duration, usage_error};
-use super::{messages, run};
-use crate::api::{Options, Script};
+use super::messages;
+use crate::api::facade::{Alignment, Draft, Run};
+use crate::api::{Dataset, Options, Script};
 use crate::error::Result;
-use crate::mapping::{self, MappingGraph};
-use crate::rewrite::{Alignment, Findings};
 use crate::server::{self, Guard, Limits, Site};
-use crate::sources::rdf::SharedDataset;
 
 const DEFAULT_PORT: u16 = 7878;
 
@@ -38,8 +36,8 @@ pub struct ServeArguments {
     #[command(flatten)]
     sources: SourceOptions,
     /// Rewrite all SPARQL by rules that define its terms by those of the data; repeatable
-    #[arg(long, value_name = "FILE", help_heading = "Sources")]
-    mappings: Vec<String>,
+    #[arg(long = "mappings", value_name = "FILE", help_heading = "Sources")]
+    alignment: Vec<String>,
     /// Publish the database as this R2RML document maps it at start-up; repeatable
     #[arg(long, value_name = "FILE", help_heading = "Database")]
     r2rml: Vec<String>,
@@ -92,7 +90,7 @@ struct LimitOptions {
 pub fn serve(arguments: &ServeArguments) -> Result<()> {
     let guard = guard(arguments);
     let site = site(arguments)?;
-    let triples: usize = site.dataset.sizes().map(|(_, size)| size).sum();
+    let triples = site.dataset.quad_count();
     server::serve(site, guard, |address| {
         messages::line(format_args!("Playground at http://{address}/"));
         messages::line(format_args!("SPARQL endpoint at http://{address}/sparql, over {triples} triples"));
@@ -111,60 +109,79 @@ fn guard(ServeArguments { listen, access, .. }: &ServeArguments) -> Guard {
             listen.ip()
         ));
     }
-    let (hosts, origins) = (access.allow_host.clone(), access.allow_origin.clone());
-    Guard { address: *listen, token: access.token.clone(), hosts, origins }
+    Guard {
+        address: *listen,
+        token: access.token.clone(),
+        hosts: access.allow_host.clone(),
+        origins: access.allow_origin.clone(),
+    }
 }
 
 fn site(arguments: &ServeArguments) -> Result<Site> {
-    let ServeArguments { access, limits, .. } = arguments;
-    let options = run::source_options(&arguments.sources)?;
-    if options.input.is_some() {
+    let ServeArguments { sources, access, limits, .. } = arguments;
+    let database = sources.database.address()?;
+    if sources.input.is_some() {
         usage_error("a server takes no --input; a request brings its own");
-    } else if options.database.is_none() && (access.allow_sql || !arguments.r2rml.is_empty()) {
+    } else if database.is_none() && (access.allow_sql || !arguments.r2rml.is_empty()) {
         usage_error("--allow-sql and --r2rml need a database; name one with --db or DATABASE_URL");
     }
-    let mut findings = Findings::default();
-    let mappings =
-        (!arguments.mappings.is_empty()).then(|| Alignment::load(&arguments.mappings, &options.resolver(None)));
-    let mappings = mappings.transpose()?;
-    let mut transformations = IndexMap::new();
-    for (name, file) in &arguments.scripts {
-        let mut script = Script::load(file, options.resolver(None))?;
-        mappings.iter().try_for_each(|mappings| script.rewrite_by(mappings, &mut findings))?;
-        if transformations.insert(name.clone(), script.optimized()).is_some() {
-            usage_error(&format!("two scripts are both published as '{name}'"));
-        }
+    let mut options = sources.options_without_database();
+    if let Some(address) = &database {
+        options = options.database(address);
     }
-    let dataset = dataset(arguments, &options, &mut findings)?;
-    messages::warnings(&findings.warnings, arguments.quiet);
-
     let limits = Limits {
         time: limits.timeout.min(FOR_EVER),
         memory: limits.memory_limit,
         body: usize::try_from(limits.max_body).unwrap_or(usize::MAX),
         runs: limits.max_runs.map_or((options.thread_count() * 2).max(8), |runs| runs.get().into()),
     };
-    // The data and its rules are in the dataset now. A request's DTDs and contexts are never followed.
-    let Options { database, maps, inference, .. } = options;
-    let options = Options { database, maps, ..Options::default() }.semantics(inference.semantics);
-    let (allows_sql, allows_samples) = (access.allow_sql, access.allow_sql || access.token.is_some() || !access.public);
-    Ok(Site { dataset, options, mappings, transformations, allows_sql, allows_samples, limits })
+
+    let mut warnings = IndexSet::new();
+    let alignment = Alignment::load_if_any(&arguments.alignment, &options)?;
+    let transformations = transformations(arguments, alignment.as_ref(), &options, &mut warnings)?;
+    let dataset = dataset(arguments, options, &mut warnings)?;
+    messages::warnings(&warnings, arguments.quiet);
+    Ok(Site {
+        dataset,
+        semantics: sources.semantics,
+        database,
+        // The data and its rules are in the dataset now. A request's DTDs and contexts are never followed.
+        transformation_options: sources.maps.add_to(Options::new()),
+        alignment,
+        transformations,
+        allows_sql: access.allow_sql,
+        allows_samples: access.allow_sql || access.token.is_some() || !access.public,
+        limits,
+    })
 }
 
-fn dataset(arguments: &ServeArguments, options: &Options, findings: &mut Findings) -> Result<SharedDataset> {
-    let sources = options.sources(None)?;
-    if arguments.access.allow_sql {
-        sources.database()?.check_reaches_no_files()?;
+/// Compiles the scripts that are published.
+fn transformations(
+    arguments: &ServeArguments,
+    alignment: Option<&Alignment>,
+    options: &Options,
+    warnings: &mut IndexSet<String>,
+) -> Result<IndexMap<String, Script>> {
+    let mut scripts = IndexMap::new();
+    for (name, file) in &arguments.scripts {
+        let mut draft = Draft::load(file, options)?;
+        if let Some(alignment) = alignment {
+            warnings.extend(draft.rewrite(alignment, false)?.warnings);
+        }
+        if scripts.insert(name.clone(), draft.optimized()).is_some() {
+            usage_error(&format!("two scripts are both published as '{name}'"));
+        }
     }
-    let mapped = (!arguments.r2rml.is_empty()).then(|| {
-        let graph = MappingGraph::load(&arguments.r2rml, &sources.resolver)?;
-        let program = mapping::r2rml(&graph, arguments.base.as_deref(), &sources)?;
-        server::mapped_quads(&Script::from_program(program).optimized(), &sources, options.thread_count())
-    });
-    let dataset = SharedDataset::load(&sources.rdf, &sources.resolver, mapped.transpose()?)?;
-    // Otherwise each worker would build its own.
-    dataset.build_indexes();
-    findings.warnings.extend(sources.run.warnings.take());
+    Ok(scripts)
+}
+
+fn dataset(arguments: &ServeArguments, options: Options, warnings: &mut IndexSet<String>) -> Result<Dataset> {
+    let run = Run::without_script(options)?;
+    if arguments.access.allow_sql {
+        run.check_database_account()?;
+    }
+    let dataset = run.load_dataset(&arguments.r2rml, arguments.base.as_deref())?;
+    warnings.extend(run.take_warnings());
     Ok(dataset)
 }
 

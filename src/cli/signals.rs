@@ -7,7 +7,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level::emulate_default_handler;
 
-use crate::output::remove_unfinished_files;
+use crate::api::facade::remove_unfinished_files;
 
 pub fn clean_up_on_signals() {
     static STARTED: Once = Once::new();

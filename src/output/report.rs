@@ -10,9 +10,9 @@ use crate::model::item::quoted;
 
 /// The first of the rejects for each place in a template and each reason, and how many there were.
 #[derive(Default)]
-pub struct Report(IndexMap<(Span, String), (Reject, u64)>);
+pub struct RejectTally(IndexMap<(Span, String), (Reject, u64)>);
 
-impl Report {
+impl RejectTally {
     pub fn add(&mut self, reject: Reject) {
         self.0.entry((reject.span, reject.reason.clone())).or_insert((reject, 0)).1 += 1;
     }

@@ -109,7 +109,7 @@ impl Guard {
         Ok(())
     }
 
-    /// Any other name may be a stranger's, made to resolve to this machine.
+    /// Any other name may be a stranger's, made to resolve to this host.
     fn goes_by(&self, name: &str) -> bool {
         let address = name.trim_start_matches('[').trim_end_matches(']').parse::<IpAddr>();
         address.is_ok_and(|address| address.is_loopback() || !self.address.ip().is_loopback())

@@ -4,6 +4,7 @@ use axum::body::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::problem::Problem;
+use crate::api::facade::hosting::ProtocolGraph;
 
 /// The name of the script among a job's uploads, and in the places of its errors.
 pub const SCRIPT: &str = "script";
@@ -15,7 +16,7 @@ pub const BODY: &str = "-";
 pub struct Job {
     pub task: Task,
     pub uploads: Vec<Upload>,
-    /// Those of the URL.
+    /// The parameters in the request's URL.
     pub parameters: Vec<(String, String)>,
     pub accept: String,
     /// HTTP/1.0 cannot tell a stream that broke off from one that ended.
@@ -24,8 +25,8 @@ pub struct Job {
 
 #[derive(Serialize, Deserialize)]
 pub enum Task {
-    /// A SPARQL query, whose own dataset gives way to these graphs. Each comes with whether it is named.
-    Query(Vec<(bool, String)>),
+    /// A SPARQL query, whose own dataset gives way to these graphs.
+    Query(Vec<ProtocolGraph>),
     Script,
     /// The published script of this name.
     Transform(String),
@@ -52,7 +53,8 @@ pub enum Role {
     Input,
     Data,
     Rules,
-    Mappings,
+    /// A part called `mappings`.
+    Alignment,
 }
 
 /// A worker answers with `Whole` or `Failed`, or else with `Start`, any number of `More`, and `End` or `Failed`.

@@ -5,7 +5,7 @@ use itertools::Itertools;
 use mime::Mime;
 
 use super::problem::{Outcome, Problem};
-use crate::output::Format;
+use crate::api::Format;
 
 /// A format under one of its names. Of equally welcome ones, the first in a list is chosen.
 pub type Offer<'a> = (&'a str, Format);

@@ -24,10 +24,10 @@ use tokio::net::TcpListener;
 
 use self::body::Bodies;
 pub use self::guard::Guard;
-pub use self::site::{Site, mapped_quads};
+pub use self::site::Site;
 use self::worker::Pool;
+use crate::api::Dataset;
 use crate::error::{Code, Result, error};
-use crate::sources::rdf::SharedDataset;
 
 /// What one request may take.
 #[derive(Clone, Copy)]
@@ -41,7 +41,7 @@ pub struct Limits {
 
 /// What every request shares.
 struct Server {
-    dataset: SharedDataset,
+    dataset: Dataset,
     transformations: Vec<String>,
     allows_sql: bool,
     guard: Guard,

@@ -18,13 +18,13 @@ pub struct Problem {
     pub code: String,
     pub message: String,
     pub help: Option<String>,
-    pub place: Option<Place>,
+    pub place: Option<TextRange>,
 }
 
 /// Lines and columns count from 1, and the end is just after the last character.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Place {
+pub struct TextRange {
     file: String,
     line: usize,
     column: usize,
@@ -32,7 +32,7 @@ pub struct Place {
     end_column: usize,
 }
 
-impl From<&Excerpt> for Place {
+impl From<&Excerpt> for TextRange {
     fn from(excerpt: &Excerpt) -> Self {
         let (line, column) = excerpt.position();
         let (end_line, end_column) =
@@ -58,7 +58,7 @@ impl Problem {
             code: shortened(error.code()),
             message: shortened(error.message()),
             help: error.help().map(shortened),
-            place: error.excerpt().map(Place::from),
+            place: error.excerpt().map(TextRange::from),
         })
     }
 

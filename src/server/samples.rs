@@ -3,9 +3,9 @@
 use std::io::Write;
 
 use include_dir::{Dir, DirEntry, File, include_dir};
+use tempfile::NamedTempFile;
 
 use crate::error::{Code, Result, error};
-use crate::sources::database::Database;
 
 static SAMPLES: Dir<'static> = include_dir!("$CARGO_MANIFEST_DIR/samples");
 
@@ -21,12 +21,11 @@ pub fn files() -> Vec<&'static File<'static>> {
 }
 
 pub fn database(path: &str) -> Option<&'static [u8]> {
-    SAMPLES.get_file(path).filter(|_| path.ends_with(".db")).map(File::contents)
+    if path.ends_with(".db") { SAMPLES.get_file(path).map(File::contents) } else { None }
 }
 
-/// SQLite keeps the file open, so it can be deleted at once.
-pub fn open_database(content: &[u8]) -> Result<Database> {
-    let file = tempfile::NamedTempFile::new().and_then(|mut file| file.write_all(content).map(|()| file));
-    let file = file.map_err(|cause| error!(Code::Database, "cannot copy the sample database: {cause}"))?;
-    Database::open(&file.path().to_string_lossy())
+/// SQLite reads only files. It keeps a file open, so the copy can be deleted as soon as it has been opened.
+pub fn copy_database(content: &[u8]) -> Result<NamedTempFile> {
+    let file = NamedTempFile::new().and_then(|mut file| file.write_all(content).map(|()| file));
+    file.map_err(|cause| error!(Code::Database, "cannot copy the sample database: {cause}"))
 }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use super::catalog::{Element, TestCase, file_uri};
 use crate::api::Script;
-use crate::api::script::Plan;
 use crate::compile;
 use crate::error::{Code, Error, Result};
 use crate::eval::{Input, Inputs};
@@ -174,10 +173,7 @@ impl Environment {
         let inputs = Inputs { context: context.map(Input::Item), variables, ..Inputs::default() };
         let mut items = SequenceBuilder::default();
         script.evaluate(&self.sources, &inputs, &mut items, &mut |_| Ok(()))?;
-        let parameters = match script.plan {
-            Plan::Program(program) => program.serialization,
-            Plan::Query(..) => Parameters::default(),
-        };
+        let parameters = script.program().map_or_else(Parameters::default, |program| program.serialization.clone());
         Ok(Outcome { value: items.finish(), parameters })
     }
 }

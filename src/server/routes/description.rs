@@ -5,14 +5,11 @@ use axum::response::{IntoResponse, Response};
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, TermRef, Triple};
 
-use crate::error::Result;
-use crate::eval::Sink;
-use crate::output::{Format, Output, RdfSettings, RequestedFormat};
-use crate::serialize::Parameters;
+use crate::api::Dataset;
+use crate::api::facade::hosting::serialize_graph;
 use crate::server::guard;
 use crate::server::media::{self, Accept};
 use crate::server::problem::{Outcome, Problem};
-use crate::sources::rdf::SharedDataset;
 
 const SD: &str = "http://www.w3.org/ns/sparql-service-description#";
 const VOID: &str = "http://rdfs.org/ns/void#";
@@ -31,19 +28,20 @@ const RESULT_FORMATS: [&str; 10] = [
     "JSON-LD",
 ];
 
-pub fn describe(dataset: &SharedDataset, headers: &HeaderMap) -> Outcome<Response> {
+pub fn describe(dataset: &Dataset, headers: &HeaderMap) -> Outcome<Response> {
     let (media_type, format) = Accept::new(&media::accept_header(headers)).best(&media::triples())?;
     // A proxy that ends TLS says so.
     let scheme =
         if headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https") { "https" } else { "http" };
     let endpoint = NamedNode::new(format!("{scheme}://{}/sparql", guard::host(headers)?))
         .map_err(|cause| Problem::bad_request(format!("the Host header is malformed: {cause}")))?;
-    let text = written(&triples(dataset, endpoint), format)
+    let prefixes = [("sd", SD), ("void", VOID), ("formats", FORMATS)].map(|(prefix, iri)| (prefix.into(), iri.into()));
+    let text = serialize_graph(&triples(dataset, endpoint), prefixes.into(), format)
         .map_err(|error| Problem::of(StatusCode::INTERNAL_SERVER_ERROR, &error))?;
     Ok(([(header::CONTENT_TYPE, media::with_charset(media_type, "utf-8"))], text).into_response())
 }
 
-fn triples(dataset: &SharedDataset, endpoint: NamedNode) -> Vec<Triple> {
+fn triples(dataset: &Dataset, endpoint: NamedNode) -> Vec<Triple> {
     let iri = |namespace: &str, name: &str| NamedNode::new_unchecked(format!("{namespace}{name}"));
     let sd = |name: &str| iri(SD, name);
     let node = |label: &str| NamedOrBlankNode::from(BlankNode::new_unchecked(label));
@@ -59,7 +57,7 @@ fn triples(dataset: &SharedDataset, endpoint: NamedNode) -> Vec<Triple> {
     RESULT_FORMATS.iter().for_each(|format| state(&service, sd("resultFormat"), iri(FORMATS, format).into()));
     state(&service, sd("defaultDataset"), graphs.clone().into());
     state(&graphs, rdf::TYPE.into(), sd("Dataset").into());
-    for (number, (name, size)) in dataset.sizes().enumerate() {
+    for (number, (name, size)) in dataset.graph_sizes().enumerate() {
         let (named, graph) = (node(&format!("named{number}")), node(&format!("graph{number}")));
         match name {
             None => state(&graphs, sd("defaultGraph"), graph.clone().into()),
@@ -74,14 +72,4 @@ fn triples(dataset: &SharedDataset, endpoint: NamedNode) -> Vec<Triple> {
         state(&graph, iri(VOID, "triples"), Literal::new_typed_literal(size.to_string(), xsd::INTEGER).into());
     }
     triples
-}
-
-fn written(triples: &[Triple], format: Format) -> Result<Vec<u8>> {
-    let prefixes = [("sd", SD), ("void", VOID), ("formats", FORMATS)].map(|(prefix, iri)| (prefix.into(), iri.into()));
-    let (mut text, parameters) = (Vec::new(), Parameters::default());
-    let settings = RdfSettings { prefixes: prefixes.into(), ..RdfSettings::default() };
-    let mut output = Output::new(&mut text, RequestedFormat::Demanded(format), &parameters, &settings);
-    triples.iter().try_for_each(|triple| output.quad(triple.as_ref().in_graph(oxrdf::GraphNameRef::DefaultGraph)))?;
-    output.finish(true)?;
-    Ok(text)
 }

@@ -39,13 +39,13 @@ pub async fn setup(State(server): State<Arc<Server>>) -> Json<Value> {
         .into_iter()
         .map(|file| {
             let path = file.path().to_string_lossy().into_owned();
-            let text = file.contents_utf8().filter(|_| samples::database(&path).is_none());
+            let text = if samples::database(&path).is_some() { None } else { file.contents_utf8() };
             (path, text.into())
         })
         .collect();
     Json(json!({
         "files": files,
-        "triples": server.dataset.sizes().map(|(_, size)| size).sum::<usize>(),
+        "triples": server.dataset.quad_count(),
         "hasDatabase": server.allows_sql,
     }))
 }

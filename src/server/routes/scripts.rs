@@ -8,10 +8,10 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 
 use super::{Call, script};
+use crate::api::facade::hosting::is_known_charset;
 use crate::server::job::{BODY, Role, SCRIPT, Task, Upload};
 use crate::server::media;
 use crate::server::problem::{Outcome, Problem};
-use crate::sources::encoding::Encoding;
 
 const MULTIPART: &str = "multipart/form-data";
 const MOST_PARTS: usize = 256;
@@ -50,7 +50,7 @@ pub async fn transform(name: Result<Path<String>, PathRejection>, mut call: Call
 
 fn charset(headers: &HeaderMap) -> Outcome<Option<String>> {
     match media::content_type(headers).and_then(|found| Some(found.get_param(mime::CHARSET)?.to_string())) {
-        Some(label) if Encoding::named(&label).is_none() => {
+        Some(label) if !is_known_charset(&label) => {
             Err(Problem::http(StatusCode::UNSUPPORTED_MEDIA_TYPE, format!("the charset `{label}` is not supported")))
         }
         label => Ok(label),
@@ -76,7 +76,7 @@ async fn parts(call: &mut Call) -> Outcome<Vec<Upload>> {
             "input" => (Role::Input, file_name),
             "data" => (Role::Data, file_name),
             "rules" => (Role::Rules, file_name),
-            "mappings" => (Role::Mappings, file_name),
+            "mappings" => (Role::Alignment, file_name),
             other => (Role::File, other),
         };
         if uploads.iter().any(|earlier| earlier.name == name) {

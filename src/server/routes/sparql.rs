@@ -6,6 +6,7 @@ use itertools::Itertools;
 use oxrdf::NamedNodeRef;
 
 use super::{Call, description, parameters, script};
+use crate::api::facade::hosting::ProtocolGraph;
 use crate::server::job::Task;
 use crate::server::problem::{Outcome, Problem};
 
@@ -40,7 +41,8 @@ async fn query(mut call: Call, body: Option<Bytes>) -> Outcome<Response> {
                 if let Err(cause) = NamedNodeRef::new(&value) {
                     return Err(Problem::bad_request(format!("the {name} `{value}` is not an IRI: {cause}")));
                 }
-                graphs.push((name == "named-graph-uri", value));
+                let is_named = name == "named-graph-uri";
+                graphs.push(if is_named { ProtocolGraph::Named(value) } else { ProtocolGraph::Default(value) });
             }
             _ => {}
         }

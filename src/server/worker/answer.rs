@@ -9,7 +9,7 @@ use super::prepared::Prepared;
 use super::process::Replies;
 use super::report::report;
 use crate::api::Summary;
-use crate::run::Progress;
+use crate::api::facade::Run;
 use crate::server::Site;
 use crate::server::job::{Job, Remarks, Reply, Task};
 use crate::server::problem::{Outcome, Problem, shortened};
@@ -34,32 +34,31 @@ pub fn answer(site: &Site, job: &Job, replies: &mut Replies) -> io::Result<()> {
 
 /// Gives the last reply.
 fn run(site: &Site, job: &Job, replies: &mut Replies) -> Outcome<(Reply, Vec<u8>)> {
-    let mut prepared = Prepared::new(site, job)?;
-    let choice = negotiate(&prepared.script().plan, &job.accept)?;
-    prepared.options.requested_format = choice.requested_format;
-    let sources = prepared.sources()?;
+    let prepared = Prepared::new(site, job)?;
+    let choice = negotiate(prepared.script(), &job.accept)?;
+    let run = prepared.open(choice.requested_format)?;
     let mut parts = Parts {
         replies,
         choice,
-        progress: &sources.run.progress,
+        run: &run,
         size: if job.may_stream { PART } else { site.limits.body },
         may_stream: job.may_stream,
         pending: Vec::new(),
         has_overflowed: false,
     };
-    match prepared.run(&sources, &mut parts, &mut |_| Ok(())) {
+    match prepared.write(&run, &mut parts, &mut |_| Ok(())) {
         Err(_) if parts.has_overflowed && !job.may_stream => Err(Problem::http(
             StatusCode::HTTP_VERSION_NOT_SUPPORTED,
             "the result is too large to send in one piece, and only HTTP/1.1 can stream it",
         )),
-        outcome => parts.finish(&outcome?),
+        outcome => parts.finish(&outcome?, &prepared),
     }
 }
 
 struct Parts<'a> {
     replies: &'a mut Replies,
     choice: Choice,
-    progress: &'a Progress,
+    run: &'a Run,
     size: usize,
     may_stream: bool,
     pending: Vec<u8>,
@@ -69,7 +68,7 @@ struct Parts<'a> {
 
 impl Parts<'_> {
     fn media_type(&self, is_empty: bool) -> String {
-        let is_graph = self.progress.counts().triples > 0 || (is_empty && self.choice.expects_triples);
+        let is_graph = self.run.counts().triples > 0 || (is_empty && self.choice.expects_triples);
         if is_graph { &self.choice.of_triples } else { &self.choice.of_others }.clone()
     }
 
@@ -84,14 +83,11 @@ impl Parts<'_> {
         Ok(())
     }
 
-    fn finish(mut self, summary: &Summary) -> Outcome<(Reply, Vec<u8>)> {
-        let warnings = summary.warnings().iter().take(MOST_WARNINGS).map(|warning| shortened(warning)).collect();
+    fn finish(mut self, summary: &Summary, prepared: &Prepared<'_>) -> Outcome<(Reply, Vec<u8>)> {
+        let warnings = prepared.warnings(summary).take(MOST_WARNINGS).map(shortened).collect();
         let remarks = Remarks { skipped: summary.skipped(), warnings };
         if !self.has_overflowed {
-            return Ok((
-                Reply::Whole { media_type: self.media_type(summary.totals.items == 0), remarks },
-                self.pending,
-            ));
+            return Ok((Reply::Whole { media_type: self.media_type(summary.items() == 0), remarks }, self.pending));
         }
         self.pass_on().map_err(|cause| Problem::http(StatusCode::INTERNAL_SERVER_ERROR, cause.to_string()))?;
         Ok((Reply::End(remarks), Vec::new()))

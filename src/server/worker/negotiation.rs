@@ -1,10 +1,7 @@
 //! Which format a result is written in, and what its media type is.
 
-use crate::api::script::Plan;
-use crate::output::{Format, RequestedFormat};
-use crate::plan::Program;
-use crate::plan::sparql::QueryForm;
-use crate::serialize::Method;
+use crate::api::facade::{RequestedFormat, ResultKind, Serialization};
+use crate::api::{Format, Script};
 use crate::server::media::{self, Accept, ITEMS, Offer, QUADS, SOLUTIONS};
 use crate::server::problem::Outcome;
 
@@ -17,45 +14,39 @@ pub struct Choice {
     pub expects_triples: bool,
 }
 
-pub fn negotiate(plan: &Plan, accept: &str) -> Outcome<Choice> {
+pub fn negotiate(script: &Script, accept: &str) -> Outcome<Choice> {
     let accept = Accept::new(accept);
-    let (media_type, format) = match plan {
-        Plan::Program(program) => return for_program(program, &accept),
-        Plan::Query(query, _) => match query.form {
-            QueryForm::Select | QueryForm::Ask => accept.best(SOLUTIONS)?,
-            QueryForm::Construct(_) | QueryForm::Describe(_) => accept.best(&media::triples())?,
-        },
+    let (media_type, format) = match script.result_kind() {
+        ResultKind::Sequence(serialization) => return for_sequence(&serialization, &accept),
+        ResultKind::Solutions | ResultKind::Boolean => accept.best(SOLUTIONS)?,
+        ResultKind::Graph => accept.best(&media::triples())?,
     };
     let media_type = media::with_charset(media_type, "utf-8");
-    let (of_triples, of_others) = (media_type.clone(), media_type);
-    Ok(Choice { requested_format: RequestedFormat::Demanded(format), of_triples, of_others, expects_triples: false })
+    Ok(Choice {
+        requested_format: RequestedFormat::Demanded(format),
+        of_triples: media_type.clone(),
+        of_others: media_type,
+        expects_triples: false,
+    })
 }
 
 /// If a template names a graph, and the client accepts a format that can hold one, only such formats are offered.
-fn quad_offers(program: &Program, accept: &Accept) -> Vec<Offer<'static>> {
+fn quad_offers(serialization: &Serialization<'_>, accept: &Accept) -> Vec<Offer<'static>> {
     let with_graphs: Vec<_> = QUADS.iter().copied().filter(|(_, format)| format.holds_named_graphs()).collect();
-    if program.names_a_graph() && accept.best(&with_graphs).is_ok() { with_graphs } else { QUADS.to_vec() }
+    if serialization.names_a_graph() && accept.best(&with_graphs).is_ok() { with_graphs } else { QUADS.to_vec() }
 }
 
-fn for_program(program: &Program, accept: &Accept) -> Outcome<Choice> {
-    let parameters = &program.serialization;
-    let declared: Offer = match parameters.method {
-        Method::Xml => ITEMS[0],
-        Method::Xhtml => ("application/xhtml+xml", Format::Xml),
-        Method::Html => ("text/html", Format::Html),
-        Method::Json => ("application/json", Format::Json),
-        Method::Text | Method::Adaptive => ("text/plain", Format::Text),
-    };
-    let own_type = parameters.media_type.as_deref().unwrap_or(declared.0);
+fn for_sequence(serialization: &Serialization<'_>, accept: &Accept) -> Outcome<Choice> {
+    let declared: Offer = serialization.method();
+    let own_type = serialization.media_type();
     let items = [&[(own_type, declared.1), declared], ITEMS].concat();
-    let seems_graph = program.seems_to_give_triples();
-    let quads = &quad_offers(program, accept)[..];
+    let seems_graph = serialization.seems_to_give_triples();
+    let quads = &quad_offers(serialization, accept)[..];
     let offers = if seems_graph { [quads, &items] } else { [&items, quads] }.concat();
     let chosen = accept.best(&offers)?;
 
-    let (as_triples, as_items) = (accept.best(quads).ok(), accept.best(&items).ok());
     let is_default = chosen == QUADS[0] || items[..2].contains(&chosen);
-    let requested_format = match (as_triples, as_items) {
+    let requested_format = match (accept.best(quads).ok(), accept.best(&items).ok()) {
         (Some(_), Some(_)) if is_default => RequestedFormat::None,
         (Some(_), Some(_)) if QUADS.contains(&chosen) => RequestedFormat::Suggested(chosen.1),
         (None, _) if is_default && !seems_graph => RequestedFormat::None,
@@ -66,7 +57,7 @@ fn for_program(program: &Program, accept: &Accept) -> Outcome<Choice> {
     Ok(Choice {
         requested_format,
         of_triples: media::with_charset(of_triples, "utf-8"),
-        of_others: media::with_charset(of_others, &parameters.encoding.to_ascii_lowercase()),
+        of_others: media::with_charset(of_others, &serialization.encoding().to_ascii_lowercase()),
         expects_triples: requested_format.is_only_for_triples()
             || (seems_graph && requested_format.for_triples().is_ok()),
     })

@@ -5,28 +5,21 @@ use std::num::NonZero;
 
 use axum::http::StatusCode;
 
-use crate::api::options::Given;
-use crate::api::script::Plan;
-use crate::api::{Options, Script, Summary};
-use crate::error::{Code, Error, Result, SourceMap, error};
-use crate::eval::{Notice, OnInvalid};
-use crate::plan::sparql::GraphSource;
-use crate::rewrite::{Alignment, Findings};
+use crate::api::facade::hosting::Confinement;
+use crate::api::facade::{Alignment, Draft, Event, RequestedFormat, Run};
+use crate::api::{OnInvalid, Options, Script, Summary};
+use crate::error::{Code, Error, Result};
 use crate::server::job::{Job, Role, SCRIPT, Task};
 use crate::server::problem::{Outcome, Problem};
 use crate::server::{Site, samples};
-use crate::sources::{Access, Sources, text};
-use crate::syntax::sparql::parse_query;
 
 pub struct Prepared<'a> {
     site: &'a Site,
     job: &'a Job,
     script: Compiled<'a>,
-    pub options: Options,
-    pub findings: Findings,
-    /// The query in the terms of the data, if the playground asks and mappings apply.
-    pub rewritten: Option<String>,
-    sample_database: Option<&'static [u8]>,
+    options: Options,
+    database: Option<Database<'a>>,
+    pub rewritten: Rewritten,
 }
 
 enum Compiled<'a> {
@@ -34,21 +27,40 @@ enum Compiled<'a> {
     Sent(Script),
 }
 
+/// The database that a job may read.
+#[derive(Clone, Copy)]
+enum Database<'a> {
+    /// The address of the site's database.
+    Site(&'a str),
+    /// The content of an SQLite file among the samples.
+    Sample(&'static [u8]),
+}
+
+/// What an alignment made of the script that a client sent. Only the playground asks for the two texts.
+#[derive(Default)]
+pub struct Rewritten {
+    warnings: Vec<String>,
+    /// The query in the terms of the data.
+    pub query: Option<String>,
+    pub derivation: Option<String>,
+}
+
 impl<'a> Prepared<'a> {
     pub fn new(site: &'a Site, job: &'a Job) -> Outcome<Self> {
-        let (mut options, mut findings, mut rewritten) = (options(site, job), Findings::default(), None);
-        let sample_database = apply_parameters(site, job, &mut options)?;
-        let script = match &job.task {
-            Task::Transform(name) => Compiled::Published(&site.transformations[name]),
+        let (options, sample) = apply_parameters(site, job, options(site, job))?;
+        let database = sample.or(site_database(site, job));
+        let (script, rewritten) = match &job.task {
+            Task::Transform(name) => (Compiled::Published(&site.transformations[name]), Rewritten::default()),
             _ if job.uploads.iter().all(|upload| upload.role != Role::Script) => {
                 return Err(Problem::bad_request("no part is called `script`"));
             }
             _ => {
-                let script = compile(site, job, &options, &mut findings, &mut rewritten);
-                Compiled::Sent(script.map_err(|error| Problem::of(StatusCode::BAD_REQUEST, &error))?)
+                let (script, rewritten) =
+                    compile(site, job, &options).map_err(|error| Problem::of(StatusCode::BAD_REQUEST, &error))?;
+                (Compiled::Sent(script), rewritten)
             }
         };
-        Ok(Self { site, job, script, options, findings, rewritten, sample_database })
+        Ok(Self { site, job, script, options, database, rewritten })
     }
 
     pub fn script(&self) -> &Script {
@@ -58,39 +70,44 @@ impl<'a> Prepared<'a> {
         }
     }
 
-    pub fn sources(&self) -> Outcome<Sources> {
-        self.open_sources().map_err(|error| self.problem(&error))
+    fn is_sent(&self) -> bool {
+        matches!(self.script, Compiled::Sent(_))
     }
 
-    fn open_sources(&self) -> Result<Sources> {
-        let mut sources = self.options.sources(self.script().folder.as_deref())?;
-        if let Some(content) = self.sample_database {
-            sources.database = Some(samples::open_database(content)?);
-        }
-        sources.rdf.is_closed = matches!(self.job.task, Task::Query(_));
-        if let Some(database) = &mut sources.database {
-            database.limit_time(self.site.limits.time);
-            database.distrusts_queries = matches!(self.script, Compiled::Sent(_));
-        }
-        Ok(sources)
+    pub fn open(&self, format: RequestedFormat) -> Outcome<Run> {
+        let options = self.options.clone().request_format(format);
+        let run = match self.database {
+            None => Run::new(self.script(), options),
+            Some(Database::Site(address)) => Run::new(self.script(), options.database(address)),
+            Some(Database::Sample(content)) => {
+                samples::copy_database(content).and_then(|file| Run::new(self.script(), options.database(file.path())))
+            }
+        };
+        let confinement = Confinement {
+            query_time: self.site.limits.time,
+            distrusts_sql: self.is_sent(),
+            has_closed_dataset: matches!(self.job.task, Task::Query(_)),
+        };
+        run.map(|run| run.confined(&confinement)).map_err(|error| self.problem(&error))
     }
 
-    pub fn run(
+    pub fn write(
         &self,
-        sources: &Sources,
+        run: &Run,
         writer: impl Write,
-        observer: &mut dyn FnMut(&Notice) -> Result<()>,
+        observe: &mut dyn FnMut(Event<'_>) -> Result<()>,
     ) -> Outcome<Summary> {
-        let outcome = self.script().run_with(&self.options, sources, writer, observer);
-        let mut summary = outcome.map_err(|error| self.problem(&error))?;
-        summary.warnings.splice(..0, self.findings.warnings.iter().cloned());
-        Ok(summary)
+        run.write(self.script(), writer, observe).map_err(|error| self.problem(&error))
+    }
+
+    /// The warnings from rewriting the script, and then those from its run.
+    pub fn warnings<'w>(&'w self, summary: &'w Summary) -> impl Iterator<Item = &'w str> {
+        self.rewritten.warnings.iter().chain(summary.warnings()).map(String::as_str)
     }
 
     fn problem(&self, error: &Error) -> Box<Problem> {
         let mut problem = Problem::of(StatusCode::UNPROCESSABLE_ENTITY, error);
-        let is_kept_out = self.options.database.is_none() && self.sample_database.is_none();
-        if error.has_code(Code::Database) && is_kept_out && matches!(self.script, Compiled::Sent(_)) {
+        if error.has_code(Code::Database) && self.database.is_none() && self.is_sent() {
             problem.status = StatusCode::FORBIDDEN.as_u16();
             problem.message = "scripts that are sent to this server reach no database".to_owned();
             return problem.with_help("start the server with --db and --allow-sql");
@@ -99,101 +116,80 @@ impl<'a> Prepared<'a> {
     }
 }
 
-fn options(site: &Site, job: &Job) -> Options {
-    let published = site.options.clone();
-    let mut options = match job.task {
-        Task::Transform(_) => published,
-        Task::Query(_) => Options { access: Access::Nothing, ..Options::default() },
-        Task::Script | Task::Report | Task::Check => {
-            let database = published.database.filter(|_| site.allows_sql);
-            Options { access: Access::Nothing, database, ..Options::default() }
-        }
+/// The site's database, if the job is due it.
+fn site_database<'a>(site: &'a Site, job: &Job) -> Option<Database<'a>> {
+    let is_due = match job.task {
+        Task::Transform(_) => true,
+        Task::Query(_) => false,
+        Task::Script | Task::Report | Task::Check => site.allows_sql,
     };
-    options.dataset = Some(site.dataset.clone());
-    options.inference.semantics = site.options.inference.semantics;
+    if is_due { site.database.as_deref().map(Database::Site) } else { None }
+}
+
+fn options(site: &Site, job: &Job) -> Options {
+    let options = match job.task {
+        Task::Transform(_) => site.transformation_options.clone(),
+        Task::Query(_) | Task::Script | Task::Report | Task::Check => Options::new().isolated(),
+    };
+    let options = options.dataset(site.dataset.clone()).semantics(site.semantics).memory_limit(site.limits.memory);
     // The cores are for other runs.
-    options.threads = Some(NonZero::<usize>::MIN);
-    options.memory_limit = Some(site.limits.memory);
-    job.uploads.iter().fold(options, |mut options, upload| {
-        options.memory.insert(upload.name.clone(), upload.content[..].into(), upload.charset.clone());
+    let options = options.threads(NonZero::<usize>::MIN);
+    job.uploads.iter().fold(options, |options, upload| {
+        let options = options.upload(&upload.name, &upload.content, upload.charset.as_deref());
         match upload.role {
             Role::Input => options.input(&upload.name),
             Role::Data => options.data(&upload.name),
             Role::Rules => options.rules(&upload.name),
-            Role::Script | Role::File | Role::Mappings => options,
+            Role::Script | Role::File | Role::Alignment => options,
         }
     })
 }
 
-/// Gives the sample database that is asked for, if any.
-fn apply_parameters(site: &Site, job: &Job, options: &mut Options) -> Outcome<Option<&'static [u8]>> {
-    let mut sample_database = None;
+/// Also gives the sample database that is asked for, if any.
+fn apply_parameters(site: &Site, job: &Job, mut options: Options) -> Outcome<(Options, Option<Database<'static>>)> {
+    let mut sample = None;
     for (name, value) in &job.parameters {
         let invalid = |expected: &str| Problem::bad_request(format!("`{name}` must be {expected}, not `{value}`"));
         match (name.as_str(), value.as_str()) {
-            ("on-invalid", "skip") => options.on_invalid = Some(OnInvalid::Skip),
-            ("on-invalid", "error") => options.on_invalid = Some(OnInvalid::Error),
-            ("on-invalid", "keep") => options.on_invalid = Some(OnInvalid::Keep),
+            ("on-invalid", "skip") => options = options.on_invalid(OnInvalid::Skip),
+            ("on-invalid", "error") => options = options.on_invalid(OnInvalid::Error),
+            ("on-invalid", "keep") => options = options.on_invalid(OnInvalid::Keep),
             ("on-invalid", _) => return Err(invalid("skip, error or keep")),
             // A variable may well name a file, which a published script is free to read.
             _ if matches!(job.task, Task::Transform(_)) => {
                 return Err(Problem::bad_request(format!("a published script takes no parameter `{name}`")));
             }
-            ("entailment", "rdfs") => options.inference.rdfs = true,
+            ("entailment", "rdfs") => options = options.rdfs_entailment(),
             ("entailment", _) => return Err(invalid("rdfs")),
             ("sample-database", _) if !site.allows_samples => {
                 let problem = Problem::http(StatusCode::FORBIDDEN, "a public server runs no SQL, not even on samples");
                 return Err(problem.with_help("start the server with --token, or with --db and --allow-sql"));
             }
             ("sample-database", path) => {
-                sample_database = Some(samples::database(path).ok_or_else(|| invalid("a database of the samples"))?);
-                options.database = None;
+                let content = samples::database(path).ok_or_else(|| invalid("a database of the samples"))?;
+                sample = Some(Database::Sample(content));
             }
-            _ => options.variables.push((name.clone(), Given::Text(value.clone()))),
+            _ => options = options.variable(name, value),
         }
     }
-    Ok(sample_database)
+    Ok((options, sample))
 }
 
-fn compile(
-    site: &Site,
-    job: &Job,
-    options: &Options,
-    findings: &mut Findings,
-    rewritten: &mut Option<String>,
-) -> Result<Script> {
-    let resolver = options.resolver(None);
-    let text = text::read_script(&resolver, &resolver.locate(SCRIPT, None)?)?;
-    let script = Script::from_text(&text, SCRIPT, resolver.clone());
-    let mut script = if let Task::Query(graphs) = &job.task { as_query(script, &text, graphs) } else { script }?;
-
-    let sent: Vec<_> =
-        job.uploads.iter().filter(|upload| upload.role == Role::Mappings).map(|upload| upload.name.clone()).collect();
-    let sent = (!sent.is_empty()).then(|| Alignment::load(&sent, &resolver)).transpose()?;
-    if let Some(mappings) = sent.as_ref().or(site.mappings.as_ref()) {
-        findings.explanation = matches!(job.task, Task::Report).then(String::new);
-        script.rewrite_by(mappings, findings)?;
-        if let (Plan::Query(query, _), Task::Report) = (&script.plan, &job.task) {
-            // Some that can be run cannot be written as standard SPARQL.
-            *rewritten = mappings.text(query).ok();
-        }
-    }
-    Ok(script.optimized())
-}
-
-/// An endpoint takes only SPARQL, and speaks of any other text as SPARQL's parser does.
-fn as_query(script: Result<Script>, text: &str, graphs: &[(bool, String)]) -> Result<Script> {
-    let mut script = match script {
-        Ok(script) if matches!(script.plan, Plan::Query(..)) => script,
-        other => {
-            let mut texts = SourceMap::default();
-            let (text, start) = texts.add(SCRIPT, text);
-            let fault = parse_query(text, start).err().map(|error| texts.locate(error)).or(other.err());
-            return Err(fault.unwrap_or_else(|| error!(Code::XPST0003, "this is not a SPARQL query")));
-        }
+/// An alignment that the client sends takes the place of the site's.
+fn compile(site: &Site, job: &Job, options: &Options) -> Result<(Script, Rewritten)> {
+    let mut draft = match &job.task {
+        Task::Query(graphs) => Draft::query_from_upload(SCRIPT, graphs, options)?,
+        _ => Draft::from_upload(SCRIPT, options)?,
     };
-    if let (Plan::Query(query, _), [_, ..]) = (&mut script.plan, graphs) {
-        query.dataset = graphs.iter().map(|(named, iri)| (*named, GraphSource::Iri(iri.clone()))).collect();
-    }
-    Ok(script)
+    let files: Vec<_> =
+        job.uploads.iter().filter(|upload| upload.role == Role::Alignment).map(|upload| upload.name.clone()).collect();
+    let sent = Alignment::load_if_any(&files, options)?;
+    let Some(alignment) = sent.as_ref().or(site.alignment.as_ref()) else {
+        return Ok((draft.optimized(), Rewritten::default()));
+    };
+    let is_report = matches!(job.task, Task::Report);
+    let rewriting = draft.rewrite(alignment, is_report)?;
+    // A script has no text as standard SPARQL, and neither have some queries that can be run.
+    let query = if is_report { draft.to_sparql(alignment).ok() } else { None };
+    Ok((draft.optimized(), Rewritten { warnings: rewriting.warnings, query, derivation: rewriting.derivation }))
 }

@@ -10,14 +10,10 @@ use serde::Serialize;
 use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
 
 use super::prepared::Prepared;
-use crate::api::explain::explain;
-use crate::api::script::Plan;
-use crate::error::SourceMap;
-use crate::eval::{Notice, Reject};
-use crate::plan::sparql::QueryForm;
+use crate::api::facade::{Event, Reject, RequestedFormat, ResultKind};
 use crate::server::Site;
 use crate::server::job::{Job, Task};
-use crate::server::problem::{Outcome, Place, Problem, shortened};
+use crate::server::problem::{Outcome, Problem, TextRange, shortened};
 
 const MOST_TEXT: usize = 1 << 20;
 const MOST_ROWS: usize = 1000;
@@ -33,7 +29,7 @@ pub struct Report {
     text: String,
     is_cut: bool,
     columns: Vec<String>,
-    rows: Vec<Vec<Option<Value>>>,
+    rows: Vec<Vec<Option<Cell>>>,
     prefixes: Vec<(String, String)>,
     skipped: u64,
     rejects: Vec<Skipped>,
@@ -57,7 +53,7 @@ enum Kind {
 
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
-enum Value {
+enum Cell {
     Iri { value: String },
     Blank { value: String },
     Literal { value: String, language: Option<String>, datatype: Option<String> },
@@ -68,13 +64,14 @@ struct Skipped {
     reason: String,
     value: String,
     terms: Vec<String>,
-    template: Option<Place>,
+    template: Option<TextRange>,
     input: Option<String>,
 }
 
 /// A failure is part of the report, beside the plan and the trace that may explain it.
 pub fn report(site: &Site, job: &Job) -> Report {
-    let (mut report, start) = (Report::default(), Instant::now());
+    let start = Instant::now();
+    let mut report = Report::default();
     report.error = Prepared::new(site, job)
         .and_then(|prepared| if matches!(job.task, Task::Check) { Ok(()) } else { report.run(&prepared) })
         .err();
@@ -84,32 +81,35 @@ pub fn report(site: &Site, job: &Job) -> Report {
 impl Report {
     fn run(&mut self, prepared: &Prepared) -> Outcome<()> {
         let script = prepared.script();
-        self.plan = capped(&explain(script));
-        self.rewritten = prepared.rewritten.as_deref().map(capped);
-        self.derivation = prepared.findings.explanation.as_deref().map(capped);
+        self.plan = capped(&script.explain());
+        self.rewritten = prepared.rewritten.query.as_deref().map(capped);
+        self.derivation = prepared.rewritten.derivation.as_deref().map(capped);
         let mut text = Beginning::default();
-        let summary = prepared.run(&prepared.sources()?, &mut text, &mut |notice| {
-            self.note(notice, script.texts());
+        let summary = prepared.write(&prepared.open(RequestedFormat::None)?, &mut text, &mut |event| {
+            self.note(&event);
             Ok(())
         })?;
-        let totals = summary.totals;
-        (self.kind, self.prefixes) = match &script.plan {
-            Plan::Query(query, _) => match query.form {
-                QueryForm::Select => (Kind::Solutions, query.prefixes.clone()),
-                QueryForm::Ask => (Kind::Boolean, Vec::new()),
-                QueryForm::Construct(_) | QueryForm::Describe(_) => (Kind::Triples, query.prefixes.clone()),
-            },
-            Plan::Program(program) if totals.triples > 0 || (totals.items == 0 && program.seems_to_give_triples()) => {
-                (Kind::Triples, program.prefixes.clone())
-            }
-            Plan::Program(_) => (Kind::Items, Vec::new()),
+        self.kind = match script.result_kind() {
+            ResultKind::Solutions => Kind::Solutions,
+            ResultKind::Boolean => Kind::Boolean,
+            ResultKind::Graph => Kind::Triples,
+            ResultKind::Sequence(_) if summary.triples() > 0 => Kind::Triples,
+            ResultKind::Sequence(declared) if summary.items() == 0 && declared.seems_to_give_triples() => Kind::Triples,
+            ResultKind::Sequence(_) => Kind::Items,
         };
-        self.count = if self.kind == Kind::Triples { totals.triples } else { totals.items };
+        if matches!(self.kind, Kind::Solutions | Kind::Triples) {
+            self.prefixes = script.prefixes().to_vec();
+        }
+        self.count = if self.kind == Kind::Triples { summary.triples() } else { summary.items() };
         self.skipped = summary.skipped();
-        self.warnings = summary.warnings().iter().take(MOST_NOTICES).map(|warning| shortened(warning)).collect();
+        self.warnings = prepared.warnings(&summary).take(MOST_NOTICES).map(shortened).collect();
         self.is_cut = text.is_cut;
-        let whole_lines = memchr::memrchr(b'\n', &text.bytes).filter(|_| text.is_cut).map(|newline| newline + 1);
-        self.text = String::from_utf8_lossy(&text.bytes[..whole_lines.unwrap_or(text.bytes.len())]).into_owned();
+        if text.is_cut
+            && let Some(last_line_end) = memchr::memrchr(b'\n', &text.bytes)
+        {
+            text.bytes.truncate(last_line_end + 1);
+        }
+        self.text = String::from_utf8_lossy(&text.bytes).into_owned();
         match self.kind {
             Kind::Triples => self.tabulate_triples(),
             Kind::Solutions => self.tabulate_solutions(),
@@ -118,10 +118,10 @@ impl Report {
         Ok(())
     }
 
-    fn note(&mut self, notice: &Notice, texts: &SourceMap) {
-        match notice {
-            Notice::Trace(line) if self.trace.len() < MOST_NOTICES => self.trace.push(shortened(line)),
-            Notice::Reject(reject) if self.rejects.len() < MOST_NOTICES => self.rejects.push(skipped(reject, texts)),
+    fn note(&mut self, event: &Event<'_>) {
+        match event {
+            Event::Trace(line) if self.trace.len() < MOST_NOTICES => self.trace.push(shortened(line)),
+            Event::Reject(reject) if self.rejects.len() < MOST_NOTICES => self.rejects.push(skipped(reject)),
             _ => {}
         }
     }
@@ -139,7 +139,7 @@ impl Report {
                 GraphName::DefaultGraph => None,
             };
             let terms: [Option<Term>; 4] = [Some(subject.into()), Some(predicate.into()), Some(object), graph];
-            terms.iter().take(width).map(|term| term.as_ref().map(value)).collect()
+            terms.iter().take(width).map(|term| term.as_ref().map(cell)).collect()
         };
         self.rows = quads.into_iter().map(row).collect();
     }
@@ -149,18 +149,18 @@ impl Report {
         if let Ok(SliceQueryResultsParserOutput::Solutions(solutions)) = parsed {
             self.columns = solutions.variables().iter().map(|variable| variable.as_str().to_owned()).collect();
             let rows = solutions.map_while(Result::ok).take(MOST_ROWS);
-            self.rows = rows.map(|row| row.values().iter().map(|term| term.as_ref().map(value)).collect()).collect();
+            self.rows = rows.map(|row| row.values().iter().map(|term| term.as_ref().map(cell)).collect()).collect();
         }
     }
 }
 
-fn value(term: &Term) -> Value {
+fn cell(term: &Term) -> Cell {
     match term {
-        Term::NamedNode(iri) => Value::Iri { value: shortened(iri.as_str()) },
-        Term::BlankNode(node) => Value::Blank { value: shortened(node.as_str()) },
+        Term::NamedNode(iri) => Cell::Iri { value: shortened(iri.as_str()) },
+        Term::BlankNode(node) => Cell::Blank { value: shortened(node.as_str()) },
         Term::Literal(literal) => {
             let is_plain = literal.language().is_some() || literal.datatype() == xsd::STRING;
-            Value::Literal {
+            Cell::Literal {
                 value: shortened(literal.value()),
                 language: literal.language().map(shortened),
                 datatype: (!is_plain).then(|| shortened(literal.datatype().as_str())),
@@ -169,13 +169,13 @@ fn value(term: &Term) -> Value {
     }
 }
 
-fn skipped(reject: &Reject, texts: &SourceMap) -> Skipped {
+fn skipped(reject: &Reject<'_>) -> Skipped {
     Skipped {
-        reason: shortened(&reject.reason),
-        value: shortened(&reject.value),
-        terms: reject.terms.iter().map(|term| shortened(term)).collect(),
-        template: texts.excerpt(reject.span).as_ref().map(Place::from),
-        input: reject.place.as_deref().map(shortened),
+        reason: shortened(reject.reason()),
+        value: shortened(reject.value()),
+        terms: reject.terms().iter().map(|term| shortened(term)).collect(),
+        template: reject.template().as_ref().map(TextRange::from),
+        input: reject.input().map(shortened),
     }
 }
 

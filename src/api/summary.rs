@@ -1,0 +1,28 @@
+//! What a run that went well has to tell.
+
+use crate::output::Totals;
+
+/// What a run did.
+#[derive(Clone, Debug, Default)]
+pub struct Summary {
+    pub(super) totals: Totals,
+    pub(super) skipped: u64,
+    pub(super) warnings: Vec<String>,
+}
+
+impl Summary {
+    /// How many triples were written.
+    pub fn triples(&self) -> u64 {
+        self.totals.triples
+    }
+
+    /// How many triples were left out as invalid.
+    pub fn skipped(&self) -> u64 {
+        self.skipped
+    }
+
+    /// What the user should know, such as why triples were left out.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
