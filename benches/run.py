@@ -246,7 +246,8 @@ def main() -> None:
     parser.add_argument("--python", type=Path, help="one that has xsparql[spark]; default: one is made")
     parser.add_argument("--work", type=Path, default=PROJECT / "target/bench", help="for data; needs 10 GB")
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--xmark", type=Path, default=PROJECT.parent / "shared/suites/qt3/app/XMark")
+    suites = PROJECT / os.environ.get("XSPARQL_SUITES", "../shared/suites")
+    parser.add_argument("--xmark", type=Path, default=suites / "qt3/app/XMark", help="default: in $XSPARQL_SUITES")
     parser.add_argument("--xmark-copies", type=int, default=5)
     options = parser.parse_args()
     if not options.binary:

@@ -9,7 +9,6 @@ mod environment;
 mod report;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -29,7 +28,7 @@ type Verdict = Result<(), String>;
 
 #[test]
 fn qt3() {
-    let suite = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/suites/qt3");
+    let suite = super::suite_folder("qt3");
     let Ok(suite) = suite.canonicalize() else {
         assert!(std::env::var_os("CI").is_none(), "the QT3 suite is missing from {}", suite.display());
         return report::say(&format!("skipped: the QT3 suite is not in {}", suite.display()));

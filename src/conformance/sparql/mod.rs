@@ -7,7 +7,7 @@ mod results;
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use itertools::Itertools;
 use sparesults::QueryResultsFormat;
@@ -58,9 +58,10 @@ const REFLEXIVE: &str = "it needs a class or a property to be under itself, whic
 fn w3c_suites() {
     // Not `eprintln!`, whose output the test harness keeps back.
     let report = |line: String| writeln!(std::io::stderr(), "{line}").unwrap();
-    let Ok(suite) = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/suites/sparql").canonicalize() else {
-        assert!(std::env::var_os("CI").is_none(), "the SPARQL suites are not in ../shared/suites/sparql");
-        return report("SPARQL suites: skipped, since they are not in ../shared/suites/sparql".into());
+    let folder = super::suite_folder("sparql");
+    let Ok(suite) = folder.canonicalize() else {
+        assert!(std::env::var_os("CI").is_none(), "the SPARQL suites are not in {}", folder.display());
+        return report(format!("SPARQL suites: skipped, since they are not in {}", folder.display()));
     };
     let tests =
         MANIFESTS.iter().flat_map(|name| manifest::tests(url::Url::from_file_path(suite.join(name)).unwrap().as_str()));

@@ -1,4 +1,4 @@
-//! The W3C R2RML and Direct Mapping test suites, read in place from `../shared/suites`.
+//! The W3C R2RML and Direct Mapping test suites, read in place from the folder of the public suites.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -15,8 +15,10 @@ const BASE: &str = "http://example.com/base/";
 /// MySQL's BOOLEAN is only another name for `tinyint(1)`, which is an integer unless the URL says otherwise.
 const NEED_TINY_BOOLEANS: [&str; 2] = ["R2RMLTC0016d", "D016"];
 
+/// A relative `XSPARQL_SUITES` starts at the checkout.
 pub fn suite(name: &str) -> Option<PathBuf> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/suites").join(name);
+    let suites = std::env::var_os("XSPARQL_SUITES").unwrap_or("../shared/suites".into());
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join(suites).join(name);
     if !folder.is_dir() {
         skip(&format!("there is no suite at {}", folder.display()));
         return None;
