@@ -38,10 +38,10 @@ impl Compiler {
     fn new(
         options: &Options,
         functions: Vec<(String, String, usize, Py<PyAny>)>,
-        mappings: Vec<String>,
+        alignment: Vec<String>,
         shard: Option<(usize, NonZero<usize>)>,
     ) -> Self {
-        let compiler = mappings.into_iter().fold(xsparql::Compiler::new(), xsparql::Compiler::mappings);
+        let compiler = alignment.into_iter().fold(xsparql::Compiler::new(), xsparql::Compiler::mappings);
         let compiler = functions.into_iter().fold(compiler, |compiler, (namespace, name, arity, callable)| {
             compiler.function(&namespace, &name, arity, move |arguments| {
                 Ok(Python::try_attach(|py| call(callable.bind(py), arguments)).ok_or("Python is shutting down")??)

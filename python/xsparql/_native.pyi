@@ -32,7 +32,7 @@ class Compiler:
         cls,
         options: Options,
         functions: list[tuple[str, str, int, Callable[[list[list[Any]]], list[Any]]]],
-        mappings: list[str],
+        alignment: list[str],
         shard: tuple[int, int] | None,
     ) -> Self: ...
     def text(self, text: str) -> Script: ...

@@ -20,10 +20,10 @@ class Recipe:
         arguments: tuple[Any, ...],
         plan: Plan,
         functions: Functions | None = None,
-        mappings: Iterable[str] = (),
+        alignment: Iterable[str] = (),
     ) -> None:
         self.method, self.arguments, self.plan = method, arguments, plan
-        self.functions, self.mappings = dict(functions or {}), list(mappings)
+        self.functions, self.alignment = dict(functions or {}), list(alignment)
         self.compiled: dict[tuple[int, int] | None, _native.Script] = {}
 
     def compile(self, shard: tuple[int, int] | None) -> _native.Script:
@@ -31,7 +31,7 @@ class Recipe:
             if shard is not None and not 0 <= shard[0] < shard[1]:
                 raise ValueError(f"a shard is (index, count), with the index counted from 0, not {shard}")
             functions = list(declarations(self.functions))
-            compiler = _native.Compiler(_native.Options(self.plan), functions, self.mappings, shard)
+            compiler = _native.Compiler(_native.Options(self.plan), functions, self.alignment, shard)
             self.compiled[shard] = getattr(compiler, self.method)(*self.arguments)
         return self.compiled[shard]
 
@@ -44,7 +44,8 @@ class Script:
 
     `script` is a path, or the text itself. A `str` is a path only if it is a file name that ends in `.xsparql`, `.xq`,
     `.xqy`, `.xquery`, `.rq` or `.sparql`. `functions` has callables by name, as `{namespace}local` or as an IRI.
-    `mappings` are rules by which its SPARQL is rewritten. `settings` apply to compiling it and to each of its runs.
+    `mappings` are the files of an alignment, by which its SPARQL is rewritten. `settings` apply to compiling it and to
+    each of its runs.
     """
 
     def __init__(
@@ -56,9 +57,9 @@ class Script:
         **settings: Unpack[Settings],
     ) -> None:
         plan = Plan().with_settings(settings)
-        rules = plan.names(mappings)
+        alignment = plan.names(mappings)
         method = "file" if is_path(script) else "text"
-        self._recipe = Recipe(method, (os.fspath(script),), plan, functions, rules)
+        self._recipe = Recipe(method, (os.fspath(script),), plan, functions, alignment)
         self._recipe.compile(plan.shard)
 
     def run(self, **settings: Unpack[Settings]) -> Job:

@@ -107,7 +107,7 @@ fn a_batch_that_was_cut_short_is_not_used() {
 }
 
 #[test]
-fn mappings_apply_to_what_an_endpoint_is_asked() {
+fn an_alignment_applies_to_what_an_endpoint_is_asked() {
     let (endpoint, folder) = (start(usize::MAX, usize::MAX), Folder::new());
     let rules = "ex:level(x, band(s)) <- ex:score(x, s), s < 2 ; ex:score(x, s), s > 19 .";
     folder.write("g.ttl", graph()).write("m.rules", format!("{PREFIXES}{rules}"));

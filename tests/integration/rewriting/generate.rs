@@ -18,7 +18,7 @@ pub struct Generator {
     names: usize,
 }
 
-/// A rule as the mappings have it, and as CONSTRUCT queries that say the same.
+/// A rule as the alignment has it, and as CONSTRUCT queries that say the same.
 pub struct Rule {
     pub text: String,
     pub queries: Vec<String>,

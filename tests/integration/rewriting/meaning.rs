@@ -50,15 +50,15 @@ fn check(seeds: usize) {
     for seed in 0..seeds {
         let mut generator = Generator::new(seed as u64);
         let (turtle, rules) = (format!("{PREFIXES}{}", generator.data()), generator.rules());
-        let mappings = format!("{PREFIXES}{FUNCTIONS}{}", rules.iter().map(|rule| &rule.text).join("\n"));
+        let alignment = format!("{PREFIXES}{FUNCTIONS}{}", rules.iter().map(|rule| &rule.text).join("\n"));
         let data = store(&turtle);
         let derived = materialise(&rules, &data);
         let triples: String = derived.iter().map(|quad| format!("{} .\n", quad.unwrap())).collect();
-        folder.write("m.rules", &mappings).write("data.trig", &turtle).write("derived.nq", triples);
+        folder.write("m.rules", &alignment).write("data.trig", &turtle).write("derived.nq", triples);
         for _ in 0..QUERIES_PER_SEED {
             let query = format!("{PREFIXES}{}", generator.query());
             let text = folder.run(&["rewrite", "-q", "-e", &query, "--mappings=m.rules"]).output();
-            let case = format!("seed {seed}\n{turtle}\n{mappings}\n{query}\n{text}");
+            let case = format!("seed {seed}\n{turtle}\n{alignment}\n{query}\n{text}");
             let expected = lines(evaluate(plain(), &query, &derived), shown);
             assert_eq!(lines(evaluate(SparqlEvaluator::new(), &text, &data), shown), expected, "{case}");
             answered += usize::from(expected.len() > 1);

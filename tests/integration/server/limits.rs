@@ -43,7 +43,7 @@ fn a_run_ends_when_its_memory_is_used_up() {
     }
 }
 
-/// Which refusal each gets depends on the machine: an allocation may fail, or succeed and pass the limit.
+/// Which refusal each gets depends on the host: an allocation may fail, or succeed and pass the limit.
 #[test]
 fn no_script_takes_the_server_down() {
     let server = Server::start(&["--memory-limit", "100MB", "--timeout", "5s"]);

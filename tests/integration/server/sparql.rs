@@ -124,7 +124,7 @@ fn several_stable_models_are_kept() {
 }
 
 #[test]
-fn mappings_rewrite_every_query() {
+fn an_alignment_rewrites_every_query() {
     let (data, rules) = (sample("sales/amazon.ttl"), sample("sales/sales-from-amazon.rules"));
     let server = Server::start(&["--data", &data, "--mappings", &rules]);
     let pattern = "{ [] <http://example.org/sales#pubName> ?name } order by ?name";
