@@ -34,8 +34,8 @@ pub fn script(input: &[u8]) {
     }
 }
 
-/// Reads and links rules for rewriting.
-pub fn mapping_rules(input: &[u8]) {
+/// Reads and links an alignment.
+pub fn alignment(input: &[u8]) {
     show(Alignment::load(&["input".into()], &resolver_for(input)));
 }
 
@@ -126,7 +126,7 @@ mod tests {
     #[test]
     fn the_targets_pass_on_the_samples() {
         script(include_bytes!("../samples/join.xsparql"));
-        mapping_rules(include_bytes!("../samples/sales/sales-from-amazon.rules"));
+        alignment(include_bytes!("../samples/sales/sales-from-amazon.rules"));
         extended_turtle(include_bytes!("../samples/rules/papers.xttl"));
         for first in 0..=u8::MAX {
             xml_batches(&[&[first][..], include_bytes!("../samples/library/catalog.xml")].concat());

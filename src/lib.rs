@@ -30,11 +30,33 @@
 //! A run blocks its thread, and drives database connections itself. In async code, give it a blocking thread.
 //!
 //! RDF terms are those of [`oxrdf`], which Oxigraph uses too.
+//!
+//! # Features
+//!
+//! All features are on by default. With `default-features = false`, the crate still reads XML, RDF, JSON and CSV from
+//! files and URLs, and queries SPARQL endpoints.
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `sqlite` | the SQLite driver, with SQLite itself compiled in |
+//! | `postgres` | the PostgreSQL driver |
+//! | `mysql` | the driver for MySQL and MariaDB |
+//! | `xot` | `Node::from_xot`, `Node::to_xot` and the re-export of the `xot` crate |
+//! | `cli` | the `xsparql` command |
+//! | `server` | `xsparql serve`, on Unix; it turns on `cli` |
+//!
+//! A run that reads a database whose driver is left out fails with a message that names the feature.
 #![deny(missing_docs)]
+// Parts of the engine serve only a feature. The build with all features is the one that finds what nothing uses.
+#![cfg_attr(
+    not(all(feature = "server", feature = "sqlite", feature = "postgres", feature = "mysql")),
+    allow(dead_code, unused_imports)
+)]
 
 #[cfg(test)]
 mod agreement;
 mod api;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod compile;
@@ -56,7 +78,7 @@ mod rewrite;
 mod rules;
 mod run;
 mod serialize;
-#[cfg(unix)]
+#[cfg(all(unix, feature = "server"))]
 mod server;
 mod sources;
 mod syntax;
@@ -64,4 +86,6 @@ mod threads;
 
 pub use api::{Cancellation, Compiler, Dataset, Format, Node, OnInvalid, Options, Script, Semantics, Summary, Value};
 pub use error::{Error, Result};
-pub use {oxrdf, xot};
+pub use oxrdf;
+#[cfg(feature = "xot")]
+pub use xot;

@@ -1,10 +1,11 @@
 //! The public API: scripts, their options, and the values that cross the boundary.
 //!
-//! The command line and the server are built on this API, and on the [`facade`] for what it does not offer.
+//! The command line and the server are built on this API, and on the `facade` for what it does not offer.
 
 mod compiler;
 mod dataset;
 pub(crate) mod explain;
+#[cfg(feature = "cli")]
 pub(crate) mod facade;
 mod inputs;
 mod node;
@@ -15,6 +16,7 @@ mod summary;
 #[cfg(test)]
 mod testing;
 mod value;
+#[cfg(feature = "xot")]
 mod xot;
 
 pub use self::compiler::Compiler;

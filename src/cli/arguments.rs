@@ -48,7 +48,7 @@ pub enum Command {
     /// Show how a script will run: what streams, which joins are used, and the SQL that is sent
     Explain(ExplainArguments),
     /// Start a SPARQL endpoint, with a playground for scripts
-    #[cfg(unix)]
+    #[cfg(all(unix, feature = "server"))]
     Serve(super::serve::ServeArguments),
     /// Print a script that completes this command in a shell
     Completions { shell: clap_complete::Shell },

@@ -11,7 +11,7 @@ mod monitor;
 mod options;
 mod rewrite;
 mod run;
-#[cfg(unix)]
+#[cfg(all(unix, feature = "server"))]
 mod serve;
 #[cfg(unix)]
 mod signals;
@@ -38,7 +38,7 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> ExitCode {
         Command::Direct(arguments) => status(mapping::direct(&arguments)),
         Command::Rewrite(arguments) => status(rewrite::rewrite(&arguments)),
         Command::Explain(arguments) => status(explain::explain(&arguments)),
-        #[cfg(unix)]
+        #[cfg(all(unix, feature = "server"))]
         Command::Serve(arguments) => status(serve::serve(&arguments)),
         Command::Completions { shell } => status(documentation::completions(shell)),
         Command::Manual { into } => status(documentation::manual(into.as_deref())),

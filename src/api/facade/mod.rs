@@ -16,6 +16,7 @@
 
 mod check;
 mod draft;
+#[cfg(feature = "server")]
 pub mod hosting;
 mod inspect;
 mod options;

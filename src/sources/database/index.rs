@@ -131,7 +131,7 @@ impl Collated {
     }
 
     /// Whether a key that no row spells this way is sure to equal none.
-    fn rules_out(&self, key: &Key) -> bool {
+    fn excludes(&self, key: &Key) -> bool {
         let is_predictable = match self.equality {
             Equality::Exact | Equality::Loose => true,
             Equality::LooseInAscii => !self.is_beyond_ascii && !key.is_beyond_ascii,
@@ -193,7 +193,7 @@ impl Index {
         for key in keys {
             let mut row = match (self.keys.get(&key.exact), &self.collated) {
                 (found, None) => found.copied().unwrap_or(NONE),
-                (None, Some(collated)) if collated.rules_out(key) => NONE,
+                (None, Some(collated)) if collated.excludes(key) => NONE,
                 (rank, Some(collated)) => *collated.last_of_rank.get(rank?)?,
             };
             while let Some(&earlier) = self.earlier.get(row as usize) {

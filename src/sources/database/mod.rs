@@ -5,12 +5,10 @@ mod batch;
 mod catalogue;
 mod connection;
 mod dialect;
+mod drivers;
 mod index;
 mod introspect;
-mod mysql;
 mod pool;
-mod postgres;
-mod sqlite;
 mod stream;
 mod untrusted;
 

@@ -4,8 +4,8 @@ use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 use super::address::Address;
-use super::connection::{Connection, Fault, Siblings};
-use super::{mysql, postgres, sqlite};
+use super::connection::{Connection, DriverError, Siblings};
+use super::drivers;
 use crate::error::Result;
 
 pub struct Pool {
@@ -60,13 +60,13 @@ impl Pool {
     }
 
     /// Does some work on a connection, opening one or waiting for one as needed.
-    pub fn with<T>(&self, pace: Pace, work: impl FnOnce(&mut dyn Connection) -> Result<T, Fault>) -> Result<T> {
+    pub fn with<T>(&self, pace: Pace, work: impl FnOnce(&mut dyn Connection) -> Result<T, DriverError>) -> Result<T> {
         let connection = self.acquire(pace)?;
         let mut lease = Lease { pool: self, connection: None, pace };
         let connection = lease.connection.insert(connection).as_mut();
         // It is set each time, because a query can change it for the next.
         let limited = self.time_limit.get().map_or(Ok(()), |limit| connection.limit_time(*limit));
-        limited.and_then(|()| work(connection)).map_err(|fault| fault.in_query(&self.address))
+        limited.and_then(|()| work(connection)).map_err(|error| error.in_query(&self.address))
     }
 
     fn acquire(&self, pace: Pace) -> Result<Box<dyn Connection>> {
@@ -76,13 +76,9 @@ impl Pool {
                 break idle;
             }
             if state.opened == 0 {
-                let opened = match &self.address {
-                    Address::Sqlite(path) => sqlite::open(path),
-                    Address::Postgres(url) => postgres::open(url),
-                    Address::MySql(url) => mysql::open(url),
-                };
-                let (first, siblings) = opened.map_err(|fault| fault.in_opening(&self.address))?;
-                (state.opened, state.siblings) = (1, Some(siblings));
+                let (first, siblings) = drivers::connect(&self.address)?;
+                state.opened = 1;
+                state.siblings = Some(siblings);
                 break first;
             }
             if let Some(sibling) = state.siblings.as_mut().and_then(|open| open()) {

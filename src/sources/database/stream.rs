@@ -79,12 +79,12 @@ pub struct Stream(Arc<Channel>);
 
 #[derive(Default)]
 struct Channel {
-    state: Mutex<Progress>,
+    state: Mutex<StreamState>,
     changed: Condvar,
 }
 
 #[derive(Default)]
-struct Progress {
+struct StreamState {
     spool: Spool,
     finished: bool,
     fault: Option<Error>,
@@ -124,7 +124,7 @@ impl Stream {
 }
 
 impl Channel {
-    fn lock(&self) -> MutexGuard<'_, Progress> {
+    fn lock(&self) -> MutexGuard<'_, StreamState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -148,7 +148,7 @@ impl Iterator for Stream {
     type Item = Result<Batch>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let waiting = |state: &mut Progress| state.spool.queue.is_empty() && !state.finished;
+        let waiting = |state: &mut StreamState| state.spool.queue.is_empty() && !state.finished;
         let mut state = self.0.changed.wait_while(self.0.lock(), waiting).unwrap_or_else(PoisonError::into_inner);
         // Waking the fetching thread for every batch would cost more than the batch.
         if state.spool.queue.len() == READ_AHEAD / 2 {

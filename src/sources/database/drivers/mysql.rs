@@ -8,8 +8,9 @@ use sqlx::{AssertSqlSafe, Column as _, ConnectOptions, Decode, Executor, Row, Sq
 use tokio::runtime::Runtime;
 use url::Url;
 
-use super::connection::{Connection, Fault, Siblings, Sink, finish, promptly, runtime};
-use super::{Batch, Column, Datatype, Kind, Parameter};
+use super::blocking::{promptly, runtime};
+use crate::sources::database::connection::{BatchSink, Connection, DriverError, Siblings, finish};
+use crate::sources::database::{Batch, Column, Datatype, Kind, Parameter};
 
 /// Standard SQL's quotes, `||` and CHAR. The server must also wait for a reader that is busy with earlier rows.
 const BEGIN: &str = "SET SESSION time_zone = '+00:00', net_write_timeout = 86400, sql_mode = \
@@ -24,7 +25,7 @@ struct MySql {
     tiny_booleans: bool,
 }
 
-pub fn open(url: &Url) -> Result<(Box<dyn Connection>, Siblings), Fault> {
+pub fn open(url: &Url) -> Result<(Box<dyn Connection>, Siblings), DriverError> {
     let setting = |name| url.query_pairs().find(|(key, _)| key == name).map(|(_, value)| value.into_owned());
     let mut options = MySqlConnectOptions::from_url(url)?.disable_statement_logging();
     if let Some(user) = setting("user") {
@@ -56,8 +57,7 @@ impl Layout {
             "BOOLEAN" => Self::Integer { unsigned, boolean: tiny_booleans },
             "YEAR" => Self::Integer { unsigned: true, boolean: false },
             name if name.contains("INT") => Self::Integer { unsigned, boolean: false },
-            // sqlx shows a column's width nowhere else.
-            "BIT" => Self::Bits { boolean: format!("{info:?}").contains("max_size: Some(1)") },
+            "BIT" => Self::Bits { boolean: has_width_one(info) },
             "DECIMAL" => Self::Other(Kind::Decimal),
             "FLOAT" => Self::Other(Kind::Float),
             "DOUBLE" => Self::Other(Kind::Double),
@@ -79,24 +79,32 @@ impl Layout {
     }
 }
 
+/// The server sends each column's width, but sqlx keeps it in a private field that only `Debug` shows.
+///
+/// Nothing else tells `bit(1)` from `bit(8)`: both come as one byte, and a computed column is in no catalogue. sqlx's
+/// `offline` feature would serialise the field, but it breaks the build of any other sqlx driver that lacks the feature.
+fn has_width_one(info: &MySqlTypeInfo) -> bool {
+    format!("{info:?}").contains("max_size: Some(1)")
+}
+
 impl MySql {
     /// The columns of a query and the number of its parameters. The connection keeps the prepared statement.
-    fn prepare(&mut self, sql: &str) -> Result<sqlx::mysql::MySqlStatement, Fault> {
+    fn prepare(&mut self, sql: &str) -> Result<sqlx::mysql::MySqlStatement, DriverError> {
         let statement = self.runtime.block_on(self.connection.prepare(AssertSqlSafe(sql).into_sql_str()))?;
-        if statement.columns().is_empty() { Err(Fault::not_a_query()) } else { Ok(statement) }
+        if statement.columns().is_empty() { Err(DriverError::not_a_query()) } else { Ok(statement) }
     }
 }
 
 impl Connection for MySql {
     /// MariaDB and MySQL each have their own setting.
-    fn limit_time(&mut self, limit: Duration) -> Result<(), Fault> {
+    fn limit_time(&mut self, limit: Duration) -> Result<(), DriverError> {
         let mut set = |setting| self.runtime.block_on(self.connection.execute(AssertSqlSafe(format!("SET {setting}"))));
         set(format!("max_statement_time = {}", limit.as_secs_f64()))
             .or_else(|_| set(format!("max_execution_time = {}", limit.as_millis().max(1))))?;
         Ok(())
     }
 
-    fn describe(&mut self, sql: &str) -> Result<Vec<Column>, Fault> {
+    fn describe(&mut self, sql: &str) -> Result<Vec<Column>, DriverError> {
         let statement = self.prepare(sql)?;
         let columns = statement.columns().iter().map(|column| {
             let info = column.type_info();
@@ -105,9 +113,12 @@ impl Connection for MySql {
         Ok(columns.collect())
     }
 
-    fn query(&mut self, sql: &str, parameters: &[Parameter], sink: Sink<'_>) -> Result<(), Fault> {
+    fn query(&mut self, sql: &str, parameters: &[Parameter], sink: BatchSink<'_>) -> Result<(), DriverError> {
         let statement = self.prepare(sql)?;
-        Fault::check_parameters(statement.parameters().and_then(|count| count.right()).unwrap_or(0), parameters.len())?;
+        DriverError::check_parameters(
+            statement.parameters().and_then(|count| count.right()).unwrap_or(0),
+            parameters.len(),
+        )?;
         let query = parameters.iter().fold(statement.query(), |query, parameter| match parameter {
             Parameter::Null => query.bind(None::<&str>),
             Parameter::Integer(number) => query.bind(*number),
@@ -186,5 +197,17 @@ fn clock(hours: u64, minutes: u64, seconds: u64, microseconds: u64) -> String {
     match microseconds {
         0 => format!("{hours:02}:{minutes:02}:{seconds:02}"),
         _ => format!("{hours:02}:{minutes:02}:{seconds:02}.{microseconds:06}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Needs no server, so an upgrade of sqlx that hides the width fails in any run of the tests.
+    #[test]
+    fn sqlx_shows_the_width_of_a_column() {
+        assert!(has_width_one(&<bool as Type<sqlx::MySql>>::type_info()));
+        assert!(!has_width_one(&<u8 as Type<sqlx::MySql>>::type_info()));
     }
 }

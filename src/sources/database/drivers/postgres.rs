@@ -16,9 +16,10 @@ use sqlx::{
 use tokio::runtime::Runtime;
 use url::Url;
 
-use super::connection::{Connection, Fault, Siblings, Sink, finish, promptly, runtime};
-use super::dialect::{replace_numbered, subquery};
-use super::{Batch, Column, Datatype, Equality, Kind, Parameter};
+use super::blocking::{promptly, runtime};
+use crate::sources::database::connection::{BatchSink, Connection, DriverError, Siblings, finish};
+use crate::sources::database::dialect::{replace_numbered, subquery};
+use crate::sources::database::{Batch, Column, Datatype, Equality, Kind, Parameter};
 
 const MAX_CONNECTIONS: usize = 8;
 const MAX_PREPARED: usize = 64;
@@ -44,7 +45,7 @@ struct Prepared {
     columns: Vec<Column>,
 }
 
-pub fn open(url: &Url) -> Result<(Box<dyn Connection>, Siblings), Fault> {
+pub fn open(url: &Url) -> Result<(Box<dyn Connection>, Siblings), DriverError> {
     let mut options = PgConnectOptions::from_url(url)?.disable_statement_logging();
     if options.get_application_name().is_none() {
         options = options.application_name("xsparql");
@@ -80,19 +81,19 @@ fn begin_in(snapshot: &str) -> String {
 }
 
 impl Postgres {
-    fn connect(options: &PgConnectOptions) -> Result<Self, Fault> {
+    fn connect(options: &PgConnectOptions) -> Result<Self, DriverError> {
         let runtime = runtime()?;
         let connection = promptly(&runtime, options.connect())?;
         Ok(Self { connection, runtime, prepared: FxHashMap::default(), unsettled: false })
     }
 
-    fn execute(&mut self, commands: &str) -> Result<(), Fault> {
+    fn execute(&mut self, commands: &str) -> Result<(), DriverError> {
         self.runtime.block_on(self.connection.execute(AssertSqlSafe(commands)))?;
         Ok(())
     }
 
     /// An error spoils the transaction, but a script may catch it and go on.
-    fn settle(&mut self) -> Result<(), Fault> {
+    fn settle(&mut self) -> Result<(), DriverError> {
         if self.unsettled {
             // What is left of an unread result may end in an error, which nobody is waiting for.
             let _ = self.runtime.block_on(self.connection.ping());
@@ -102,7 +103,7 @@ impl Postgres {
         Ok(())
     }
 
-    fn prepare(&mut self, sql: &str) -> Result<Arc<Prepared>, Fault> {
+    fn prepare(&mut self, sql: &str) -> Result<Arc<Prepared>, DriverError> {
         if let Some(known) = self.prepared.get(sql) {
             return Ok(Arc::clone(known));
         }
@@ -115,10 +116,10 @@ impl Postgres {
     }
 }
 
-async fn prepare(connection: &mut PgConnection, sql: &str) -> Result<Prepared, Fault> {
+async fn prepare(connection: &mut PgConnection, sql: &str) -> Result<Prepared, DriverError> {
     let statement = (&mut *connection).prepare(AssertSqlSafe(sql).into_sql_str()).await?;
     if statement.columns().is_empty() {
-        return Err(Fault::not_a_query());
+        return Err(DriverError::not_a_query());
     }
     let parameters = statement.parameters().and_then(|types| types.left()).unwrap_or_default();
     let types = type_names(connection, parameters).await?;
@@ -192,24 +193,24 @@ fn is_read_in_binary(kind: Kind) -> bool {
 }
 
 impl Connection for Postgres {
-    fn limit_time(&mut self, limit: Duration) -> Result<(), Fault> {
+    fn limit_time(&mut self, limit: Duration) -> Result<(), DriverError> {
         self.settle()?;
         self.execute(&format!("SET LOCAL statement_timeout = {}", limit.as_millis().clamp(1, i32::MAX as u128)))?;
         self.unsettled = false;
         Ok(())
     }
 
-    fn describe(&mut self, sql: &str) -> Result<Vec<Column>, Fault> {
+    fn describe(&mut self, sql: &str) -> Result<Vec<Column>, DriverError> {
         self.settle()?;
         let columns = self.prepare(sql)?.columns.clone();
         self.unsettled = false;
         Ok(columns)
     }
 
-    fn query(&mut self, sql: &str, parameters: &[Parameter], sink: Sink<'_>) -> Result<(), Fault> {
+    fn query(&mut self, sql: &str, parameters: &[Parameter], sink: BatchSink<'_>) -> Result<(), DriverError> {
         self.settle()?;
         let prepared = self.prepare(sql)?;
-        Fault::check_parameters(prepared.parameters, parameters.len())?;
+        DriverError::check_parameters(prepared.parameters, parameters.len())?;
         let query = sqlx::query(AssertSqlSafe(Arc::clone(&prepared.sql)));
         let query = parameters.iter().fold(query, |query, parameter| query.bind(as_text(parameter)));
         self.runtime.block_on(async {

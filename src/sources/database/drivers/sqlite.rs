@@ -6,8 +6,8 @@ use std::time::Duration;
 use rusqlite::types::{ToSqlOutput, ValueRef};
 use rusqlite::{OpenFlags, Statement, ToSql};
 
-use super::connection::{Connection, Fault, Siblings, Sink, finish};
-use super::{Batch, Column, Datatype, Equality, Kind, Parameter};
+use crate::sources::database::connection::{BatchSink, Connection, DriverError, Siblings, finish};
+use crate::sources::database::{Batch, Column, Datatype, Equality, Kind, Parameter};
 
 /// How many connections share a snapshot of a database that has a write-ahead log.
 const WAL_CONNECTIONS: usize = 4;
@@ -17,9 +17,9 @@ const MAX_PADDING: usize = 4096;
 
 struct Sqlite(rusqlite::Connection);
 
-pub fn open(path: &Path) -> Result<(Box<dyn Connection>, Siblings), Fault> {
+pub fn open(path: &Path) -> Result<(Box<dyn Connection>, Siblings), DriverError> {
     if !path.is_file() {
-        return Err(Fault::Lost("there is no such file".to_owned()));
+        return Err(DriverError::Lost("there is no such file".to_owned()));
     }
     let first = Sqlite::open(path)?;
     if first.0.query_row("PRAGMA journal_mode", [], |row| row.get::<_, String>(0))? != "wal" {
@@ -40,7 +40,7 @@ pub fn open(path: &Path) -> Result<(Box<dyn Connection>, Siblings), Fault> {
 }
 
 impl Sqlite {
-    fn open(path: &Path) -> Result<Self, Fault> {
+    fn open(path: &Path) -> Result<Self, DriverError> {
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let connection = rusqlite::Connection::open_with_flags(path, flags)?;
         connection.busy_timeout(Duration::from_secs(10))?;
@@ -49,27 +49,27 @@ impl Sqlite {
     }
 
     /// A transaction takes its snapshot at its first read.
-    fn begin(&self) -> Result<(), Fault> {
+    fn begin(&self) -> Result<(), DriverError> {
         self.0.execute_batch("BEGIN")?;
         Ok(self.0.query_row("SELECT count(*) FROM sqlite_schema", [], |_| Ok(()))?)
     }
 
-    fn boxed(self) -> Result<Box<dyn Connection>, Fault> {
+    fn boxed(self) -> Result<Box<dyn Connection>, DriverError> {
         self.begin()?;
         Ok(Box::new(self))
     }
 
-    fn data_version(&self) -> Result<i64, Fault> {
+    fn data_version(&self) -> Result<i64, DriverError> {
         Ok(self.0.query_row("PRAGMA data_version", [], |row| row.get(0))?)
     }
 }
 
-fn check_reads(statement: &Statement<'_>) -> Result<(), Fault> {
-    if statement.column_count() > 0 && statement.readonly() { Ok(()) } else { Err(Fault::not_a_query()) }
+fn check_reads(statement: &Statement<'_>) -> Result<(), DriverError> {
+    if statement.column_count() > 0 && statement.readonly() { Ok(()) } else { Err(DriverError::not_a_query()) }
 }
 
 impl Connection for Sqlite {
-    fn describe(&mut self, sql: &str) -> Result<Vec<Column>, Fault> {
+    fn describe(&mut self, sql: &str) -> Result<Vec<Column>, DriverError> {
         let statement = self.0.prepare_cached(sql)?;
         check_reads(&statement)?;
         let describe = |column: rusqlite::Column<'_>| {
@@ -79,10 +79,10 @@ impl Connection for Sqlite {
         Ok(statement.columns().map(describe).collect())
     }
 
-    fn query(&mut self, sql: &str, parameters: &[Parameter], sink: Sink<'_>) -> Result<(), Fault> {
+    fn query(&mut self, sql: &str, parameters: &[Parameter], sink: BatchSink<'_>) -> Result<(), DriverError> {
         let mut statement = self.0.prepare_cached(sql)?;
         check_reads(&statement)?;
-        Fault::check_parameters(statement.parameter_count(), parameters.len())?;
+        DriverError::check_parameters(statement.parameter_count(), parameters.len())?;
         let kinds: Vec<_> = statement.columns().map(|column| kind(column.decl_type().unwrap_or_default())).collect();
         let mut batch = Batch::new(kinds.len());
         let mut rows = statement.query(rusqlite::params_from_iter(parameters))?;
@@ -142,6 +142,15 @@ fn push(batch: &mut Batch, value: ValueRef<'_>, kind: Kind) {
             (Ok(text), Kind::Char(length)) => batch.push(&format!("{text:length$}"), Datatype::String),
             (Ok(text), _) => batch.push(text, Datatype::String),
         },
+    }
+}
+
+impl From<rusqlite::Error> for DriverError {
+    fn from(cause: rusqlite::Error) -> Self {
+        Self::Refused(match cause {
+            rusqlite::Error::SqlInputError { msg, .. } => msg,
+            other => other.to_string(),
+        })
     }
 }
 
