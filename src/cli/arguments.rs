@@ -122,12 +122,12 @@ impl ScriptArguments {
     /// Ends the process as a usage error if one is malformed.
     pub fn variables(&self) -> Vec<(String, String)> {
         // With `-e`, what was taken for the script is the first variable.
-        let written = self.script.iter().filter(|_| self.expression.is_some()).chain(&self.variables);
+        let first = if self.expression.is_some() { self.script.as_ref() } else { None };
         let parse = |written: &String| match written.split_once('=') {
             Some((name, value)) if !name.is_empty() => (name.to_owned(), value.to_owned()),
             _ => usage_error(&format!("expected NAME=VALUE, found '{written}'")),
         };
-        written.map(parse).collect()
+        first.into_iter().chain(&self.variables).map(parse).collect()
     }
 }
 

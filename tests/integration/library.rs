@@ -194,10 +194,11 @@ fn quads(script: &Script, options: &Options) -> Result<Vec<Quad>, Error> {
 
 #[test]
 fn quads_are_those_that_are_written_in_the_same_order() {
-    let script = r#"for $r in /all/r let $n := xs:integer($r) mod 1500 let $graph := xsparql:createBNode(string($n mod 2))
+    let script = r#"prefix s: <urn:s:>
+        for $r in /all/r let $n := xs:integer($r) mod 1500 let $graph := xsparql:createBNode(string($n mod 2))
         construct {
-            <urn:s:{$n}> <urn:p> $n, {string($n)}, {string($n)}@en, <urn:o>, "urn:o", "a \"line\"\nZoë", [] .
-            graph <urn:g> { <urn:s:{$n}> <urn:p> $n } graph $graph { <urn:s:{$n}> <urn:p> $n }
+            s:{$n} <urn:p> $n, {string($n)}, {string($n)}@en, <urn:o>, "urn:o", "a \"line\"\nZoë", [] .
+            graph <urn:g> { s:{$n} <urn:p> $n } graph $graph { s:{$n} <urn:p> $n }
         }"#;
     let script = Script::compile(script).unwrap();
     let document = format!("<all>{}</all>", (0..4000).map(|n| format!("<r>{n:020}</r>")).collect::<String>());

@@ -86,7 +86,8 @@ impl<W: Write> TurtleWriter<W> {
         let is_first = !std::mem::replace(&mut self.has_written, true) && head.is_empty();
         self.window.clear();
         self.writer.write_all(head.as_bytes())?;
-        self.writer.write_all(body.strip_prefix('\n').filter(|_| is_first).unwrap_or(&body).as_bytes())
+        let body = if is_first { body.strip_prefix('\n').unwrap_or(&body) } else { &body };
+        self.writer.write_all(body.as_bytes())
     }
 }
 
@@ -144,8 +145,11 @@ impl Abbreviated<'_> {
     }
 
     fn term(&mut self, written: &str) {
-        let typed =
-            written.strip_suffix('>').filter(|_| written.starts_with('"')).and_then(|rest| rest.rsplit_once("\"^^<"));
+        let typed = if written.starts_with('"') {
+            written.strip_suffix('>').and_then(|rest| rest.rsplit_once("\"^^<"))
+        } else {
+            None
+        };
         match (typed, written.strip_prefix('<').and_then(|rest| rest.strip_suffix('>'))) {
             (Some((text, datatype)), _) if can_stand_bare(&text[1..], datatype) => self.text.push_str(&text[1..]),
             (Some((text, datatype)), _) => {

@@ -193,7 +193,9 @@ impl Batch {
         } else {
             self.write(format_args!("{value:E}"));
             let written = &self.text[start..];
-            if let Some(exponent) = written.find('E').filter(|_| !written.contains('.')) {
+            if !written.contains('.')
+                && let Some(exponent) = written.find('E')
+            {
                 self.text.insert_str(start + exponent, ".0");
             }
         }
