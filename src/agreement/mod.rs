@@ -92,7 +92,7 @@ impl Trial<'_> {
         for (name, pipe) in &pipes {
             options = options.map(*name, format!("/dev/fd/{}", pipe.as_raw_fd()));
         }
-        let mut sources = options.sources(Some(self.folder))?;
+        let mut sources = options.test_sources(Some(self.folder))?;
         sources.documents.batch_size = self.batch_size;
         sources.tables.batch_size = self.batch_size;
         let mut output = Vec::new();
@@ -119,7 +119,11 @@ impl Trial<'_> {
                 if renumbered(&ours.output) == renumbered(&theirs.output) && ours.warnings == theirs.warnings =>
             {
                 if !ours.output.is_empty() {
-                    coverage.add(self.text, [plain_script.program(), script.program()], &explain(&script));
+                    coverage.add(
+                        self.text,
+                        [&plain_script, &script].map(|script| script.program().unwrap()),
+                        &explain(&script),
+                    );
                 }
                 Ok(Agreement::SameResult)
             }

@@ -12,10 +12,8 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 use super::database::DatabaseOptions;
 use super::mapping::{DirectArguments, MappingFlags, R2rmlArguments};
 use super::rewrite::RewriteArguments;
-use crate::eval::OnInvalid;
-use crate::model::named::Named;
-use crate::output::Format;
-use crate::rules::Semantics;
+use crate::api::facade::Named;
+use crate::api::{Format, OnInvalid, Semantics};
 
 /// Runs XSPARQL, XQuery and SPARQL: reads XML, RDF and databases, and writes validated RDF or XML.
 #[derive(Parser)]
@@ -50,7 +48,7 @@ pub enum Command {
     /// Show how a script will run: what streams, which joins are used, and the SQL that is sent
     Explain(ExplainArguments),
     /// Start a SPARQL endpoint, with a playground for scripts
-    #[cfg(unix)]
+    #[cfg(all(unix, feature = "server"))]
     Serve(super::serve::ServeArguments),
     /// Print a script that completes this command in a shell
     Completions { shell: clap_complete::Shell },
@@ -70,8 +68,8 @@ pub struct ExplainArguments {
     #[arg(long = "as", value_name = "FORM", value_parser = ["plan", "datalog"], default_value = "plan")]
     pub form: String,
     /// Rewrite the script's SPARQL first, as `run` would; repeatable
-    #[arg(long, value_name = "FILE", help_heading = "Sources")]
-    pub mappings: Vec<String>,
+    #[arg(long = "mappings", value_name = "FILE", help_heading = "Sources")]
+    pub alignment: Vec<String>,
     #[command(flatten)]
     pub sources: SourceOptions,
     #[command(flatten)]
@@ -85,8 +83,8 @@ pub struct RunArguments {
     #[command(flatten)]
     pub sources: SourceOptions,
     /// Rewrite the script's SPARQL by rules that define its terms by those of the data; repeatable
-    #[arg(long, value_name = "FILE", help_heading = "Sources", conflicts_with_all = ["r2rml", "dm"])]
-    pub mappings: Vec<String>,
+    #[arg(long = "mappings", value_name = "FILE", help_heading = "Sources", conflicts_with_all = ["r2rml", "dm"])]
+    pub alignment: Vec<String>,
     #[command(flatten)]
     pub mapping: MappingFlags,
     #[command(flatten)]
@@ -124,12 +122,12 @@ impl ScriptArguments {
     /// Ends the process as a usage error if one is malformed.
     pub fn variables(&self) -> Vec<(String, String)> {
         // With `-e`, what was taken for the script is the first variable.
-        let written = self.script.iter().filter(|_| self.expression.is_some()).chain(&self.variables);
+        let first = if self.expression.is_some() { self.script.as_ref() } else { None };
         let parse = |written: &String| match written.split_once('=') {
             Some((name, value)) if !name.is_empty() => (name.to_owned(), value.to_owned()),
             _ => usage_error(&format!("expected NAME=VALUE, found '{written}'")),
         };
-        written.map(parse).collect()
+        first.into_iter().chain(&self.variables).map(parse).collect()
     }
 }
 

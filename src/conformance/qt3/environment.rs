@@ -1,17 +1,22 @@
 //! Sets up what a test case runs in, and runs it.
 
+use std::cell::Cell;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::catalog::{Element, TestCase, file_uri};
 use crate::api::Script;
-use crate::api::script::Plan;
 use crate::compile;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, Span};
 use crate::eval::{Input, Inputs};
-use crate::model::{Binding, Collation, DecimalFormat, Item, QName, Sequence, SequenceBuilder, StaticContext, uri};
+use crate::functions::Effects;
+use crate::model::{
+    Binding, Collation, DecimalFormat, Item, QName, Sequence, SequenceBuilder, StaticContext, namespace, uri,
+};
+use crate::plan::{Body, Expr, ExprKind};
 use crate::serialize::{Parameters, to_string};
 use crate::sources::Sources;
+use crate::sources::documents::Documents;
 use crate::sources::http::test_server::{TestServer, reply};
 use crate::sources::resolver::{Resolver, Timeouts};
 
@@ -19,11 +24,31 @@ use crate::sources::resolver::{Resolver, Timeouts};
 const CASE_BLIND: &str = "http://www.w3.org/2010/09/qt-fots-catalog/collation/caseblind";
 const OUR_CASE_BLIND: &str = "http://www.w3.org/2013/collation/UCA?strength=secondary";
 
+/// For [`Way::Files`].
+const THREADS: usize = 3;
+const BATCH_SIZE: usize = 40;
+
 /// The environment variables that the suite asks a driver to set.
 const VARIABLES: [(&str, &str); 3] = [("QTTEST", "42"), ("QTTEST2", "other"), ("QTTESTEMPTY", "")];
 
+/// How the query under test gets the documents of its environment.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Way {
+    /// As trees that are loaded whole beforehand, on one thread.
+    #[default]
+    Loaded,
+    /// As files, as on the command line: projected, and streamed in tiny batches on several threads where that can be.
+    Files,
+}
+
 #[derive(Default)]
 pub struct Environment {
+    way: Way,
+    /// The URIs of the documents that are the context item and the values of variables.
+    context_uri: Option<String>,
+    variable_uris: Vec<(QName, String)>,
+    /// What the optimiser made of the query under test.
+    pub techniques: Cell<Techniques>,
     statics: StaticContext,
     modules: Vec<(String, String)>,
     sources: Sources,
@@ -31,6 +56,12 @@ pub struct Environment {
     variables: Vec<(QName, Sequence)>,
     /// They stop when the environment is dropped.
     servers: Vec<TestServer>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Techniques {
+    pub streams: bool,
+    pub projects: bool,
 }
 
 pub struct Outcome {
@@ -50,11 +81,11 @@ impl Outcome {
 }
 
 impl Environment {
-    pub fn of(case: &TestCase) -> Result<Self> {
+    pub fn of(case: &TestCase, way: Way) -> Result<Self> {
         let parts = case.environment.as_ref().map_or(&[][..], |environment| &environment.children);
         let module = |module: &Element| Some((module.attribute("uri")?.to_owned(), file_uri(&module.file()?)));
         let mut environment =
-            Self { modules: case.element.all("module").filter_map(module).collect(), ..Self::default() };
+            Self { way, modules: case.element.all("module").filter_map(module).collect(), ..Self::default() };
         environment.statics.base_uri = match parts.iter().find(|part| part.name == "static-base-uri") {
             Some(base) => base.attribute("uri").filter(|uri| *uri != "#UNDEFINED").map(Into::into),
             None => case.element.first("test").map(|test| test.content_uri().into()),
@@ -112,9 +143,14 @@ impl Environment {
                 let name = part.attribute("name").map(|name| self.name(part, name)).transpose()?;
                 Arc::make_mut(&mut self.statics.decimal_formats).push((name, format));
             }
-            "source" if attribute("role") == "." => self.context = self.document(part)?.get(0),
+            "source" if attribute("role") == "." => {
+                self.context = self.document(part)?.get(0);
+                self.context_uri = Some(self.document_uri(part));
+            }
             "source" if attribute("role").starts_with('$') => {
-                self.variables.push((self.name(part, &attribute("role")[1..])?, self.document(part)?));
+                let name = self.name(part, &attribute("role")[1..])?;
+                self.variable_uris.push((name.clone(), self.document_uri(part)));
+                self.variables.push((name, self.document(part)?));
             }
             "param" => self.variables.push((self.name(part, attribute("name"))?, self.run(attribute("select"))?.value)),
             "context-item" => self.context = self.run(attribute("select"))?.value.get(0),
@@ -148,8 +184,50 @@ impl Environment {
         declared.map_or_else(|| self.statics.resolve_eqname(lexical, ""), Ok)
     }
 
+    fn document_uri(&self, source: &Element) -> String {
+        self.uri_of(source).unwrap_or_else(|| source.content_uri())
+    }
+
     fn document(&self, source: &Element) -> Result<Sequence> {
-        Ok(self.sources.document(&self.uri_of(source).unwrap_or_else(|| source.content_uri()), None)?.into())
+        Ok(self.sources.document(&self.document_uri(source), None)?.into())
+    }
+
+    /// Runs the query under test.
+    pub fn run_test(&self, query: &str) -> Result<Outcome> {
+        if self.way == Way::Loaded {
+            return self.run(query);
+        }
+        let mut script = self.compile(query, &self.variables)?;
+        for global in script.program_mut().into_iter().flat_map(|program| &mut program.globals) {
+            if let Some((_, uri)) =
+                self.variable_uris.iter().find(|(name, _)| global.is_external && *name == global.name)
+            {
+                global.is_external = false;
+                global.value = Some(Body { expression: call_of_doc(uri)?, ..Body::default() });
+            }
+        }
+        let script = script.optimized();
+        let mut sources = Sources::new(self.sources.resolver.clone());
+        sources.collections = self.sources.collections.clone();
+        sources.environment = self.sources.environment.clone();
+        sources.documents = Documents::new(THREADS);
+        sources.documents.batch_size = BATCH_SIZE;
+        if let Some(program) = script.program() {
+            let mut streams = false;
+            program.descend(&mut |expression| streams |= expression.own_effects().contains(Effects::STREAMS));
+            let projects = program.projection.as_ref().is_some_and(|projection| !projection.elements.is_empty());
+            self.techniques.set(Techniques { streams, projects });
+            sources.documents.projection = program.projection.clone().map(Into::into).unwrap_or_default();
+        }
+        let context = match &self.context_uri {
+            Some(uri) => Some(Input::Document(sources.resolver.locate(uri, None)?)),
+            None => self.context.clone().map(Input::Item),
+        };
+        evaluate(
+            &script,
+            &sources,
+            &Inputs { context, variables: self.variables.clone(), threads: THREADS, ..Inputs::default() },
+        )
     }
 
     pub fn run(&self, query: &str) -> Result<Outcome> {
@@ -163,6 +241,11 @@ impl Environment {
     }
 
     fn run_with(&self, query: &str, context: Option<Item>, variables: Vec<(QName, Sequence)>) -> Result<Outcome> {
+        let script = self.compile(query, &variables)?.optimized();
+        evaluate(&script, &self.sources, &Inputs { context: context.map(Input::Item), variables, ..Inputs::default() })
+    }
+
+    fn compile(&self, query: &str, variables: &[(QName, Sequence)]) -> Result<Script> {
         let environment = compile::Environment {
             functions: Vec::new(),
             statics: self.statics.clone(),
@@ -170,14 +253,18 @@ impl Environment {
             modules: self.modules.clone(),
             sources: Sources::new(self.sources.resolver.clone()),
         };
-        let script = Script::new(&query.replace(CASE_BLIND, OUR_CASE_BLIND), "query", &environment)?.optimized();
-        let inputs = Inputs { context: context.map(Input::Item), variables, ..Inputs::default() };
-        let mut items = SequenceBuilder::default();
-        script.evaluate(&self.sources, &inputs, &mut items, &mut |_| Ok(()))?;
-        let parameters = match script.plan {
-            Plan::Program(program) => program.serialization,
-            Plan::Query(..) => Parameters::default(),
-        };
-        Ok(Outcome { value: items.finish(), parameters })
+        Script::new(&query.replace(CASE_BLIND, OUR_CASE_BLIND), "query", &environment)
     }
+}
+
+fn call_of_doc(uri: &str) -> Result<Expr> {
+    let doc = compile::library::find(&QName::new("fn", namespace::FN, "doc"), 1, &Arc::default())?.unwrap();
+    Ok(Expr::new(ExprKind::Call(doc, vec![Expr::constant(uri, Span::default())]), Span::default()))
+}
+
+fn evaluate(script: &Script, sources: &Sources, inputs: &Inputs) -> Result<Outcome> {
+    let mut items = SequenceBuilder::default();
+    script.evaluate(sources, inputs, &mut items, &mut |_| Ok(()))?;
+    let parameters = script.program().map_or_else(Parameters::default, |program| program.serialization.clone());
+    Ok(Outcome { value: items.finish(), parameters })
 }
