@@ -9,7 +9,8 @@
 //! | `%new kind%` | a new variable, or for a kind that starts with `function`, a new function |
 //! | `%bind%` | nothing. The alternative's last new name that is not in scope yet comes into scope |
 //! | `%focus kind%` | nothing. The context item comes into scope as a name of that kind |
-//! | `%end%` | nothing. The name that came into scope last goes out of scope |
+//! | `%loop%` | nothing. A loop comes into scope, as it does with a focus. Too many loops would take too long to run |
+//! | `%end%` | nothing. The name or the loop that came into scope last goes out of scope |
 //! | `%old kind%` | a name of that kind that is in scope. Without one, the alternative is not chosen |
 //! | `%1%` | the alternative's first new name, and so on |
 //! | `%keep rule%`, `%again%` | an alternative of that rule, and the same text once more |
@@ -20,9 +21,10 @@ use std::collections::HashMap;
 
 use fastrand::Rng;
 
-/// Past this depth, or once a text has used this many rules, the alternatives that end soonest are taken.
+/// Past this depth, after this many rules or within this many loops, the alternatives that end soonest are taken.
 const DEPTH: usize = 9;
 const SIZE: usize = 70;
+const LOOPS: usize = 3;
 
 pub struct Grammar(HashMap<&'static str, Rule>);
 
@@ -46,7 +48,7 @@ impl Alternative {
 
     fn rules(&self) -> impl Iterator<Item = &str> {
         let is_rule = |name: &&str| {
-            !name.contains(' ') && !["bind", "end", "again"].contains(name) && name.parse::<u8>().is_err()
+            !name.contains(' ') && !["bind", "loop", "end", "again"].contains(name) && name.parse::<u8>().is_err()
         };
         self.placeholders().map(|name| name.trim_start_matches("keep ")).filter(is_rule)
     }
@@ -112,7 +114,8 @@ impl<'w> Writer<'w> {
         self.size += 1;
         let mut possible: Vec<_> =
             rule.alternatives.iter().filter(|each| each.needs().all(|kind| !self.visible(kind).is_empty())).collect();
-        if depth > DEPTH || self.size > SIZE {
+        let loops = self.scope.iter().filter(|(kind, name)| *kind == "loop" || name == ".").count();
+        if depth > DEPTH || self.size > SIZE || loops >= LOOPS {
             let least = possible.iter().map(|each| each.height).min().unwrap();
             possible.retain(|each| each.height == least);
         }
@@ -144,6 +147,7 @@ impl<'w> Writer<'w> {
                 }
                 ("bind", _) => self.scope.push(unbound.pop().unwrap()),
                 ("focus", kind) => self.scope.push((kind, ".".to_owned())),
+                ("loop", _) => self.scope.push(("loop", String::new())),
                 ("end", _) => _ = self.scope.pop(),
                 ("old", kind) => {
                     let count = self.visible(kind).len();

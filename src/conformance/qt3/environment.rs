@@ -208,7 +208,6 @@ impl Environment {
         }
         let script = script.optimized();
         let mut sources = Sources::new(self.sources.resolver.clone());
-        sources.collections = self.sources.collections.clone();
         sources.environment = self.sources.environment.clone();
         sources.documents = Documents::new(THREADS);
         sources.documents.batch_size = BATCH_SIZE;
@@ -218,6 +217,18 @@ impl Environment {
             let projects = program.projection.as_ref().is_some_and(|projection| !projection.elements.is_empty());
             self.techniques.set(Techniques { streams, projects });
             sources.documents.projection = program.projection.clone().map(Into::into).unwrap_or_default();
+        }
+        for (uri, members) in &self.sources.collections {
+            let read_again = |item: Item| match item
+                .as_node()
+                .filter(|node| node.parent().is_none())
+                .and_then(|root| root.origin().document_uri.as_ref())
+            {
+                Some(document) => sources.document(document, None).map(Item::from),
+                None => Ok(item),
+            };
+            let members = members.iter().map(read_again).collect::<Result<_>>()?;
+            sources.collections.insert(uri.clone(), members);
         }
         let context = match &self.context_uri {
             Some(uri) => Some(Input::Document(sources.resolver.locate(uri, None)?)),
