@@ -37,7 +37,7 @@ struct Alternative {
     weight: usize,
     /// Text and placeholders in turn.
     parts: Vec<String>,
-    /// The least depth of rules that it needs.
+    /// The least depth of rules that it needs, with a loop counted as one more.
     height: usize,
 }
 
@@ -78,7 +78,8 @@ impl Grammar {
             let heights: HashMap<_, _> = rules.iter().map(|(name, rule)| (*name, least(rule))).collect();
             for alternative in rules.values_mut().flat_map(|rule| &mut rule.alternatives) {
                 let height = |name| heights.get(name).unwrap_or_else(|| panic!("there is no rule {name}")) + 1;
-                alternative.height = alternative.rules().map(height).max().unwrap_or(0);
+                let has_loop = alternative.placeholders().any(|name| name == "loop");
+                alternative.height = alternative.rules().map(height).max().unwrap_or(0) + usize::from(has_loop);
             }
         }
         Self(rules)
