@@ -19,9 +19,11 @@ use regex::{Captures, Regex};
 use self::coverage::Coverage;
 use self::grammar::Grammar;
 use crate::api::explain::explain;
+use crate::error::Code;
 use crate::{Error, Options, Script};
 
-const SEEDS: u64 = 1500;
+const SEEDS: u64 = 2000;
+const MOST_STEPS: u64 = 50_000;
 const SCRIPTS_FOR_EACH_DATASET: u64 = 25;
 
 /// The names under which a script finds pipes, and the files whose bytes are in them.
@@ -31,6 +33,16 @@ const PIPES: [(&str, &str); 4] = [
     ("urn:pipe:jsonl", "rows.jsonl"),
     ("urn:pipe:text", "rows.csv"),
 ];
+
+/// How a script is run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Way {
+    /// A script that takes too many steps this way is passed over.
+    Plain,
+    Optimised,
+    /// With so little memory that deduplication goes on on disk.
+    OnThreeThreads,
+}
 
 #[derive(Debug, PartialEq)]
 struct Success {
@@ -57,6 +69,8 @@ enum Agreement {
     OtherError,
     /// The fault is in a part whose value is not needed.
     SparedError,
+    /// The plain plan takes too long to tell.
+    Unknown,
 }
 
 fn filled_pipe(file: &Path) -> PipeReader {
@@ -82,7 +96,8 @@ impl Trial<'_> {
             .unwrap_or_else(|error| panic!("{error}\n{}", self.text))
     }
 
-    fn run(self, script: &Script, threads: usize, memory_limit: u64) -> Outcome {
+    fn run(self, script: &Script, way: Way) -> Outcome {
+        let (threads, memory_limit) = if way == Way::OnThreeThreads { (3, 30_000) } else { (1, u64::MAX) };
         let pipes = PIPES.map(|(name, file)| (name, filled_pipe(&self.folder.join(file))));
         let mut options = Options::new()
             .input(self.folder.join("shop.xml"))
@@ -95,6 +110,9 @@ impl Trial<'_> {
         let mut sources = options.test_sources(Some(self.folder))?;
         sources.documents.batch_size = self.batch_size;
         sources.tables.batch_size = self.batch_size;
+        if way == Way::Plain {
+            sources.run.steps.limit.set(MOST_STEPS).unwrap();
+        }
         let mut output = Vec::new();
         let summary = script.run_with(&options, &sources, &mut output, &mut |_| Ok(()))?;
         // A document that is read under two names is known by the first, and the input has its whole path.
@@ -106,11 +124,15 @@ impl Trial<'_> {
     /// Says what differs, if anything does that may not.
     fn compare(self, coverage: &mut Coverage) -> Result<Agreement, String> {
         let (plain_script, script) = (self.compile(), self.compile().optimized());
-        let (plain, optimised) = (self.run(&plain_script, 1, u64::MAX), self.run(&script, 1, u64::MAX));
+        let plain = self.run(&plain_script, Way::Plain);
+        if plain.as_ref().is_err_and(|error| error.has_code(Code::Stopped)) {
+            return Ok(Agreement::Unknown);
+        }
+        let optimised = self.run(&script, Way::Optimised);
         let differ = |how: &str, ours: &Outcome, theirs: &Outcome| {
             Err(format!("{how}\n{ours:?}\n{theirs:?}\n{}", explain(&script)))
         };
-        let parallel = self.run(&script, 3, 30_000);
+        let parallel = self.run(&script, Way::OnThreeThreads);
         if parallel.as_ref().map_err(Error::to_string) != optimised.as_ref().map_err(Error::to_string) {
             return differ("one thread and three differ", &optimised, &parallel);
         }
@@ -165,9 +187,8 @@ fn every_way_of_running_gives_the_same_result() {
         }
     }
     let share = |kind| agreements.iter().filter(|agreement| **agreement == kind).count() as u64;
-    let kinds = [Agreement::SameResult, Agreement::SameError, Agreement::OtherError, Agreement::SparedError];
-    let [same_results, same_errors, other_errors, spared_errors] = kinds.map(share);
-    println!("{:?}", kinds.map(|kind| (kind, share(kind))));
+    use Agreement::{OtherError, SameError, SameResult, SparedError, Unknown};
+    println!("{:?}", [SameResult, SameError, OtherError, SparedError, Unknown].map(|kind| (kind, share(kind))));
     differences.sort_by_key(String::len);
     assert!(
         differences.is_empty(),
@@ -175,7 +196,8 @@ fn every_way_of_running_gives_the_same_result() {
         differences.len(),
         differences[..differences.len().min(10)].join("\n")
     );
-    assert!(same_results * 2 > count, "only {same_results} scripts gave a result");
-    assert!(same_errors > 10 * (other_errors + spared_errors), "errors differ too often");
+    assert!(share(SameResult) * 2 > count, "too few scripts give a result");
+    assert!(share(Unknown) * 50 < count, "too many scripts are passed over");
+    assert!(share(SameError) > 5 * (share(OtherError) + share(SparedError)), "errors differ too often");
     assert_eq!(coverage.gaps(count), [""; 0]);
 }

@@ -187,6 +187,8 @@ impl<'a> Evaluator<'a> {
     /// Fails once the run has been stopped.
     #[inline]
     fn check_running(&self) -> Result<()> {
+        #[cfg(test)]
+        self.run.sources.run.steps.take_one()?;
         self.run.sources.run.cancellation.check()
     }
 

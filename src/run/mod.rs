@@ -4,6 +4,8 @@ mod cancellation;
 mod clock;
 mod ledger;
 mod progress;
+#[cfg(test)]
+mod steps;
 mod warnings;
 
 pub use self::cancellation::Cancellation;
@@ -18,6 +20,8 @@ pub struct RunState {
     pub clock: Clock,
     pub ledger: MemoryLedger,
     pub progress: Progress,
+    #[cfg(test)]
+    pub steps: steps::Steps,
     pub warnings: Warnings,
 }
 
