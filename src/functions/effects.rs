@@ -69,6 +69,8 @@ bitflags::bitflags! {
         const RECURSES = 1 << 24;
         /// Reads the current row of a mapping, which is in no variable.
         const USES_MAPPED_ROW = 1 << 25;
+        /// Runs an `sqlQuery` for which the database draws new values each time, or reads its own clock.
+        const DRAWS_IN_DATABASE = 1 << 26;
     }
 }
 

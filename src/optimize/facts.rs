@@ -31,7 +31,10 @@ impl Facts {
 
     /// Whether two such evaluations differ at most in the identity of the nodes that they construct.
     pub fn is_deterministic(&self) -> bool {
-        let varies = Effects::NON_DETERMINISTIC | Effects::CREATES_BLANK_NODES | Effects::USES_MAPPED_ROW;
+        let varies = Effects::NON_DETERMINISTIC
+            | Effects::DRAWS_IN_DATABASE
+            | Effects::CREATES_BLANK_NODES
+            | Effects::USES_MAPPED_ROW;
         !self.effects.intersects(varies | Effects::TRACES)
             && !self.effects.contains(Effects::CREATES_NODES | Effects::READS_IDENTITY)
     }

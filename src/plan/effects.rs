@@ -2,8 +2,8 @@
 //!
 //! The matches here name every construct, so a new construct does not compile until it has stated its effects.
 
-use super::sql::Output;
-use super::{Action, Callee, Clause, Documents, Expr, ExprKind, Template, TermPlan};
+use super::sql::{Output, Relation, TextSource, opaque};
+use super::{Action, Callee, Clause, Documents, Expr, ExprKind, Sql, Template, TermPlan};
 use crate::functions::{self, Effects};
 
 impl Expr {
@@ -95,12 +95,7 @@ impl Clause {
                 }
             },
             Self::Sparql(sparql) => sparql.plan.effects(),
-            Self::Sql(sql) => {
-                let mut effects = Effects::READS_SERVERS | Effects::SCANS_TABLES;
-                effects
-                    .set(Effects::CREATES_NODES, sql.plan.outputs.iter().any(|output| matches!(output, Output::Row)));
-                effects
-            }
+            Self::Sql(sql) => sql.own_effects(),
             Self::For(..)
             | Self::Let(..)
             | Self::Window(_)
@@ -108,6 +103,27 @@ impl Clause {
             | Self::Count(_)
             | Self::OrderBy { .. }
             | Self::GroupBy { .. } => Effects::NONE,
+        }
+    }
+}
+
+impl Sql {
+    fn own_effects(&self) -> Effects {
+        let mut effects = Effects::READS_SERVERS | Effects::SCANS_TABLES;
+        effects.set(Effects::CREATES_NODES, self.plan.outputs.iter().any(|output| matches!(output, Output::Row)));
+        effects.set(Effects::DRAWS_IN_DATABASE, self.plan.from.iter().any(|source| self.may_draw(&source.relation)));
+        effects
+    }
+
+    fn may_draw(&self, relation: &Relation) -> bool {
+        match relation {
+            Relation::Table(_) | Relation::Select(_) => false,
+            Relation::Query(TextSource::Fixed(text), _) => opaque::draws_values(text),
+            Relation::Query(TextSource::Input(input), _) => {
+                // A text that is computed could say anything.
+                let ExprKind::Constant(text) = &*self.inputs[*input].kind else { return true };
+                text.iter().any(|text| text.to_text().is_ok_and(|text| opaque::draws_values(&text)))
+            }
         }
     }
 }

@@ -6,7 +6,7 @@ use super::resolve::Resolved;
 use crate::error::Result;
 use crate::model::Text;
 use crate::plan::Shard;
-use crate::plan::sql::{Operator, Predicate, Scalar, Select, Slice, TableExpression};
+use crate::plan::sql::{Operator, Predicate, Scalar, Select, Slice, TableExpression, opaque};
 use crate::sources::database::{Batch, Database, Datatype, Table};
 
 /// How one shard gets its part of the rows.
@@ -96,7 +96,7 @@ fn is_deterministic(select: &Select) -> bool {
         && select.from.iter().all(|item| match &item.table {
             TableExpression::Table(_) => true,
             TableExpression::Subquery(inner) => is_deterministic(inner),
-            TableExpression::Opaque(statement) => looks_deterministic(&statement.sql),
+            TableExpression::Opaque(statement) => opaque::looks_deterministic(&statement.sql),
             TableExpression::Unresolved(_) => false,
         })
 }
@@ -114,15 +114,4 @@ fn is_deterministic_column(column: &Scalar) -> bool {
         // Rows that tie are numbered in any order.
         Scalar::RowNumber(_) | Scalar::Unresolved(_) => false,
     }
-}
-
-/// Whether a user's SQL has none of the words that let it give other values when it is run again.
-fn looks_deterministic(sql: &str) -> bool {
-    const NON_DETERMINISTIC: &str = "now sysdate curtime timeofday unixepoch localtime localtimestamp current_time \
-        current_timestamp clock_timestamp statement_timestamp transaction_timestamp utc_time utc_timestamp \
-        unix_timestamp rand random randomblob uuid uuid_short uuidv4 uuidv7 gen_random_uuid uuid_generate_v1 \
-        uuid_generate_v4 nextval over limit fetch tablesample group_concat string_agg array_agg json_agg jsonb_agg \
-        xmlagg json_arrayagg json_group_array";
-    let mut words = sql.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
-    !words.any(|word| NON_DETERMINISTIC.split(' ').any(|sign| word.eq_ignore_ascii_case(sign)))
 }

@@ -5,6 +5,7 @@
 //! builds its `Select` at once.
 
 mod describe;
+pub mod opaque;
 mod printer;
 mod select;
 
