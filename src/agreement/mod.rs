@@ -198,6 +198,7 @@ fn every_way_of_running_gives_the_same_result() {
     );
     assert!(share(SameResult) * 2 > count, "too few scripts give a result");
     assert!(share(Unknown) * 50 < count, "too many scripts are passed over");
-    assert!(share(SameError) > 5 * (share(OtherError) + share(SparedError)), "errors differ too often");
+    // An error that is moved into a `try` and caught there looks like a spared one, so only their number shows it.
+    assert!(share(SameError) > 15 * (share(OtherError) + share(SparedError)), "errors differ too often");
     assert_eq!(coverage.gaps(count), [""; 0]);
 }
