@@ -10,6 +10,7 @@ use super::{Compiler, sparql, sql};
 use crate::error::{At, Code, Result, Span, error};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{QName, StaticContext, Text};
+use crate::plan::sparql::DatasetClause;
 use crate::plan::sparql::shape;
 use crate::plan::sql::Input;
 use crate::plan::{Clause, Dataset, Expr, ExprKind, Sparql};
@@ -98,7 +99,7 @@ impl Compiler {
                 Source::Query(_) => return Err(error!(Code::XPST0003, "expected an expression").at(part.span)),
                 Source::Expression(index) => self.expression(&embedded.expressions[*index])?,
             };
-            sources.push((part.named, source));
+            sources.push(DatasetClause { source, is_named: part.named });
         }
         let plan = sparql::compile_clause(written, &Surroundings::new(self, span)).at(span)?;
         if let Some(unknown) = &plan.unknown_function {

@@ -77,7 +77,7 @@ pub fn in_data(error: Error, culprit: Option<&Item>) -> Error {
 #[cold]
 fn mismatch(value: &Sequence, wanted: &SequenceType, role: Role<'_>) -> Error {
     let culprit =
-        value.iter().find(|item| !wanted.item.matches(item)).filter(|_| wanted.occurrence.allows(value.len()));
+        if wanted.occurrence.allows(value.len()) { value.iter().find(|item| !wanted.item.matches(item)) } else { None };
     let found = match &culprit {
         Some(item) if value.len() > 1 => format!("holds {}", item.describe()),
         _ => format!("is {}", value.describe()),

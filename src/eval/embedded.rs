@@ -14,6 +14,7 @@ use super::sql::{Scan, SqlBatch, SqlCursor, SqlRow};
 use crate::error::{At, Code, Result, bail};
 use crate::model::item::Handle;
 use crate::model::{Item, Sequence, Text, term};
+use crate::plan::sparql::DatasetClause;
 use crate::plan::{self, Clause, Expr, Shard, Sparql, Sql};
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource};
 use crate::threads::Give;
@@ -120,7 +121,7 @@ impl<'a> Evaluator<'a> {
             }
         };
         let values: SmallVec<[Sequence; 2]> =
-            parts.iter().map(|(_, source)| self.evaluate(source)).collect::<Result<_>>()?;
+            parts.iter().map(|part| self.evaluate(&part.source)).collect::<Result<_>>()?;
         let is_unchanged = |last: &KnownDataset| last.sources.iter().zip(&values).all(|(a, b)| a.is_same(b));
         let known = state.last_dataset.take().filter(is_unchanged);
         let known = state.last_dataset.insert(match known {
@@ -136,14 +137,14 @@ impl<'a> Evaluator<'a> {
         Ok(known.dataset.clone())
     }
 
-    fn load_dataset(&self, clause: &Sparql, parts: &[(bool, Expr)], values: &[Sequence]) -> Result<Dataset> {
-        let split = parts.iter().zip(values).map(|((_, source), value)| names_and_quads(value).at(source.span));
+    fn load_dataset(&self, clause: &Sparql, parts: &[DatasetClause<Expr>], values: &[Sequence]) -> Result<Dataset> {
+        let split = parts.iter().zip(values).map(|(part, value)| names_and_quads(value).at(part.source.span));
         let split: Vec<_> = split.collect::<Result<_>>()?;
         let mut described = Vec::new();
-        for (&(named, _), (names, quads)) in parts.iter().zip(&split) {
+        for (part, (names, quads)) in parts.iter().zip(&split) {
             let constructed = (!quads.is_empty() || names.is_empty()).then_some(DatasetSource::Quads(quads));
             let sources = names.iter().map(|name| DatasetSource::Iri(name)).chain(constructed);
-            described.extend(sources.map(|source| DatasetPart { named, source }));
+            described.extend(sources.map(|source| DatasetPart { named: part.is_named, source }));
         }
         let sources = self.run.sources;
         match &clause.plan.endpoint {

@@ -69,7 +69,8 @@ impl Evaluator<'_> {
 
     fn context_value(&mut self) -> Result<Sequence> {
         let (declaration, sources) = (&self.run.program.context_item, self.run.sources);
-        let value = match (self.run.inputs.context.as_ref().filter(|_| !declaration.is_fixed), &declaration.default) {
+        let given = if declaration.is_fixed { None } else { self.run.inputs.context.as_ref() };
+        let value = match (given, &declaration.default) {
             (Some(Input::Item(item)), _) => item.clone().into(),
             (Some(Input::Document(location)), _) => sources.documents.get(&sources.resolver, location)?.into(),
             (None, Some(default)) => self.evaluate_body(default)?,

@@ -7,13 +7,14 @@ use super::facts::{Facts, ProgramFacts};
 use super::sites::{Allocator, walk, walk_clauses};
 use crate::functions::Effects;
 use crate::model::Axis;
+use crate::plan::sparql::DatasetClause;
 use crate::plan::{Clause, Dataset, Expr, ExprKind, Program, Slot, Sparql};
 
 pub fn remember_invariants(program: &mut Program, facts: &ProgramFacts) {
     // A graph that `from { … }` constructs is built once. Only its triples are used, so any nodes in it do not matter.
     walk_clauses(program, facts, &mut |clause, site, allocator| {
         let Clause::Sparql(Sparql { dataset: Dataset::Own(sources), .. }) = clause else { return };
-        for (_, source) in sources {
+        for DatasetClause { source, .. } in sources {
             let known = facts.of(source);
             if site.is_in_loop() && !known.is_repeatable() && gives_the_same_terms(&known, &site.varying) {
                 wrap_in_memo(source, known, allocator);

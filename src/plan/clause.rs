@@ -7,7 +7,7 @@ use crate::error::Span;
 use crate::functions::RowFormat;
 use crate::model::types::SequenceType;
 use crate::model::{Collation, StaticContext, Text};
-use crate::plan::sparql::ClausePlan;
+use crate::plan::sparql::{ClausePlan, DatasetClause};
 use crate::plan::sql::SqlPlan;
 use crate::sources::xml::Records;
 
@@ -209,8 +209,7 @@ pub enum Dataset {
     Default,
     /// The variable in which an enclosing clause left its own.
     Inherited(Expr),
-    /// Each source, and whether it is `named`.
-    Own(Vec<(bool, Expr)>),
+    Own(Vec<DatasetClause<Expr>>),
 }
 
 #[derive(Clone, Debug)]

@@ -1,6 +1,7 @@
 //! The direct subexpressions of an expression, for analyses and rewrites to walk.
 
 use super::*;
+use crate::plan::sparql::DatasetClause;
 
 /// How a subexpression is evaluated, each time that its parent is evaluated without an error.
 ///
@@ -165,7 +166,7 @@ macro_rules! walks {
                         match dataset {
                             Dataset::Default => {}
                             Dataset::Inherited(variable) => visit(variable, Evaluated::Once),
-                            Dataset::Own(sources) => sources.into_iter().for_each(|(_, source)| visit(source, Evaluated::Once)),
+                            Dataset::Own(sources) => sources.into_iter().for_each(|DatasetClause { source, .. }| visit(source, Evaluated::Once)),
                         }
                         outer.into_iter().for_each(|value| visit(value, Evaluated::Once));
                     }

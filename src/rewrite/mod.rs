@@ -91,8 +91,7 @@ impl Alignment {
     }
 
     pub fn rewrite_query(&self, query: &mut QueryPlan, findings: &mut Findings) -> Result<()> {
-        let is_nested = |(_, source): &(bool, GraphSource)| matches!(source, GraphSource::Query(_));
-        if query.dataset.iter().any(is_nested) {
+        if query.dataset.iter().any(|part| matches!(part.source, GraphSource::Query(_))) {
             return self.rewrite_nested(query, findings);
         }
         if let QueryForm::Describe(names) = query.form.clone() {
@@ -114,7 +113,7 @@ impl Alignment {
 
     /// What a nested CONSTRUCT makes is in the query's own terms, so only the nested query is rewritten.
     fn rewrite_nested(&self, query: &mut QueryPlan, findings: &mut Findings) -> Result<()> {
-        query.dataset.iter_mut().try_for_each(|(_, source)| match source {
+        query.dataset.iter_mut().try_for_each(|part| match &mut part.source {
             GraphSource::Query(nested) => self.rewrite_query(nested, findings),
             GraphSource::Iri(iri) => {
                 let error =
@@ -166,8 +165,8 @@ impl Alignment {
 
     /// A rewritten query as standard SPARQL.
     pub fn text(&self, query: &QueryPlan) -> Result<String> {
-        let graphs = query.dataset.iter().map(|(named, source)| match source {
-            GraphSource::Iri(iri) => Ok(GraphIri { iri: iri.clone(), is_named: *named }),
+        let graphs = query.dataset.iter().map(|part| match &part.source {
+            GraphSource::Iri(iri) => Ok(GraphIri { iri: iri.clone(), is_named: part.is_named }),
             GraphSource::Query(nested) => {
                 Err(Error::new(Code::XPST0003, "standard SPARQL has no CONSTRUCT in FROM").at(nested.span))
             }

@@ -15,6 +15,7 @@ use super::{Inference, Semantics};
 use crate::compile::sparql::replace_algebra;
 use crate::error::{Code, Error, Result, error};
 use crate::eval::sparql::{Environment, Models};
+use crate::plan::sparql::OrderCondition;
 use crate::plan::sparql::shape::SelectParts;
 use crate::plan::sparql::{QueryForm, QueryPlan};
 use crate::run::{Cancellation, RunState};
@@ -126,7 +127,7 @@ impl Models for StableModels {
     fn with_sort_keys(&self, query: &QueryPlan) -> QueryPlan {
         let parts = SelectParts::of(&query.clause.algebra);
         let (mut body, mut variables, mut order) = (parts.body.clone(), parts.variables.to_vec(), Vec::new());
-        for (level, (key, descends)) in parts.order.iter().enumerate() {
+        for (level, OrderCondition { key, descends }) in parts.order.iter().enumerate() {
             let variable = Variable::new_unchecked(format!(".key{level}"));
             body = GraphPattern::Extend { inner: body.into(), variable: variable.clone(), expression: (*key).clone() };
             order.push(if *descends { OrderExpression::Desc } else { OrderExpression::Asc }(variable.clone().into()));

@@ -223,7 +223,7 @@ impl Rule {
             _ => place.under(Dependence::Aggregated),
         };
         self.pipeline(&select.body, place);
-        select.order.iter().for_each(|(key, _)| self.value(key, place));
+        select.order.iter().for_each(|condition| self.value(&condition.key, place));
     }
 
     fn pipeline(&mut self, pipeline: &[Operator], place: PlaceInBody) {

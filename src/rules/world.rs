@@ -14,6 +14,7 @@ use super::rule::{Role, Rule};
 use crate::compile::sparql::compile_query;
 use crate::error::{Result, SourceMap};
 use crate::eval::sparql::Environment;
+use crate::plan::sparql::DatasetClause;
 use crate::plan::sparql::{GraphSource, QueryPlan};
 use crate::sources::rdf::{ByGraph, Id, LocalDataset, Member, MergedGraph, Store, Triple, UNBOUND};
 use crate::syntax::sparql::parse_query;
@@ -112,7 +113,7 @@ impl World {
 }
 
 fn reads_default_dataset(query: &QueryPlan) -> bool {
-    let is_reader = |(_, source): &_| matches!(source, GraphSource::Query(nested) if reads_default_dataset(nested));
+    let is_reader = |DatasetClause { source, .. }: &_| matches!(source, GraphSource::Query(nested) if reads_default_dataset(nested));
     query.dataset.is_empty() || query.dataset.iter().any(is_reader)
 }
 
@@ -211,11 +212,11 @@ impl<'a> Loader<'a> {
         }
         let Environment { resolver, sources, .. } = self.environment;
         let mut parts = Parts::default();
-        for (named, source) in &plan.dataset {
+        for DatasetClause { source, is_named } in &plan.dataset {
             match source {
                 GraphSource::Iri(_) if !self.follows_names => {}
                 GraphSource::Iri(iri) => {
-                    let members = sources.rule_members(resolver, text, plan.location.as_deref(), iri, *named);
+                    let members = sources.rule_members(resolver, text, plan.location.as_deref(), iri, *is_named);
                     for member in members.map_err(|error| text.locate(error.at(plan.span)))? {
                         self.add_member(&member, &mut parts)?;
                     }
@@ -223,7 +224,7 @@ impl<'a> Loader<'a> {
                 GraphSource::Query(nested) => {
                     let graph = self.new_graph(MergedGraph::default());
                     self.add_rule(nested, text, graph, &surroundings, role);
-                    let name = named.then(|| BlankNode::new_unchecked(format!("rgraph{graph}")));
+                    let name = is_named.then(|| BlankNode::new_unchecked(format!("rgraph{graph}")));
                     let name = name.map_or(Ok(UNBOUND), |name| self.world.terms.intern(name.as_ref().into()))?;
                     parts.graphs.entry(name).or_default().push(graph);
                 }

@@ -82,7 +82,7 @@ impl Client {
                 .timeout_per_read(Some(self.timeouts.read))
                 .timeout_per_write(Some(self.timeouts.read))
         };
-        // A proxy from the environment would take loopback to mean its own machine.
+        // A proxy from the environment would take loopback to mean its own host.
         match is_loopback(url) {
             true => self.loopback.get_or_init(|| config().proxy(None).build().new_agent()),
             false => self.remote.get_or_init(|| config().build().new_agent()),

@@ -13,6 +13,7 @@ use crate::eval::{Inputs, Sink};
 use crate::mapping::{self, MappingGraph};
 use crate::model::Item;
 use crate::output::{Output, RdfSettings, RequestedFormat};
+use crate::plan::sparql::DatasetClause;
 use crate::plan::sparql::GraphSource;
 use crate::serialize::Parameters;
 use crate::sources::encoding::Encoding;
@@ -73,8 +74,8 @@ impl Draft {
         };
         if !graphs.is_empty() {
             let source = |graph: &ProtocolGraph| match graph {
-                ProtocolGraph::Default(iri) => (false, GraphSource::Iri(iri.clone())),
-                ProtocolGraph::Named(iri) => (true, GraphSource::Iri(iri.clone())),
+                ProtocolGraph::Default(iri) => DatasetClause { source: GraphSource::Iri(iri.clone()), is_named: false },
+                ProtocolGraph::Named(iri) => DatasetClause { source: GraphSource::Iri(iri.clone()), is_named: true },
             };
             query.dataset = graphs.iter().map(source).collect();
         }

@@ -10,8 +10,8 @@ use crate::plan::Callee;
 use crate::plan::sparql::shape;
 
 pub fn of_pattern(pattern: &GraphPattern) -> Effects {
-    let own = |pattern| match pattern {
-        &GraphPattern::Service { .. } => Effects::READS_SERVERS,
+    let own = |pattern: &GraphPattern| match pattern {
+        GraphPattern::Service { .. } => Effects::READS_SERVERS,
         _ => shape::own_expressions(pattern).into_iter().map(of_expression).collect(),
     };
     shape::subpatterns(pattern).map(own).collect()
@@ -19,8 +19,8 @@ pub fn of_pattern(pattern: &GraphPattern) -> Effects {
 
 /// The effects of the calls in an expression, outside its patterns.
 pub fn of_expression(expression: &Expression) -> Effects {
-    let own = |part| match part {
-        &Expression::FunctionCall(ref function, ref arguments) => of_function(function, arguments.len()),
+    let own = |part: &Expression| match part {
+        Expression::FunctionCall(function, arguments) => of_function(function, arguments.len()),
         _ => Effects::NONE,
     };
     shape::parts(expression).map(own).collect()

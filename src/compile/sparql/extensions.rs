@@ -12,7 +12,7 @@ use crate::compile::library;
 use crate::error::Result;
 use crate::model::{QName, StaticContext, namespace};
 use crate::plan::Callee;
-use crate::plan::sparql::not_for_endpoints;
+use crate::plan::sparql::{DatasetClause, not_for_endpoints};
 use crate::syntax::sparql::ast::{self, SetFunction};
 
 /// Followed by the name of an aggregate, or by `ASK`. No script can write an IRI with a space.
@@ -21,8 +21,7 @@ const RESERVED: &str = "SPARQL++ ";
 pub enum Extension<'a> {
     /// With the variables of the tuples.
     Aggregate(SetFunction, &'a GraphPattern, &'a [Expression]),
-    /// With each `FROM` and whether it is `NAMED`.
-    Ask(&'a GraphPattern, Vec<(bool, String)>),
+    Ask(&'a GraphPattern, Vec<DatasetClause<String>>),
 }
 
 impl<'a> Extension<'a> {
@@ -31,8 +30,8 @@ impl<'a> Extension<'a> {
         let name = name.as_str().strip_prefix(RESERVED)?;
         let [Expression::Exists(pattern), rest @ ..] = &arguments[..] else { return None };
         let part = |part: &Expression| match part {
-            Expression::NamedNode(iri) => Some((true, iri.as_str().to_owned())),
-            Expression::Literal(iri) => Some((false, iri.value().to_owned())),
+            Expression::NamedNode(iri) => Some(DatasetClause { source: iri.as_str().to_owned(), is_named: true }),
+            Expression::Literal(iri) => Some(DatasetClause { source: iri.value().to_owned(), is_named: false }),
             _ => None,
         };
         Some(match SetFunction::named(name) {

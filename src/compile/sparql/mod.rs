@@ -19,6 +19,7 @@ use self::translator::Translator;
 pub use self::translator::resolve_iri;
 use crate::error::{Code, Result, error};
 use crate::model::{Text, namespace};
+use crate::plan::sparql::DatasetClause;
 use crate::plan::sparql::{ClausePlan, GraphSource, QueryForm, QueryPlan};
 use crate::syntax::sparql::ast;
 
@@ -99,7 +100,7 @@ fn compile_within(query: &ast::Query, mut prologue: Prologue) -> Result<QueryPla
             }
             _ => GraphSource::Iri(source_iri(part, &prologue)?),
         };
-        dataset.push((part.named, source));
+        dataset.push(DatasetClause { source, is_named: part.named });
     }
     let (prefixes, span) = (prologue.declared.into_iter().collect(), query.select.projection.span);
     let location = prologue.location;

@@ -198,7 +198,7 @@ fn as_script(
     Ok(Results::parse(format.1, &writer.finish()?))
 }
 
-/// Maps every web address to the test's own server, so that nothing leaves the machine.
+/// Maps every web address to the test's own server, so that nothing leaves the host.
 fn resolver_for(server: &str) -> Resolver {
     let maps = ["http://", "https://"].map(|scheme| (scheme.to_owned(), PathBuf::from(server)));
     Resolver::new(maps.into(), Vec::new(), Timeouts::default())

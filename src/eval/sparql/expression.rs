@@ -91,8 +91,8 @@ impl<'a> Machine<'a> {
                 self.xpath_call(callee, &arguments.iter().map(evaluate).collect::<Result<SmallVec<[_; 3]>, _>>()?)
             }
             Expression::Not(operand) => Some((!self.truth(operand, row)?).into()),
-            Expression::Sign(true, operand) => negate(&atomic(operand)?).ok().map(ExpressionTerm::Computed),
-            Expression::Sign(false, operand) => unary_plus(&atomic(operand)?).ok().map(ExpressionTerm::Computed),
+            Expression::UnaryMinus(operand) => negate(&atomic(operand)?).ok().map(ExpressionTerm::Computed),
+            Expression::UnaryPlus(operand) => unary_plus(&atomic(operand)?).ok().map(ExpressionTerm::Computed),
             Expression::Or(operands) => decide(true, operands.iter().map(|operand| self.truth(operand, row)))?,
             Expression::And(operands) => decide(false, operands.iter().map(|operand| self.truth(operand, row)))?,
             Expression::SameTerm(pair) => Some(evaluate(&pair[0])?.same_term(evaluate(&pair[1])?).into()),

@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::model::atomic::{Arithmetic, Atomic, Timezone, arithmetic};
 use crate::model::{Item, Sequence, term};
 use crate::plan::Callee;
+use crate::plan::sparql::DatasetClause;
 use crate::plan::sparql::program::{Operator, SetFunction, Slot};
 use crate::sources::Sources;
 use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, Id, UNBOUND};
@@ -49,10 +50,12 @@ impl<'a> Machine<'a> {
         })
     }
 
-    pub fn ask_elsewhere(&self, dataset: &[(bool, String)], pattern: &[Operator], row: &[Id]) -> Result<bool> {
+    pub fn ask_elsewhere(&self, dataset: &[DatasetClause<String>], pattern: &[Operator], row: &[Id]) -> Result<bool> {
         let location = self.session.program.location.as_deref();
-        let parts: Vec<_> =
-            dataset.iter().map(|(named, iri)| DatasetPart { named: *named, source: DatasetSource::Iri(iri) }).collect();
+        let parts: Vec<_> = dataset
+            .iter()
+            .map(|part| DatasetPart { named: part.is_named, source: DatasetSource::Iri(&part.source) })
+            .collect();
         let Dataset::Local(dataset) = self.environment.sources.dataset(self.environment.resolver, location, &parts)?
         else {
             return Ok(false);

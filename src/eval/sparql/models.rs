@@ -119,7 +119,7 @@ impl QueryRun<'_> {
         })?;
         solutions.sort_by(|(_, a), (_, b)| {
             let levels = a.iter().zip(b).zip(&parts.order);
-            let mut orderings = levels.map(|((a, b), (_, descends))| if *descends { b.cmp(a) } else { a.cmp(b) });
+            let mut orderings = levels.map(|((a, b), condition)| if condition.descends { b.cmp(a) } else { a.cmp(b) });
             orderings.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
         });
         let wanted = solutions.into_iter().skip(parts.offset).take(parts.limit.unwrap_or(usize::MAX));

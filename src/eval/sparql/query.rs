@@ -33,7 +33,7 @@ impl<'a> QueryRun<'a> {
             return Err(error.clone());
         }
         let Environment { resolver, sources, .. } = environment;
-        let nested = plan.dataset.iter().map(|(_, source)| match source {
+        let nested = plan.dataset.iter().map(|part| match &part.source {
             GraphSource::Iri(_) => Ok(None),
             GraphSource::Query(nested) => QueryRun::new(nested, environment).map(Some),
         });
@@ -46,9 +46,9 @@ impl<'a> QueryRun<'a> {
         }
         let constructed = nested.iter().map(|run| run.as_ref().map_or(Ok(Vec::new()), QueryRun::quads));
         let constructed = constructed.collect::<Result<Vec<_>>>()?;
-        let parts = plan.dataset.iter().zip(&constructed).map(|((named, source), quads)| match source {
-            GraphSource::Iri(iri) => DatasetPart { named: *named, source: DatasetSource::Iri(iri) },
-            GraphSource::Query(_) => DatasetPart { named: *named, source: DatasetSource::Quads(quads) },
+        let parts = plan.dataset.iter().zip(&constructed).map(|(part, quads)| match &part.source {
+            GraphSource::Iri(iri) => DatasetPart { named: part.is_named, source: DatasetSource::Iri(iri) },
+            GraphSource::Query(_) => DatasetPart { named: part.is_named, source: DatasetSource::Quads(quads) },
         });
         let dataset = match plan.dataset.is_empty() {
             true => sources.default_dataset(resolver)?,

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use super::machine::{Flow, Ids, Machine, Row, Stop};
 use super::matching::WARMED_UP_AT_ONCE;
 use super::value::SortKey;
+use crate::plan::sparql::OrderCondition;
 use crate::plan::sparql::program::Select;
 use crate::sources::rdf::{Id, UNBOUND};
 
@@ -53,7 +54,7 @@ impl Machine<'_> {
             let columns = || rows.chunks(row_width).flat_map(|row| select.columns.iter().map(|slot| row[*slot]));
             dataset.warm_up(columns());
             cells.extend(columns());
-            for (row, (key, _)) in itertools::iproduct!(rows.chunks(row_width), &select.order) {
+            for (row, OrderCondition { key, .. }) in itertools::iproduct!(rows.chunks(row_width), &select.order) {
                 keys.push(SortKey::new(self.value(key, row)?));
             }
             Ok(())
@@ -70,7 +71,7 @@ impl Machine<'_> {
         take_keys(&waiting)?;
         let (width, depth, keys) = (select.columns.len(), select.order.len(), keys.as_slice());
         let compare = |a: &usize, b: &usize| {
-            let orderings = select.order.iter().enumerate().map(|(level, (_, descends))| {
+            let orderings = select.order.iter().enumerate().map(|(level, OrderCondition { descends, .. })| {
                 let ordering = keys[a * depth + level].cmp(&keys[b * depth + level]);
                 if *descends { ordering.reverse() } else { ordering }
             });

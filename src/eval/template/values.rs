@@ -12,20 +12,20 @@ use crate::plan::{Template, TermId, TermPlan};
 
 /// The start and end of a text in the buffer of [`Terms`].
 #[derive(Clone, Copy)]
-pub struct TextRange(usize, usize);
+pub struct BufferedText(usize, usize);
 
 /// An RDF term whose text is in the buffer, or the reason why there is no valid term.
 #[derive(Clone, Copy)]
 pub enum TermValue {
-    Iri(TextRange),
-    Blank(TextRange),
-    Plain(TextRange),
+    Iri(BufferedText),
+    Blank(BufferedText),
+    Plain(BufferedText),
     /// The text and the language tag.
-    Tagged(TextRange, TextRange),
+    Tagged(BufferedText, BufferedText),
     /// The text and the datatype.
-    Typed(TextRange, TextRange),
+    Typed(BufferedText, BufferedText),
     /// With the text that is at fault.
-    Invalid(TextRange, Violation),
+    Invalid(BufferedText, Violation),
 }
 
 /// Why a value cannot be an RDF term, or cannot stand where the template has it.
@@ -110,19 +110,19 @@ impl Terms {
     }
 
     #[inline]
-    pub(super) fn write(&mut self, write: impl FnOnce(&mut String)) -> TextRange {
+    pub(super) fn write(&mut self, write: impl FnOnce(&mut String)) -> BufferedText {
         let start = self.text.len();
         write(&mut self.text);
-        TextRange(start, self.text.len())
+        BufferedText(start, self.text.len())
     }
 
     #[inline]
-    pub(super) fn copy(&mut self, text: &str) -> TextRange {
+    pub(super) fn copy(&mut self, text: &str) -> BufferedText {
         self.write(|buffer| buffer.push_str(text))
     }
 
     #[inline]
-    pub(super) fn text(&self, TextRange(start, end): TextRange) -> &str {
+    pub(super) fn text(&self, BufferedText(start, end): BufferedText) -> &str {
         &self.text[start..end]
     }
 

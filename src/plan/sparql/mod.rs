@@ -56,8 +56,7 @@ pub struct QueryPlan {
     pub variables: Vec<Text>,
     /// The prefixes that the script declares, each with its namespace.
     pub prefixes: Vec<(String, String)>,
-    /// Each `FROM`, with whether it is `NAMED`.
-    pub dataset: Vec<(bool, GraphSource)>,
+    pub dataset: Vec<DatasetClause<GraphSource>>,
     /// Where the script is.
     pub location: Option<String>,
     pub clause: ClausePlan,
@@ -67,6 +66,20 @@ pub struct QueryPlan {
     pub computed_iris: Vec<(usize, usize)>,
     /// If it was a DESCRIBE before it was rewritten, a CONSTRUCT of the triples whose subjects are blank.
     pub about_blank_nodes: Option<Box<QueryPlan>>,
+}
+
+/// `FROM` or `FROM NAMED`.
+#[derive(Clone, Debug)]
+pub struct DatasetClause<Source> {
+    pub source: Source,
+    pub is_named: bool,
+}
+
+/// A key of `ORDER BY`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct OrderCondition<Key> {
+    pub key: Key,
+    pub descends: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -8,6 +8,7 @@ use std::ops::Range;
 use oxrdf::{Term, Variable};
 use spargebra::algebra::{AggregateFunction, Function, GraphPattern};
 
+use super::{DatasetClause, OrderCondition};
 use crate::functions::Effects;
 use crate::model::atomic::{Arithmetic, Comparison};
 use crate::plan::Callee;
@@ -44,7 +45,7 @@ impl Program {
 pub struct Select {
     pub body: Pipeline,
     /// Each key with whether it descends.
-    pub order: Vec<(Expression, bool)>,
+    pub order: Vec<OrderCondition<Expression>>,
     pub columns: Vec<Slot>,
     pub distinct: bool,
     pub offset: usize,
@@ -193,7 +194,8 @@ pub enum Expression {
     Exists(Pipeline),
     Not(Box<Expression>),
     /// Unary minus, or with `false` unary plus.
-    Sign(bool, Box<Expression>),
+    UnaryPlus(Box<Expression>),
+    UnaryMinus(Box<Expression>),
     Or(Box<[Expression; 2]>),
     And(Box<[Expression; 2]>),
     SameTerm(Box<[Expression; 2]>),
@@ -213,7 +215,7 @@ pub enum Expression {
     },
     /// An ASK with its own `FROM`s, each with whether it is `NAMED`.
     AskElsewhere {
-        dataset: Vec<(bool, String)>,
+        dataset: Vec<DatasetClause<String>>,
         pattern: Pipeline,
     },
 }
@@ -227,7 +229,7 @@ impl Expression {
             match part {
                 Self::Variable(_) | Self::Constant(_) | Self::Bound(_) => {}
                 Self::Exists(_) | Self::SetAggregate { .. } | Self::AskElsewhere { .. } => {}
-                Self::Not(operand) | Self::Sign(_, operand) => pending.push(operand),
+                Self::Not(operand) | Self::UnaryPlus(operand) | Self::UnaryMinus(operand) => pending.push(operand),
                 Self::Or(pair) | Self::And(pair) | Self::SameTerm(pair) => pending.extend(pair.iter()),
                 Self::Compare(_, pair) | Self::Arithmetic(_, pair) => pending.extend(pair.iter()),
                 Self::If(operands) => pending.extend(operands.iter()),

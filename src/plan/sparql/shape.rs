@@ -6,6 +6,7 @@ use oxrdf::Variable;
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
+use super::OrderCondition;
 use crate::model::with_stack;
 
 pub type Names<'a> = BTreeSet<&'a str>;
@@ -85,7 +86,7 @@ pub fn is_grouped(mut pattern: &GraphPattern) -> bool {
 pub struct SelectParts<'a> {
     pub body: &'a GraphPattern,
     /// Each key with whether it descends.
-    pub order: Vec<(&'a Expression, bool)>,
+    pub order: Vec<OrderCondition<&'a Expression>>,
     pub variables: &'a [Variable],
     pub distinct: bool,
     pub offset: usize,
@@ -96,16 +97,16 @@ impl<'a> SelectParts<'a> {
     pub fn of(body: &'a GraphPattern) -> Self {
         let mut parts = Self { body, order: Vec::new(), variables: &[], distinct: false, offset: 0, limit: None };
         if let GraphPattern::Slice { inner, start, length } = parts.body {
-            (parts.body, parts.offset, parts.limit) = (inner, *start, *length);
+            parts = Self { body: inner, offset: *start, limit: *length, ..parts };
         }
         if let GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } = parts.body {
-            (parts.body, parts.distinct) = (inner, true);
+            parts = Self { body: inner, distinct: true, ..parts };
         }
         if let GraphPattern::Project { inner, variables } = parts.body {
-            (parts.body, parts.variables) = (inner, variables);
+            parts = Self { body: inner, variables, ..parts };
         }
         if let GraphPattern::OrderBy { inner, expression } = parts.body {
-            (parts.body, parts.order) = (inner, expression.iter().map(order_key).collect());
+            parts = Self { body: inner, order: expression.iter().map(order_condition).collect(), ..parts };
         }
         parts
     }
@@ -125,10 +126,10 @@ impl<'a> SelectParts<'a> {
     }
 }
 
-fn order_key(key: &OrderExpression) -> (&Expression, bool) {
+fn order_condition(key: &OrderExpression) -> OrderCondition<&Expression> {
     match key {
-        OrderExpression::Asc(key) => (key, false),
-        OrderExpression::Desc(key) => (key, true),
+        OrderExpression::Asc(key) => OrderCondition { key, descends: false },
+        OrderExpression::Desc(key) => OrderCondition { key, descends: true },
     }
 }
 
@@ -172,7 +173,7 @@ pub fn mentioned(pattern: &GraphPattern) -> Names<'_> {
             of(inner).into_iter().chain(name_variable(name)).collect()
         }
         GraphPattern::OrderBy { inner, expression } => {
-            of(inner).into_iter().chain(expression.iter().flat_map(|key| read(order_key(key).0))).collect()
+            of(inner).into_iter().chain(expression.iter().flat_map(|key| read(order_condition(key).key))).collect()
         }
         GraphPattern::Group { inner, variables, aggregates } => {
             let arguments = aggregates.iter().flat_map(|(_, aggregate)| match aggregate {
@@ -193,7 +194,7 @@ pub fn own_expressions(pattern: &GraphPattern) -> Vec<&Expression> {
     match pattern {
         GraphPattern::Filter { expr: expression, .. } | GraphPattern::Extend { expression, .. } => vec![expression],
         GraphPattern::LeftJoin { expression, .. } => expression.iter().collect(),
-        GraphPattern::OrderBy { expression, .. } => expression.iter().map(|key| order_key(key).0).collect(),
+        GraphPattern::OrderBy { expression, .. } => expression.iter().map(|key| order_condition(key).key).collect(),
         GraphPattern::Group { aggregates, .. } => aggregates
             .iter()
             .filter_map(|(_, aggregate)| match aggregate {

@@ -208,7 +208,7 @@ fn describe(expression: &Expression) -> String {
         Expression::If(_) => "IF".into(),
         Expression::In(..) => "IN".into(),
         Expression::Coalesce(_) => "COALESCE".into(),
-        Expression::Sign(..) => "a sign".into(),
+        Expression::UnaryPlus(_) | Expression::UnaryMinus(_) => "a sign".into(),
         Expression::AskElsewhere { .. } => "an ASK with FROM".into(),
         _ => "a test used as a value, or a value used as a test,".into(),
     }

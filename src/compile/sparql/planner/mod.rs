@@ -12,6 +12,7 @@ use self::expression::{Equality, equalities};
 use super::effects;
 use crate::functions::Effects;
 use crate::model::{Text, with_stack};
+use crate::plan::sparql::OrderCondition;
 use crate::plan::sparql::program::{
     Aggregate, Aggregated, Group, Link, Operator, Pipeline, Program, Select, Service, Slot, Table, TableSource,
 };
@@ -146,7 +147,14 @@ impl<'a> Planner<'a> {
         let visible = context.after(&possible(parts.body));
         Select {
             body,
-            order: parts.order.iter().map(|(key, descends)| (self.expression(key, &visible), *descends)).collect(),
+            order: parts
+                .order
+                .iter()
+                .map(|&OrderCondition { key, descends }| OrderCondition {
+                    key: self.expression(key, &visible),
+                    descends,
+                })
+                .collect(),
             columns: self.slots(parts.variables.iter().map(Variable::as_str)),
             distinct: parts.distinct,
             offset: parts.offset,

@@ -6,6 +6,7 @@ use spargebra::algebra::{Expression, GraphPattern};
 
 use super::{OuterValues, Printer};
 use crate::error::{Code, Result, bail};
+use crate::plan::sparql::OrderCondition;
 use crate::plan::sparql::shape::SelectParts;
 use crate::sources::rdf::GraphIri;
 
@@ -45,12 +46,14 @@ impl<'a> QueryWriter<'a> {
         let parts = SelectParts::of(algebra);
         let is_projected =
             |key: &Expression| matches!(key, Expression::Variable(name) if parts.variables.contains(name));
-        if parts.distinct && !parts.order.iter().all(|(key, _)| is_projected(key)) {
+        if parts.distinct && !parts.order.iter().all(|condition| is_projected(condition.key)) {
             return None;
         }
         let keys = parts.order.iter().enumerate();
-        let columns = keys.clone().map(|(index, (key, _))| (*key, key_column(index))).collect_vec();
-        let order = keys.map(|(index, (_, descends))| (key_column(index), *descends)).collect();
+        let columns = keys.clone().map(|(index, condition)| (condition.key, key_column(index))).collect_vec();
+        let order = keys
+            .map(|(index, &OrderCondition { descends, .. })| OrderCondition { key: key_column(index), descends })
+            .collect();
         Some((
             BatchFrame { graphs: graphs.to_vec(), order },
             self.print(|printer| printer.select(&parts, &columns, &[])),
@@ -89,7 +92,7 @@ pub struct BatchFrame {
     graphs: Vec<GraphIri>,
     /// The column of each sort key, and whether it descends. The order within a subquery is lost outside the subquery,
     /// so it is asked for again.
-    order: Vec<(String, bool)>,
+    order: Vec<OrderCondition<String>>,
 }
 
 impl BatchFrame {

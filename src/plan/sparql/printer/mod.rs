@@ -18,6 +18,7 @@ pub use self::prefixes::Prefixes;
 pub use self::readable::ReadableQuery;
 pub use self::term::remote_name;
 use super::shape::{self, SelectParts};
+use crate::plan::sparql::OrderCondition;
 use crate::sources::rdf::GraphIri;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -158,13 +159,12 @@ impl Printer<'_> {
         }
     }
 
-    /// Each key comes with whether it descends.
-    fn order_by<K>(&mut self, keys: &[(K, bool)], mut print: impl FnMut(&mut Self, &K)) {
+    fn order_by<K>(&mut self, keys: &[OrderCondition<K>], mut print: impl FnMut(&mut Self, &K)) {
         if keys.is_empty() {
             return;
         }
         self.line("ORDER BY");
-        self.items(keys, |this, (key, descends)| {
+        self.items(keys, |this, OrderCondition { key, descends }| {
             this.push(if *descends { "DESC" } else { "ASC" });
             this.parentheses(|this| print(this, key));
         });
