@@ -68,6 +68,8 @@ mod tests {
     use super::*;
 
     proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
         #[test]
         fn any_local_part_makes_a_valid_iri(local in "(\\PC|[ -~]|\\p{Cc})*", namespace in "http://example\\.org/(a#|a\\?b=)?") {
             let mut iri = String::new();

@@ -169,6 +169,7 @@ mod tests {
             (r"^(\w{2}){1,9000}$", "", "abcd", true),
             (r"\p{IsGreek}\P{IsLowSurrogates}", "", "αa", true),
             (r"a b[ ]", "x", "ab ", true),
+            (r"^{0,40}é", "m", "a\n", false),
             (r"a.b", "", "a\rb", false),
         ] {
             assert_eq!(Pattern::new(source.into(), flags).unwrap().is_match(text).unwrap(), expected, "{source}");
@@ -176,6 +177,8 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
         #[test]
         fn both_engines_agree(source in r"((a|é|\.|\^|\$|\[\^a\]|\(a\|b\)|\(b\?\))(\*|\+\?|\{0,40\})?\|?){1,4}", text in "[abé]{0,6}") {
             let mut pattern = Pattern::new(source.as_str().into(), "m").unwrap();

@@ -154,7 +154,7 @@ impl Translator<'_> {
                     let closed = self.open.last().filter(|_| c == ')');
                     let start = closed.map_or(self.out.regex.len(), |group| group.start);
                     self.atom(c)?;
-                    self.quantifier(start)?;
+                    self.quantifier(start, matches!(c, '^' | '$'))?;
                 }
             }
         }
@@ -218,7 +218,7 @@ impl Translator<'_> {
     }
 
     /// `start` is where the atom before it begins in the translation.
-    fn quantifier(&mut self, start: usize) -> Result<()> {
+    fn quantifier(&mut self, start: usize, follows_anchor: bool) -> Result<()> {
         if let Some(symbol) = self.next_if(|c| matches!(c, '?' | '*' | '+')) {
             self.out.regex.push(symbol);
         } else if self.eat('{') {
@@ -227,6 +227,9 @@ impl Translator<'_> {
             if !self.eat('}') || most.is_some_and(|most| most < least) {
                 return Err(self.invalid("a count is written {n}, {n,} or {n,m}, with n no greater than m"));
             }
+            // An anchor holds as often as it holds once, and the backtracker would try every way of repeating it.
+            let (least, most) =
+                if follows_anchor { (least.min(1), Some(most.unwrap_or(1).min(1))) } else { (least, most) };
             if self.engine == Engine::Backtracker && most.unwrap_or(least) > LARGEST_UNROLLED {
                 // A look-ahead, though it always holds, keeps the backtracker from handing this to an automaton.
                 self.out.regex.insert_str(start, "(?:(?=.?)");

@@ -112,6 +112,8 @@ fn equal_values_hash_alike() {
 }
 
 proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
     #[test]
     fn small_and_big_decimals_agree(a in r"-?[0-9]{1,21}\.[0-9]{0,21}", b in r"-?[0-9]{1,21}\.[0-9]{0,21}") {
         let (a, b) = (Decimal::parse(&a).unwrap(), Decimal::parse(&b).unwrap());
