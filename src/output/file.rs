@@ -71,7 +71,7 @@ impl Destination {
         for Self { writer, name } in destinations {
             complete.extend(finish(writer).map_err(|cause| unwritable(&name, cause))?.map(|file| (file, name)));
         }
-        complete.into_iter().try_for_each(|(file, name)| file.rename().map_err(|cause| unwritable(&name, cause)))
+        complete.into_iter().try_for_each(|(file, name)| file.put_in_place().map_err(|cause| unwritable(&name, cause)))
     }
 }
 
@@ -93,8 +93,7 @@ impl Target {
         if path == Path::new("-") || path == Path::new("/dev/stdout") {
             return Ok(Self::Stdout(io::stdout()));
         }
-        let is_descriptor = (path.starts_with("/dev") || path.starts_with("/proc")) && path.is_symlink();
-        if fs::metadata(path).is_ok_and(|existing| !existing.is_file() || is_descriptor) {
+        if fs::metadata(path).is_ok_and(|existing| !existing.is_file() || links_from(path).any(is_descriptor)) {
             return File::options().append(true).open(path).map(Self::InPlace);
         }
         Unfinished::create(end_of_links(path)?).map(Self::Replacement)
@@ -103,10 +102,21 @@ impl Target {
 
 /// Through a symbolic link, it is the file that is replaced, or made if it is not there yet.
 fn end_of_links(path: &Path) -> io::Result<PathBuf> {
+    let end = links_from(path).find(|path| !path.is_symlink());
+    end.ok_or_else(|| io::Error::other("its symbolic links go round in a circle"))
+}
+
+/// The path, and each that it leads to as a symbolic link.
+fn links_from(path: &Path) -> impl Iterator<Item = PathBuf> {
     const MOST_LINKS: usize = 40;
     let follow = |link: &PathBuf| Some(link.parent()?.join(link.read_link().ok()?));
-    let end = std::iter::successors(Some(path.to_owned()), follow).take(MOST_LINKS).find(|path| !path.is_symlink());
-    end.ok_or_else(|| io::Error::other("its symbolic links go round in a circle"))
+    std::iter::successors(Some(path.to_owned()), follow).take(MOST_LINKS)
+}
+
+/// Whether the path stands for an open file, as `/dev/fd/3` does. Others under `/dev`, such as in `/dev/shm`, do not.
+fn is_descriptor(path: PathBuf) -> bool {
+    let folder = path.parent().and_then(|folder| folder.canonicalize().ok());
+    folder.is_some_and(|folder| folder == Path::new("/dev/fd") || folder.starts_with("/proc") && folder.ends_with("fd"))
 }
 
 fn unwritable(name: &str, cause: io::Error) -> Error {

@@ -1,7 +1,7 @@
 //! A file that has a temporary name until it is complete and on the disk.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
+use std::fs::{self, File, Metadata};
+use std::io::{self, ErrorKind, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -30,6 +30,8 @@ pub struct Unfinished {
     file: File,
     path: PathBuf,
     target: PathBuf,
+    /// Whether it has to be copied over the target, because a rename is not allowed or would change the owner.
+    is_copied: bool,
     unsynced: usize,
     write_back: Option<(SyncSender<()>, JoinHandle<io::Result<()>>)>,
 }
@@ -37,15 +39,24 @@ pub struct Unfinished {
 impl Unfinished {
     /// Starts a file that is to replace `target`.
     pub fn create(target: PathBuf) -> io::Result<Self> {
+        let existing = fs::metadata(&target).ok();
+        let is_writable = || File::options().write(true).open(&target).is_ok();
         let mut paths = in_use();
         let mut builder = tempfile::Builder::new();
-        let made =
-            builder.prefix(".xsparql-").suffix(".part").make_in(folder_of(&target), |path| File::create_new(path));
-        let (file, path) = made?.keep()?;
+        builder.prefix(".xsparql-").suffix(".part");
+        let (made, is_elsewhere) = match builder.make_in(folder_of(&target), |path| File::create_new(path)) {
+            // A file that is mounted into a container often lies in a folder that cannot be written.
+            Err(_) if existing.is_some() && is_writable() => (builder.tempfile()?, true),
+            made => (made?, false),
+        };
+        let (file, path) = made.keep()?;
         paths.push(path.clone());
         drop(paths);
-        let unfinished = Self { file, path, target, unsynced: 0, write_back: None };
-        if let Ok(existing) = fs::metadata(&unfinished.target) {
+        let would_lose_owner =
+            existing.as_ref().is_some_and(|existing| !is_elsewhere && take_owner(&file, existing).is_err());
+        let is_copied = is_elsewhere || would_lose_owner && is_writable();
+        let unfinished = Self { file, path, target, is_copied, unsynced: 0, write_back: None };
+        if let Some(existing) = existing.filter(|_| !is_elsewhere) {
             unfinished.file.set_permissions(existing.permissions())?;
         }
         Ok(unfinished)
@@ -61,14 +72,36 @@ impl Unfinished {
         self.file.sync_all()
     }
 
-    pub fn rename(self) -> io::Result<()> {
+    pub fn put_in_place(mut self) -> io::Result<()> {
         let mut paths = in_use();
-        fs::rename(&self.path, &self.target)?;
+        let renamed = if self.is_copied { None } else { Some(fs::rename(&self.path, &self.target)) };
+        // A mount point cannot be renamed over.
+        let is_mounted =
+            |cause: &io::Error| matches!(cause.kind(), ErrorKind::ResourceBusy | ErrorKind::CrossesDevices);
+        match renamed {
+            Some(outcome) if !outcome.as_ref().is_err_and(is_mounted) => outcome?,
+            _ => {
+                let mut target = File::options().write(true).open(&self.target)?;
+                // From here on the old content is gone, so the new must outlive a failure.
+                paths.retain(|path| *path != self.path);
+                self.copy_to(&mut target).map_err(|cause| {
+                    io::Error::other(format!("{cause}; the whole result is in {}", self.path.display()))
+                })?;
+                fs::remove_file(&self.path)?;
+            }
+        }
         paths.retain(|path| *path != self.path);
         drop(paths);
         // Some file systems cannot sync a folder, and the result is in place either way.
         let _ = File::open(folder_of(&self.target)).and_then(|folder| folder.sync_all());
         Ok(())
+    }
+
+    fn copy_to(&mut self, target: &mut File) -> io::Result<()> {
+        self.file.rewind()?;
+        let length = io::copy(&mut self.file, target)?;
+        target.set_len(length)?;
+        target.sync_all()
     }
 
     fn start_write_back(&mut self) -> io::Result<()> {
@@ -83,6 +116,20 @@ impl Unfinished {
         }
         Ok(())
     }
+}
+
+/// Only root may give a file away, but anyone may give it to a group of theirs.
+#[cfg(unix)]
+fn take_owner(file: &File, model: &Metadata) -> io::Result<()> {
+    use std::os::unix::fs::{MetadataExt, fchown};
+    let own = file.metadata()?;
+    let group = if own.gid() == model.gid() { Ok(()) } else { fchown(file, None, Some(model.gid())) };
+    if own.uid() == model.uid() { group } else { fchown(file, Some(model.uid()), None).and(group) }
+}
+
+#[cfg(not(unix))]
+fn take_owner(_: &File, _: &Metadata) -> io::Result<()> {
+    Ok(())
 }
 
 fn folder_of(file: &Path) -> &Path {

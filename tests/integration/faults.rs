@@ -7,7 +7,7 @@ use std::process::{Child, Command};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGKILL, SIGTERM};
 
-use crate::support::{Folder, Outcome, gzip};
+use crate::support::{Folder, Outcome, gzip, is_root, without_privileges};
 
 const MANY_TRIPLES: &str = "for $i in 1 to 100000 construct { <urn:s> <urn:p> $i }";
 
@@ -217,4 +217,54 @@ fn no_input_is_overwritten() {
         assert!(contents() == before, "{arguments}");
     }
     folder.run(&["-e", "1", "-o", "new", "--rejects", "./new"]).assert_fails(2, &["the same file"]);
+}
+
+#[test]
+fn a_file_that_is_replaced_keeps_its_owner_and_group() {
+    use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+    // Only root can give the file away.
+    if !is_root() {
+        return;
+    }
+    let program = env!("CARGO_BIN_EXE_xsparql");
+    for (mut command, folder_mode) in
+        [(Command::new(program), 0o755), (without_privileges(program), 0o755), (without_privileges(program), 0o555)]
+    {
+        let folder = with_earlier_output();
+        let file = folder.path("out/result.nt");
+        chown(&file, Some(4711), Some(4712)).unwrap();
+        std::fs::set_permissions(&file, PermissionsExt::from_mode(0o666)).unwrap();
+        std::fs::set_permissions(folder.path("out"), PermissionsExt::from_mode(folder_mode)).unwrap();
+        Outcome::from(command.args(["-e", "'new'", "--format=text", "-o"]).arg(&file).output().unwrap()).output();
+        let after = file.metadata().unwrap();
+        assert_eq!((folder.read("out/result.nt").trim(), after.uid(), after.gid()), ("new", 4711, 4712));
+        assert_eq!(folder.path("out").read_dir().unwrap().count(), 1);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_mounted_file_is_written_through() {
+    let folder = with_earlier_output();
+    folder.write("outside", "a longer text");
+    let mut command = folder.command_for("unshare");
+    let line =
+        r#"mount --bind outside out/result.nt && echo mounted && "$0" -e '"new"' --format text -o out/result.nt"#;
+    let outcome =
+        Outcome::from(command.args(["-rm", "sh", "-c", line, env!("CARGO_BIN_EXE_xsparql")]).output().unwrap());
+    // A container may allow no mounts.
+    if outcome.stdout.contains("mounted") {
+        outcome.output();
+        assert_eq!((folder.read("outside").trim(), files_left(&folder)), ("new", 0));
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_link_under_dev_is_no_descriptor() {
+    let (folder, links) = (with_earlier_output(), tempfile::tempdir_in("/dev/shm").unwrap());
+    let link = links.path().join("link");
+    std::os::unix::fs::symlink(folder.path("out/result.nt"), &link).unwrap();
+    folder.run(&["-e", "'new'", "--format=text", "-o", link.to_str().unwrap()]).output();
+    assert_eq!(folder.read("out/result.nt").trim(), "new");
 }

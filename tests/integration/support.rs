@@ -137,3 +137,19 @@ pub fn dataset(text: &str, format: RdfFormat) -> (Dataset, usize) {
     dataset.canonicalize(CanonicalizationAlgorithm::Unstable);
     (dataset, quads.len())
 }
+
+/// A program to which the permissions of files apply, even if the tests run as root.
+#[cfg(unix)]
+pub fn without_privileges(program: &str) -> Command {
+    if !is_root() {
+        return Command::new(program);
+    }
+    let mut command = Command::new("setpriv");
+    command.args(["--bounding-set=-dac_override,-chown,-fowner", program]);
+    command
+}
+
+#[cfg(unix)]
+pub fn is_root() -> bool {
+    std::os::unix::fs::MetadataExt::uid(&tempfile::tempfile().unwrap().metadata().unwrap()) == 0
+}
