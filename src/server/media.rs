@@ -18,6 +18,7 @@ pub const SOLUTIONS: &[Offer] = &[
     ("application/json", Format::Json),
     ("application/xml", Format::Xml),
     ("text/plain", Format::Table),
+    ("text/xml", Format::Xml),
 ];
 
 /// A script's triples may be in named graphs, which Turtle cannot hold.
@@ -28,6 +29,14 @@ pub const QUADS: &[Offer] = &[
     ("application/n-quads", Format::NQuads),
     ("application/rdf+xml", Format::RdfXml),
     ("application/ld+json", Format::JsonLd),
+    // The names from before these formats were registered.
+    ("application/x-turtle", Format::Turtle),
+    ("application/turtle", Format::Turtle),
+    ("text/n3", Format::Turtle),
+    ("text/rdf+n3", Format::Turtle),
+    ("application/x-trig", Format::TriG),
+    ("text/x-nquads", Format::NQuads),
+    ("text/nquads", Format::NQuads),
 ];
 
 pub const ITEMS: &[Offer] = &[
@@ -40,9 +49,13 @@ pub const ITEMS: &[Offer] = &[
 
 /// What a query's triples are offered as: Turtle first, and last the general names that some clients ask for.
 pub fn triples() -> Vec<Offer<'static>> {
-    let general =
-        [("application/xml", Format::RdfXml), ("application/json", Format::JsonLd), ("text/plain", Format::NTriples)];
-    QUADS.iter().copied().sorted_by_key(|(_, format)| *format != Format::Turtle).chain(general).collect()
+    let general = [
+        ("application/xml", Format::RdfXml),
+        ("application/json", Format::JsonLd),
+        ("text/plain", Format::NTriples),
+        ("text/xml", Format::RdfXml),
+    ];
+    QUADS.iter().copied().sorted_by_key(|(name, _)| *name != "text/turtle").chain(general).collect()
 }
 
 pub fn name_of<'a>(format: Format, offers: &[Offer<'a>]) -> &'a str {

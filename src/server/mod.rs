@@ -59,11 +59,26 @@ pub fn serve(site: Site, guard: Guard, announce: impl FnOnce(SocketAddr)) -> Res
     let address = guard.address;
     let Site { dataset, transformations, allows_sql, limits, .. } = site;
     let transformations = transformations.into_keys().collect();
-    let server = Server { dataset, transformations, allows_sql, guard, pool, bodies: Bodies::new(limits) };
+    let server = Arc::new(Server { dataset, transformations, allows_sql, guard, pool, bodies: Bodies::new(limits) });
     let listen = async {
         let listener = TcpListener::bind(address).await?;
         let bound = listener.local_addr()?;
-        connections::accept_until_signalled(listener, routes::router(Arc::new(server)), || announce(bound)).await
+        connections::accept_until_signalled(listener, routes::router(Arc::clone(&server)), || announce(bound)).await
     };
-    runtime.block_on(listen).map_err(|cause| failed(&format!("listen on {address}"), cause))
+    runtime.block_on(async {
+        tokio::select! {
+            biased;
+            outcome = listen => outcome.map_err(|cause| failed(&format!("listen on {address}"), cause)),
+            // It cannot be forked again, now that there are threads. Whatever supervises the server can restart it.
+            () = broken_down(&server.pool) => Err(error!(Code::Server, "the process that starts the workers has died")),
+        }
+    })
+}
+
+async fn broken_down(pool: &Pool) {
+    if pool.breakdown().await.is_err() {
+        std::future::pending::<()>().await;
+    }
+    // A signal that ends the whole group of processes may reach this one a moment later, and is then no failure.
+    tokio::time::sleep(Duration::from_millis(200)).await;
 }

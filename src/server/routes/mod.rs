@@ -14,6 +14,7 @@ use axum::http::{HeaderMap, Method, StatusCode, Uri, Version};
 use axum::middleware::from_fn_with_state;
 use axum::response::Response;
 use axum::routing::{get, post};
+use encoding_rs::{Encoding, WINDOWS_1252};
 use mime::Mime;
 use percent_encoding::percent_decode;
 
@@ -79,11 +80,37 @@ impl Call {
             return unsupported(format!("the Content-Type must be {}", wanted.join(" or ")));
         };
         match found.get_param(mime::CHARSET) {
-            Some(charset) if !["utf-8", "utf8", "us-ascii"].iter().any(|label| charset == *label) => {
-                unsupported(format!("the body must be in UTF-8, not {charset}"))
+            Some(charset)
+                if !["utf-8", "utf8", "us-ascii"].iter().any(|label| charset == *label) && !self.is_latin1() =>
+            {
+                unsupported(format!("the body must be in UTF-8 or ISO-8859-1, not {charset}"))
             }
             _ => Ok(found),
         }
+    }
+
+    fn is_latin1(&self) -> bool {
+        let found = media::content_type(&self.headers);
+        let charset = found.as_ref().and_then(|found| found.get_param(mime::CHARSET));
+        charset.is_some_and(|charset| Encoding::for_label(charset.as_str().as_bytes()) == Some(WINDOWS_1252))
+    }
+
+    /// Takes a body that is a script.
+    fn take_script(&mut self) -> Bytes {
+        let body = std::mem::take(&mut self.body);
+        if self.is_latin1() && str::from_utf8(&body).is_err() { from_latin1(&body).into() } else { body }
+    }
+
+    /// Adds the fields of a body that is a form to the parameters.
+    fn take_form(&mut self) -> Outcome<()> {
+        let body = std::mem::take(&mut self.body);
+        // Many clients label their forms ISO-8859-1 by default, and encode them in UTF-8 all the same.
+        let fields = match self.is_latin1() && percent_decode(&body).decode_utf8().is_err() {
+            true => fields(&body, from_latin1)?,
+            false => parameters(&body)?,
+        };
+        self.parameters.extend(fields);
+        Ok(())
     }
 
     async fn answer(self, task: Task, uploads: Vec<Upload>) -> Outcome<Response> {
@@ -98,10 +125,27 @@ fn script(content: Bytes) -> Upload {
 
 /// Reads a query string or a form.
 fn parameters(encoded: &[u8]) -> Outcome<Vec<(String, String)>> {
+    percent_decode(encoded).decode_utf8().map_err(|_| Problem::bad_request("a parameter is not in UTF-8"))?;
+    fields(encoded, |bytes| String::from_utf8_lossy(bytes).into_owned())
+}
+
+fn from_latin1(bytes: &[u8]) -> String {
+    WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned()
+}
+
+fn fields(encoded: &[u8], decode: fn(&[u8]) -> String) -> Outcome<Vec<(String, String)>> {
     // Each takes far more memory than its text does.
     const MOST_PARAMETERS: usize = 1000;
-    percent_decode(encoded).decode_utf8().map_err(|_| Problem::bad_request("a parameter is not in UTF-8"))?;
-    let parameters: Vec<_> = url::form_urlencoded::parse(encoded).into_owned().take(MOST_PARAMETERS + 1).collect();
+    let text = |part: Option<&[u8]>| {
+        let spaced: Vec<u8> =
+            part.unwrap_or_default().iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
+        decode(&Vec::from_iter(percent_decode(&spaced)))
+    };
+    let pairs = encoded.split(|byte| *byte == b'&').filter(|pair| !pair.is_empty()).map(|pair| {
+        let mut parts = pair.splitn(2, |byte| *byte == b'=');
+        (text(parts.next()), text(parts.next()))
+    });
+    let parameters: Vec<_> = pairs.take(MOST_PARAMETERS + 1).collect();
     if parameters.len() > MOST_PARAMETERS {
         return Err(Problem::bad_request(format!("there are more than {MOST_PARAMETERS} parameters")));
     }

@@ -20,7 +20,7 @@ pub async fn run(mut call: Call, task: Task) -> Outcome<Response> {
     let found = call.content_type(&["application/xsparql", "application/sparql-query", MULTIPART])?;
     let uploads = match found.essence_str() {
         MULTIPART => parts(&mut call).await?,
-        _ => vec![script(std::mem::take(&mut call.body))],
+        _ => vec![script(call.take_script())],
     };
     call.answer(task, uploads).await
 }

@@ -5,7 +5,7 @@ use axum::response::Response;
 use itertools::Itertools;
 use oxrdf::NamedNodeRef;
 
-use super::{Call, description, parameters, script};
+use super::{Call, description, script};
 use crate::api::facade::hosting::ProtocolGraph;
 use crate::server::job::Task;
 use crate::server::problem::{Outcome, Problem};
@@ -21,11 +21,11 @@ pub async fn get(call: Call) -> Outcome<Response> {
 }
 
 pub async fn post(mut call: Call) -> Outcome<Response> {
-    let body = std::mem::take(&mut call.body);
     if call.content_type(&[DIRECT, FORM])?.essence_str() == DIRECT {
-        return query(call, Some(body)).await;
+        let text = call.take_script();
+        return query(call, Some(text)).await;
     }
-    call.parameters.extend(parameters(&body)?);
+    call.take_form()?;
     query(call, None).await
 }
 

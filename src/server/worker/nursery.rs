@@ -14,6 +14,7 @@ use rustix::net::{
     recvmsg, sendmsg,
 };
 use rustix::process::{Signal, WaitOptions, getpid, kill_process, wait};
+use tokio::io::AsyncReadExt;
 
 /// It ends when this is dropped, or the server dies.
 pub struct Nursery(UnixStream);
@@ -37,6 +38,14 @@ impl Nursery {
             }
         }
         end_process()
+    }
+
+    /// Waits until the process has died. It never writes, so a read ends only when its socket closes.
+    pub async fn death(&self) -> io::Result<()> {
+        let socket = self.0.try_clone()?;
+        socket.set_nonblocking(true)?;
+        let _ = tokio::net::UnixStream::from_std(socket)?.read_u8().await;
+        Ok(())
     }
 
     /// The socket of a new worker.

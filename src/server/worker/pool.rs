@@ -68,6 +68,11 @@ impl Pool {
         Ok(Self { nursery, places, idle: Arc::default(), limits: site.limits })
     }
 
+    /// Waits until no worker can be started any more.
+    pub async fn breakdown(&self) -> io::Result<()> {
+        self.nursery.death().await
+    }
+
     /// Waits in line for a worker, for as long as a run may take, and gives it the job.
     pub async fn run(&self, job: Job) -> Outcome<Run> {
         let Ok(Ok(place)) = timeout(self.limits.time, Arc::clone(&self.places).acquire_owned()).await else {

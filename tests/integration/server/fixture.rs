@@ -118,17 +118,30 @@ impl Server {
     /// The processes that run its scripts, which are its grandchildren.
     #[cfg(target_os = "linux")]
     pub fn workers(&self) -> Vec<i32> {
-        let children = |id: i32| -> Vec<i32> {
-            let ids = std::fs::read_to_string(format!("/proc/{id}/task/{id}/children")).unwrap();
-            ids.split_whitespace().map(|id| id.parse().unwrap()).collect()
-        };
-        children(self.process.id().cast_signed()).into_iter().flat_map(children).collect()
+        children(self.nursery())
+    }
+
+    /// The process that forks the workers.
+    #[cfg(target_os = "linux")]
+    pub fn nursery(&self) -> i32 {
+        children(self.process.id().cast_signed())[0]
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn wait(&mut self) -> Option<i32> {
+        self.process.wait().unwrap().code()
     }
 
     pub fn kill(&mut self) {
         let _ = self.process.kill();
         let _ = self.process.wait();
     }
+}
+
+#[cfg(target_os = "linux")]
+fn children(id: i32) -> Vec<i32> {
+    let ids = std::fs::read_to_string(format!("/proc/{id}/task/{id}/children")).unwrap();
+    ids.split_whitespace().map(|id| id.parse().unwrap()).collect()
 }
 
 impl Drop for Server {

@@ -150,3 +150,13 @@ fn a_run_ends_with_the_server() {
     server.kill();
     run.read_to_end(&mut Vec::new()).unwrap();
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_server_ends_if_it_can_start_no_more_workers() {
+    use rustix::process::{Pid, Signal, kill_process};
+    let mut server = Server::start(&[]);
+    assert_alive(&server);
+    kill_process(Pid::from_raw(server.nursery()).unwrap(), Signal::KILL).unwrap();
+    assert_eq!(server.wait(), Some(1));
+}

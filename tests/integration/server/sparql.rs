@@ -144,3 +144,20 @@ fn the_service_describes_itself() {
     let found = Folder::new().run_with_input(&["-e", query, "--data", "-", "--format", "csv"], description.output());
     assert_eq!(found.output(), format!("url,name,size\r\n{},urn:authors,12\r\n", server.url("/sparql")));
 }
+
+#[test]
+fn older_clients_are_understood() {
+    let server = Server::start(&[]);
+    let form = [("content-type", "application/x-www-form-urlencoded; charset=ISO-8859-1"), ("accept", "text/csv")];
+    for letter in ["%E9", "%C3%A9"] {
+        assert_eq!(
+            server.send("POST", "/sparql", &form, format!("query=SELECT+('{letter}'+AS+?x){{}}")).output(),
+            "x\r\né\r\n"
+        );
+    }
+    for (accept, query) in
+        [("text/xml", "ASK {}"), ("application/x-turtle", "DESCRIBE ex:a"), ("text/n3", "DESCRIBE ex:a")]
+    {
+        assert_eq!(server.query_as(accept, query).media_type(), accept);
+    }
+}
