@@ -1,8 +1,8 @@
-"""The terms and graphs of rdflib and pyoxigraph. Neither is imported before the caller uses it."""
+"""The values of rdflib, pyoxigraph, numpy and pandas. None of these is imported before the caller uses it."""
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from ._terms import IRI, XSD, BlankNode, Literal, Quad
@@ -14,6 +14,32 @@ if TYPE_CHECKING:
 def _is(value: object, module: str, *names: str) -> bool:
     loaded = sys.modules.get(module)
     return loaded is not None and isinstance(value, tuple(getattr(loaded, name) for name in names))
+
+
+def native_value(value: Any) -> object:
+    """Python's own value for a scalar of numpy, and `None` for the missing values of numpy and pandas."""
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and (value is pandas.NA or value is pandas.NaT):
+        return None
+    if _is(value, "numpy", "ndarray") and value.ndim == 0:
+        value = value[()]
+    if _is(value, "numpy", "datetime64"):
+        return _moment(value)
+    if _is(value, "numpy", "floating"):
+        # Through its text, a `float32` gains no digits.
+        return float(str(value))
+    return value.item() if _is(value, "numpy", "bool_", "integer", "str_", "bytes_") else value
+
+
+def _moment(value: Any) -> Literal | None:
+    """As a literal it keeps its nanoseconds, which a `datetime` has no room for."""
+    numpy = sys.modules["numpy"]
+    if numpy.isnat(value):
+        return None
+    unit, _ = numpy.datetime_data(value.dtype)
+    if unit in ("Y", "M", "W", "D"):
+        return Literal(str(value.astype("datetime64[D]")), XSD + "date")
+    return Literal(str(value.astype("datetime64[s]") if unit in ("h", "m") else value), XSD + "dateTime")
 
 
 def own_term(value: Any) -> object:
@@ -37,9 +63,22 @@ def as_nquads(graph: Any) -> bytes | None:
     if _is(graph, "pyoxigraph", "Store", "Dataset"):
         oxigraph = sys.modules["pyoxigraph"]
         return bytes(oxigraph.serialize(graph, format=oxigraph.RdfFormat.N_QUADS))
+    if _is(graph, "rdflib", "ConjunctiveGraph", "Dataset"):
+        return b"".join(_rdflib_lines(graph))
     if _is(graph, "rdflib", "Graph"):
-        return bytes(graph.serialize(format="nquads" if graph.context_aware else "nt", encoding="utf-8"))
+        return bytes(graph.serialize(format="nt", encoding="utf-8"))
     return None
+
+
+def _rdflib_lines(dataset: Any) -> Iterator[bytes]:
+    """rdflib's own N-Quads give the default graph a name in some versions, so each graph is written by itself."""
+    import rdflib
+
+    default = dataset.default_graph if hasattr(dataset, "default_graph") else dataset.default_context
+    for name in dict.fromkeys([default.identifier, *(graph.identifier for graph in dataset.store.contexts())]):
+        end = b" .\n" if name == default.identifier else f" {name.n3()} .\n".encode()
+        triples = rdflib.Graph(dataset.store, name).serialize(format="nt", encoding="utf-8")
+        yield from (line.removesuffix(b" .") + end for line in triples.split(b"\n") if line)
 
 
 def to_rdflib(quads: Iterable[Quad], graph: "rdflib.Graph | None") -> "rdflib.Graph":

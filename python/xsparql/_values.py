@@ -13,22 +13,22 @@ from decimal import Decimal
 from typing import Any
 
 from . import _native
-from ._foreign import own_term
+from ._foreign import native_value, own_term
 from ._terms import IRI, XSD, BlankNode, Literal, Node, Quad
 
 
 def to_sequence(value: object) -> list[Any]:
     """`None` is the empty sequence, and a collection is the sequence of its members."""
+    value = own_term(native_value(value))
     if value is None:
         return []
-    value = own_term(value)
     if isinstance(value, Iterable) and not isinstance(value, str | bytes | bytearray | Mapping | Quad):
-        return [to_item(member) for member in value if member is not None]
+        return [item for member in value for item in to_member(member)]
     return [to_item(value)]
 
 
 def to_item(value: object) -> Any:
-    match own_term(value):
+    match own_term(native_value(value)):
         case Node() as node:
             return node._tree
         case IRI() as iri:
@@ -62,7 +62,7 @@ def to_item(value: object) -> Any:
 
 def to_member(value: object) -> list[Any]:
     """Inside a map or an array a list is an array, as in JSON."""
-    return [] if value is None else [to_item(value)]
+    return [] if native_value(value) is None else [to_item(value)]
 
 
 def typed(text: str, name: str) -> Any:

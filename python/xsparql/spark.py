@@ -26,7 +26,7 @@ def quads(spark: SparkSession, job: Job, shards: int | None = None) -> DataFrame
 
     A job that cannot be split raises `xsparql.Error` here, before any task starts.
     """
-    count = spark.sparkContext.defaultParallelism if shards is None else shards
+    count = _parallelism(spark) if shards is None else shards
     job._recipe.compile((0, count))
 
     def jobs(batch: pyarrow.RecordBatch) -> Iterator[Job]:
@@ -64,6 +64,11 @@ def write_nquads(frame: DataFrame, path: str, mode: str = "error", compression: 
 def write_parquet(frame: DataFrame, path: str, mode: str = "error", compression: str | None = None) -> None:
     """Writes a folder of Parquet files with the four columns."""
     frame.select(*_COLUMNS).write.mode(mode).parquet(path, compression=compression)
+
+
+def _parallelism(spark: SparkSession) -> int:
+    """Spark Connect has no `sparkContext` to ask, but a range has a partition for each core there too."""
+    return spark.range(1 << 16).select(functions.spark_partition_id()).distinct().count()
 
 
 def _in_tasks(frame: DataFrame, jobs: Callable[[pyarrow.RecordBatch], Iterator[Job]]) -> DataFrame:
