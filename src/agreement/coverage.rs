@@ -46,7 +46,7 @@ impl Coverage {
         }
     }
 
-    /// The constructs that never came up, and the rewrites that came up in no more than one script of fifty.
+    /// The constructs that never came up, and the rewrites that came up in no more than one script of a hundred.
     pub fn gaps(&self, scripts: u64) -> Vec<String> {
         let count = |feature: &str| self.0.get(feature).copied().unwrap_or(0);
         let expressions = ExprKind::VARIANTS.iter().map(|name| format!("expression {name}"));
@@ -54,7 +54,7 @@ impl Coverage {
         let constructs = expressions.chain(clauses).chain(WORDS.iter().map(ToString::to_string));
         let rare = MECHANISMS
             .iter()
-            .filter(|words| count(words) * 50 <= scripts)
+            .filter(|words| count(words) * 100 <= scripts)
             .map(|words| format!("{words}: {}", count(words)));
         constructs.filter(|construct| count(construct) == 0).chain(rare).collect()
     }

@@ -88,6 +88,12 @@ fn renumbered(text: &str) -> String {
         .into_owned()
 }
 
+/// A warning may quote a fresh label, and may name any of the rows that were current.
+fn gist(warnings: &[String]) -> String {
+    static ROW: LazyLock<Regex> = LazyLock::new(|| Regex::new(r" \(the row with [^)]*\)").unwrap());
+    renumbered(&ROW.replace_all(&warnings.join("\n"), ""))
+}
+
 impl Trial<'_> {
     fn compile(self) -> Script {
         let file = self.folder.join("script.xq");
@@ -138,7 +144,8 @@ impl Trial<'_> {
         }
         match (&plain, &optimised) {
             (Ok(ours), Ok(theirs))
-                if renumbered(&ours.output) == renumbered(&theirs.output) && ours.warnings == theirs.warnings =>
+                if renumbered(&ours.output) == renumbered(&theirs.output)
+                    && gist(&ours.warnings) == gist(&theirs.warnings) =>
             {
                 if !ours.output.is_empty() {
                     coverage.add(

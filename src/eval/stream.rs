@@ -107,8 +107,13 @@ impl<'a> Evaluator<'a> {
         }
         let files = partitioner.own_files(files);
         let streams_these = self.streams(&files, stream);
-        Ok(Box::new(files.into_iter().flat_map(move |file| {
-            if streams_these && may_stream(&file, stream) && !(uses_loaded && sources.documents.is_loaded(&file)) {
+        // It is settled now, since the loop may load a file itself, at a moment that depends on the threads.
+        let is_streamed = |file: &Location| {
+            streams_these && may_stream(file, stream) && !(uses_loaded && sources.documents.is_loaded(file))
+        };
+        let are_streamed: Vec<_> = files.iter().map(is_streamed).collect();
+        Ok(Box::new(files.into_iter().zip(are_streamed).flat_map(move |(file, is_streamed)| {
+            if is_streamed {
                 batches_of(sources, &file, stream)
             } else {
                 only(sources.documents.get(&sources.resolver, &file).map(Sequence::from))
