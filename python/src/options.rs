@@ -26,6 +26,9 @@ struct Plan<'py> {
     rdfs: bool,
     semantics: Option<String>,
     db: Option<String>,
+    named_databases: Vec<(String, String)>,
+    headers: Vec<(String, String, String)>,
+    allow_partial: bool,
     maps: Vec<(String, PathBuf)>,
     on_invalid: Option<String>,
     keep_duplicates: bool,
@@ -64,6 +67,10 @@ impl Options {
         options = plan.dataset.map(|dataset| dataset.0.clone()).into_iter().fold(options, O::dataset);
         options = plan.rules.into_iter().fold(options, O::rules);
         options = plan.db.into_iter().fold(options, O::database);
+        options =
+            plan.named_databases.into_iter().fold(options, |options, (name, at)| options.named_database(name, at));
+        options =
+            plan.headers.into_iter().fold(options, |options, (url, name, value)| options.header(url, name, value));
         options = plan.sandbox.into_iter().fold(options, O::sandbox);
         options = plan.threads.into_iter().fold(options, O::threads);
         options = plan.memory_limit.into_iter().fold(options, O::memory_limit);
@@ -73,6 +80,7 @@ impl Options {
         let switches: [(bool, Switch); _] = [
             (plan.rdfs, O::rdfs_entailment),
             (plan.keep_duplicates, O::keep_duplicates),
+            (plan.allow_partial, O::allow_partial),
             (plan.load_dtd, O::load_dtd),
             (plan.load_contexts, O::load_contexts),
         ];

@@ -62,8 +62,8 @@ impl Compiler {
         self.compile(py, move |compiler| compiler.r2rml(sources, base.as_deref()))
     }
 
-    fn direct(&self, py: Python<'_>, base: String) -> PyResult<Script> {
-        self.compile(py, move |compiler| compiler.direct(&base))
+    fn direct(&self, py: Python<'_>, base: String, include: Vec<String>, exclude: Vec<String>) -> PyResult<Script> {
+        self.compile(py, move |compiler| compiler.include_tables(include).exclude_tables(exclude).direct(&base))
     }
 }
 

@@ -3,6 +3,8 @@
 import datetime
 from decimal import Decimal
 
+import numpy
+import pandas
 import pyoxigraph
 import pytest
 import rdflib
@@ -123,3 +125,38 @@ def test_a_functions_exception_is_the_cause():
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
     with pytest.raises(ValueError, match="namespace"):
         xsparql.run("1", functions={"f": len})
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [
+        (numpy.bool_(True), [True]),
+        (numpy.uint64(2**64 - 1), [2**64 - 1]),
+        (numpy.float32(0.1), [0.1]),
+        (numpy.array(7), [7]),
+        (numpy.datetime64("2024-02-29"), [datetime.date(2024, 2, 29)]),
+        (numpy.datetime64("2024-02-29T10:30"), [datetime.datetime(2024, 2, 29, 10, 30)]),
+        (numpy.datetime64("NaT"), []),
+        (pandas.NaT, []),
+        (pandas.Series([1, None, 3], dtype="Int64"), [1, 3]),
+        ({"a": pandas.NA}, [{"a": None}]),
+    ],
+)
+def test_numpy_and_pandas_values_convert(value, expected):
+    assert values(ECHO, variables={"v": value}) == expected
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("kind", [rdflib.Dataset, rdflib.ConjunctiveGraph])
+def test_an_rdflib_dataset_keeps_its_default_graph(kind):
+    dataset, node, p = kind(), rdflib.BNode(), rdflib.URIRef("urn:p")
+    dataset.add((node, p, rdflib.Literal("a .\nb")))
+    dataset.add((node, p, rdflib.Literal("named"), rdflib.URIRef("urn:g")))
+    script = "for $o $n where { ?s <urn:p> $o graph <urn:g> { ?s <urn:p> $n } } return ($o, $n)"
+    assert values(script, data=dataset) == ["a .\nb", "named"]
+
+
+def test_databases_have_names_and_tables_can_be_left_out(database):
+    assert values("count(for id from shop.item return 1)", db={"shop": database}) == [100]
+    with pytest.warns(xsparql.Warning, match="no table"):
+        assert list(xsparql.direct(base="http://example.org/", db=database, exclude="it*").quads()) == []

@@ -91,7 +91,10 @@ def r2rml(mapping: Source | Iterable[Source], *, base: str | None = None, **sett
     return Job(Recipe("r2rml", (plan.names(mapping), base), plan), plan)
 
 
-def direct(*, base: str, **settings: Unpack[Settings]) -> Job:
-    """Compiles the Direct Mapping of the database `db`."""
+def direct(
+    *, base: str, include: str | Iterable[str] = (), exclude: str | Iterable[str] = (), **settings: Unpack[Settings]
+) -> Job:
+    """Compiles the Direct Mapping of the database `db`. `include` and `exclude` are patterns for names of tables."""
+    patterns = [[given] if isinstance(given, str) else list(given) for given in (include, exclude)]
     plan = Plan().with_settings(settings)
-    return Job(Recipe("direct", (base,), plan), plan)
+    return Job(Recipe("direct", (base, *patterns), plan), plan)

@@ -33,7 +33,9 @@ class Settings(TypedDict, total=False):
     rules: Source | Iterable[Source]
     entailment: Literal["rdfs"]
     semantics: Literal["cautious", "brave", "well-founded"]
-    db: Place
+    db: Place | Mapping[str, Place]
+    headers: Mapping[str, Mapping[str, str]]
+    allow_partial: bool
     maps: Mapping[str, Place]
     on_invalid: Literal["skip", "error", "keep"]
     keep_duplicates: bool
@@ -72,6 +74,9 @@ class Plan:
     rdfs: bool = False
     semantics: str | None = None
     db: str | None = None
+    named_databases: Sequence[tuple[str, str]] = ()
+    headers: Sequence[tuple[str, str, str]] = ()
+    allow_partial: bool = False
     maps: Sequence[tuple[str, Place]] = ()
     on_invalid: str | None = None
     keep_duplicates: bool = False
@@ -110,8 +115,15 @@ class Plan:
                 self.variables = {**self.variables, **given}
             case "sources":
                 self.sources = [*self.sources, *((name, as_bytes(content)) for name, content in value.items())]
-            case "input" | "db":
-                setattr(self, name, self.name(value))
+            case "input":
+                self.input = self.name(value)
+            case "db":
+                # The default database has the empty name.
+                places = value if isinstance(value, Mapping) else {"": value}
+                self.db = self.name(places[""]) if "" in places else None
+                self.named_databases = [(label, self.name(place)) for label, place in places.items() if label]
+            case "headers":
+                self.headers = [(url, *header) for url, headers in value.items() for header in headers.items()]
             case "data" if isinstance(value, Dataset):
                 self.shared, self.data = value, []
             case "data":

@@ -13,7 +13,10 @@ use crate::functions::{Args, Host, Native};
 use crate::mapping::{self, MappingGraph};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Function, QName};
+use crate::plan::Program;
 use crate::rewrite::{Alignment, Findings};
+use crate::sources::Sources;
+use crate::sources::database::TableFilter;
 
 /// Makes the scripts that [`Script::compile`] cannot: those that call your functions, those that are rewritten, and
 /// those that publish a database.
@@ -37,6 +40,8 @@ pub struct Compiler {
     options: Options,
     functions: Vec<Function>,
     alignment_files: Vec<String>,
+    included_tables: Vec<String>,
+    excluded_tables: Vec<String>,
 }
 
 impl Compiler {
@@ -82,6 +87,20 @@ impl Compiler {
         self
     }
 
+    /// Confines [`direct`](Self::direct) to the tables that match one of these patterns, such as `sales.*`.
+    #[must_use]
+    pub fn include_tables(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.included_tables.extend(patterns.into_iter().map(Into::into));
+        self
+    }
+
+    /// Has [`direct`](Self::direct) leave out the tables that match one of these patterns.
+    #[must_use]
+    pub fn exclude_tables(mut self, patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.excluded_tables.extend(patterns.into_iter().map(Into::into));
+        self
+    }
+
     /// Compiles a text. Its relative paths start in the current folder.
     pub fn compile(&self, text: &str) -> Result<Script> {
         self.finish(Script::from_text(text, "script", self.environment())?)
@@ -97,12 +116,19 @@ impl Compiler {
     /// `base` goes before generated IRIs that are not absolute. Without it, the mapping's own is used.
     pub fn r2rml(&self, sources: impl IntoIterator<Item = impl AsRef<Path>>, base: Option<&str>) -> Result<Script> {
         let graph = MappingGraph::load(sources.into_iter().map(reference), &self.options.resolver(None))?;
-        Ok(Script::from_program(mapping::r2rml(&graph, base, &self.options.sources(None)?)?).optimized())
+        self.compile_mapping(|sources| mapping::r2rml(&graph, base, sources))
     }
 
     /// Compiles the Direct Mapping of the tables that the database has now.
     pub fn direct(&self, base: &str) -> Result<Script> {
-        Ok(Script::from_program(mapping::direct(base, &self.options.sources(None)?)?).optimized())
+        let tables = TableFilter::new(&self.included_tables, &self.excluded_tables)?;
+        self.compile_mapping(|sources| mapping::direct(base, &tables, sources))
+    }
+
+    fn compile_mapping(&self, compile: impl FnOnce(&Sources) -> Result<Program>) -> Result<Script> {
+        let sources = self.options.sources(None)?;
+        let script = Script::from_program(compile(&sources)?).optimized();
+        Ok(Script { warnings: sources.run.warnings.take(), ..script })
     }
 
     fn environment(&self) -> Environment {

@@ -198,6 +198,7 @@ impl<'o> Outline<'o> {
                     match sql.is_scan {
                         true => format!("streams its rows, {threads}"),
                         false if sql.inputs.is_empty() => "runs on each turn, since nothing joins it".to_owned(),
+                        false if !sql.may_use_index => "join: a query on each turn".to_owned(),
                         false => "join: point queries at first, then one fetch into a hash index".to_owned(),
                     },
                 ),

@@ -4,6 +4,7 @@ use std::fmt;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use itertools::chain;
 
@@ -14,11 +15,11 @@ use crate::output::{Format, RequestedFormat};
 use crate::plan::OnInvalid;
 use crate::rules::{Inference, Semantics};
 use crate::run::{Cancellation, RunState};
-use crate::sources::database::Database;
+use crate::sources::database::{Database, Databases};
 use crate::sources::documents::Documents;
 use crate::sources::memory::MemorySources;
 use crate::sources::rdf::RdfSources;
-use crate::sources::resolver::{Links, Resolver, Timeouts};
+use crate::sources::resolver::{Header, HttpSettings, Links, Resolver};
 use crate::sources::{Access, Sources};
 
 /// The inputs and settings of a run. A source is named by a path or a URL.
@@ -34,6 +35,9 @@ pub struct Options {
     pub(super) dataset: Option<Dataset>,
     pub(super) inference: Inference,
     pub(super) database: Option<String>,
+    pub(super) named_databases: Vec<(String, String)>,
+    pub(super) http: HttpSettings,
+    pub(super) allows_partial_answers: bool,
     pub(super) maps: Vec<(String, PathBuf)>,
     pub(super) memory: MemorySources,
     pub(super) access: Access,
@@ -150,6 +154,31 @@ impl Options {
         Self { database: Some(reference(address)), ..self }
     }
 
+    /// Adds a database whose tables a script calls `name.table`.
+    pub fn named_database(mut self, name: impl Into<String>, address: impl AsRef<Path>) -> Self {
+        let name = name.into();
+        self.named_databases.retain(|(earlier, _)| *earlier != name);
+        self.named_databases.push((name, reference(address)));
+        self
+    }
+
+    /// Sends an HTTP header with each request to a URL that starts with `prefix`. No message shows its value.
+    pub fn header(mut self, prefix: impl Into<String>, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.http.headers.push(Header { prefix: prefix.into(), name: name.into(), value: value.into() });
+        self
+    }
+
+    /// Sets how long an HTTP server may stay silent, which is 60 seconds by default.
+    pub fn silence_limit(mut self, limit: Duration) -> Self {
+        self.http.timeouts.read = limit;
+        self
+    }
+
+    /// Makes it a warning, and no error, if a SPARQL endpoint says that its answer is incomplete.
+    pub fn allow_partial(self) -> Self {
+        Self { allows_partial_answers: true, ..self }
+    }
+
     /// Sets the format. A result that it cannot hold is an error.
     pub fn format(self, format: Format) -> Self {
         Self { requested_format: RequestedFormat::Demanded(format), ..self }
@@ -227,10 +256,11 @@ impl Options {
     pub(super) fn resolver(&self, folder: Option<&Path>) -> Resolver {
         let folders = folder.map(Path::to_owned).into_iter().collect();
         let run = Arc::new(RunState::new(self.cancellation.clone().unwrap_or_default()));
-        let mut resolver = Resolver::new(self.maps.clone(), folders, Timeouts::default()).for_run(run);
+        let mut resolver = Resolver::new(self.maps.clone(), folders, self.http.clone()).for_run(run);
         resolver.access = self.access.clone();
         resolver.memory = self.memory.clone();
         resolver.links = self.links;
+        resolver.allows_partial_answers = self.allows_partial_answers;
         for output in &self.outputs {
             resolver.protect(output);
         }
@@ -240,17 +270,17 @@ impl Options {
     /// The sources for a new run of a script that lies in `folder`.
     pub(super) fn sources(&self, folder: Option<&Path>) -> Result<Sources> {
         let resolver = self.resolver(folder);
-        let database = self.database.as_deref().map(Database::open).transpose()?;
+        let databases = Databases::open(self.database.as_deref(), &self.named_databases, resolver.run())?;
         // These files are inputs even if the script never gets to read them.
         let graph_files = self.graphs.iter().map(|(_, source)| source);
         let files = chain!(&self.input, &self.data, graph_files, &self.inference.rules).map(Path::new);
-        for file in files.chain(database.as_ref().and_then(Database::file)) {
+        for file in files.chain(databases.iter().filter_map(Database::file)) {
             resolver.check_not_output(file)?;
         }
         Ok(Sources {
             documents: Documents::new(self.thread_count()),
             rdf: self.rdf_sources(folder),
-            database,
+            databases,
             ..Sources::new(resolver)
         })
     }

@@ -241,7 +241,8 @@ impl Script {
         if totals.triples > 0 {
             warnings.extend(options.requested_format.unmet_by_triples());
         }
-        warnings.extend(sources.run.warnings.take());
+        // A mapping has met its database before, when it was compiled.
+        warnings.extend(sources.run.warnings.take().into_iter().filter(|warning| !self.warnings.contains(warning)));
         warnings.extend(rejects.warnings(self.texts()));
         Ok(Summary { totals, skipped: rejects.skipped(), warnings })
     }

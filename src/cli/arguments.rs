@@ -1,5 +1,7 @@
 //! Commands and options.
 
+use std::borrow::Cow;
+use std::io::Write;
 use std::num::NonZero;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -14,6 +16,7 @@ use super::mapping::{DirectArguments, MappingFlags, R2rmlArguments};
 use super::rewrite::RewriteArguments;
 use crate::api::facade::Named;
 use crate::api::{Format, OnInvalid, Semantics};
+use crate::error::without_passwords;
 
 /// Runs XSPARQL, XQuery and SPARQL: reads XML, RDF and databases, and writes validated RDF or XML.
 #[derive(Parser)]
@@ -44,6 +47,9 @@ pub enum Command {
         files: Vec<String>,
         #[command(flatten)]
         maps: Maps,
+        /// Import no module from the network, or from outside this folder
+        #[arg(long, value_name = "DIR", value_parser = folder)]
+        sandbox: Option<PathBuf>,
     },
     /// Show how a script will run: what streams, which joins are used, and the SQL that is sent
     Explain(ExplainArguments),
@@ -132,7 +138,19 @@ impl ScriptArguments {
 }
 
 pub fn usage_error(message: &str) -> ! {
-    Cli::command().error(ErrorKind::InvalidValue, message).exit()
+    exit_with(&Cli::command().error(ErrorKind::InvalidValue, message))
+}
+
+/// A usage error repeats the word at fault, which may be a URL with a password.
+pub fn exit_with(error: &clap::Error) -> ! {
+    let message = error.to_string();
+    if let Cow::Owned(hidden) = without_passwords(&message)
+        && error.use_stderr()
+    {
+        let _ = write!(std::io::stderr(), "{hidden}");
+        std::process::exit(error.exit_code());
+    }
+    error.exit()
 }
 
 #[derive(Args)]
@@ -165,6 +183,9 @@ pub struct SourceOptions {
     /// Read the contexts that JSON-LD refers to, from files or from the web
     #[arg(long)]
     pub load_contexts: bool,
+    /// Only warn if a SPARQL endpoint gives an incomplete answer
+    #[arg(long)]
+    pub allow_partial: bool,
     #[command(flatten)]
     pub maps: Maps,
     #[command(flatten)]
@@ -176,6 +197,9 @@ pub struct Maps {
     /// Read the URLs that start so from a local place; repeatable
     #[arg(long = "map", value_name = "URL=PATH", value_parser = |text: &str| last_pair(text).map(|(url, path)| (url, PathBuf::from(path))))]
     pub maps: Vec<(String, PathBuf)>,
+    /// Send an HTTP header to the URLs that start so, with ${VAR} from the environment; repeatable
+    #[arg(long = "header", value_name = "URL=NAME: VALUE")]
+    pub headers: Vec<String>,
 }
 
 /// An IRI is likelier than a path to hold a `=` of its own.

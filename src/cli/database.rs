@@ -5,15 +5,16 @@ use std::path::PathBuf;
 use clap::Args;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
+use crate::api::facade::Addresses;
 use crate::error::{Code, Result, bail, error};
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "Database")]
 pub struct DatabaseOptions {
-    /// A SQLite file, or a sqlite:, postgres: or mysql: URL [default: $DATABASE_URL]
+    /// A SQLite file, or a sqlite:, postgres: or mysql: URL; repeatable as NAME=DB [default: $DATABASE_URL]
     #[arg(long, value_name = "DB")]
     #[arg(conflicts_with_all = ["psql", "mysql", "config", "server", "port", "name", "user", "ask_password"])]
-    db: Option<String>,
+    db: Vec<String>,
 
     /// Read from PostgreSQL, at the place that the flags below give
     #[arg(long, conflicts_with = "mysql", hide_short_help = true)]
@@ -49,11 +50,12 @@ pub struct DatabaseOptions {
 }
 
 impl DatabaseOptions {
-    /// The address that the options name, or else the environment.
-    pub fn address(&self) -> Result<Option<String>> {
+    /// The addresses that the options name, or else the environment.
+    pub fn addresses(&self) -> Result<Addresses> {
         let has_details = self.server.is_some() || self.port.is_some() || self.name.is_some() || self.user.is_some();
         if !(self.psql || self.mysql || self.ask_password || has_details || self.config.is_some()) {
-            return Ok(self.db.clone().or_else(|| std::env::var("DATABASE_URL").ok().filter(|url| !url.is_empty())));
+            let default = std::env::var("DATABASE_URL").ok().filter(|url| self.db.is_empty() && !url.is_empty());
+            return Addresses::parse(self.db.iter().cloned().chain(default));
         }
         let config = match &self.config {
             Some(path) => std::fs::read(path)
@@ -61,7 +63,7 @@ impl DatabaseOptions {
             None => Vec::new(),
         };
         let password = self.ask_password.then(ask_password).transpose()?;
-        self.server_url(&properties(&config), password).map(Some)
+        Addresses::parse([self.server_url(&properties(&config), password)?])
     }
 
     /// A flag overrides the property of the same name.

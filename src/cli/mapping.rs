@@ -5,8 +5,9 @@ use clap::{Args, ValueEnum};
 use super::arguments::{ExecutionOptions, Maps, OutputOptions, RunArguments};
 use super::database::DatabaseOptions;
 use super::execute::{execute, finish, write_text};
+use super::messages;
 use crate::api::Options;
-use crate::api::facade::{Draft, Run, direct_mapping_as_r2rml};
+use crate::api::facade::{Draft, Run, TableFilter};
 use crate::error::Result;
 
 #[derive(Args)]
@@ -31,6 +32,12 @@ pub struct DirectArguments {
     /// Print an equivalent mapping instead of the triples
     #[arg(long, value_name = "LANGUAGE")]
     emit: Option<Language>,
+    /// Publish only the tables and views that match, such as 'order*' or 'sales.*'; repeatable
+    #[arg(long, value_name = "PATTERN")]
+    include: Vec<String>,
+    /// Leave out the tables and views that match; repeatable
+    #[arg(long, value_name = "PATTERN")]
+    exclude: Vec<String>,
     #[command(flatten)]
     settings: Settings,
 }
@@ -71,7 +78,7 @@ impl MappingFlags {
 pub fn run_flags(RunArguments { mapping, sources, output, execution, .. }: RunArguments) -> Result<()> {
     let settings = Settings { database: sources.database, output, execution };
     match mapping.dm {
-        Some(base) => direct(&DirectArguments { base, emit: None, settings }),
+        Some(base) => direct(&DirectArguments { base, emit: None, include: Vec::new(), exclude: Vec::new(), settings }),
         None => {
             r2rml(&R2rmlArguments { mappings: Vec::from_iter(mapping.r2rml), base: None, maps: sources.maps, settings })
         }
@@ -83,14 +90,18 @@ pub fn r2rml(R2rmlArguments { mappings, base, maps, settings }: &R2rmlArguments)
     settings.execute(draft, &run)
 }
 
-pub fn direct(DirectArguments { base, emit, settings }: &DirectArguments) -> Result<()> {
+pub fn direct(DirectArguments { base, emit, include, exclude, settings }: &DirectArguments) -> Result<()> {
+    let tables = TableFilter::new(include, exclude)?;
     let options = settings.options()?;
     match emit {
         Some(Language::R2rml) => {
-            write_text(&direct_mapping_as_r2rml(base, &options)?, settings.output.output.as_deref())
+            let run = Run::without_script(options)?;
+            let text = run.direct_mapping_as_r2rml(base, &tables);
+            messages::warnings(&run.take_warnings(), settings.execution.quiet);
+            write_text(&text?, settings.output.output.as_deref())
         }
         None => {
-            let (draft, run) = Draft::direct_mapping(base, options)?;
+            let (draft, run) = Draft::direct_mapping(base, &tables, options)?;
             settings.execute(draft, &run)
         }
     }

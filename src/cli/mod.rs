@@ -5,6 +5,7 @@ mod database;
 mod documentation;
 mod execute;
 mod explain;
+mod header;
 mod mapping;
 mod messages;
 mod monitor;
@@ -30,7 +31,7 @@ const STACK: usize = 64 << 20;
 
 /// Runs a command line, whose first word is the program's name.
 pub fn main(words: impl IntoIterator<Item = OsString>) -> ExitCode {
-    let cli = Cli::parse_from(words);
+    let cli = Cli::try_parse_from(words).unwrap_or_else(|error| arguments::exit_with(&error));
     stacker::grow(STACK, || match cli.command.unwrap_or(Command::Run(cli.run)) {
         Command::Run(arguments) if arguments.mapping.are_given() => status(mapping::run_flags(arguments)),
         Command::Run(arguments) => status(run::run(&arguments)),
@@ -42,7 +43,9 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> ExitCode {
         Command::Serve(arguments) => status(serve::serve(&arguments)),
         Command::Completions { shell } => status(documentation::completions(shell)),
         Command::Manual { into } => status(documentation::manual(into.as_deref())),
-        Command::Check { files, maps } => check(&files, &maps.add_to(Options::new())),
+        Command::Check { files, maps, sandbox } => {
+            check(&files, &sandbox.into_iter().fold(maps.add_to(Options::new()), Options::sandbox))
+        }
     })
 }
 

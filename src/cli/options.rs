@@ -3,30 +3,37 @@
 use std::io::{self, IsTerminal};
 use std::path::Path;
 
-use super::arguments::{ExecutionOptions, Maps, OutputOptions, SourceOptions};
+use super::arguments::{ExecutionOptions, Maps, OutputOptions, SourceOptions, usage_error};
 use super::database::DatabaseOptions;
+use super::header;
 use crate::api::Options;
 use crate::error::Result;
 
 impl Maps {
     pub fn add_to(&self, options: Options) -> Options {
-        self.maps.iter().fold(options, |options, (prefix, place)| options.map(prefix, place))
+        let options = self.maps.iter().fold(options, |options, (prefix, place)| options.map(prefix, place));
+        let headers =
+            self.headers.iter().map(|written| header::parse(written).unwrap_or_else(|cause| usage_error(&cause)));
+        headers.fold(options, |options, (prefix, name, value)| options.header(prefix, name, value))
     }
 }
 
 impl DatabaseOptions {
     /// It may ask for a password.
     pub fn add_to(&self, options: Options) -> Result<Options> {
-        Ok(match self.address()? {
-            Some(address) => options.database(address),
-            None => options,
-        })
+        Ok(self.addresses()?.add_to(options))
     }
 }
 
 impl SourceOptions {
+    /// Where URLs lead and how servers are asked, without any input.
+    pub fn web_options(&self) -> Options {
+        let options = self.maps.add_to(Options::new());
+        if self.allow_partial { options.allow_partial() } else { options }
+    }
+
     pub fn options_without_database(&self) -> Options {
-        let mut options = self.maps.add_to(Options::new()).semantics(self.semantics);
+        let mut options = self.web_options().semantics(self.semantics);
         if let Some(input) = &self.input {
             options = options.input(input);
         }
@@ -84,6 +91,9 @@ impl ExecutionOptions {
         }
         if let Some(limit) = self.memory_limit {
             options = options.memory_limit(limit.as_u64());
+        }
+        if let Some(timeout) = self.timeout {
+            options = options.patient_for(timeout);
         }
         if let Some(folder) = &self.sandbox {
             options = options.sandbox(folder);

@@ -119,16 +119,13 @@ fn guard(ServeArguments { listen, access, .. }: &ServeArguments) -> Guard {
 
 fn site(arguments: &ServeArguments) -> Result<Site> {
     let ServeArguments { sources, access, limits, .. } = arguments;
-    let database = sources.database.address()?;
+    let databases = sources.database.addresses()?;
     if sources.input.is_some() {
         usage_error("a server takes no --input; a request brings its own");
-    } else if database.is_none() && (access.allow_sql || !arguments.r2rml.is_empty()) {
+    } else if databases.is_empty() && (access.allow_sql || !arguments.r2rml.is_empty()) {
         usage_error("--allow-sql and --r2rml need a database; name one with --db or DATABASE_URL");
     }
-    let mut options = sources.options_without_database();
-    if let Some(address) = &database {
-        options = options.database(address);
-    }
+    let options = databases.add_to(sources.options_without_database());
     let limits = Limits {
         time: limits.timeout.min(FOR_EVER),
         memory: limits.memory_limit,
@@ -144,9 +141,9 @@ fn site(arguments: &ServeArguments) -> Result<Site> {
     Ok(Site {
         dataset,
         semantics: sources.semantics,
-        database,
+        databases,
         // The data and its rules are in the dataset now. A request's DTDs and contexts are never followed.
-        transformation_options: sources.maps.add_to(Options::new()),
+        transformation_options: sources.web_options().patient_for(limits.time),
         alignment,
         transformations,
         allows_sql: access.allow_sql,

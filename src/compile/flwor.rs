@@ -49,6 +49,7 @@ impl Compiler {
                     inputs,
                     bound,
                     is_scan: false,
+                    may_use_index: false,
                     state: self.program.new_state(),
                 })
             }),

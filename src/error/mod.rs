@@ -1,6 +1,7 @@
 //! The one error type. Helpers raise it without a place; callers that know one add it.
 
 mod code;
+mod passwords;
 mod source_map;
 
 use std::any::Any;
@@ -9,6 +10,7 @@ use std::fmt;
 use std::sync::Arc;
 
 pub(crate) use self::code::{Code, W3C_ERRORS};
+pub(crate) use self::passwords::without_passwords;
 pub(crate) use self::source_map::SourceMap;
 
 /// The result of anything that can fail with an [`Error`].
@@ -86,7 +88,7 @@ impl Error {
         Self(Box::new(Details {
             namespace: namespace.into(),
             code: code.into(),
-            message: message.into(),
+            message: without_passwords(&message.into()).into_owned(),
             help: None,
             span: None,
             excerpt: None,
@@ -162,12 +164,12 @@ impl Error {
 
     /// Puts `context` and a colon before the message.
     pub(crate) fn within(mut self, context: impl fmt::Display) -> Self {
-        self.0.message = format!("{context}: {}", self.0.message);
+        self.0.message = format!("{}: {}", without_passwords(&context.to_string()), self.0.message);
         self
     }
 
     pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
-        self.0.help = Some(help.into());
+        self.0.help = Some(without_passwords(&help.into()).into_owned());
         self
     }
 

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use super::passwords::{with_passwords_covered, without_passwords};
 use super::{Error, Excerpt, Span};
 
 /// The texts of a program's modules end to end, so that one offset tells both the file and the place in it.
 #[derive(Debug, Default)]
 pub struct SourceMap {
     text: String,
-    /// Each file's name, where it starts, and its text.
+    /// Each file's name, where it starts, and its text, as messages may show them.
     files: Vec<(String, usize, Arc<str>)>,
 }
 
@@ -20,7 +21,7 @@ impl SourceMap {
         self.text.extend((!self.files.is_empty()).then_some('\n'));
         let start = self.text.len();
         self.text.push_str(&text);
-        self.files.push((name.to_owned(), start, text.into()));
+        self.files.push((without_passwords(name).into_owned(), start, with_passwords_covered(&text).into()));
         (&self.text, start)
     }
 

@@ -177,6 +177,7 @@ impl<'a> Evaluator<'a> {
         }
         self.with_state(clause.state, |this, cursor: &mut SqlCursor| {
             let mut each_row = |row: SqlRow<'_>| this.with_row(clause, &row, rest, then).map(ControlFlow::Continue);
+            cursor.forgoes_index = !clause.may_use_index;
             cursor.run(&clause.plan, sources, &inputs, &mut each_row).map(drop)
         })
     }

@@ -127,8 +127,10 @@ impl Evaluator<'_> {
                 *searched = Searched { items: items.clone(), ..Searched::default() };
             }
             searched.searches += 1;
+            // Each thread has a first search of its own, which must not raise an error that the others spare.
+            let uses_index = searched.searches > SCANS_BEFORE_INDEX || candidates.may_spare_errors;
             // Whatever goes wrong here is left for the condition itself to raise, if it gets that far.
-            let found = (searched.searches > SCANS_BEFORE_INDEX).then(|| this.search(candidates, searched)).flatten();
+            let found = uses_index.then(|| this.search(candidates, searched)).flatten();
             Ok(found.unwrap_or(items))
         })
     }

@@ -95,7 +95,9 @@ pub fn run(
     let mut observer = |notice| observer(notice);
     let mut evaluator = Evaluator { observer: Some(&mut observer), mode: Mode::Outermost, ..Evaluator::new(&run) };
     evaluator.check_inputs()?;
-    evaluator.in_frame(&program.main, |evaluator| evaluator.push(&program.main.expression, sink))
+    sql::expect_reads(program, &sources.databases);
+    evaluator.in_frame(&program.main, |evaluator| evaluator.push(&program.main.expression, sink))?;
+    sources.databases.check_snapshots()
 }
 
 /// Calls a built-in function outside any program.

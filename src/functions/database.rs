@@ -7,7 +7,7 @@ use crate::sources::database::{element_name, matching};
 
 pub const FUNCTIONS: &[Builtin] = &[
     declared(
-        "xsparql:getRDBTables() as document-node()",
+        "xsparql:getRDBTables([xs:string]) as document-node()",
         Effects::CREATES_NODES.union(Effects::READS_RESOURCES),
         tables,
     ),
@@ -36,10 +36,10 @@ fn open(tree: &mut TreeBuilder, element: &str, attributes: &[(&str, &str)]) {
     }
 }
 
-fn tables(context: &mut Context<'_>, _: Args<'_>) -> Result<Sequence> {
+fn tables(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let mut tree = TreeBuilder::document(context.host.new_origin());
     open(&mut tree, "relations", &[]);
-    for table in context.host.sources().database()?.published_tables()? {
+    for table in context.host.sources().database(args.optional_string(0))?.published_tables()? {
         open(&mut tree, "relation", &[]);
         tree.add_text(&table.name);
         tree.close();
@@ -49,12 +49,15 @@ fn tables(context: &mut Context<'_>, _: Args<'_>) -> Result<Sequence> {
 
 fn table_attributes(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let mut tree = TreeBuilder::document(context.host.new_origin());
-    let database = context.host.sources().database()?;
-    let table = database.table_named(args.string(0))?;
+    let sources = context.host.sources();
+    let (database, name) = sources.databases.split_database(args.string(0));
+    let database = sources.database(database)?;
+    let table = database.table_named(name)?;
     open(&mut tree, "metadata", &[]);
 
     open(&mut tree, "columns", &[]);
-    for column in &table.columns {
+    for column in table.columns.iter().filter(|column| !column.is_invisible || table.primary_key.contains(&column.name))
+    {
         let mut attributes = vec![("name", column.name.as_str()), ("type", column.declared.as_str())];
         attributes.extend(table.primary_key.contains(&column.name).then_some(("primaryKey", "true")));
         open(&mut tree, "column", &attributes);

@@ -5,10 +5,12 @@
 
 use std::sync::Arc;
 
+use ecow::eco_format;
 use itertools::Itertools;
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{NamedNode, Term};
 
+use super::distinct::distinct_side;
 use super::graph::abbreviated;
 use super::model::{
     Identifier, JoinCondition, Mapping, ObjectMap, PredicateObjectMap, TemplatePart, TermMap, TermType, TriplesMap,
@@ -22,7 +24,7 @@ use crate::plan::{
     Action, Clause, DEFAULT_GRAPH, Expr, ExprKind, Flwor, OnInvalid, Program, RowColumn, RowPiece, RowTerm, Shape, Sql,
     Template, TermId, TermPlan,
 };
-use crate::sources::database::Database;
+use crate::sources::database::{Column, Database};
 
 /// SQLite and MySQL join about sixty tables at most, and plan worse well before that.
 const MAX_OUTER_JOINS: usize = 16;
@@ -35,11 +37,11 @@ pub fn compile(mapping: &Mapping, database: &Database) -> Result<Program> {
     // Connect now, so that a failure to connect is not put down to the first map.
     database.table_names()?;
     let tables = mapping.maps.iter().map(|map| CheckedTable::new(&map.table, database).map_err(in_map(map)));
-    let compiler = Compiler { mapping, tables: tables.collect::<Result<_>>()? };
+    let compiler = Compiler { mapping, database, tables: tables.collect::<Result<_>>()? };
     // Subjects come first, so that a parent's mistake is not put down to a map that refers to it.
     let mut map_loops = Vec::new();
     for (index, map) in mapping.maps.iter().enumerate() {
-        map_loops.push(MapLoop::new(&compiler, index).map_err(in_map(map))?);
+        map_loops.push(MapLoop::new(&compiler, index, &compiler.tables[index].primary_key).map_err(in_map(map))?);
     }
     let mut program =
         Program { prefixes: mapping.prefixes.clone(), on_invalid: OnInvalid::Error, ..Program::default() };
@@ -55,6 +57,7 @@ pub fn compile(mapping: &Mapping, database: &Database) -> Result<Program> {
 
 struct Compiler<'a> {
     mapping: &'a Mapping,
+    database: &'a Database,
     /// The logical table of each triples map.
     tables: Vec<CheckedTable>,
 }
@@ -79,6 +82,8 @@ struct MapLoop<'a> {
     parents: Vec<(usize, &'a [JoinCondition])>,
     /// The columns by which messages name a row.
     key: Vec<RowColumn>,
+    /// The columns that the query selects or joins on, each with the position of its table.
+    needed: Vec<(usize, Column)>,
     terms: Vec<(TermPlan, Span)>,
     actions: Vec<Action>,
     subject: TermId,
@@ -87,7 +92,8 @@ struct MapLoop<'a> {
 }
 
 impl<'a> MapLoop<'a> {
-    fn new(compiler: &'a Compiler<'a>, index: usize) -> Result<Self> {
+    /// Without a `key`, a row is known by the columns that name its subject.
+    fn new(compiler: &'a Compiler<'a>, index: usize, key: &[Text]) -> Result<Self> {
         let (map, table) = (&compiler.mapping.maps[index], &compiler.tables[index]);
         let mut map_loop = Self {
             compiler,
@@ -97,19 +103,18 @@ impl<'a> MapLoop<'a> {
             query: Select::from_table(table.expression.clone()),
             parents: Vec::new(),
             key: Vec::new(),
+            needed: Vec::new(),
             terms: Vec::new(),
             actions: Vec::new(),
             subject: 0,
             subject_graphs: Vec::new(),
         };
-        // A row without a primary key is best known by what names its subject.
-        let key = match table.primary_key.as_slice() {
-            [] => {
-                map.subject.columns().into_iter().filter_map(|name| table.column(name).ok()).map(|c| &c.name).collect()
-            }
-            key => key.iter().collect_vec(),
+        let key = match key {
+            [] => map.subject.columns().into_iter().cloned().collect_vec(),
+            _ => key.iter().map(|name| Identifier::exact(name)).collect(),
         };
-        map_loop.key = key.into_iter().map(|name| map_loop.select(map_loop.child, name)).collect();
+        let key = key.iter().filter_map(|name| table.column(name).ok());
+        map_loop.key = key.map(|column| map_loop.select(map_loop.child, column)).collect();
         let in_subject_map = |fault: Error| fault.within("rr:subjectMap");
         map_loop.subject = map_loop.term(&map.subject, map_loop.child).map_err(in_subject_map)?;
         map_loop.subject_graphs = map_loop.graphs(&map.graphs).map_err(in_subject_map)?;
@@ -148,14 +153,23 @@ impl<'a> MapLoop<'a> {
                     objects.push(self.joined(*parent, joins, JoinKind::LeftOuter)?);
                 }
                 ObjectMap::Reference { parent, joins } => {
-                    let mut own = Self::new(self.compiler, self.index)?;
+                    let mut own = Self::new(self.compiler, self.index, &[])?;
                     let object = own.joined(*parent, joins, JoinKind::Inner)?;
                     own.state(statement, &[object])?;
+                    own.read_distinct_sides(*parent);
                     others.push(own);
                 }
             }
         }
         self.state(statement, &objects)
+    }
+
+    fn read_distinct_sides(&mut self, parent: usize) {
+        let Compiler { database, tables, .. } = self.compiler;
+        for (position, table) in [self.child.table, &tables[parent]].into_iter().enumerate() {
+            let needed = self.needed.iter().filter(|(side, _)| *side == position).map(|(_, column)| column.clone());
+            self.query.from[position].table = distinct_side(table, &needed.collect_vec(), database);
+        }
     }
 
     fn state(&mut self, statement: &PredicateObjectMap, objects: &[TermId]) -> Result<()> {
@@ -206,7 +220,7 @@ impl<'a> MapLoop<'a> {
 
     /// The subject of a parent, which is added to the query unless it is there already.
     fn joined(&mut self, parent: usize, joins: &'a [JoinCondition], kind: JoinKind) -> Result<TermId> {
-        let Compiler { mapping, tables } = self.compiler;
+        let Compiler { mapping, tables, .. } = self.compiler;
         let known = self.parents.iter().position(|joined| *joined == (parent, joins));
         let source = JoinedTable { table: &tables[parent], position: known.unwrap_or(self.parents.len()) + 1 };
         if known.is_none() {
@@ -214,6 +228,7 @@ impl<'a> MapLoop<'a> {
             for JoinCondition { child, parent } in joins {
                 let left = self.child.table.column(child).map_err(|fault| fault.within("rr:child"))?;
                 let right = source.table.column(parent).map_err(|fault| fault.within("rr:parent"))?;
+                self.needed.extend([(self.child.position, left.clone()), (source.position, right.clone())]);
                 let left = Field { table: self.child.position, column: left.clone() };
                 let right = Field { table: source.position, column: right.clone() };
                 tests.push(Predicate::CompareFields(left, Operator::Equal, right));
@@ -225,7 +240,9 @@ impl<'a> MapLoop<'a> {
     }
 
     /// Adds a column to the select list, unless it is there already.
-    fn select(&mut self, source: JoinedTable<'_>, column: &Text) -> RowColumn {
+    fn select(&mut self, source: JoinedTable<'_>, column: &Column) -> RowColumn {
+        self.needed.push((source.position, column.clone()));
+        let column = &column.name;
         let columns = &mut self.query.columns;
         let is_wanted = |selected: &Scalar| match selected {
             Scalar::Column { table, name } => *table == source.position && name == column,
@@ -246,7 +263,7 @@ impl<'a> MapLoop<'a> {
         };
         let mut column = |name: &Identifier| -> Result<_> {
             let found = source.table.column(name).map_err(|fault| fault.within(&property))?;
-            Ok(RowPiece::Column(self.select(source, &found.name)))
+            Ok(RowPiece::Column(self.select(source, found)))
         };
         let pieces = match map {
             TermMap::Template(pieces, _) => pieces
@@ -269,7 +286,8 @@ impl<'a> MapLoop<'a> {
             TermType::Typed(datatype) => Shape::Typed(datatype.clone(), term::atomic_type(datatype.as_str())),
         };
         let origin = format!("{property} in triples map {}", self.map.name);
-        Ok(self.add(TermPlan::Row(Arc::new(RowTerm { pieces, shape, origin, key: self.key.clone() }))))
+        let (table, key) = (self.child.table.label.clone(), self.key.clone());
+        Ok(self.add(TermPlan::Row(Arc::new(RowTerm { pieces, shape, origin, table, key }))))
     }
 
     fn add(&mut self, term: TermPlan) -> TermId {
@@ -285,10 +303,12 @@ impl<'a> MapLoop<'a> {
         if !self.actions.iter().any(|action| matches!(action, Action::Emit { .. })) {
             return None;
         }
+        let origin = eco_format!("triples map {}, reading {}", self.map.name, self.child.table.label);
         let clause = Clause::Sql(Sql {
-            plan: Arc::new(SqlPlan::of_mapping(self.query)),
+            plan: Arc::new(SqlPlan::of_mapping(self.query, origin)),
             inputs: Vec::new(),
             is_scan: false,
+            may_use_index: false,
             bound: Vec::new(),
             state: program.new_state(),
         });

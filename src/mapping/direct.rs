@@ -9,22 +9,24 @@ use super::model::{
     Identifier, JoinCondition, LogicalTable, Mapping, ObjectMap, PredicateObjectMap, TemplatePart, TermMap, TermType,
     TriplesMap,
 };
-use crate::error::{Code, Result, error};
+use crate::error::{Code, Error, Result, error};
 use crate::model::{Text, namespace, uri};
 use crate::plan::sql::{Predicate, Scalar, Select, Slice, TableExpression};
-use crate::sources::database::{Database, Dialect, ForeignKey, Table};
+use crate::sources::database::{Database, Dialect, Failure, ForeignKey, Table, TableFilter, TableName};
 
-pub fn direct_mapping(database: &Database, base: &str) -> Result<Mapping> {
+pub fn direct_mapping(database: &Database, base: &str, filter: &TableFilter) -> Result<Mapping> {
     let stem = uri::resolve(".", base).filter(|stem| NamedNode::new(stem).is_ok());
     let stem = stem.ok_or_else(|| error!(Code::Mapping, "the base `{base}` is not an absolute IRI"))?;
 
-    let mut tables = Vec::new();
-    for name in database.published_tables()? {
-        tables.push(database.table(Some(&name.schema), &name.name)?);
-    }
+    let mut tables = published_tables(database, filter)?;
     let foreign_keys: Vec<_> = tables.iter().map(|table| database.foreign_keys(table)).collect::<Result<_>>()?;
     // A table in another schema is not published, but its rows have names that others refer to.
     for key in foreign_keys.iter().flatten() {
+        if !key.target.name.published {
+            let partition = &key.target.name.name;
+            database
+                .warn(format!("a foreign key refers to `{partition}`, whose rows are not published under that name"));
+        }
         if !tables.iter().any(|table| table.name == key.target.name) {
             tables.push(Arc::clone(&key.target));
         }
@@ -34,6 +36,39 @@ pub fn direct_mapping(database: &Database, base: &str) -> Result<Mapping> {
     let maps = schema.tables.iter().enumerate().map(|(index, table)| schema.triples_map(index, table));
     let prefixes = vec![("xsd".to_owned(), namespace::XSD.to_owned())];
     Ok(Mapping { maps: maps.collect::<Result<_>>()?, base: None, prefixes })
+}
+
+fn published_tables(database: &Database, filter: &TableFilter) -> Result<Vec<Arc<Table>>> {
+    let names = database.table_names()?;
+    for pattern in filter.unmatched(names) {
+        database.warn(format!("the pattern `{pattern}` matches no table"));
+    }
+    let mut tables = Vec::new();
+    for name in names.iter().filter(|name| filter.publishes(name)) {
+        let table = database.table(Some(&name.schema), &name.name).map_err(|cause| unreadable(name, cause))?;
+        table.warning_of_denied_columns().into_iter().for_each(|warning| database.warn(warning));
+        for (partition, key) in database.foreign_keys_of_partitions(name)? {
+            let table = &name.name;
+            database.warn(format!(
+                "the foreign key `{key}` is left out: it is on the partition `{partition}`, and not on `{table}`"
+            ));
+        }
+        tables.push(table);
+    }
+    if tables.is_empty() {
+        let hint = names.iter().find(|name| name.published && !name.visible && database.dialect() == Dialect::Postgres);
+        let hint = hint.map(|TableName { schema, .. }| format!("; --include '{schema}.*' publishes that schema"));
+        database.warn(format!("there is no table to publish{}", hint.unwrap_or_default()));
+    }
+    Ok(tables)
+}
+
+fn unreadable(TableName { name, .. }: &TableName, cause: Error) -> Error {
+    if Failure::of(&cause) == Some(Failure::Lost) {
+        return cause;
+    }
+    let error = cause.within(format_args!("cannot read `{name}`"));
+    error.with_help(format!("--exclude '{name}' leaves it out"))
 }
 
 struct Schema<'a> {
@@ -82,7 +117,7 @@ impl Schema<'_> {
                     graphs: vec![],
                 });
             };
-            for column in &table.columns {
+            for column in table.columns.iter().filter(|column| !column.is_invisible) {
                 let value = TermMap::Column(Identifier::exact(&column.name), TermType::Literal);
                 state(encoded(&column.name), ObjectMap::Term(value));
             }
@@ -131,7 +166,12 @@ impl Schema<'_> {
         while table.columns.iter().any(|column| column.name.eq_ignore_ascii_case(&number)) {
             number.push('_');
         }
-        let columns = vec![Scalar::AllColumns { table: 0 }, Scalar::Named(Box::new(row_number), number.clone())];
+        let mut columns = if table.has_denied_columns || table.columns.iter().any(|column| column.is_invisible) {
+            table.columns.iter().map(|column| Scalar::column(0, &column.name)).collect()
+        } else {
+            vec![Scalar::AllColumns { table: 0 }]
+        };
+        columns.push(Scalar::Named(Box::new(row_number), number.clone()));
         (Select { columns, ..Select::from_table(TableExpression::Table(Arc::clone(table))) }, number)
     }
 }

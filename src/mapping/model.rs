@@ -8,6 +8,7 @@ use oxrdf::{NamedNode, Term};
 use crate::error::{Code, Result, bail};
 use crate::model::Text;
 use crate::plan::sql::Select;
+use crate::sources::database::Expected;
 
 pub const RR: &str = "http://www.w3.org/ns/r2rml#";
 
@@ -40,6 +41,21 @@ pub enum LogicalTable {
     Query(String),
     /// A query that the Direct Mapping built.
     Select(Arc<Select>),
+}
+
+impl LogicalTable {
+    pub fn reads(&self) -> Vec<Expected> {
+        match self {
+            Self::Table { schema, name } => {
+                vec![Expected::Table {
+                    schema: schema.as_ref().map(|schema| schema.name.clone()),
+                    name: name.name.clone(),
+                }]
+            }
+            Self::Query(sql) => vec![Expected::Query { sql: sql.as_str().into(), has_parameters: false }],
+            Self::Select(select) => select.reads(),
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -120,7 +136,9 @@ impl Identifier {
             open_quote.is_none() && character == '.'
         });
         let mut parts: Vec<_> = parts.map(Self::parse).collect();
-        let name = parts.pop().unwrap_or_else(|| Self::parse(text));
+        let mut name = parts.pop().unwrap_or_else(|| Self::parse(text));
+        // A table's name in quotes makes the names of its columns strict. MySQL's never are.
+        name.delimited &= !text.trim_end().ends_with('`');
         (parts.pop(), name)
     }
 }

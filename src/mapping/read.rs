@@ -61,6 +61,21 @@ pub fn read(graph: &MappingGraph) -> Result<Mapping> {
     Ok(Mapping { maps: maps.collect::<Result<_>>()?, base: graph.base.clone(), prefixes })
 }
 
+/// A constant is the kind of term that it is written as, so a term type that says otherwise has no effect.
+pub fn warnings(graph: &MappingGraph) -> impl Iterator<Item = String> {
+    graph.nodes().filter_map(|node| {
+        let (constant, term_type) = (node.all("constant").next()?, in_vocabulary(node.all("termType").next()?)?);
+        let (made, advice) = match (constant, term_type) {
+            (Term::Literal(_), "IRI") => ("a literal", "; write it in angle brackets to make an IRI"),
+            (Term::Literal(_), "BlankNode") => ("a literal", ""),
+            (Term::NamedNode(_), "Literal") => ("an IRI", "; write it in quotes to make a literal"),
+            (Term::NamedNode(_), "BlankNode") => ("an IRI", ""),
+            _ => return None,
+        };
+        Some(format!("rr:constant {constant} is {made}, although its rr:termType is rr:{term_type}{advice}"))
+    })
+}
+
 fn in_vocabulary(term: &Term) -> Option<&str> {
     if let Term::NamedNode(iri) = term { iri.as_str().strip_prefix(RR) } else { None }
 }

@@ -16,7 +16,7 @@ pub struct CheckedTable {
     pub primary_key: Vec<Text>,
     columns: Vec<Column>,
     /// How messages name the table.
-    label: String,
+    pub label: String,
     dialect: Dialect,
     /// Whether the mapping spells its names as SQL:2008 has it, which shows in a delimited table name.
     is_strict: bool,
@@ -77,12 +77,23 @@ impl CheckedTable {
         }
     }
 
+    /// In the standard, a query's `AS ID` gives the column `"ID"`. PostgreSQL folds the name to lower case instead.
+    fn is_folded_alias(&self, column: &Column, written: &str) -> bool {
+        matches!(self.expression, TableExpression::Opaque(_))
+            && column.name == written.to_lowercase()
+            && written == written.to_uppercase()
+    }
+
     pub fn column(&self, identifier: &Identifier) -> Result<&Column> {
         let written = &identifier.name;
         let column = match matching(written, self.columns.iter(), |column| &column.name).as_slice() {
             // Only PostgreSQL tells delimited names apart by their case.
             [column] if column.name == *written || !identifier.delimited || self.dialect != Dialect::Postgres => {
                 *column
+            }
+            [column] if self.is_folded_alias(column, written) => *column,
+            [] if matches!(&self.expression, TableExpression::Table(table) if table.has_denied_columns) => {
+                bail!(Code::Mapping, "there is no column `{written}` in {} that the account may read", self.label)
             }
             [] | [_] => {
                 return Err(error!(Code::Mapping, "there is no column `{written}` in {}", self.label)

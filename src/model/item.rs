@@ -149,7 +149,7 @@ impl Item {
 
 /// A value in quotes, cut to a length that suits a message.
 pub fn quoted(text: &str) -> String {
-    format!("{:?}", shortened(text))
+    format!("{:?}", shortened(&crate::error::without_passwords(text)))
 }
 
 fn shortened(text: &str) -> Cow<'_, str> {

@@ -219,5 +219,7 @@ pub struct Sql {
     pub bound: Vec<Slot>,
     /// Whether it runs once, so that its rows are fetched in batches rather than kept for joins.
     pub is_scan: bool,
+    /// Whether a hash index may stand in for its queries.
+    pub may_use_index: bool,
     pub state: StateId,
 }

@@ -318,5 +318,7 @@ pub struct Candidates {
     pub is_general: bool,
     /// One for each alternative of an `or`.
     pub probes: Vec<Expr>,
+    /// Whether something that could fail comes before the comparison, and is not evaluated for the items left out.
+    pub may_spare_errors: bool,
     pub state: StateId,
 }

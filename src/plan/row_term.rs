@@ -14,6 +14,8 @@ pub struct RowTerm {
     pub shape: Shape,
     /// The term map, as messages name it.
     pub origin: String,
+    /// The logical table, as messages name it.
+    pub table: String,
     /// The columns by which messages name the row.
     pub key: Vec<RowColumn>,
 }

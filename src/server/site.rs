@@ -3,15 +3,14 @@
 use indexmap::IndexMap;
 
 use super::Limits;
-use crate::api::facade::Alignment;
+use crate::api::facade::{Addresses, Alignment};
 use crate::api::{Dataset, Options, Script, Semantics};
 
 pub struct Site {
     pub dataset: Dataset,
     /// For the rules that requests bring.
     pub semantics: Semantics,
-    /// The address of the database.
-    pub database: Option<String>,
+    pub databases: Addresses,
     /// Rewrites the SPARQL of each request that brings no alignment of its own.
     pub alignment: Option<Alignment>,
     /// The published scripts, by name.

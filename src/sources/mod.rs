@@ -15,6 +15,7 @@ pub mod rdf;
 pub mod resolver;
 pub mod rows;
 pub mod text;
+mod tls;
 pub mod xml;
 
 use std::sync::Arc;
@@ -22,13 +23,13 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 pub use self::access::Access;
-use self::database::Database;
+use self::database::{Database, Databases};
 use self::documents::Documents;
 use self::json_trees::JsonTrees;
 use self::rdf::RdfSources;
 use self::resolver::{Location, Resolver};
 use self::rows::Tables;
-use crate::error::{Code, Error, Result, bail, error};
+use crate::error::{Code, Error, Result, bail};
 use crate::model::{Node, Sequence, uri};
 use crate::run::RunState;
 
@@ -40,7 +41,7 @@ pub struct Sources {
     pub json_trees: JsonTrees,
     pub tables: Tables,
     pub rdf: RdfSources,
-    pub database: Option<Database>,
+    pub databases: Databases,
     /// Collections that the caller supplied, by URI. The default one has the empty URI.
     pub collections: FxHashMap<String, Sequence>,
     /// Environment variables to show in place of those of the process.
@@ -68,7 +69,7 @@ impl Sources {
             json_trees: JsonTrees::default(),
             tables: Tables::default(),
             rdf: RdfSources::default(),
-            database: None,
+            databases: Databases::default(),
             collections: FxHashMap::default(),
             environment: None,
         }
@@ -78,14 +79,10 @@ impl Sources {
         rdf::Environment::new(&self.resolver, &self.rdf)
     }
 
-    pub fn database(&self) -> Result<&Database> {
-        let missing =
-            || error!(Code::Database, "no database was given").with_help("name one with --db or DATABASE_URL");
-        let database = self.database.as_ref().ok_or_else(missing)?;
-        if let access @ Access::Folder(_) = &self.resolver.access {
-            database.check_access(access)?;
-        }
-        Ok(database)
+    /// The database of this name or else the default database, with its snapshot taken.
+    #[inline]
+    pub fn database(&self, name: Option<&str>) -> Result<&Database> {
+        self.databases.started(name, &self.resolver.access)
     }
 
     /// What `fn:collection` gives, before any file is read.

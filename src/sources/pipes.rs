@@ -4,6 +4,7 @@
 //! of what it reads, and later readers start with that copy. Where no copy was kept, the second reader fails.
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
@@ -11,6 +12,8 @@ use tempfile::SpooledTempFile;
 
 /// A longer copy goes to a temporary file.
 const COPY_IN_MEMORY: usize = 4 << 20;
+
+pub const USED_UP: &str = "it is a pipe, and has been read already; save it to a file first";
 
 /// Whether a source may be opened again after this reading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +24,7 @@ pub enum Reading {
 
 type Bytes = Box<dyn Read + Send>;
 
-/// The pipes that a run has opened, by their URIs. Clones share them.
+/// The pipes that a run has opened, by their identities. Clones share them.
 #[derive(Clone, Default)]
 pub struct Pipes(Arc<Mutex<FxHashMap<String, Arc<Mutex<Pipe>>>>>);
 
@@ -33,20 +36,39 @@ struct Pipe {
 }
 
 impl Pipes {
+    /// Whether a pipe has given bytes of which there is no copy.
+    pub fn is_used_up(&self, path: &Path) -> bool {
+        let pipe = self.0.lock().unwrap_or_else(PoisonError::into_inner).get(&identity(path)).cloned();
+        pipe.is_some_and(|pipe| {
+            let pipe = pipe.lock().unwrap_or_else(PoisonError::into_inner);
+            pipe.length > 0 && pipe.copy.is_none()
+        })
+    }
+
     /// Reads a pipe from its start. `open` is called only for the first reader.
-    pub fn open(&self, uri: &str, reading: Reading, open: impl FnOnce() -> io::Result<Bytes>) -> io::Result<Bytes> {
-        let mut pipes = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let pipe = match pipes.get(uri) {
+    pub fn open(&self, path: &Path, reading: Reading, open: impl FnOnce() -> io::Result<Bytes>) -> io::Result<Bytes> {
+        let (mut pipes, identity) = (self.0.lock().unwrap_or_else(PoisonError::into_inner), identity(path));
+        let pipe = match pipes.get(&identity) {
             Some(pipe) => Arc::clone(pipe),
             None => {
                 let copy = (reading == Reading::Repeatable).then(|| SpooledTempFile::new(COPY_IN_MEMORY));
                 let pipe = Arc::new(Mutex::new(Pipe { source: open()?, length: 0, copy }));
-                pipes.insert(uri.to_owned(), Arc::clone(&pipe));
+                pipes.insert(identity, Arc::clone(&pipe));
                 pipe
             }
         };
         Ok(Box::new(PipeReader { pipe, position: 0 }))
     }
+}
+
+/// One pipe may have several names, such as `/dev/stdin` and `/dev/fd/0`.
+fn identity(path: &Path) -> String {
+    #[cfg(unix)]
+    if let Ok(pipe) = path.metadata() {
+        use std::os::unix::fs::MetadataExt;
+        return format!("{}:{}", pipe.dev(), pipe.ino());
+    }
+    path.display().to_string()
 }
 
 struct PipeReader {
@@ -66,7 +88,7 @@ impl Pipe {
     fn read_at(&mut self, position: u64, buffer: &mut [u8]) -> io::Result<usize> {
         if position < self.length {
             let Some(copy) = &mut self.copy else {
-                return Err(io::Error::other("it is a pipe, and has been read already; save it to a file first"));
+                return Err(io::Error::other(USED_UP));
             };
             copy.seek(SeekFrom::Start(position))?;
             return copy.read(buffer);
@@ -89,7 +111,7 @@ mod tests {
 
     fn open(pipes: &Pipes, reading: Reading, length: usize) -> Bytes {
         let content = (0..length).map(|index| (index % 251) as u8).collect::<Vec<_>>();
-        pipes.open("stdin:", reading, || Ok(Box::new(io::Cursor::new(content)))).unwrap()
+        pipes.open(Path::new("pipe"), reading, || Ok(Box::new(io::Cursor::new(content)))).unwrap()
     }
 
     #[test]

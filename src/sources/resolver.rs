@@ -13,11 +13,11 @@ use url::Url;
 use super::Access;
 use super::compression::decompressed;
 use super::http::Client;
-pub use super::http::Timeouts;
+pub use super::http::{Completeness, Header, HttpSettings};
 use super::memory::{MemorySource, MemorySources};
 use super::metered::Metered;
-use super::pipes::Pipes;
 pub use super::pipes::Reading;
+use super::pipes::{Pipes, USED_UP};
 use crate::error::{Code, Error, Result, bail, error};
 use crate::model::uri;
 use crate::run::RunState;
@@ -138,6 +138,8 @@ pub struct Resolver {
     outputs: Vec<PathBuf>,
     pub access: Access,
     pub links: Links,
+    /// Whether an endpoint's incomplete answer is only warned of.
+    pub allows_partial_answers: bool,
     /// These come before files and URLs of the same name.
     pub memory: MemorySources,
     /// Where its readers report their progress and their warnings.
@@ -147,12 +149,16 @@ pub struct Resolver {
 impl Resolver {
     /// `maps` pairs URL prefixes with the files, folders or other URLs that stand for them. Relative paths are tried
     /// in each of `folders`, and last in the current one.
-    pub fn new(maps: Vec<(String, PathBuf)>, folders: Vec<PathBuf>, timeouts: Timeouts) -> Self {
-        Self { maps, folders, client: Client::new(timeouts), ..Self::default() }
+    pub fn new(maps: Vec<(String, PathBuf)>, folders: Vec<PathBuf>, http: HttpSettings) -> Self {
+        Self { maps, folders, client: Client::new(http), ..Self::default() }
     }
 
     pub fn for_run(self, run: Arc<RunState>) -> Self {
         Self { run, pipes: Pipes::default(), ..self }
+    }
+
+    pub fn run(&self) -> &Arc<RunState> {
+        &self.run
     }
 
     /// Makes it an error to read a file, since the run is to replace it.
@@ -215,11 +221,20 @@ impl Resolver {
     fn open_target(&self, location: &Location, accept: &str, reading: Reading) -> Result<Opened> {
         let local = |reader, size| Opened { reader, media_type: None, charset: None, size, uri: location.uri().into() };
         let failed = |cause| unreadable(location, cause);
+        // It stops the run, or `unparsed-text-available` would say that the data is not there.
+        let check_pipe = |path: &Path| {
+            if self.pipes.is_used_up(path) {
+                self.run.cancellation.stop(unreadable(location, USED_UP));
+            }
+            self.run.cancellation.check()
+        };
         match &location.0.target {
             Target::Stdin => {
                 self.access.standard_input()?;
-                self.check_not_output(Path::new("/dev/stdin"))?;
-                let reader = self.pipes.open(location.uri(), reading, || Ok(Box::new(io::stdin())));
+                let path = Path::new("/dev/stdin");
+                self.check_not_output(path)?;
+                check_pipe(path)?;
+                let reader = self.pipes.open(path, reading, || Ok(Box::new(io::stdin())));
                 Ok(local(reader.map_err(failed)?, None))
             }
             Target::Memory(content, charset) => {
@@ -233,15 +248,17 @@ impl Resolver {
                 if metadata.is_dir() {
                     bail!(Code::FODC0002, "cannot read {location}: it is a folder");
                 }
-                let open = || File::open(path).map(|file| Box::new(file) as Box<dyn Read + Send>);
+                let open = || File::open(&path).map(|file| Box::new(file) as Box<dyn Read + Send>);
                 if metadata.is_file() {
                     return Ok(local(open().map_err(failed)?, Some(metadata.len())));
                 }
-                Ok(local(self.pipes.open(location.uri(), reading, open).map_err(failed)?, None))
+                check_pipe(&path)?;
+                Ok(local(self.pipes.open(&path, reading, open).map_err(failed)?, None))
             }
             Target::Web(url) => {
                 self.access.network(location)?;
-                let mut opened = self.client.get(url, accept).map_err(|cause| unreadable(location, cause))?;
+                let mut opened =
+                    self.client.get(url, accept, &self.run).map_err(|cause| unreadable(location, cause))?;
                 if opened.uri == url.as_str() {
                     opened.uri = location.uri().into();
                 }
@@ -251,13 +268,13 @@ impl Resolver {
     }
 
     /// Sends a query by the SPARQL protocol, and opens the answer.
-    pub fn query(&self, endpoint: &Location, query: &str, accept: &str) -> Result<Opened> {
+    pub fn query(&self, endpoint: &Location, query: &str, accept: &str) -> Result<(Opened, Completeness)> {
         let Target::Web(url) = &endpoint.0.target else {
             bail!(Code::FODC0002, "cannot query {endpoint}: an endpoint needs an http or https URL");
         };
         self.access.network(endpoint)?;
         self.client
-            .query(url, query, accept)
+            .query(url, query, accept, &self.run)
             .map_err(|cause| error!(Code::FODC0002, "cannot query {endpoint}: {cause}"))
     }
 
@@ -452,7 +469,7 @@ mod tests {
     fn odd_file_names_work_as_paths_and_as_uris() {
         let names = ["a b.xml", "é#1.xml", "100%.xml", "a%41.xml", "dump-12:30.xml", "[1].xml"];
         let folder = folder_with(&names);
-        let resolver = Resolver::new(Vec::new(), vec![folder.path().into()], Timeouts::default());
+        let resolver = Resolver::new(Vec::new(), vec![folder.path().into()], HttpSettings::default());
         for name in names {
             assert_eq!(read(&resolver, name, None).unwrap(), name);
             let location = resolver.locate(name, None).unwrap();
@@ -468,7 +485,7 @@ mod tests {
     #[test]
     fn the_base_comes_before_the_folders() {
         let folder = folder_with(&["lib/a", "a", "b"]);
-        let resolver = Resolver::new(Vec::new(), vec![folder.path().into()], Timeouts::default());
+        let resolver = Resolver::new(Vec::new(), vec![folder.path().into()], HttpSettings::default());
         let base = Url::from_file_path(folder.path().join("lib/module.xq")).unwrap();
         assert_eq!(read(&resolver, "a", Some(base.as_str())).unwrap(), "lib/a");
         assert_eq!(read(&resolver, "b", Some(base.as_str())).unwrap(), "b");
@@ -482,7 +499,7 @@ mod tests {
             ("urn:site/".into(), folder.path().join("site")),
             ("urn:site/special".into(), folder.path().join("special")),
         ];
-        let resolver = Resolver::new(maps, Vec::new(), Timeouts::default());
+        let resolver = Resolver::new(maps, Vec::new(), HttpSettings::default());
         assert_eq!(read(&resolver, "urn:site/a%20b", None).unwrap(), "site/a b");
         assert_eq!(read(&resolver, "urn:site/special#part", None).unwrap(), "special");
         assert_eq!(resolver.locate("urn:site/a%20b", None).unwrap().uri(), "urn:site/a%20b");
@@ -492,7 +509,7 @@ mod tests {
     #[test]
     fn folders_and_globs_are_listed_in_order() {
         let folder = folder_with(&["in/b.xml", "in/a.xml", "in/c.txt", "in/.hidden", "in/deep/d.xml"]);
-        let resolver = Resolver::new(Vec::new(), vec![folder.path().into()], Timeouts::default());
+        let resolver = Resolver::new(Vec::new(), vec![folder.path().into()], HttpSettings::default());
         let names = |reference| -> Vec<String> {
             let found = resolver.list(reference, None).unwrap();
             found.iter().map(|file| file.uri().rsplit('/').next().unwrap().to_owned()).collect()

@@ -9,6 +9,7 @@ use regex::{Captures, Regex};
 use serde::Deserialize;
 
 use crate::clingo;
+use crate::databases::fixture::{Engine, Fixture};
 use crate::support::{Folder, PREFIXES, dataset, encoded, project};
 
 #[derive(Deserialize)]
@@ -34,6 +35,11 @@ struct Case {
     stdin: String,
     /// Builds the database.
     sql: Option<String>,
+    /// The same on a server. `{database}` is the name of the database.
+    postgres: Option<String>,
+    mysql: Option<String>,
+    /// Appended to the address of that database.
+    url: String,
     /// Quads, once each. They may use `ex:`, `foaf:`, `rdf:`, `rdfs:`, `xsd:`, `a`, and bare integers and booleans.
     rdf: Option<String>,
     xml: Option<String>,
@@ -63,6 +69,12 @@ impl Case {
         }
         let folder = Folder::new();
         let mut arguments = self.prepare(&folder);
+        let server = [(Engine::Postgres, &self.postgres), (Engine::MySql, &self.mysql)];
+        let database = match server.into_iter().find_map(|(engine, sql)| Some(Fixture::new(engine, sql.as_ref()?))) {
+            Some(None) => return,
+            found => found.flatten(),
+        };
+        arguments.extend(database.iter().map(|database| format!("--db={}{}", database.address, self.url)));
         if let Some(next) = &self.then {
             folder.write("previous", folder.run(&std::mem::replace(&mut arguments, next.clone())).output());
         }

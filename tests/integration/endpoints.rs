@@ -103,7 +103,27 @@ fn an_endpoint_that_refuses_batches_is_asked_row_by_row() {
 fn a_batch_that_was_cut_short_is_not_used() {
     let script =
         "for $i in 0 to 10 for $p SOURCE where { $p ex:score ?s filter(?s < 10 && $i >= 0) } order by $p return $p";
-    assert!(requests_for(script, &start(usize::MAX, 1000)) > 11);
+    let uncut = requests_for(script, &start(usize::MAX, usize::MAX));
+    for most_solutions in [1000, 777] {
+        assert!(requests_for(script, &start(usize::MAX, most_solutions)) > uncut);
+    }
+}
+
+#[test]
+fn a_service_is_asked_again_for_what_was_cut() {
+    let script = |url: &str| {
+        let people = (0..300).map(|n| format!("ex:{n} ")).collect::<String>();
+        format!("count(for $s where {{ values ?p {{ {people} }} service <{url}> {{ ?p ex:score $s }} }} return 1)")
+    };
+    for most_solutions in [usize::MAX, 333, 7] {
+        assert_eq!(Folder::new().evaluate(&script(&start(usize::MAX, most_solutions).url), &[]).output().trim(), "600");
+    }
+}
+
+#[test]
+fn a_single_answer_of_a_round_size_is_counted() {
+    let script = format!("for $s endpoint <{}> where {{ ?p ex:score $s }} return $s", start(usize::MAX, 500).url);
+    Folder::new().evaluate(&script, &[]).assert_fails(1, &["500 of 600"]);
 }
 
 #[test]

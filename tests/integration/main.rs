@@ -2,6 +2,7 @@
 
 mod any_text;
 mod cases;
+mod certificates;
 mod clingo;
 mod command_line;
 mod databases;
@@ -9,6 +10,7 @@ mod endpoints;
 #[cfg(unix)]
 mod faults;
 mod formats;
+mod http;
 mod layout;
 mod library;
 mod limits;
@@ -22,3 +24,4 @@ mod shards;
 mod sources;
 mod support;
 mod tables;
+mod virtuoso;

@@ -13,7 +13,8 @@ pub fn check(file: &str, options: &Options, warnings: &mut Vec<String>) -> Resul
     match file.rsplit_once('.').map(|(_, extension)| extension) {
         Some("ttl") => {
             let graph = MappingGraph::load([file], &resolver)?;
-            mapping::check(&graph).map_err(|error| error.within(file))
+            warnings.extend(mapping::check(&graph).map_err(|error| error.within(file))?);
+            Ok(())
         }
         Some("rules") => Alignment::load(&[file.to_owned()], &resolver).map(drop),
         Some("xttl") => {

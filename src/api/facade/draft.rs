@@ -7,6 +7,7 @@ use crate::error::{Code, Result, bail, error};
 use crate::mapping::{self, MappingGraph};
 use crate::rewrite::{self, Findings};
 use crate::rules::datalog;
+use crate::sources::database::TableFilter;
 
 /// A script that is compiled but not optimised, and so can still be rewritten.
 pub struct Draft(pub(super) Script);
@@ -51,9 +52,9 @@ impl Draft {
     }
 
     /// Compiles the Direct Mapping. The run that comes with it reads the snapshot that it was compiled against.
-    pub fn direct_mapping(base: &str, options: Options) -> Result<(Self, Run)> {
+    pub fn direct_mapping(base: &str, tables: &TableFilter, options: Options) -> Result<(Self, Run)> {
         let run = Run::without_script(options)?;
-        Ok((Self(Script::from_program(mapping::direct(base, &run.sources)?)), run))
+        Ok((Self(Script::from_program(mapping::direct(base, tables, &run.sources)?)), run))
     }
 
     /// Rewrites all its SPARQL into the terms of the data.
@@ -91,7 +92,9 @@ impl Draft {
     }
 }
 
-/// The Direct Mapping of the database, as an R2RML document.
-pub fn direct_mapping_as_r2rml(base: &str, options: &Options) -> Result<String> {
-    mapping::direct_as_r2rml(base, &options.sources(None)?)
+impl Run {
+    /// The Direct Mapping of the database, as an R2RML document.
+    pub fn direct_mapping_as_r2rml(&self, base: &str, tables: &TableFilter) -> Result<String> {
+        mapping::direct_as_r2rml(base, tables, &self.sources)
+    }
 }

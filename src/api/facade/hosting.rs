@@ -16,6 +16,7 @@ use crate::output::{Output, RdfSettings, RequestedFormat};
 use crate::plan::sparql::DatasetClause;
 use crate::plan::sparql::GraphSource;
 use crate::serialize::Parameters;
+use crate::sources::database::Database;
 use crate::sources::encoding::Encoding;
 use crate::sources::rdf::{SharedDataset, Store, StoreBuilder};
 use crate::sources::{Access, text};
@@ -91,16 +92,16 @@ fn read_upload(name: &str, options: &Options) -> Result<String> {
 impl Run {
     pub fn confined(mut self, confinement: &Confinement) -> Self {
         self.sources.rdf.is_closed = confinement.has_closed_dataset;
-        if let Some(database) = &mut self.sources.database {
+        for database in self.sources.databases.iter_mut() {
             database.limit_time(confinement.query_time);
             database.distrusts_queries = confinement.distrusts_sql;
         }
         self
     }
 
-    /// Fails if the database's account would let a stranger's SQL reach files.
+    /// Fails if a database's account would let a stranger's SQL reach files.
     pub fn check_database_account(&self) -> Result<()> {
-        self.sources.database()?.check_reaches_no_files()
+        self.sources.databases.iter().try_for_each(Database::check_reaches_no_files)
     }
 
     /// Loads the RDF that the options name, together with the quads of the R2RML mapping in `r2rml`, if there is one.

@@ -23,10 +23,12 @@ mod options;
 mod run;
 
 pub use self::check::check;
-pub use self::draft::{Alignment, Draft, direct_mapping_as_r2rml};
+pub use self::draft::{Alignment, Draft};
 pub use self::inspect::{ResultKind, Serialization};
+pub use self::options::Addresses;
 pub use self::run::{Event, Reject, Run};
 pub use crate::host::process_memory;
 pub use crate::model::named::Named;
 pub use crate::output::{Destination, RequestedFormat, remove_unfinished_files, unwritable};
 pub use crate::run::Counts;
+pub use crate::sources::database::TableFilter;

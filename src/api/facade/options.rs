@@ -1,9 +1,12 @@
 //! The options that the public API does not offer.
 
 use std::path::Path;
+use std::time::Duration;
 
 use crate::api::Options;
+use crate::error::{Code, Result, bail, error};
 use crate::output::RequestedFormat;
+use crate::sources::database::split_name;
 
 impl Options {
     /// Adds a named graph whose name is the URI of its source.
@@ -21,8 +24,52 @@ impl Options {
         self
     }
 
+    /// Lets an HTTP server stay silent for as long as the whole run may take, if that is longer than the limit.
+    pub(crate) fn patient_for(self, time: Duration) -> Self {
+        let limit = self.http.timeouts.read.max(time);
+        self.silence_limit(limit)
+    }
+
     /// Unlike [`Options::format`], it can suggest a format, which is then used only if it suits the result.
     pub(crate) fn request_format(self, requested_format: RequestedFormat) -> Self {
         Self { requested_format, ..self }
+    }
+}
+
+/// The addresses of a run's databases. At most one has no name.
+#[derive(Clone, Default)]
+pub struct Addresses {
+    unnamed: Option<String>,
+    named: Vec<(String, String)>,
+}
+
+impl Addresses {
+    /// Takes each as `ADDRESS` or as `NAME=ADDRESS`.
+    pub fn parse(written: impl IntoIterator<Item = String>) -> Result<Self> {
+        let mut addresses = Self::default();
+        for text in written {
+            match split_name(&text) {
+                Some((name, _)) if addresses.named.iter().any(|(earlier, _)| earlier == name) => {
+                    bail!(Code::Database, "two databases are called `{name}`")
+                }
+                Some((name, address)) => addresses.named.push((name.to_owned(), address.to_owned())),
+                None if addresses.unnamed.is_some() => {
+                    let error = error!(Code::Database, "two databases have no name");
+                    return Err(error.with_help("write --db NAME=URL, and NAME.table in the script"));
+                }
+                None => addresses.unnamed = Some(text),
+            }
+        }
+        Ok(addresses)
+    }
+
+    #[cfg(all(unix, feature = "server"))]
+    pub fn is_empty(&self) -> bool {
+        self.unnamed.is_none() && self.named.is_empty()
+    }
+
+    pub fn add_to(&self, options: Options) -> Options {
+        let options = self.unnamed.iter().fold(options, Options::database);
+        self.named.iter().fold(options, |options, (name, address)| options.named_database(name, address))
     }
 }

@@ -63,7 +63,6 @@ impl Run {
     /// An estimate of the rows that the script will read, if it reads only whole tables, as a mapping does.
     pub fn expected_rows(&self, script: &Script) -> Option<u64> {
         let Plan::Program(program) = &script.plan else { return None };
-        let database = self.sources.database.as_ref()?;
         let mut tables = Vec::new();
         program.descend(&mut |expression| {
             let ExprKind::Flwor(flwor) = &*expression.kind else { return };
@@ -72,7 +71,10 @@ impl Run {
                 _ => None,
             }));
         });
-        let estimates = tables.into_iter().map(|table| database.estimated_rows(&table?.name));
+        let estimates = tables.into_iter().map(|table| {
+            let name = &table?.name;
+            self.sources.database(None).ok()?.estimated_rows(name)
+        });
         let rows = estimates.reduce(|sum, more| sum?.checked_add(more?))??;
         Some(rows / program.shard.map_or(1, Shard::count) as u64)
     }

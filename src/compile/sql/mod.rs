@@ -66,7 +66,8 @@ impl Compiler<'_> {
                 Relation::Query(TextSource::Input(text), inputs.collect())
             }
         };
-        self.plan.from.push(Source { span: source.span, relation, alias: source.alias.clone() });
+        let database = source.database.as_ref().map(|name| self.name(name, source.span));
+        self.plan.from.push(Source { span: source.span, database, relation, alias: source.alias.clone() });
         Ok(())
     }
 

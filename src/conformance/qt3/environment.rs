@@ -18,7 +18,7 @@ use crate::serialize::{Parameters, to_string};
 use crate::sources::Sources;
 use crate::sources::documents::Documents;
 use crate::sources::http::test_server::{TestServer, reply};
-use crate::sources::resolver::{Resolver, Timeouts};
+use crate::sources::resolver::{HttpSettings, Resolver};
 
 /// The catalogue lets a driver put a collation of its own in the place of this one.
 const CASE_BLIND: &str = "http://www.w3.org/2010/09/qt-fots-catalog/collation/caseblind";
@@ -109,7 +109,7 @@ impl Environment {
         // Any other URL leads to a file that is not there, so that no test reaches the network.
         let nowhere = PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/no-network"));
         let unknown = ["http:", "https:"].map(|scheme| (scheme.to_owned(), nowhere.clone()));
-        Resolver::new(known.into_iter().chain(unknown).collect(), Vec::new(), Timeouts::default())
+        Resolver::new(known.into_iter().chain(unknown).collect(), Vec::new(), HttpSettings::default())
     }
 
     /// A file cannot tell its encoding, so a resource that declares an unusual one is served on loopback.

@@ -27,7 +27,7 @@ use crate::rules::Inference;
 use crate::sources::Sources;
 use crate::sources::http::test_server::{TestServer, reply, sparql_query};
 use crate::sources::rdf::RdfSources;
-use crate::sources::resolver::{Resolver, Timeouts};
+use crate::sources::resolver::{HttpSettings, Resolver};
 use crate::syntax::sparql::{ast, parse_query};
 
 const MANIFESTS: [&str; 6] = [
@@ -201,7 +201,7 @@ fn as_script(
 /// Maps every web address to the test's own server, so that nothing leaves the host.
 fn resolver_for(server: &str) -> Resolver {
     let maps = ["http://", "https://"].map(|scheme| (scheme.to_owned(), PathBuf::from(server)));
-    Resolver::new(maps.into(), Vec::new(), Timeouts::default())
+    Resolver::new(maps.into(), Vec::new(), HttpSettings::default())
 }
 
 /// Stands in for the test's endpoints, by running this same engine on their data.

@@ -7,10 +7,11 @@ use itertools::Itertools;
 use oxrdf::Term;
 use rustc_hash::FxHashMap;
 
-use super::remote::{Solution, ask};
+use super::answer::Solution;
+use super::requests::{Capacity, Request};
 use crate::error::Result;
-use crate::model::{Text, term};
-use crate::plan::sparql::printer::{BRANCH, BatchFrame, QueryWriter};
+use crate::model::Text;
+use crate::plan::sparql::printer::{BatchFrame, QueryWriter};
 use crate::plan::sparql::{ClausePlan, not_for_endpoints};
 use crate::sources::rdf::RemoteDataset;
 use crate::sources::resolver::{Location, Resolver};
@@ -36,6 +37,7 @@ pub struct EndpointAnswers {
     size: usize,
     /// For each batch, its queries as they would be sent alone, and as branches of the batch.
     postponed: IndexMap<Batch, IndexMap<String, String>>,
+    capacities: FxHashMap<Location, Capacity>,
     single_requests: usize,
     has_batch_failed: bool,
 }
@@ -72,13 +74,20 @@ impl EndpointAnswers {
         }
         self.single_requests += usize::from(branch.is_some());
         let columns = plan.bound.iter().map(Text::as_str).collect_vec();
-        let solutions: Arc<[Solution]> = ask(resolver, &request.0, &request.1, &columns)?.into();
+        let counting =
+            || Some(format!("{base}{}", writer.counting(&plan.algebra, &dataset.graphs))).filter(|_| can_be_shared);
+        let alone = Request { resolver, endpoint: &request.0, query: &request.1, columns: &columns };
+        let solutions: Arc<[Solution]> = self.capacity(&request.0).ask_alone(&alone, counting)?.into();
         if self.size > REMEMBERED_SOLUTIONS {
             self.by_query = FxHashMap::default();
             self.size = 0;
         }
         self.remember(request, Arc::clone(&solutions));
         Ok(Some(solutions))
+    }
+
+    fn capacity(&mut self, endpoint: &Location) -> &mut Capacity {
+        self.capacities.entry(endpoint.clone()).or_default()
     }
 
     fn remember(&mut self, request: (Location, String), solutions: Arc<[Solution]>) {
@@ -102,46 +111,29 @@ impl EndpointAnswers {
         for (batch, queries) in &postponed {
             for chunk in queries.iter().collect_vec().chunks(CLAUSES_IN_A_REQUEST) {
                 // Sent alone, each query will be answered or will fail with its own error.
-                self.has_batch_failed = self.has_batch_failed || self.fetch(resolver, batch, chunk).is_none();
+                self.has_batch_failed = self.has_batch_failed || self.fetch(resolver, batch, chunk).is_err();
             }
         }
         !postponed.is_empty()
     }
 
-    /// Sends queries as one batch and remembers the answer to each. Gives nothing if the batch fails in any way.
-    fn fetch(&mut self, resolver: &Resolver, batch: &Batch, queries: &[(&String, &String)]) -> Option<()> {
-        let query = format!("{}{}", batch.base, batch.frame.around(queries.iter().map(|(_, branch)| branch.as_str())));
-        let columns = batch.columns.iter().map(Text::as_str).chain([BRANCH]).collect_vec();
-        let solutions = ask(resolver, &batch.endpoint, &query, &columns).ok()?;
-        // Public endpoints cut long answers short without a word, and always at a round number.
-        if solutions.len() >= 1000
-            && solutions.len().is_multiple_of(1000)
-            && self.may_be_cut_short(resolver, batch, queries, solutions.len())
-        {
-            return None;
+    /// Sends queries in as few batches as the endpoint answers in full, and remembers the answer to each. One whose
+    /// answer is cut even in a batch of its own is left to be sent alone.
+    fn fetch(&mut self, resolver: &Resolver, batch: &Batch, mut queries: &[(&String, &String)]) -> Result<()> {
+        let columns = batch.columns.iter().map(Text::as_str).collect_vec();
+        while !queries.is_empty() {
+            let capacity = self.capacity(&batch.endpoint);
+            let (part, rest) = queries.split_at(capacity.next_batch(queries.len()));
+            let query = format!("{}{}", batch.base, batch.frame.around(part.iter().map(|(_, branch)| branch.as_str())));
+            let request = Request { resolver, endpoint: &batch.endpoint, query: &query, columns: &columns };
+            let answers = capacity.ask_batch(&request, part.len())?;
+            if answers.is_some() || part.len() == 1 {
+                queries = rest;
+            }
+            for ((query, _), answer) in part.iter().zip(answers.into_iter().flatten()) {
+                self.remember((batch.endpoint.clone(), (*query).clone()), answer.into());
+            }
         }
-        let mut answers = vec![Vec::new(); queries.len()];
-        for mut solution in solutions {
-            let branch: usize = term::string_value(&solution.pop()??).parse().ok()?;
-            answers.get_mut(branch)?.push(solution);
-        }
-        for ((query, _), answer) in queries.iter().zip(answers) {
-            self.remember((batch.endpoint.clone(), (*query).clone()), answer.into());
-        }
-        Some(())
-    }
-
-    fn may_be_cut_short(
-        &self,
-        resolver: &Resolver,
-        batch: &Batch,
-        queries: &[(&String, &String)],
-        received: usize,
-    ) -> bool {
-        let query =
-            format!("{}{}", batch.base, batch.frame.counting(queries.iter().map(|(_, branch)| branch.as_str())));
-        let count =
-            ask(resolver, &batch.endpoint, &query, &["count"]).ok().and_then(|rows| rows.into_iter().next()?.pop()?);
-        count.is_none_or(|count| term::string_value(&count).parse() != Ok(received))
+        Ok(())
     }
 }

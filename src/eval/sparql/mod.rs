@@ -1,5 +1,6 @@
 //! Evaluates SPARQL clauses and queries, on the numbers that a dataset gives its terms.
 
+mod answer;
 mod endpoint;
 mod expression;
 mod extensions;
@@ -10,6 +11,7 @@ mod matching;
 mod models;
 mod query;
 mod remote;
+mod requests;
 mod select;
 mod table;
 mod value;

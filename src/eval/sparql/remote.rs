@@ -1,62 +1,23 @@
-//! Requests to SPARQL endpoints, and SERVICE within a local pattern.
+//! SERVICE within a local pattern.
 
-use std::io::{BufRead, BufReader};
 use std::sync::Arc;
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 use itertools::Itertools;
-use oxrdf::{BlankNode, Term};
-use sparesults::{QueryResultsFormat, QueryResultsParser, ReaderQueryResultsParserOutput};
-use xxhash_rust::xxh3::xxh3_64;
+use oxrdf::Term;
 
+use super::answer::Solution;
 use super::machine::{Emit, Flow, Ids, Machine, Row};
+use super::requests::{Capacity, Incomplete, Request};
 use super::table::Rows;
-use crate::error::{Code, Result, bail, error};
-use crate::plan::sparql::printer::{QueryWriter, remote_name, why_unsendable};
+use crate::error::{Code, Result, bail};
+use crate::plan::sparql::printer::{QueryWriter, Restricted, why_unsendable};
 use crate::plan::sparql::program::{Operator, Service};
 use crate::sources::rdf::{Id, UNBOUND};
-use crate::sources::resolver::{Location, Resolver};
+use crate::sources::resolver::Location;
 
-const ACCEPT: &str = "application/sparql-results+json, application/sparql-results+xml;q=0.9";
 /// How many rows a service is asked about in one request.
 const BATCH_SIZE: usize = 200;
-
-pub type Solution = Vec<Option<Term>>;
-
-/// Sends a SELECT, and gives these columns of its solutions.
-///
-/// The answer is read to its end at once, so that the server does not wait on what is done with the solutions.
-pub fn ask(resolver: &Resolver, endpoint: &Location, query: &str, columns: &[&str]) -> Result<Vec<Solution>> {
-    let unusable =
-        |cause: &dyn std::fmt::Display| error!(Code::Sparql, "{endpoint} did not answer with SPARQL results: {cause}");
-    let opened = resolver.query(endpoint, query, ACCEPT)?;
-    let mut reader = BufReader::new(opened.reader);
-    // Endpoints label their answers in many ways, but the first byte does not lie.
-    let format = match reader.fill_buf().map_err(|cause| unusable(&cause))?.trim_ascii_start() {
-        _ if opened.media_type.as_deref() == Some("text/html") => return Err(unusable(&"it sent a web page")),
-        [b'<', ..] => QueryResultsFormat::Xml,
-        [b'?', ..] => QueryResultsFormat::Tsv,
-        _ => QueryResultsFormat::Json,
-    };
-    let solutions =
-        match QueryResultsParser::from_format(format).for_reader(reader).map_err(|cause| unusable(&cause))? {
-            ReaderQueryResultsParserOutput::Solutions(solutions) => solutions,
-            ReaderQueryResultsParserOutput::Boolean(_) => return Err(unusable(&"it sent a boolean")),
-        };
-    // A blank node's label means something only within one answer.
-    let answer = xxh3_64(format!("{} {query}", endpoint.uri()).as_bytes());
-    let mut labels = IndexSet::new();
-    let mut localise = |term: &Term| match term {
-        Term::BlankNode(node) => {
-            BlankNode::new_unchecked(format!("sr{answer:016x}n{}", labels.insert_full(node.clone()).0)).into()
-        }
-        other => other.clone(),
-    };
-    let names = columns.iter().map(|name| remote_name(name)).collect_vec();
-    let solutions =
-        solutions.map_ok(|solution| names.iter().map(|name| solution.get(name.as_str()).map(&mut localise)).collect());
-    solutions.try_collect().map_err(|cause| unusable(&cause))
-}
 
 /// All that a service's answer for a row depends on: its name, the outer variables, and the keys.
 fn question(service: &Service, row: &[Id]) -> Ids {
@@ -109,7 +70,7 @@ impl Machine<'_> {
         Ok(())
     }
 
-    /// Sends one query, and shares its solutions out among the questions.
+    /// Asks a service about several rows, and adds its solutions to the answer for each.
     ///
     /// `constants` are the service's name and the outer variables, and `known` the columns of the keys that are bound.
     fn request(
@@ -127,38 +88,67 @@ impl Machine<'_> {
         // A local blank node is in no remote solution, so nothing needs to be asked about it.
         let key_terms =
             |question: &Ids| question[constants.len()..].iter().filter_map(|id| session.term(*id)).collect_vec();
-        let rows = answers
-            .keys()
-            .map(key_terms)
-            .filter(|terms| terms.iter().all(|term| why_unsendable(term).is_none()))
-            .collect_vec();
+        let (questions, rows): (Vec<_>, Vec<_>) = answers
+            .iter_mut()
+            .map(|(question, answer)| ((&question[constants.len()..], answer), key_terms(question)))
+            .filter(|(_, terms)| terms.iter().all(|term| why_unsendable(term).is_none()))
+            .unzip();
         if rows.is_empty() {
             return Ok(());
         }
         let columns = service.columns.iter().map(|(variable, _)| variable.as_str()).collect_vec();
         let keys = known.iter().map(|column| columns[*column]).collect_vec();
-        let query = writer.restricted(&service.pattern, &columns, &keys, &rows);
-        let resolver = self.environment.resolver;
-        let solutions =
-            match self.endpoint(constants[0]).and_then(|endpoint| ask(resolver, &endpoint, &query, &columns)) {
-                Ok(solutions) => solutions,
-                Err(_) if service.silent => vec![vec![None; columns.len()]],
-                Err(error) => return Err(error),
-            };
-        for solution in solutions {
-            let ids: Row = solution
-                .iter()
-                .map(|term| term.as_ref().map_or(Ok(UNBOUND), |term| session.id(term.as_ref())))
-                .try_collect()?;
-            let keys = service.keys.iter().map(|key| if known.contains(key) { ids[*key] } else { UNBOUND });
-            match answers.get_mut(&constants.iter().copied().chain(keys).collect::<Ids>()) {
-                Some(rows) => rows.push(&ids),
-                // The empty solution of a silent failure joins with every row.
-                None if ids.iter().all(|id| *id == UNBOUND) => answers.values_mut().for_each(|rows| rows.push(&ids)),
-                None => {}
+        let query = Restricted { writer: &writer, pattern: &service.pattern, columns: &columns, keys: &keys };
+        let solutions = match self.ask_about(constants[0], &query, &rows) {
+            Ok(solutions) => solutions,
+            Err(error) if service.silent => {
+                if error.payload::<Incomplete>().is_some() {
+                    self.environment
+                        .resolver
+                        .run()
+                        .warnings
+                        .add(format!("SERVICE SILENT gives nothing, since {}", error.message()));
+                }
+                // The empty solution joins with every row.
+                answers.values_mut().for_each(|rows| rows.push(&vec![UNBOUND; columns.len()]));
+                return Ok(());
+            }
+            Err(error) => return Err(error),
+        };
+        for ((asked, answer), solutions) in questions.into_iter().zip(solutions) {
+            for solution in solutions {
+                let id = |term: &Option<Term>| term.as_ref().map_or(Ok(UNBOUND), |term| session.id(term.as_ref()));
+                let mut ids: Row = solution.iter().map(id).try_collect()?;
+                // An endpoint may give a key back in another spelling, such as `1` for `01`.
+                for (column, id) in service.keys.iter().zip(asked).filter(|(_, id)| **id != UNBOUND) {
+                    ids[*column] = *id;
+                }
+                answer.push(&ids);
             }
         }
         Ok(())
+    }
+
+    /// The solutions for each row of keys, in as few requests as the service answers in full.
+    fn ask_about(&self, service: Id, query: &Restricted<'_>, rows: &[Vec<Term>]) -> Result<Vec<Vec<Solution>>> {
+        let (resolver, endpoint, columns) = (self.environment.resolver, &self.endpoint(service)?, query.columns);
+        let (mut capacity, mut answers) = (Capacity::default(), Vec::new());
+        while let Some(rest @ [first, ..]) = rows.get(answers.len()..) {
+            let part = &rest[..capacity.next_batch(rest.len())];
+            if part.len() == 1 {
+                let request = Request { resolver, endpoint, query: &query.for_one(first), columns };
+                answers.push(capacity.ask_alone(&request, || Some(query.counting(first)))?);
+                continue;
+            }
+            match capacity
+                .ask_batch(&Request { resolver, endpoint, query: &query.for_several(part), columns }, part.len())
+            {
+                Ok(whole) => answers.extend(whole.into_iter().flatten()),
+                // Asked alone, each row will be answered or will fail with its own error.
+                Err(_) => capacity.stop_batching(),
+            }
+        }
+        Ok(answers)
     }
 
     fn endpoint(&self, name: Id) -> Result<Location> {

@@ -2,15 +2,13 @@
 
 use bigdecimal::BigDecimal;
 
-use super::coerce::{coerce, comparable_instant};
+use super::coerce::{Candidate, Coercion, comparable_instant};
+use super::keys::LONGEST_DECIMAL;
 use super::resolve::ResolvedOperand;
 use crate::model::atomic::Comparison;
 use crate::model::{Sequence, Text};
-use crate::plan::sql::{Coerced, ComparedAs, Condition, Field, Operator};
-use crate::sources::database::{Datatype, Dialect, Kind, Parameter, Value};
-
-/// SQLite compares decimals as doubles, which tell apart this many digits.
-const LONGEST_DECIMAL: usize = 15;
+use crate::plan::sql::{ComparedAs, Condition, Field, Operator};
+use crate::sources::database::{Column, Datatype, Dialect, Equality, Kind, Parameter, Value};
 
 /// A conjunct that compares a column of numbers or dates with an input.
 pub struct Bound {
@@ -38,11 +36,9 @@ impl Bound {
             }
             _ => return None,
         };
-        matches!(field.column.kind, Kind::Integer | Kind::Decimal | Kind::Date | Kind::DateTime).then(|| Self {
-            field: field.clone(),
-            comparison,
-            input: *input,
-        })
+        let Column { kind, equality, .. } = field.column;
+        let is_ordered = matches!(kind, Kind::Integer | Kind::Decimal | Kind::Date | Kind::DateTime | Kind::Instant);
+        (is_ordered && equality <= Equality::Loose).then(|| Self { field: field.clone(), comparison, input: *input })
     }
 
     /// Gives nothing if only the database can compare with this value.
@@ -52,19 +48,18 @@ impl Bound {
             return Some(Limit::Null);
         }
         let (column, item) = (&self.field.column, value.as_single()?);
-        let Coerced { parameter, compared_as } = coerce(item, column, Operator::Less, dialect).ok()?.pop()?;
-        match (parameter, column.kind) {
-            (Parameter::Integer(number), _) => Some(Limit::Number(number.into())),
-            (Parameter::Decimal(digits), _) if digits.len() <= LONGEST_DECIMAL => {
+        let coercion = Coercion { column, operator: Operator::Less, dialect };
+        let Candidate { value, if_refused: None } = coercion.of(item).ok()?.pop()? else { return None };
+        if let Some(instant) = comparable_instant(&value, column.kind, dialect) {
+            return Some(Limit::Moment(instant, Datatype::DateTime));
+        }
+        match (value.parameter, value.compared_as, column.kind) {
+            (Parameter::Integer(number), ..) => Some(Limit::Number(number.into())),
+            (Parameter::Decimal(digits), ..) if digits.len() <= LONGEST_DECIMAL => {
                 digits.parse().ok().map(Limit::Number)
             }
-            (Parameter::Text(text), Kind::Date)
-                if compared_as == ComparedAs::Native && text.len() == "2000-01-01".len() =>
-            {
+            (Parameter::Text(text), ComparedAs::Native, Kind::Date) if text.len() == "2000-01-01".len() => {
                 Some(Limit::Moment(text, Datatype::Date))
-            }
-            (Parameter::Text(text), Kind::DateTime) => {
-                comparable_instant(&text, compared_as, dialect).map(|text| Limit::Moment(text, Datatype::DateTime))
             }
             _ => None,
         }

@@ -2,6 +2,9 @@
 
 mod bounds;
 mod coerce;
+mod expected;
+mod keys;
+mod probe;
 mod query;
 mod resolve;
 mod row;
@@ -15,6 +18,7 @@ use std::time::Instant;
 
 use smallvec::SmallVec;
 
+pub use self::expected::expect_reads;
 use self::resolve::Resolved;
 use self::row::Layout;
 pub use self::row::{MappedRow, SqlBatch, SqlRow};
@@ -37,6 +41,7 @@ pub struct SqlCursor {
     last_query: Option<IndexQuery>,
     index: Option<Arc<SharedIndex>>,
     has_run: bool,
+    pub forgoes_index: bool,
 }
 
 impl SqlCursor {
@@ -48,15 +53,15 @@ impl SqlCursor {
         inputs: &[Sequence],
         row: EachRow<'_>,
     ) -> Result<ControlFlow<()>> {
-        let database = sources.database().at(plan.span)?;
         let resolved = match self.resolved.take().filter(|resolved| resolved.holds_for(inputs)) {
             Some(resolved) => resolved,
             None => {
                 self.last_query = None;
                 self.index = None;
-                Resolved::new(plan, database, inputs).at(plan.span)?
+                Resolved::new(plan, sources, inputs).at(plan.span)?
             }
         };
+        let database = sources.database(resolved.database.as_deref()).at(plan.span)?;
         self.choose_index(&resolved, database, inputs).at(plan.span)?;
         let resolved = self.resolved.insert(resolved);
         let is_first_run = !std::mem::replace(&mut self.has_run, true);
@@ -73,7 +78,7 @@ impl SqlCursor {
             return Ok(ControlFlow::Continue(()));
         }
 
-        let query = resolved.query(inputs, Vec::new()).at(plan.span)?;
+        let query = resolved.query(database, inputs, Vec::new()).at(plan.span)?;
         if is_first_run && resolved.lookups.is_empty() {
             let stream = database.stream(query.sql, query.parameters).at(plan.span)?;
             return deliver(stream, &resolved.layout, sources, row);
@@ -89,10 +94,10 @@ impl SqlCursor {
 
     /// An index is of use for as long as nothing but the keys changes from run to run.
     fn choose_index(&mut self, resolved: &Resolved, database: &Database, inputs: &[Sequence]) -> Result<()> {
-        if self.index.is_some() && !resolved.filters_vary {
+        if self.forgoes_index || self.index.is_some() && !resolved.filters_vary {
             return Ok(());
         }
-        let query = resolved.index_query(inputs)?;
+        let query = resolved.index_query(database, inputs)?;
         if query != self.last_query {
             // A query that has just changed is likely to change again, so its index waits until it has come twice.
             self.index = if self.has_run { None } else { query.clone().map(|query| database.shared_index(query)) };
@@ -136,7 +141,7 @@ fn deliver(
     row: EachRow<'_>,
 ) -> Result<ControlFlow<()>> {
     for batch in batches {
-        let batch = batch.at(layout.span)?;
+        let batch = batch.map_err(|error| layout.place(error))?;
         sources.run.progress.add_rows(batch.len());
         for values in batch.rows() {
             if row(SqlRow::new(values, layout))?.is_break() {
@@ -160,10 +165,10 @@ pub struct Scan {
 impl Scan {
     pub fn open(plan: &SqlPlan, sources: &Sources, inputs: &[Sequence], shard: Option<Shard>) -> Result<Self> {
         let open = || {
-            let database = sources.database()?;
-            let resolved = Resolved::new(plan, database, inputs)?;
+            let resolved = Resolved::new(plan, sources, inputs)?;
+            let database = sources.database(resolved.database.as_deref())?;
             let start = |key_range| {
-                let query = resolved.query(inputs, key_range)?;
+                let query = resolved.query(database, inputs, key_range)?;
                 database.stream(query.sql, query.parameters).map(Some)
             };
             let partition = match shard {
@@ -186,7 +191,7 @@ impl Iterator for Scan {
     type Item = Result<SqlBatch>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let batch = self.stream.as_mut()?.next()?.at(self.layout.span);
+        let batch = self.stream.as_mut()?.next()?.map_err(|error| self.layout.place(error));
         Some(batch.map(|mut batch| {
             self.run.progress.add_rows(batch.len());
             if let Some(shard) = self.hashed_for {

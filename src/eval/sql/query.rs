@@ -1,23 +1,20 @@
 //! Builds the query for one run of a clause, from the resolved clause and the values of its inputs.
 
-use smallvec::{SmallVec, smallvec};
-
-use super::coerce::{coerce, comparable_instant, natural};
+use super::coerce::{Coercion, natural};
+use super::keys::kind_of_keys;
+use super::probe::{Probe, Verdicts};
 use super::resolve::{Lookup, Purpose, Resolved, ResolvedOperand};
 use crate::error::{Code, Result, bail};
 use crate::model::atomic::{Comparer, Timezone};
 use crate::model::{Atomic, Collation, Item, Sequence};
 use crate::plan::sql::{
-    Coerced, ComparedAs, Condition, Field, Operator, Predicate, Scalar, Select, Side, Statement, TableExpression,
+    Condition, Field, FromItem, Operator, Predicate, Scalar, Select, Side, Statement, TableExpression, opaque,
 };
-use crate::sources::database::{Dialect, Equality, IndexQuery, Key, Kind, Parameter};
-
-/// With more combinations of key values than this, the database is asked instead of the index.
-const MOST_KEYS: usize = 1 << 20;
+use crate::sources::database::{Database, Dialect, Equality, IndexQuery, Kind, Parameter};
 
 impl Resolved {
     /// The statement for these inputs. `key_range` confines the first table to the rows of a shard.
-    pub fn query(&self, inputs: &[Sequence], key_range: Vec<Predicate>) -> Result<Statement> {
+    pub fn query(&self, database: &Database, inputs: &[Sequence], key_range: Vec<Predicate>) -> Result<Statement> {
         let mut select = self.with_parameters(inputs)?;
         if self.purpose == Purpose::Verbatim
             && let [only] = select.from.as_mut_slice()
@@ -25,13 +22,13 @@ impl Resolved {
         {
             return Ok(std::mem::take(statement));
         }
-        let binder = Binder { dialect: self.dialect, inputs };
-        select.conditions.extend(binder.predicates(&self.filters)?);
-        select.conditions.extend(key_range);
+        let binder = Binder { database, select: &select, verdicts: &self.verdicts, inputs };
+        let mut conditions = binder.predicates(&self.filters)?;
+        conditions.extend(key_range);
         for Lookup { field, input } in &self.lookups {
-            let value = value_of(inputs, *input);
-            select.conditions.push(binder.field_with_value(field, Side::Left, Operator::Equal, value)?);
+            conditions.push(binder.field_with_value(field, Side::Left, Operator::Equal, value_of(inputs, *input))?);
         }
+        select.conditions.extend(conditions);
         Ok(select.print(self.dialect))
     }
 
@@ -39,17 +36,20 @@ impl Resolved {
     ///
     /// After the clause's own columns, each row has the columns of the bounds, then the keys, and then a rank if the
     /// database may hold different texts to be equal keys.
-    pub fn index_query(&self, inputs: &[Sequence]) -> Result<Option<IndexQuery>> {
-        if self.purpose != Purpose::Clause {
+    pub fn index_query(&self, database: &Database, inputs: &[Sequence]) -> Result<Option<IndexQuery>> {
+        let fields = || self.lookups.iter().map(|lookup| &lookup.field);
+        let equality = fields().map(|field| field.column.equality).max().unwrap_or(Equality::Exact);
+        let draws_values =
+            |item: &FromItem| matches!(&item.table, TableExpression::Opaque(query) if opaque::draws_values(&query.sql));
+        if self.purpose != Purpose::Clause
+            || equality == Equality::Unindexable
+            || self.select.from.iter().any(draws_values)
+        {
             return Ok(None);
         }
         let mut select = self.with_parameters(inputs)?;
-        select.conditions = Binder { dialect: self.dialect, inputs }.predicates(&self.filters[self.bounds.len()..])?;
-
-        let fields = || self.lookups.iter().map(|lookup| &lookup.field);
-        let may_be_text = |kind| matches!(kind, Kind::Text | Kind::Char(_) | Kind::Other | Kind::Any);
-        let texts = fields().filter(|field| may_be_text(field.column.kind));
-        let equality = texts.map(|field| field.column.equality).max().unwrap_or(Equality::Exact);
+        let binder = Binder { database, select: &select, verdicts: &self.verdicts, inputs };
+        select.conditions = binder.predicates(&self.filters[self.bounds.len()..])?;
 
         // A row of the index must have a column of its own, even if the clause reads none.
         if select.columns.is_empty() {
@@ -57,49 +57,21 @@ impl Resolved {
         }
         select.columns.extend(self.bounds.iter().map(|bound| bound.field.to_scalar()));
         let first_key = select.columns.len();
-        select.columns.extend(fields().map(Field::to_scalar));
+        select.columns.extend(fields().map(|field| match self.dialect {
+            Dialect::Sqlite => Scalar::Stored(field.clone()),
+            Dialect::Postgres | Dialect::MySql => field.to_scalar(),
+        }));
         if equality != Equality::Exact {
             select.columns.push(Scalar::DenseRank(fields().map(Field::to_scalar).collect()));
         }
         let Statement { sql, parameters } = select.print(self.dialect);
-        let keys = fields().map(|field| field.column.kind).collect();
+        let keys = fields().map(|field| kind_of_keys(&field.column, self.dialect)).collect();
         Ok(Some(IndexQuery { sql, parameters, first_key, keys, equality }))
     }
 
     /// Where the columns of the bounds start in the rows of [`index_query`](Self::index_query).
     pub fn first_bound_column(&self) -> usize {
         self.select.columns.len().max(1)
-    }
-
-    /// What to look up in the index over [`index_query`](Self::index_query). Gives nothing if the database must be
-    /// asked.
-    pub fn keys(&self, inputs: &[Sequence]) -> Result<Option<SmallVec<[Key; 2]>>> {
-        let mut keys: SmallVec<[Key; 2]> = smallvec![Key::default()];
-        for Lookup { field: Field { column, .. }, input } in &self.lookups {
-            let prefixes = std::mem::take(&mut keys);
-            for item in value_of(inputs, *input) {
-                for Coerced { parameter, compared_as } in coerce(&item, column, Operator::Equal, self.dialect)? {
-                    let instant = match (&parameter, column.kind) {
-                        (Parameter::Text(text), Kind::DateTime) => comparable_instant(text, compared_as, self.dialect),
-                        _ => None,
-                    };
-                    let (parameter, kind) = match (compared_as, instant) {
-                        (_, Some(instant)) => (Parameter::Text(instant), Kind::Text),
-                        (ComparedAs::Native, _) => (parameter, column.kind),
-                        (ComparedAs::Text, _) => (parameter, Kind::Text),
-                        (ComparedAs::Instant, _) => return Ok(None),
-                    };
-                    for prefix in &prefixes {
-                        match prefix.and_parameter(&parameter, kind) {
-                            Some(key) if keys.len() < MOST_KEYS => keys.push(key),
-                            _ => return Ok(None),
-                        }
-                    }
-                }
-            }
-        }
-        // Under DISTINCT, rows that differ only in their keys would come once for each key.
-        Ok((!self.select.distinct || keys.len() <= 1).then_some(keys))
     }
 
     /// The query without conditions, with the values of the parameters of its `sqlQuery`.
@@ -124,14 +96,16 @@ fn query_parameter(value: &Sequence) -> Result<Parameter> {
     Ok(natural(&item.typed_value()?))
 }
 
-fn value_of(inputs: &[Sequence], input: usize) -> &Sequence {
+pub fn value_of(inputs: &[Sequence], input: usize) -> &Sequence {
     static NULL: Sequence = Sequence::EMPTY;
     inputs.get(input).unwrap_or(&NULL)
 }
 
 /// Puts the values of the inputs into the conditions of a clause.
 struct Binder<'a> {
-    dialect: Dialect,
+    database: &'a Database,
+    select: &'a Select,
+    verdicts: &'a Verdicts,
     inputs: &'a [Sequence],
 }
 
@@ -164,6 +138,11 @@ impl<'a> Binder<'a> {
                 Value(value) if value.is_empty() => Predicate::True,
                 Value(_) => Predicate::False,
             },
+            Condition::IsTrue(operand) => match (self.operand(operand), &Sequence::from(true)) {
+                (Field(field), _) if has_truth_values(field.column.kind) => Predicate::IsTrue(field.clone()),
+                (Field(field), truth) => self.field_with_value(field, Side::Left, Operator::Equal, truth)?,
+                (Value(value), truth) => value_with_value(value, Operator::Equal, truth)?,
+            },
             Condition::Compare(left, operator, right) => match (self.operand(left), self.operand(right)) {
                 (Field(left), Field(right)) => Predicate::CompareFields(left.clone(), *operator, right.clone()),
                 (Field(field), Value(value)) => self.field_with_value(field, Side::Left, *operator, value)?,
@@ -174,12 +153,20 @@ impl<'a> Binder<'a> {
     }
 
     fn field_with_value(&self, field: &Field, side: Side, operator: Operator, value: &Sequence) -> Result<Predicate> {
-        let mut values = Vec::new();
+        let Self { database, select, verdicts, .. } = *self;
+        let coercion =
+            Coercion { column: &field.column, operator: operator.as_seen_from(side), dialect: database.dialect() };
+        let mut candidates = Vec::new();
         for item in value {
-            values.extend(coerce(&item, &field.column, operator, self.dialect)?);
+            candidates.extend(coercion.of(&item)?);
         }
+        let values = Probe { database, select, verdicts, field, operator }.settle(candidates)?;
         Ok(Predicate::CompareWithValues { field: field.clone(), field_side: side, operator, values })
     }
+}
+
+fn has_truth_values(kind: Kind) -> bool {
+    matches!(kind, Kind::Boolean | Kind::Integer | Kind::Decimal | Kind::Float | Kind::Double | Kind::Any)
 }
 
 /// Where no column takes part, XQuery decides, and the database is only told the outcome. XQuery has no `LIKE`, so

@@ -1,8 +1,11 @@
 //! Looks up the names of a clause in the catalogue. Only what is found there gets into the SQL.
 
+use std::sync::Arc;
+
 use itertools::{Either, Itertools};
 
 use super::bounds::Bound;
+use super::probe::Verdicts;
 use super::row::{Binding, Layout};
 use crate::error::{At, Code, Result, bail, error};
 use crate::model::{Atomic, Sequence, Text};
@@ -10,10 +13,13 @@ use crate::plan::sql::{
     Condition, Field, Operand, Operator, Output, Path, Relation, Scalar, Select, Source, SqlPlan, TableExpression,
     TextSource,
 };
-use crate::sources::database::{Column, Database, Dialect, matching};
+use crate::sources::Sources;
+use crate::sources::database::{Column, Database, Dialect, Table, matching};
 
 /// A clause whose names are all known. It serves every run in which the inputs give the same names.
 pub struct Resolved {
+    /// Nothing for the default database.
+    pub database: Option<Text>,
     pub dialect: Dialect,
     /// The inputs that gave names, and the names they gave.
     names: Vec<(usize, Text)>,
@@ -30,6 +36,7 @@ pub struct Resolved {
     /// Whether the rows of an index would depend on the inputs.
     pub filters_vary: bool,
     pub layout: Layout,
+    pub verdicts: Verdicts,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -62,9 +69,15 @@ struct RangeVariable {
     fields: Vec<Field>,
 }
 
+impl RangeVariable {
+    fn warning_of_denied_columns(&self) -> Option<String> {
+        if let TableExpression::Table(table) = &self.table { table.warning_of_denied_columns() } else { None }
+    }
+}
+
 impl Resolved {
-    pub fn new(plan: &SqlPlan, database: &Database, inputs: &[Sequence]) -> Result<Self> {
-        let mut resolver = Resolver { database, inputs, names: Vec::new(), ranges: Vec::new() };
+    pub fn new(plan: &SqlPlan, sources: &Sources, inputs: &[Sequence]) -> Result<Self> {
+        let mut resolver = Resolver { sources, database: None, inputs, names: Vec::new(), ranges: Vec::new() };
         for source in &plan.from {
             resolver.add_range(source).at(source.span)?;
         }
@@ -83,7 +96,7 @@ impl Resolved {
         let query_inputs: Vec<_> = plan.from.iter().flat_map(parameters).copied().collect();
         let filters_vary = !query_inputs.is_empty() || filters[bounds.len()..].iter().any(has_input);
 
-        let Resolver { ranges, names, .. } = resolver;
+        let Resolver { database, ranges, names, .. } = resolver;
         let select = match plan.mapping_query() {
             Some(select) => select.clone(),
             None => Select {
@@ -95,9 +108,30 @@ impl Resolved {
             },
         };
         let columns = selected.into_iter().map(|field| field.column.name).collect();
-        let layout = Layout { span: plan.span, variables, columns, is_mapped: purpose == Purpose::Mapping };
-        let dialect = database.dialect();
-        Ok(Self { dialect, names, purpose, select, query_inputs, lookups, filters, bounds, filters_vary, layout })
+        let layout = Layout {
+            span: plan.span,
+            origin: plan.origin.clone(),
+            variables,
+            columns,
+            is_mapped: purpose == Purpose::Mapping,
+        };
+        let database = database.and_then(|(name, _)| name);
+        let dialect = sources.database(database.as_deref())?.dialect();
+        let verdicts = Verdicts::default();
+        Ok(Self {
+            database,
+            dialect,
+            names,
+            purpose,
+            select,
+            query_inputs,
+            lookups,
+            filters,
+            bounds,
+            filters_vary,
+            layout,
+            verdicts,
+        })
     }
 
     /// Whether these inputs give the same names.
@@ -150,8 +184,9 @@ fn has_input(condition: &Condition<ResolvedOperand>) -> bool {
         Condition::Not(inner) => has_input(inner),
         Condition::Compare(ResolvedOperand::Input(_), ..)
         | Condition::Compare(.., ResolvedOperand::Input(_))
-        | Condition::IsNull(ResolvedOperand::Input(_)) => true,
-        Condition::Compare(..) | Condition::IsNull(_) => false,
+        | Condition::IsNull(ResolvedOperand::Input(_))
+        | Condition::IsTrue(ResolvedOperand::Input(_)) => true,
+        Condition::Compare(..) | Condition::IsNull(_) | Condition::IsTrue(_) => false,
     }
 }
 
@@ -165,13 +200,15 @@ fn computed_name(inputs: &[Sequence], input: usize) -> Result<Text> {
 }
 
 struct Resolver<'a> {
-    database: &'a Database,
+    sources: &'a Sources,
+    /// The database of the tables so far, and the name that it was given by.
+    database: Option<(Option<Text>, &'a Database)>,
     inputs: &'a [Sequence],
     names: Vec<(usize, Text)>,
     ranges: Vec<RangeVariable>,
 }
 
-impl Resolver<'_> {
+impl<'a> Resolver<'a> {
     fn name(&mut self, name: &TextSource) -> Result<Text> {
         match name {
             TextSource::Fixed(name) => Ok(name.clone()),
@@ -187,27 +224,53 @@ impl Resolver<'_> {
         Ok((path.qualifier.as_ref().map(|name| self.name(name)).transpose()?, self.name(&path.name)?))
     }
 
+    fn use_database(&mut self, name: Option<&str>) -> Result<&'a Database> {
+        let database = self.sources.database(name)?;
+        let (_, first) = self.database.get_or_insert_with(|| (name.map(Text::from), database));
+        if !std::ptr::eq(*first, database) {
+            let fault = error!(Code::Catalogue, "the tables of one clause must be in one database");
+            return Err(fault.with_help("give each database a `for` of its own, and join them with `where`"));
+        }
+        Ok(database)
+    }
+
+    /// Gives the table, and its name as the script has it.
+    fn table(&mut self, database: Option<&str>, path: &Path) -> Result<(Arc<Table>, Text)> {
+        let (qualifier, name) = self.path(path)?;
+        let databases = &self.sources.databases;
+        let table = match (database, qualifier.as_deref(), &path.name) {
+            (Some(_), schema, _) => self.use_database(database)?.table(schema, &name)?,
+            (None, None, TextSource::Input(_)) => {
+                let (database, name) = databases.split_database(&name);
+                self.use_database(database)?.table_named(name)?
+            }
+            (None, qualifier, _) => {
+                let (database, schema) = databases.database_and_schema(qualifier);
+                self.use_database(database)?.table(schema, &name)?
+            }
+        };
+        Ok((table, name))
+    }
+
     fn add_range(&mut self, source: &Source) -> Result<()> {
-        let database = self.database;
+        let database = source.database.as_ref().map(|name| self.name(name)).transpose()?;
         let mut labels = Vec::new();
         let (table, columns) = match &source.relation {
             Relation::Table(path) => {
-                let (schema, name) = self.path(path)?;
-                let table = match (&schema, &path.name) {
-                    (None, TextSource::Input(_)) => database.table_named(&name)?,
-                    _ => database.table(schema.as_deref(), &name)?,
-                };
+                let (table, name) = self.table(database.as_deref(), path)?;
                 labels = vec![name, table.name.name.clone()];
                 let columns = table.columns.clone();
                 (TableExpression::Table(table), columns)
             }
             Relation::Query(text, parameters) => {
+                let database = self.use_database(database.as_deref())?;
                 let sql = database.dialect().embeddable(&self.name(text)?, !parameters.is_empty());
                 let columns = database.describe(&sql)?;
                 (TableExpression::opaque(sql), columns)
             }
             Relation::Select(select) => {
-                (TableExpression::Subquery(select.clone()), database.describe(&select.print(database.dialect()).sql)?)
+                let database = self.use_database(None)?;
+                (TableExpression::Subquery(select.clone()), database.columns_of(&select.print(database.dialect()).sql)?)
             }
         };
         if let Some(alias) = &source.alias {
@@ -224,7 +287,11 @@ impl Resolver<'_> {
         let has_row = plan.outputs.iter().any(|output| matches!(output, Output::Row));
         let mut selected = Vec::new();
         if purpose != Purpose::Clause || has_row || (plan.star && plan.distinct) {
-            selected.extend(self.ranges.iter().flat_map(|range| range.fields.iter().cloned()));
+            let fields = self.ranges.iter().flat_map(|range| &range.fields);
+            selected.extend(fields.filter(|field| !field.column.is_invisible).cloned());
+            for warning in self.ranges.iter().filter_map(RangeVariable::warning_of_denied_columns) {
+                self.sources.run.warnings.add(warning);
+            }
         }
         let mut variables = Vec::new();
         for output in &plan.outputs {
@@ -264,6 +331,9 @@ impl Resolver<'_> {
             [] => {
                 let tables = ranges.iter().map(|range| label(range)).join(" or ");
                 let fault = error!(Code::Catalogue, "there is no column `{name}` in {tables}");
+                if ranges.iter().any(|range| range.warning_of_denied_columns().is_some()) {
+                    return Err(fault.with_help("the table has columns that the account may not read"));
+                }
                 Err(fault.suggesting(&name, fields.map(|(_, field)| &field.column.name)))
             }
             several => {

@@ -11,11 +11,20 @@ use crate::sources::database::{Batch, Datatype, Row, Value, element_name};
 /// Where a clause's variables are in the rows of its query.
 pub struct Layout {
     pub span: Span,
+    /// See [`SqlPlan::origin`](crate::plan::sql::SqlPlan::origin).
+    pub origin: Option<Text>,
     pub variables: Vec<Binding>,
     /// The names of the query's columns.
     pub columns: Vec<Text>,
     /// Whether the rows are a mapping's, whose terms read a [`MappedRow`] instead of variables.
     pub is_mapped: bool,
+}
+
+impl Layout {
+    /// Says whose query it is that has failed.
+    pub fn place(&self, error: Error) -> Error {
+        self.origin.iter().fold(error.at(self.span), Error::within)
+    }
 }
 
 pub enum Binding {

@@ -105,6 +105,8 @@ fn is_deterministic_column(column: &Scalar) -> bool {
     match column {
         Scalar::Column { .. }
         | Scalar::AllColumns { .. }
+        | Scalar::Stored(_)
+        | Scalar::Spelling(_)
         | Scalar::One
         | Scalar::Parameter(_)
         | Scalar::CountRows

@@ -5,6 +5,7 @@ use super::*;
 use crate::compile::sql::tests::compile;
 use crate::model::{Atomic, Item, Origin};
 use crate::plan::sql::Input;
+use crate::sources::database::Databases;
 
 struct Fixture {
     sources: Sources,
@@ -17,8 +18,8 @@ fn fixture(sql: &str) -> Fixture {
     let path = folder.path().join("test.db");
     let writer = rusqlite::Connection::open(&path).unwrap();
     writer.execute_batch(sql).unwrap();
-    let database = Some(Database::open(path.to_str().unwrap()).unwrap());
-    Fixture { sources: Sources { database, ..Sources::default() }, writer, _folder: folder }
+    let databases = Databases::open(path.to_str(), &[], &Arc::default()).unwrap();
+    Fixture { sources: Sources { databases, ..Sources::default() }, writer, _folder: folder }
 }
 
 fn untyped(text: &str) -> Sequence {
@@ -71,7 +72,7 @@ fn values_are_compared_in_the_type_of_the_column() {
 #[test]
 fn the_size_of_a_table_is_estimated() {
     let school = fixture(&format!("{PUPILS} create table none (a); create view names as select name from pupil"));
-    let database = school.sources.database().unwrap();
+    let database = school.sources.database(None).unwrap();
     let estimates =
         ["pupil", "none", "names"].map(|name| database.estimated_rows(&database.table(None, name).unwrap().name));
     assert_eq!(estimates, [Some(3), Some(0), None]);

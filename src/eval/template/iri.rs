@@ -35,6 +35,18 @@ pub fn violation(iri: &str) -> Option<Violation> {
     }
 }
 
+/// The first character that cannot stand where it does in the path, query or fragment of an IRI.
+pub fn first_bad_character(iri: &str) -> Option<char> {
+    let mut escaped = String::new();
+    push_prefixed(&mut escaped, "", iri);
+    // A `%` that is escaped starts as it did.
+    let is_changed = |&(at, character): &(usize, char)| match character {
+        '%' => escaped.get(at..at + 3) != iri.get(at..at + 3),
+        _ => !escaped[at..].starts_with(character),
+    };
+    iri.char_indices().find(is_changed).map(|(_, character)| character)
+}
+
 /// Appends a namespace and a local part, with what would make the IRI invalid percent-encoded.
 #[inline]
 pub fn push_prefixed(iri: &mut String, namespace: &str, local: &str) {

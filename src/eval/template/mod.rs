@@ -1,6 +1,7 @@
 //! Templates: from the values of terms to valid triples.
 
 mod iri;
+mod numbers;
 mod place;
 mod rows;
 mod terms;
@@ -171,6 +172,9 @@ impl Evaluator<'_> {
         let value = terms.text_of(template, culprit).to_owned();
         let span = template.terms.get(culprit.0).map(|(_, span)| *span).unwrap_or_default();
         if self.run.inputs.on_invalid == OnInvalid::Error {
+            if let Some(mapped) = row_term(template, culprit) {
+                return Err(self.data_error(mapped, &value, violation));
+            }
             let error = error!(Code::InvalidTriple, "{} is {reason}", quoted(&value)).at(span);
             return Err(match place {
                 Some(place) => error.within(place),

@@ -2,8 +2,10 @@
 
 use itertools::Itertools;
 
+use super::numbers::respelt_double;
 use super::values::{TermValue, Terms, Violation};
 use super::{OnInvalid, iri};
+use crate::error::{Code, Error, error};
 use crate::eval::Evaluator;
 use crate::model::atomic::is_valid_lexical;
 use crate::model::item::quoted;
@@ -58,6 +60,10 @@ impl Evaluator<'_> {
             Shape::Tagged(tag) => TermValue::Tagged(text, terms.copy(tag)),
             Shape::Typed(_, Some(AtomicType::String)) => TermValue::Plain(text),
             Shape::Typed(datatype, checked) => {
+                let is_double = natural == AtomicType::Double && plan.pieces.len() == 1;
+                let digits =
+                    if is_double { checked.and_then(|kind| respelt_double(terms.text(text), kind)) } else { None };
+                let text = digits.map_or(text, |digits| terms.copy(&digits));
                 let is_known_valid = plan.pieces.len() == 1 && *checked == Some(natural);
                 let needs_check = !is_known_valid && self.run.inputs.on_invalid != OnInvalid::Keep;
                 match *checked {
@@ -81,6 +87,27 @@ impl Evaluator<'_> {
                 }
             }
         }
+    }
+
+    /// The error for a value of the current row that makes no valid term.
+    pub(super) fn data_error(&self, plan: &RowTerm, value: &str, violation: Violation) -> Error {
+        let character = if violation == Violation::Iri { iri::first_bad_character(value) } else { None };
+        let cause = character.map(|bad| format!("; it has the character {bad:?} (U+{:04X})", u32::from(bad)));
+        let error = error!(
+            Code::InvalidTriple,
+            "{} is {violation}, for {}{}",
+            quoted(value),
+            plan.origin,
+            cause.unwrap_or_default()
+        );
+        let help = match violation {
+            Violation::RelativeIri => {
+                "--base IRI completes relative IRIs, and --on-invalid skip leaves such triples out"
+            }
+            Violation::Lexical(_) => "--on-invalid skip leaves such triples out, and --on-invalid keep writes them",
+            _ => "--on-invalid skip leaves such triples out",
+        };
+        error.within([plan.table.clone()].into_iter().chain(self.row_key(plan)).format(", ")).with_help(help)
     }
 
     /// Names the current row, such as `the row with id = 7`.

@@ -4,9 +4,10 @@ use std::borrow::Cow;
 
 use oxilangtag::LanguageTag;
 use oxrdf::Term;
-use oxrdf::vocab::rdf;
+use oxrdf::vocab::{rdf, xsd};
 use smallvec::SmallVec;
 
+use super::numbers::respelt_double;
 use super::values::{TermValue, Terms, Violation};
 use super::{OnInvalid, iri};
 use crate::error::{Code, Result, bail, error};
@@ -121,6 +122,16 @@ enum Whitespace {
     Trim,
 }
 
+fn is_floating_point(item: &Item) -> bool {
+    match item {
+        Item::Atomic(value) => matches!(value, Atomic::Double(_) | Atomic::Float(_)),
+        Item::Term(value) => {
+            matches!(&**value, Term::Literal(literal) if [xsd::DOUBLE, xsd::FLOAT].contains(&literal.datatype()))
+        }
+        _ => false,
+    }
+}
+
 /// Adds to the term `id` the value that `make` gives for each item, if it gives any.
 #[inline]
 fn each(
@@ -157,9 +168,7 @@ impl Terms {
                 Term::BlankNode(node) => TermValue::Blank(self.copy(node.as_str())),
                 Term::Literal(literal) => match literal.language() {
                     Some(tag) => self.tagged(literal.value(), tag),
-                    None if literal.datatype() == oxrdf::vocab::xsd::STRING => {
-                        TermValue::Plain(self.copy(literal.value()))
-                    }
+                    None if literal.datatype() == xsd::STRING => TermValue::Plain(self.copy(literal.value())),
                     None => {
                         let datatype = self.iri(|buffer| buffer.push_str(literal.datatype().as_str()));
                         self.literal(literal.value(), datatype, checks_forms && value.is_computed(), Whitespace::Keep)
@@ -226,7 +235,13 @@ impl Terms {
             }
             _ => item.string_value()?,
         };
-        Ok(self.literal(&text, datatype, checks_forms, Whitespace::Trim))
+        let digits = match datatype {
+            TermValue::Iri(iri) if is_floating_point(item) => {
+                term::atomic_type(self.text(iri)).and_then(|kind| respelt_double(&text, kind))
+            }
+            _ => None,
+        };
+        Ok(self.literal(digits.as_deref().unwrap_or(&text), datatype, checks_forms, Whitespace::Trim))
     }
 
     #[inline]

@@ -17,6 +17,7 @@ pub struct Lookup {
     pub comparison: Comparison,
     pub is_general: bool,
     pub probes: Vec<Expr>,
+    pub may_spare_errors: bool,
     /// The comparisons in the script that it answers.
     pub answers: Vec<ExprId>,
 }
@@ -130,6 +131,7 @@ impl<'e> Search<'e> {
             return None;
         }
         ours.probes.extend(theirs.probes);
+        ours.may_spare_errors |= theirs.may_spare_errors;
         ours.answers.extend(theirs.answers);
         Some(first)
     }
@@ -142,8 +144,16 @@ impl<'e> Search<'e> {
         let sides = [(left, comparison, right), (right, comparison.mirrored(), left)];
         sides.into_iter().filter(|(.., probe)| self.is_probe(probe)).find_map(|(written_key, comparison, probe)| {
             let (key, probe) = self.with_what_comes_earlier(written_key.clone(), probe.clone())?;
-            let lookup =
-                Lookup { slot: self.slot, key, comparison, is_general, probes: vec![probe], answers: vec![id] };
+            let may_spare_errors = !self.is_under_try && !self.earlier.is_empty();
+            let lookup = Lookup {
+                slot: self.slot,
+                key,
+                comparison,
+                is_general,
+                probes: vec![probe],
+                may_spare_errors,
+                answers: vec![id],
+            };
             Some(Found { lookup, written_key, earlier: self.earlier.len() })
         })
     }

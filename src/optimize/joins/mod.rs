@@ -11,7 +11,7 @@ use self::lookup::Lookup;
 use super::documents::DocumentPath;
 use super::facts::ProgramFacts;
 use super::hoist::{gives_the_same_terms, remember, wrap_in_memo};
-use super::sites::{Allocator, Site, walk};
+use super::sites::{Allocator, Site, walk, walk_clauses};
 use crate::error::Span;
 use crate::functions::Effects;
 use crate::model::Axis;
@@ -22,6 +22,12 @@ use crate::plan::{
 };
 
 pub fn use_indexes(program: &mut Program, facts: &ProgramFacts) {
+    // The catalogue tells which keys an index can answer, so the rest of that choice is made when the clause runs.
+    walk_clauses(program, facts, &mut |clause, _, _| {
+        if let Clause::Sql(sql) = clause {
+            sql.may_use_index = true;
+        }
+    });
     let mut answered = FxHashSet::default();
     walk(program, facts, &mut |expression, site, allocator| {
         let is_answered = answered.contains(&expression.id());
@@ -51,12 +57,22 @@ struct Joiner<'j> {
 
 impl Joiner<'_> {
     /// Puts an index between a source and the search of it, if the source can keep its value from search to search.
-    fn narrow(&mut self, source: &mut Expr, Lookup { slot, key, comparison, is_general, probes, answers }: Lookup) {
+    fn narrow(&mut self, source: &mut Expr, lookup: Lookup) {
+        let Lookup { slot, key, comparison, is_general, probes, may_spare_errors, answers } = lookup;
         if !matches!(*source.kind, ExprKind::Candidates(_)) && self.keep(source) {
             let state = self.allocator.state();
             self.answered.extend(answers);
             source.wrap(|source| {
-                ExprKind::Candidates(Candidates { source, slot, key, comparison, is_general, probes, state })
+                ExprKind::Candidates(Candidates {
+                    source,
+                    slot,
+                    key,
+                    comparison,
+                    is_general,
+                    probes,
+                    may_spare_errors,
+                    state,
+                })
             });
         }
     }
@@ -105,7 +121,18 @@ impl Joiner<'_> {
         // A range is searched by arithmetic.
         if !matches!(*all.kind, ExprKind::Constant(_) | ExprKind::Range(..)) {
             let (key, probes) = (Expr::new(ExprKind::ContextItem, all.span), vec![probe.clone()]);
-            self.narrow(all, Lookup { slot: None, key, comparison, is_general, probes, answers: Vec::new() });
+            self.narrow(
+                all,
+                Lookup {
+                    slot: None,
+                    key,
+                    comparison,
+                    is_general,
+                    probes,
+                    may_spare_errors: false,
+                    answers: Vec::new(),
+                },
+            );
         }
     }
 

@@ -4,8 +4,8 @@ use itertools::Itertools;
 
 use super::select::Unresolved;
 use super::{
-    Condition, Input, Operand, Output, Path, Predicate, Relation, Scalar, Select, Source, SqlPlan, TableExpression,
-    TextSource,
+    Condition, Input, Operand, Operator, Output, Path, Predicate, Relation, Scalar, Select, Source, SqlPlan,
+    TableExpression, TextSource,
 };
 use crate::model::Atomic;
 use crate::sources::database::Dialect;
@@ -39,6 +39,7 @@ impl SqlPlan {
             Relation::Query(text, _) => format!("({})", self.written_text(text)),
             Relation::Select(select) => return TableExpression::Subquery(select.clone()),
         };
+        let relation = source.database.iter().map(|name| self.written_text(name)).chain([relation]).join(".");
         TableExpression::Unresolved(Unresolved(match &source.alias {
             Some(alias) => format!("{relation} AS {alias}"),
             None => relation,
@@ -55,6 +56,10 @@ impl SqlPlan {
                 Predicate::Compare(self.written_operand(left), *operator, self.written_operand(right))
             }
             Condition::IsNull(tested) => Predicate::IsNull(self.written_operand(tested)),
+            Condition::IsTrue(tested) => {
+                let truth = self.written_operand(&Operand::Constant(Some(true.into())));
+                Predicate::Compare(self.written_operand(tested), Operator::Equal, truth)
+            }
         }
     }
 

@@ -34,6 +34,8 @@ pub struct SqlPlan {
     pub star: bool,
     pub from: Vec<Source>,
     pub condition: Option<Condition<Operand>>,
+    /// What a mapping's clause reads, for messages, since it has no place in a script.
+    pub origin: Option<Text>,
 }
 
 #[derive(Clone, Debug)]
@@ -53,6 +55,8 @@ pub enum Output {
 #[derive(Clone, Debug)]
 pub struct Source {
     pub span: Span,
+    /// The name before a schema's, or before `sqlQuery`. The only name before a table's may be a database's too.
+    pub database: Option<TextSource>,
     pub relation: Relation,
     pub alias: Option<Text>,
 }
@@ -93,9 +97,10 @@ pub enum Operand {
 impl SqlPlan {
     /// The clause that runs a mapping's query. It binds no variables: each [`RowTerm`](super::RowTerm) in its loop
     /// reads the current row.
-    pub fn of_mapping(select: Select) -> Self {
-        let source = Source { span: Span::default(), relation: Relation::Select(Arc::new(select)), alias: None };
-        Self { from: vec![source], ..Self::default() }
+    pub fn of_mapping(select: Select, origin: Text) -> Self {
+        let relation = Relation::Select(Arc::new(select));
+        let source = Source { span: Span::default(), database: None, relation, alias: None };
+        Self { from: vec![source], origin: Some(origin), ..Self::default() }
     }
 
     /// The query of a clause that [`of_mapping`](Self::of_mapping) made.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::Operator;
 use crate::model::Text;
-use crate::sources::database::{Column, Parameter, Table};
+use crate::sources::database::{Column, Expected, Parameter, Table};
 
 #[derive(Clone, Debug, Default)]
 pub struct Select {
@@ -80,6 +80,10 @@ pub enum Scalar {
     AllColumns {
         table: usize,
     },
+    /// A column's value as SQLite stores it, which the declared type does not change as it is read.
+    Stored(Field),
+    /// Differs between values that a collation or a type holds to be equal, but that are not read alike.
+    Spelling(Field),
     /// The number 1.
     One,
     Parameter(Parameter),
@@ -110,6 +114,8 @@ pub enum Predicate {
     And(Vec<Self>),
     Not(Box<Self>),
     IsNull(Scalar),
+    /// A column of booleans or numbers that stands for a condition.
+    IsTrue(Field),
     /// A comparison that needs no conversion in any dialect.
     Compare(Scalar, Operator, Scalar),
     CompareFields(Field, Operator, Field),
@@ -141,8 +147,12 @@ pub enum ComparedAs {
     Native,
     /// The value has no form in the column's type, so the column is read as text.
     Text,
-    /// The value is a date with a time, and the column is read as a date with a time too.
-    Instant,
+    /// The value is a date with a time and no zone. Beside a column of instants, it is in the session's zone.
+    DateTime,
+    /// The value is a date with a time in UTC, and the column holds instants.
+    Utc,
+    /// The column cannot hold the value, and the comparison has this outcome wherever the column is not NULL.
+    Known(bool),
 }
 
 impl Select {
@@ -157,6 +167,21 @@ impl Select {
             TableExpression::Table(table) => Some(table),
             _ => None,
         }
+    }
+
+    /// The tables and the users' queries after each `FROM`.
+    pub fn reads(&self) -> Vec<Expected> {
+        let of_table = |item: &FromItem| match &item.table {
+            TableExpression::Table(table) => {
+                vec![Expected::Table { schema: Some(table.name.schema.clone()), name: table.name.name.clone() }]
+            }
+            TableExpression::Subquery(inner) => inner.reads(),
+            TableExpression::Opaque(Statement { sql, parameters }) => {
+                vec![Expected::Query { sql: sql.as_str().into(), has_parameters: !parameters.is_empty() }]
+            }
+            TableExpression::Unresolved(_) => Vec::new(),
+        };
+        self.from.iter().flat_map(of_table).collect()
     }
 }
 
@@ -175,6 +200,19 @@ impl TableExpression {
 impl Scalar {
     pub fn column(table: usize, name: &Text) -> Self {
         Self::Column { table, name: name.clone() }
+    }
+}
+
+impl Operator {
+    /// The operator that says the same with the operand of this side on the left.
+    pub fn as_seen_from(self, side: Side) -> Self {
+        match (side, self) {
+            (Side::Right, Self::Less) => Self::Greater,
+            (Side::Right, Self::LessOrEqual) => Self::GreaterOrEqual,
+            (Side::Right, Self::Greater) => Self::Less,
+            (Side::Right, Self::GreaterOrEqual) => Self::LessOrEqual,
+            _ => self,
+        }
     }
 }
 

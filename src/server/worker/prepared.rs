@@ -6,7 +6,7 @@ use std::num::NonZero;
 use axum::http::StatusCode;
 
 use crate::api::facade::hosting::Confinement;
-use crate::api::facade::{Alignment, Draft, Event, RequestedFormat, Run};
+use crate::api::facade::{Addresses, Alignment, Draft, Event, RequestedFormat, Run};
 use crate::api::{OnInvalid, Options, Script, Summary};
 use crate::error::{Code, Error, Result};
 use crate::server::job::{Job, Role, SCRIPT, Task};
@@ -30,8 +30,7 @@ enum Compiled<'a> {
 /// The database that a job may read.
 #[derive(Clone, Copy)]
 enum Database<'a> {
-    /// The address of the site's database.
-    Site(&'a str),
+    Site(&'a Addresses),
     /// The content of an SQLite file among the samples.
     Sample(&'static [u8]),
 }
@@ -78,7 +77,7 @@ impl<'a> Prepared<'a> {
         let options = self.options.clone().request_format(format);
         let run = match self.database {
             None => Run::new(self.script(), options),
-            Some(Database::Site(address)) => Run::new(self.script(), options.database(address)),
+            Some(Database::Site(addresses)) => Run::new(self.script(), addresses.add_to(options)),
             Some(Database::Sample(content)) => {
                 samples::copy_database(content).and_then(|file| Run::new(self.script(), options.database(file.path())))
             }
@@ -123,7 +122,7 @@ fn site_database<'a>(site: &'a Site, job: &Job) -> Option<Database<'a>> {
         Task::Query(_) => false,
         Task::Script | Task::Report | Task::Check => site.allows_sql,
     };
-    if is_due { site.database.as_deref().map(Database::Site) } else { None }
+    (is_due && !site.databases.is_empty()).then_some(Database::Site(&site.databases))
 }
 
 fn options(site: &Site, job: &Job) -> Options {

@@ -172,6 +172,19 @@ impl Batch {
         }
     }
 
+    /// Takes a `char(n)`, and gives it this many characters, or none of its padding if that is 0.
+    pub fn push_char(&mut self, bytes: &[u8], length: usize) {
+        match str::from_utf8(bytes) {
+            Ok(text) => self.push_displayed(format_args!("{:length$}", text.trim_end_matches(' ')), Datatype::String),
+            Err(_) => self.push_text(bytes),
+        }
+    }
+
+    pub fn push_displayed(&mut self, value: impl Display, datatype: Datatype) {
+        self.write(value);
+        self.end_cell(datatype as u8);
+    }
+
     #[inline]
     pub fn push_integer(&mut self, value: impl itoa::Integer) {
         self.push(itoa::Buffer::new().format(value), Datatype::Integer);

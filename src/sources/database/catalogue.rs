@@ -20,14 +20,27 @@ pub enum Kind {
     Date,
     Time,
     DateTime,
+    /// A point in time, which the server shows and compares in its session's zone.
+    Instant,
     Binary,
     /// Padded with spaces, by this program up to the given length.
     Char(usize),
     Text,
-    /// A server's type that has no XSD counterpart, and so comes as text.
+    /// PostgreSQL's `uuid`.
+    Uuid,
+    /// An enumeration in PostgreSQL.
+    Enum,
+    /// Any other server's type that has no XSD counterpart, and so comes as text.
     Other,
     /// A SQLite column that declares nothing of use.
     Any,
+}
+
+impl Kind {
+    /// Whether values come as plain text, which is how they are also compared.
+    pub fn is_textual(self) -> bool {
+        matches!(self, Self::Text | Self::Char(_) | Self::Enum | Self::Other)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -35,11 +48,37 @@ pub struct Column {
     pub name: Text,
     /// The type, as the database names it.
     pub declared: Text,
+    /// The same without its size, or for a domain the type that it is built on.
+    pub type_name: Text,
     pub kind: Kind,
     pub equality: Equality,
+    pub repertoire: Repertoire,
+    /// Whether `SELECT *` leaves it out.
+    pub is_invisible: bool,
+    /// Whether it is of a row type, which PostgreSQL does not infer for a parameter.
+    pub is_composite: bool,
 }
 
-/// Which texts a column's collation may hold to be equal, from the fewest to the most.
+/// The characters that a column's character set is known to have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Repertoire {
+    Unicode,
+    /// Unicode's Basic Multilingual Plane, as in MySQL's `utf8mb3`.
+    Bmp,
+    Unknown,
+}
+
+impl Repertoire {
+    pub fn surely_has(self, text: &str) -> bool {
+        match self {
+            Self::Unicode => true,
+            Self::Bmp => text.chars().all(|character| character <= '\u{FFFF}'),
+            Self::Unknown => text.is_ascii(),
+        }
+    }
+}
+
+/// Which spellings a column's type or collation may hold to be equal, from the fewest to the most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Equality {
     Exact,
@@ -47,12 +86,24 @@ pub enum Equality {
     Loose,
     /// The same among printable ASCII, and any beyond it.
     LooseInAscii,
+    /// Any, but a value is equal to its own spelling.
     Unknown,
+    /// Not even that is known, so only the database can compare.
+    Unindexable,
 }
 
 impl Column {
     pub fn new(name: &str, declared: &str, kind: Kind) -> Self {
-        Self { name: name.into(), declared: declared.into(), kind, equality: Equality::Unknown }
+        Self {
+            name: name.into(),
+            declared: declared.into(),
+            type_name: declared.into(),
+            kind,
+            equality: Equality::Unknown,
+            repertoire: Repertoire::Unicode,
+            is_invisible: false,
+            is_composite: false,
+        }
     }
 }
 
@@ -65,6 +116,7 @@ pub struct TableName {
     pub visible: bool,
     /// Whether it holds rows of the user's that no other table does: it is no system table and no partition.
     pub published: bool,
+    /// Whether it is a view, or is not known to be none.
     pub is_view: bool,
 }
 
@@ -87,10 +139,22 @@ impl TableName {
 #[derive(Debug)]
 pub struct Table {
     pub name: TableName,
+    /// The columns that the account may read.
     pub columns: Vec<Column>,
+    /// Whether there are others.
+    pub has_denied_columns: bool,
+    /// Empty unless the account may read all of it.
     pub primary_key: Vec<Text>,
     /// Columns whose order is the table's own: SQLite's row id, or else the primary key.
     pub row_order: Vec<Text>,
+}
+
+impl Table {
+    /// What to tell a user who asks for whole rows.
+    pub fn warning_of_denied_columns(&self) -> Option<String> {
+        let name = &self.name.name;
+        self.has_denied_columns.then(|| format!("the columns of `{name}` that the account may not read are left out"))
+    }
 }
 
 #[derive(Debug)]

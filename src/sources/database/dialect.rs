@@ -24,6 +24,10 @@ pub enum Parameter {
     Decimal(Text),
     Boolean(bool),
     Text(Text),
+    /// A date and time without a zone, in SQL's spelling.
+    DateTime(Text),
+    /// The same in UTC. Where the server wants its session's zone, the driver converts it.
+    Instant(Text),
     Bytes(Arc<[u8]>),
 }
 
@@ -74,11 +78,6 @@ impl Dialect {
 pub fn subquery(query: &str) -> String {
     let last_line = query.lines().next_back().unwrap_or_default();
     format!("({query}{})", if last_line.contains("--") || last_line.contains('#') { "\n" } else { "" })
-}
-
-/// Rewrites each `$n` in a PostgreSQL query.
-pub fn replace_numbered(query: &str, rewrite: impl FnMut(&str) -> String) -> String {
-    replace(query, Lexeme::Numbered, rewrite)
 }
 
 /// Enough of SQL's lexical syntax to tell what is inside a string, a name or a comment.

@@ -10,12 +10,11 @@ use std::time::Duration;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
-use xxhash_rust::xxh3::xxh3_128_with_seed;
 
+use super::key::{Hash, Key, Numbers};
 use super::stream::spill_failed;
-use super::{Batch, Database, Datatype, Equality, Kind, Parameter, Row};
+use super::{Batch, Database, Dialect, Equality, Kind, Parameter, Row};
 use crate::error::Result;
-use crate::model::Text;
 
 /// Rows beyond this size go to a temporary file.
 const MAX_BYTES_IN_MEMORY: usize = 32 << 20;
@@ -23,72 +22,11 @@ const MAX_BYTES_IN_MEMORY: usize = 32 << 20;
 const MAX_ROWS: usize = 3_500_000;
 const MAX_INDEXES: usize = 32;
 
+/// MySQL sorts by the start of a long text, so it may give one rank to texts that differ later.
+const LONGEST_RANKED_BY_MYSQL: usize = 200;
+
 const FIRST_ATTEMPT: Duration = Duration::from_micros(500);
 const ROWS_PER_MILLISECOND: usize = 8_000;
-
-/// Too wide to collide.
-type Hash = [u64; 2];
-
-fn extended([low, high]: Hash, class: u8, text: &str) -> Hash {
-    let hash = xxh3_128_with_seed(text.as_bytes(), low ^ u64::from(class));
-    [hash as u64, (hash >> 64) as u64 ^ high.rotate_left(1)]
-}
-
-/// The values of a row's key columns, reduced to hashes.
-#[derive(Clone, Copy, Default)]
-pub struct Key {
-    exact: Hash,
-    /// Without regard to case and trailing spaces.
-    loose: Hash,
-    is_beyond_ascii: bool,
-}
-
-impl Key {
-    fn and(self, class: u8, text: &str) -> Self {
-        Self { exact: extended(self.exact, class, text), loose: extended(self.loose, class, text), ..self }
-    }
-
-    fn and_text(self, text: &str, kind: Kind) -> Self {
-        let trimmed = text.trim_end_matches(' ');
-        Self {
-            exact: extended(self.exact, b't', if matches!(kind, Kind::Char(_)) { trimmed } else { text }),
-            loose: extended(self.loose, b't', &Text::from(trimmed).to_ascii_lowercase()),
-            is_beyond_ascii: self.is_beyond_ascii || !text.bytes().all(|byte| matches!(byte, b' '..=b'~')),
-        }
-    }
-
-    /// Adds the value that a column is compared with. Gives nothing if only the database can tell what it equals.
-    pub fn and_parameter(self, parameter: &Parameter, kind: Kind) -> Option<Self> {
-        match (parameter, kind) {
-            (Parameter::Integer(number), Kind::Integer | Kind::Decimal | Kind::Any) => {
-                Some(self.and(b'n', itoa::Buffer::new().format(*number)))
-            }
-            (Parameter::Decimal(digits), Kind::Integer | Kind::Decimal) => Some(self.and(b'n', digits)),
-            (Parameter::Boolean(flag), Kind::Boolean) => Some(self.and(b'b', if *flag { "true" } else { "false" })),
-            (Parameter::Bytes(bytes), Kind::Binary) => Some(self.and(b'x', &hex::encode_upper(bytes))),
-            (Parameter::Text(date), Kind::Date) if date.ends_with(" BC") => None,
-            (Parameter::Text(text), Kind::Text | Kind::Char(_) | Kind::Date | Kind::Other | Kind::Any) => {
-                Some(self.and_text(text, kind))
-            }
-            _ => None,
-        }
-    }
-
-    /// Gives nothing if a value is NULL, which equals nothing.
-    fn of_row(row: Row<'_>, first_column: usize, kinds: &[Kind]) -> Option<Self> {
-        kinds.iter().enumerate().try_fold(Self::default(), |key, (offset, &kind)| {
-            let value = row.get(first_column + offset)?;
-            Some(match value.datatype {
-                Datatype::Integer | Datatype::Decimal => key.and(b'n', value.text),
-                Datatype::Double => key.and(b'n', &value.text.parse::<f64>().ok()?.to_string()),
-                Datatype::Boolean => key.and(b'b', value.text),
-                Datatype::Binary => key.and(b'x', value.text),
-                Datatype::DateTime => key.and_text(value.text.trim_end_matches('Z'), kind),
-                _ => key.and_text(value.text, kind),
-            })
-        })
-    }
-}
 
 /// The query that fills an index.
 #[derive(Clone, PartialEq)]
@@ -108,6 +46,7 @@ pub struct Index {
     /// For each key, the last row that has it, or under a collation its rank.
     keys: FxHashMap<Hash, u32>,
     collated: Option<Collated>,
+    numbers: Numbers,
     /// For each row, the one before it with an equal key.
     earlier: Vec<u32>,
     first_rows: Batch,
@@ -122,12 +61,21 @@ struct Collated {
     last_of_rank: FxHashMap<u32, u32>,
     loose_keys: FxHashSet<Hash>,
     is_beyond_ascii: bool,
+    longest_ranked: usize,
+    /// The ranks that a longer key has.
+    doubtful_ranks: FxHashSet<u32>,
 }
 
 impl Collated {
-    fn new(equality: Equality) -> Option<Self> {
-        let (last_of_rank, loose_keys) = Default::default();
-        (equality != Equality::Exact).then_some(Self { equality, last_of_rank, loose_keys, is_beyond_ascii: false })
+    fn new(equality: Equality, dialect: Dialect) -> Option<Self> {
+        (equality != Equality::Exact).then(|| Self {
+            equality,
+            last_of_rank: FxHashMap::default(),
+            loose_keys: FxHashSet::default(),
+            is_beyond_ascii: false,
+            longest_ranked: if dialect == Dialect::MySql { LONGEST_RANKED_BY_MYSQL } else { usize::MAX },
+            doubtful_ranks: FxHashSet::default(),
+        })
     }
 
     /// Whether a key that no row spells this way is sure to equal none.
@@ -135,7 +83,7 @@ impl Collated {
         let is_predictable = match self.equality {
             Equality::Exact | Equality::Loose => true,
             Equality::LooseInAscii => !self.is_beyond_ascii && !key.is_beyond_ascii,
-            Equality::Unknown => false,
+            Equality::Unknown | Equality::Unindexable => false,
         };
         is_predictable && !self.loose_keys.contains(&key.loose)
     }
@@ -144,7 +92,7 @@ impl Collated {
 impl Index {
     /// Gives nothing if there are more rows than `limit`.
     fn build(database: &Database, query: &IndexQuery, limit: usize) -> Result<Option<Self>> {
-        let mut index = Self { collated: Collated::new(query.equality), ..Self::default() };
+        let mut index = Self { collated: Collated::new(query.equality, database.dialect()), ..Self::default() };
         index.first_rows = Batch::new(query.first_key);
         let (mut overflow, mut fetched) = (None, 0);
         database.each_batch(&format!("{} LIMIT {}", query.sql, limit + 1), &query.parameters, |batch| {
@@ -160,12 +108,16 @@ impl Index {
     fn add(&mut self, row: Row<'_>, query: &IndexQuery, overflow: &mut Overflow) -> std::io::Result<()> {
         let Some(key) = Key::of_row(row, query.first_key, &query.keys) else { return Ok(()) };
         let number = self.earlier.len() as u32;
+        self.numbers.add(key.numbers);
         let earlier = match &mut self.collated {
             Some(collated) => {
                 let rank = row.text(query.first_key + query.keys.len()).parse().unwrap_or(NONE);
                 self.keys.insert(key.exact, rank);
                 collated.loose_keys.insert(key.loose);
                 collated.is_beyond_ascii |= key.is_beyond_ascii;
+                if key.longest > collated.longest_ranked {
+                    collated.doubtful_ranks.insert(rank);
+                }
                 collated.last_of_rank.insert(rank, number)
             }
             None => self.keys.insert(key.exact, number),
@@ -192,8 +144,10 @@ impl Index {
         let mut rows = SmallVec::new();
         for key in keys {
             let mut row = match (self.keys.get(&key.exact), &self.collated) {
+                _ if key.numbers.may_convert_to(self.numbers) => return None,
                 (found, None) => found.copied().unwrap_or(NONE),
                 (None, Some(collated)) if collated.excludes(key) => NONE,
+                (Some(rank), Some(collated)) if collated.doubtful_ranks.contains(rank) => return None,
                 (rank, Some(collated)) => *collated.last_of_rank.get(rank?)?,
             };
             while let Some(&earlier) = self.earlier.get(row as usize) {

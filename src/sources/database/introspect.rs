@@ -3,7 +3,9 @@
 use itertools::Itertools;
 
 use super::catalogue::matching;
-use super::{Batch, Column, Database, Dialect, Equality, ForeignKey, Kind, Parameter, Row, Table, TableName};
+use super::{
+    Batch, Column, Database, Dialect, Equality, Failure, ForeignKey, Parameter, Repertoire, Row, Table, TableName,
+};
 use crate::error::Result;
 use crate::model::Text;
 
@@ -11,29 +13,38 @@ use crate::model::Text;
 struct Queries {
     /// Schema, name, visible, published, view.
     tables: &'static str,
-    /// Name, declared type, equality where a result does not show it, place in the primary key.
+    /// Name, declared type, equality and character set where a result does not show them, readable, invisible.
     columns: &'static str,
-    /// Constraint, column, target's schema, target, target's column.
+    /// The columns of the primary key in their order.
+    primary_key: &'static str,
+    /// Constraint, column, target's schema, target, target's column, and whether it refers to a period.
     foreign_keys: &'static str,
 }
 
 const SQLITE: Queries = Queries {
     tables: "SELECT schema, name, 1, type <> 'shadow' AND substr(name, 1, 7) <> 'sqlite_', type = 'view' \
         FROM pragma_table_list WHERE schema = 'main'",
-    columns: "SELECT c.name, c.type, iif(s.type = 'table' AND s.sql NOT LIKE '%collate%', 'exact', NULL), c.pk \
-        FROM pragma_table_xinfo(?1, ?2) c LEFT JOIN sqlite_schema s ON s.name = ?1 AND s.type <> 'trigger'",
-    foreign_keys: "SELECT id, `from`, ?2, `table`, `to` FROM pragma_foreign_key_list(?1, ?2) ORDER BY id, seq",
+    columns: "SELECT c.name, c.type, iif(s.type = 'table' AND s.sql NOT LIKE '%collate%' \
+            AND s.sql NOT LIKE 'CREATE VIRTUAL%', 'exact', NULL), NULL, 1, 0 \
+        FROM pragma_table_xinfo(?1, ?2) c LEFT JOIN sqlite_schema s ON s.name = ?1 AND s.type <> 'trigger' \
+        WHERE c.hidden <> 1 ORDER BY c.cid",
+    primary_key: "SELECT name FROM pragma_table_xinfo(?1, ?2) WHERE pk > 0 ORDER BY pk",
+    foreign_keys: "SELECT id, `from`, ?2, `table`, `to`, 0 FROM pragma_foreign_key_list(?1, ?2) ORDER BY id, seq",
 };
 
 const POSTGRES: Queries = Queries {
     tables: "SELECT n.nspname, c.relname, pg_table_is_visible(c.oid), \
             NOT c.relispartition AND n.nspname NOT IN ('pg_catalog', 'information_schema'), c.relkind IN ('v', 'm') \
         FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.relkind IN ('r', 'p', 'f', 'v', 'm')",
-    columns: "SELECT a.attname, format_type(a.atttypid, a.atttypmod), NULL, array_position(k.conkey, a.attnum) \
+    columns: "SELECT a.attname, format_type(a.atttypid, a.atttypmod), NULL, NULL, \
+            has_column_privilege(c.oid, a.attnum, 'SELECT'), false \
         FROM pg_attribute a JOIN pg_class c ON c.oid = a.attrelid JOIN pg_namespace n ON n.oid = c.relnamespace \
-            LEFT JOIN pg_constraint k ON k.conrelid = c.oid AND k.contype = 'p' \
-        WHERE c.relname = $1 AND n.nspname = $2 AND a.attnum > 0 AND NOT a.attisdropped",
-    foreign_keys: "SELECT k.conname, a.attname, tn.nspname, t.relname, ta.attname \
+        WHERE c.relname = $1 AND n.nspname = $2 AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum",
+    primary_key: "SELECT a.attname \
+        FROM pg_constraint k JOIN pg_class c ON c.oid = k.conrelid JOIN pg_namespace n ON n.oid = c.relnamespace \
+            JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum = ANY (k.conkey) \
+        WHERE c.relname = $1 AND n.nspname = $2 AND k.contype = 'p' ORDER BY array_position(k.conkey, a.attnum)",
+    foreign_keys: "SELECT k.conname, a.attname, tn.nspname, t.relname, ta.attname, to_jsonb(k) ->> 'conperiod' \
         FROM pg_constraint k JOIN pg_class c ON c.oid = k.conrelid JOIN pg_namespace n ON n.oid = c.relnamespace \
             JOIN pg_class t ON t.oid = k.confrelid JOIN pg_namespace tn ON tn.oid = t.relnamespace \
             CROSS JOIN unnest(k.conkey, k.confkey) WITH ORDINALITY AS p(own, target, place) \
@@ -42,22 +53,33 @@ const POSTGRES: Queries = Queries {
         WHERE c.relname = $1 AND n.nspname = $2 AND k.contype = 'f' AND k.conparentid = 0 ORDER BY 1, p.place",
 };
 
+/// The partition and the name of each foreign key that a partition has and its table lacks.
+const KEYS_OF_PARTITIONS: &str = "SELECT part.relname, k.conname \
+    FROM pg_constraint k JOIN pg_class part ON part.oid = k.conrelid AND part.relispartition \
+        JOIN pg_class c ON c.oid = pg_partition_root(part.oid) JOIN pg_namespace n ON n.oid = c.relnamespace \
+    WHERE c.relname = $1 AND n.nspname = $2 AND k.contype = 'f' AND k.conparentid = 0 ORDER BY 1, 2";
+
 const MYSQL: Queries = Queries {
+    // To learn a table's type, MariaDB waits for its locks. So a table of another database is treated as a view may be.
     tables: "SELECT table_schema, table_name, CAST(table_schema AS BINARY) = CAST(DATABASE() AS BINARY), \
             table_type NOT IN ('SYSTEM VIEW', 'SEQUENCE'), table_type LIKE '%VIEW' \
-        FROM information_schema.tables",
-    columns: "SELECT c.column_name, c.column_type, CASE WHEN c.collation_name IS NULL THEN 'exact' \
-            WHEN c.collation_name REGEXP '^[^_]+_(bin|general|unicode|swedish|0900|uca1400_a)' THEN 'ascii' END, \
-            k.ordinal_position \
-        FROM (SELECT * FROM information_schema.columns WHERE table_name = ? AND table_schema = ?) c \
-            LEFT JOIN (SELECT * FROM information_schema.key_column_usage \
-                WHERE table_name = ? AND table_schema = ? AND constraint_name = 'PRIMARY') k \
-            ON k.column_name = c.column_name",
+        FROM information_schema.tables WHERE table_schema = DATABASE() \
+        UNION ALL SELECT table_schema, table_name, 0, table_schema <> 'information_schema', 1 \
+        FROM information_schema.tables WHERE NOT CAST(table_schema AS BINARY) <=> CAST(DATABASE() AS BINARY)",
+    columns: "SELECT column_name, column_type, CASE WHEN data_type REGEXP 'char|text' \
+                AND collation_name REGEXP '^[^_]+_(bin|general|unicode|swedish|0900|uca1400_a)' THEN 'ascii' END, \
+            character_set_name, privileges LIKE '%select%', extra LIKE '%INVISIBLE%' \
+        FROM information_schema.columns WHERE table_name = ? AND table_schema = ? ORDER BY ordinal_position",
+    primary_key: "SELECT column_name FROM information_schema.key_column_usage \
+        WHERE table_name = ? AND table_schema = ? AND constraint_name = 'PRIMARY' ORDER BY ordinal_position",
     foreign_keys: "SELECT constraint_name, column_name, \
-            referenced_table_schema, referenced_table_name, referenced_column_name \
+            referenced_table_schema, referenced_table_name, referenced_column_name, 0 \
         FROM information_schema.key_column_usage \
         WHERE table_name = ? AND table_schema = ? AND referenced_table_name IS NOT NULL ORDER BY 1, ordinal_position",
 };
+
+/// MariaDB adds this hidden column to the key of a table that keeps its history. Present rows all have one value in it.
+const END_OF_VERSION: &str = "row_end";
 
 fn flag(row: Row<'_>, column: usize) -> bool {
     matches!(row.text(column), "1" | "true")
@@ -73,9 +95,8 @@ impl Database {
     }
 
     fn ask(&self, sql: &str, table: Option<&TableName>) -> Result<Vec<Batch>> {
-        let names = table.iter().flat_map(|table| [&table.name, &table.schema]).cycle();
-        let wanted = if self.dialect() == Dialect::MySql { sql.matches('?').count() } else { 2 };
-        let parameters: Vec<_> = names.take(wanted).cloned().map(Parameter::Text).collect();
+        let names = table.iter().flat_map(|table| [&table.name, &table.schema]);
+        let parameters: Vec<_> = names.cloned().map(Parameter::Text).collect();
         self.fetch(sql, &parameters)?.collect()
     }
 
@@ -92,21 +113,46 @@ impl Database {
     }
 
     pub(super) fn read_table(&self, name: &TableName) -> Result<Table> {
+        let (columns, has_denied_columns) = self.read_columns(name)?;
+        let has_column = |name: &str| columns.iter().any(|column| column.name == name);
+        let key = self.ask(self.queries().primary_key, Some(name))?;
+        let mut primary_key: Vec<Text> = key.iter().flat_map(Batch::rows).map(|row| row.text(0).into()).collect();
+        primary_key.retain(|column| column != END_OF_VERSION || has_column(column) || has_denied_columns);
+        if !primary_key.iter().all(|column| has_column(column)) {
+            primary_key.clear();
+        }
+        let row_id = format!("SELECT _rowid_ FROM {}", name.sql(self.dialect()));
+        let has_row_id = self.dialect() == Dialect::Sqlite && !name.is_view && self.columns_of(&row_id).is_ok();
+        let row_order = if has_row_id { vec!["_rowid_".into()] } else { primary_key.clone() };
+        Ok(Table { name: name.clone(), columns, has_denied_columns, primary_key, row_order })
+    }
+
+    /// The columns that the account may read, and whether there are others.
+    fn read_columns(&self, table: &TableName) -> Result<(Vec<Column>, bool)> {
         let dialect = self.dialect();
-        let mut columns = self.describe(&format!("SELECT * FROM {}", name.sql(dialect)))?;
-        let mut primary_key = Vec::new();
-        for row in self.ask(self.queries().columns, Some(name))?.iter().flat_map(Batch::rows) {
-            let Some(column) = columns.iter_mut().find(|column| column.name == row.text(0)) else { continue };
-            refine(column, row, dialect);
-            if let Ok(place @ 1..) = row.text(3).parse::<usize>() {
-                primary_key.push((place, column.name.clone()));
+        let select = |list: &str| self.columns_of(&format!("SELECT {list} FROM {}", table.sql(dialect)));
+        // If a table cannot be read at all, the server's own words for that are the best.
+        let all = select("*");
+        let listed =
+            self.ask(self.queries().columns, Some(table)).map_err(|cause| all.clone().err().unwrap_or(cause))?;
+        let readable: Vec<_> = listed.iter().flat_map(Batch::rows).filter(|row| flag(*row, 4)).collect();
+        let has_denied_columns = all.is_err();
+        let mut columns = if !readable.is_empty() && (has_denied_columns || readable.iter().any(|row| flag(*row, 5))) {
+            let quoted = |row: &Row<'_>| {
+                let mut name = String::new();
+                dialect.push_quoted(&mut name, row.text(0));
+                name
+            };
+            select(&readable.iter().map(quoted).join(", "))?
+        } else {
+            all?
+        };
+        for row in listed.iter().flat_map(Batch::rows) {
+            if let Some(column) = columns.iter_mut().find(|column| column.name == row.text(0)) {
+                refine(column, row);
             }
         }
-        let primary_key: Vec<Text> = primary_key.into_iter().sorted().map(|(_, column)| column).collect();
-        let row_id = format!("SELECT _rowid_ FROM {}", name.sql(dialect));
-        let has_row_id = dialect == Dialect::Sqlite && !name.is_view && self.describe(&row_id).is_ok();
-        let row_order = if has_row_id { vec!["_rowid_".into()] } else { primary_key.clone() };
-        Ok(Table { name: name.clone(), columns, primary_key, row_order })
+        Ok((columns, has_denied_columns))
     }
 
     /// About how many rows a table has, if the database can tell without reading them.
@@ -130,14 +176,40 @@ impl Database {
         batches.ok()?.iter().flat_map(Batch::rows).next()?.text(0).parse().ok()
     }
 
-    /// The foreign keys whose targets exist, with every name spelt as its definition has it.
+    /// The partition and the name of each foreign key that is declared on a partition of the table alone.
+    pub fn foreign_keys_of_partitions(&self, table: &TableName) -> Result<Vec<(Text, Text)>> {
+        if self.dialect() != Dialect::Postgres {
+            return Ok(Vec::new());
+        }
+        let batches = self.ask(KEYS_OF_PARTITIONS, Some(table))?;
+        Ok(batches.iter().flat_map(Batch::rows).map(|row| (row.text(0).into(), row.text(1).into())).collect())
+    }
+
+    /// The foreign keys, with every name spelt as its definition has it. One that cannot be followed gets a warning.
     pub fn foreign_keys(&self, table: &Table) -> Result<Vec<ForeignKey>> {
         let batches = self.ask(self.queries().foreign_keys, Some(&table.name))?;
         let rows: Vec<_> = batches.iter().flat_map(Batch::rows).collect();
         let mut keys = Vec::new();
         for parts in rows.chunk_by(|a, b| a.text(0) == b.text(0)) {
             let Some(first) = parts.first() else { continue };
-            let Ok(target) = self.table(Some(first.text(2)), first.text(3)) else { continue };
+            let leave_out = |cause: &str| {
+                let (from, to) = (&table.name.name, first.text(3));
+                self.warn(format!("the foreign key from `{from}` to `{to}` is left out: {cause}"));
+            };
+            if flag(*first, 5) {
+                leave_out("it refers to a period, and not to one row");
+                continue;
+            }
+            let target = match self.table(Some(first.text(2)), first.text(3)) {
+                Ok(target) => target,
+                Err(error) if matches!(Failure::of(&error), Some(Failure::Lost | Failure::Replaced)) => {
+                    return Err(error);
+                }
+                Err(error) => {
+                    leave_out(error.message());
+                    continue;
+                }
+            };
             let spelt = |table: &Table, index| -> Option<Vec<Text>> {
                 let find = |row: &Row<'_>| matching(row.text(index), table.columns.iter(), |column| &column.name).pop();
                 parts.iter().map(|row| Some(find(row)?.name.clone())).collect()
@@ -149,6 +221,8 @@ impl Database {
                 && columns.len() == target_columns.len()
             {
                 keys.push(ForeignKey { columns, target, target_columns });
+            } else {
+                leave_out("not all of its columns can be read");
             }
         }
         keys.sort_by(|a, b| (&a.columns, &a.target.name.name).cmp(&(&b.columns, &b.target.name.name)));
@@ -157,15 +231,17 @@ impl Database {
 }
 
 /// Adds what the catalogue knows of a column to what a result shows of it.
-fn refine(column: &mut Column, row: Row<'_>, dialect: Dialect) {
+fn refine(column: &mut Column, row: Row<'_>) {
     column.declared = row.text(1).into();
+    column.is_invisible = flag(row, 5);
     column.equality = match row.text(2) {
         "exact" => Equality::Exact,
         "ascii" => Equality::LooseInAscii,
         _ => column.equality,
     };
-    if dialect == Dialect::MySql && column.declared.starts_with("char(") {
-        let length = row.text(1).trim_matches(|c: char| !c.is_ascii_digit());
-        column.kind = Kind::Char(length.parse().unwrap_or(0));
-    }
+    column.repertoire = match row.text(3) {
+        "utf8mb4" | "utf16" | "utf16le" | "utf32" => Repertoire::Unicode,
+        "utf8" | "utf8mb3" | "ucs2" => Repertoire::Bmp,
+        _ => column.repertoire,
+    };
 }

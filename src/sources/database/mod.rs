@@ -2,13 +2,19 @@
 
 mod address;
 mod batch;
+#[cfg(any(feature = "postgres", feature = "mysql"))]
+mod calendar;
 mod catalogue;
 mod connection;
 mod dialect;
 mod drivers;
+mod filter;
 mod index;
 mod introspect;
+mod key;
 mod pool;
+mod set;
+mod snapshot;
 mod stream;
 mod untrusted;
 
@@ -19,52 +25,67 @@ use std::time::Duration;
 use rustc_hash::FxHashMap;
 
 use self::address::Address;
+#[cfg(feature = "cli")]
+pub use self::address::split_name;
 pub use self::batch::{Batch, Datatype, Row, Value};
-pub use self::catalogue::{Column, Equality, ForeignKey, Kind, Table, TableName, element_name, matching};
+pub use self::catalogue::{Column, Equality, ForeignKey, Kind, Repertoire, Table, TableName, element_name, matching};
+pub use self::connection::Failure;
 pub use self::dialect::{Dialect, Parameter, subquery};
-pub use self::index::{Index, IndexQuery, Key, SharedIndex};
+pub use self::filter::TableFilter;
+pub use self::index::{Index, IndexQuery, SharedIndex};
+pub use self::key::Key;
 use self::pool::{Pace, Pool};
+pub use self::set::Databases;
+pub use self::snapshot::Expected;
 pub use self::stream::{Spool, Stream};
 use super::Access;
 use crate::error::Result;
+use crate::run::RunState;
 
 pub struct Database {
     pool: Arc<Pool>,
     /// Whether the SQL that the script itself writes is a stranger's.
     pub distrusts_queries: bool,
     is_accessible: OnceLock<Result<()>>,
+    snapshot: snapshot::Snapshot,
     table_names: OnceLock<Vec<TableName>>,
     tables: Mutex<FxHashMap<TableName, Arc<Table>>>,
     indexes: index::Indexes,
 }
 
 impl Database {
-    /// Takes a SQLite path, or a `sqlite:`, `postgres:` or `mysql:` URL. A server is not contacted until it is needed.
-    pub fn open(address: &str) -> Result<Self> {
-        let pool = Arc::new(Pool::new(Address::parse(address)?));
-        if pool.address.dialect() == Dialect::Sqlite {
+    /// Takes anything that `--db` does. A server is not contacted until it is needed.
+    fn open(address: &str, run: Arc<RunState>) -> Result<Self> {
+        let pool = Arc::new(Pool::new(Address::parse(address)?, run));
+        if pool.address.dialect == Dialect::Sqlite {
             pool.with(Pace::Database, |_| Ok(()))?;
         }
         Ok(Self {
             pool,
             distrusts_queries: false,
             is_accessible: OnceLock::new(),
+            snapshot: snapshot::Snapshot::default(),
             table_names: OnceLock::new(),
             tables: Mutex::default(),
             indexes: index::Indexes::default(),
         })
     }
 
-    pub fn check_access(&self, access: &Access) -> Result<()> {
-        let check = || match &self.pool.address {
-            address @ Address::Sqlite(path) => access.file(path, address).map(drop),
-            server => access.network(server),
+    fn check_access(&self, access: &Access) -> Result<()> {
+        let address = &self.pool.address;
+        let check = || match &address.file {
+            Some(path) => access.file(path, address).map(drop),
+            None => access.network(address),
         };
         self.is_accessible.get_or_init(check).clone()
     }
 
     pub fn file(&self) -> Option<&std::path::Path> {
-        if let Address::Sqlite(path) = &self.pool.address { Some(path) } else { None }
+        self.pool.address.file.as_deref()
+    }
+
+    pub fn warn(&self, warning: String) {
+        self.pool.run.warnings.add(warning);
     }
 
     /// Has a server give up on each query after this long, which it may not do merely because its client is gone.
@@ -73,7 +94,7 @@ impl Database {
     }
 
     pub fn dialect(&self) -> Dialect {
-        self.pool.address.dialect()
+        self.pool.address.dialect
     }
 
     /// Every table and view, in the order of schema and name.
@@ -97,6 +118,7 @@ impl Database {
         if let Some(table) = known().get(name) {
             return Ok(Arc::clone(table));
         }
+        self.hold_table(name)?;
         let table = Arc::new(self.read_table(name)?);
         known().insert(name.clone(), Arc::clone(&table));
         Ok(table)
@@ -112,10 +134,24 @@ impl Database {
 
     /// The columns that a query would give. SQL that a script or a mapping writes comes here before it is run.
     pub fn describe(&self, sql: &str) -> Result<Vec<Column>> {
-        if self.distrusts_queries {
-            untrusted::check_query(sql)?;
-        }
+        self.check_trust(sql)?;
+        let is_held = self.holds_query(sql);
+        self.pool.with(Pace::Database, |connection| {
+            let columns = connection.describe(sql)?;
+            if !is_held {
+                connection.check_snapshot()?;
+            }
+            Ok(columns)
+        })
+    }
+
+    /// The same for SQL that the engine has built from tables and queries that it has already seen.
+    pub fn columns_of(&self, sql: &str) -> Result<Vec<Column>> {
         self.pool.with(Pace::Database, |connection| connection.describe(sql))
+    }
+
+    fn check_trust(&self, sql: &str) -> Result<()> {
+        if self.distrusts_queries { untrusted::check_query(sql) } else { Ok(()) }
     }
 
     /// Starts a query whose rows arrive while they are read.

@@ -1,17 +1,18 @@
 //! What keeps a stranger's SQL to reading tables. The read-only transaction already keeps it from writing.
 
+use super::pool::Pace;
 use super::{Batch, Database, Dialect};
 use crate::error::{Code, Result, bail, error};
 
 /// The roles and functions through which the account could reach files, programs or other servers.
-const POSTGRES_POWERS: &str = "SELECT 'the role ' || rolname FROM pg_roles \
+const POSTGRES_POWERS: &str = "SELECT 'the role ' || rolname, rolname = session_user FROM pg_roles \
         WHERE pg_has_role(session_user, oid, 'MEMBER') AND (rolsuper \
             OR rolname IN ('pg_read_server_files', 'pg_write_server_files', 'pg_execute_server_program')) \
-    UNION SELECT 'the function ' || proname FROM pg_proc p, pg_roles r \
+    UNION SELECT 'the function ' || proname, false FROM pg_proc p, pg_roles r \
         WHERE pg_has_role(session_user, r.oid, 'MEMBER') AND has_function_privilege(r.oid, p.oid, 'EXECUTE') \
             AND proname ~ '^(pg_read_(binary_)?file|pg_stat_file|pg_ls_dir|pg_file_(write|unlink)|lo_(im|ex)port|dblink)$' \
             AND p.prolang <> (SELECT oid FROM pg_language WHERE lanname = 'sql') \
-    ORDER BY 1 DESC";
+    ORDER BY 2 DESC, 1 DESC";
 
 impl Database {
     /// Fails if a query could get at files, which on a server is a matter of the account's rights.
@@ -23,7 +24,9 @@ impl Database {
         let power = match self.dialect() {
             Dialect::Sqlite => None,
             Dialect::Postgres => first_column(POSTGRES_POWERS)?.into_iter().next(),
-            Dialect::MySql => first_column("SHOW GRANTS")?
+            Dialect::MySql => self
+                .pool
+                .with(Pace::Database, |connection| connection.grants())?
                 .iter()
                 .any(|grant| grants_files(grant))
                 .then(|| "the FILE privilege".into()),

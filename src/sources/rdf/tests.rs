@@ -5,7 +5,7 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::sources::http::test_server::{TestServer, reply};
-use crate::sources::resolver::Timeouts;
+use crate::sources::resolver::HttpSettings;
 
 struct Files {
     folder: tempfile::TempDir,
@@ -18,7 +18,7 @@ impl Files {
         for (name, content) in files {
             std::fs::write(folder.path().join(name), content).unwrap();
         }
-        Self { resolver: Resolver::new(Vec::new(), vec![folder.path().into()], Timeouts::default()), folder }
+        Self { resolver: Resolver::new(Vec::new(), vec![folder.path().into()], HttpSettings::default()), folder }
     }
 
     fn read(&self, sources: &RdfSources, names: &[&str]) -> Result<Vec<String>> {

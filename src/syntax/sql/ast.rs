@@ -29,6 +29,8 @@ pub struct Selected {
 #[derive(Clone, Debug)]
 pub struct Source {
     pub span: Span,
+    /// The name before a schema's, or before `sqlQuery`.
+    pub database: Option<Part>,
     pub relation: Relation,
     pub alias: Option<Text>,
 }
@@ -72,9 +74,11 @@ pub enum Condition<O> {
     Not(Box<Self>),
     Compare(O, Operator, O),
     IsNull(O),
+    /// A column that stands alone.
+    IsTrue(O),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operator {
     Equal,
     NotEqual,
@@ -133,6 +137,7 @@ impl<O> Condition<O> {
             Self::Not(inner) => Condition::Not(Box::new(inner.try_map(convert)?)),
             Self::Compare(left, operator, right) => Condition::Compare(convert(left)?, *operator, convert(right)?),
             Self::IsNull(operand) => Condition::IsNull(convert(operand)?),
+            Self::IsTrue(operand) => Condition::IsTrue(convert(operand)?),
         })
     }
 

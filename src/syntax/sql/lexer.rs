@@ -176,7 +176,11 @@ impl<'t> Lexer<'t> {
                 Some(Lexeme::Mark('.')) => Some(Token::Dot),
                 _ if previous.is_none() && lexeme.is_word("distinct") && !ends_column(next) => Some(Token::Distinct),
                 _ if opens_list && lexeme.is_word("row") && next.kind == Some(Lexeme::Variable) => Some(Token::Row),
-                _ if matches!(previous, Some(Token::From)) && lexeme.is_word("sqlQuery") && next.is_mark('(') => {
+                _ if in_tables
+                    && matches!(previous, Some(Token::From | Token::Dot))
+                    && lexeme.is_word("sqlQuery")
+                    && next.is_mark('(') =>
+                {
                     let (arguments, end) = host.arguments(next.start)?;
                     lexeme.end = end;
                     Some(Token::Query(arguments))
@@ -252,6 +256,9 @@ impl<'t> Lexer<'t> {
                 }
                 Some(Token::Constant(Some(lexeme.is_word("true").into())))
             }
+            Some(Lexeme::Word) if starts_with_arity(&self.text[lexeme.end..]) => None,
+            // A column may be called `for`, but then an operator follows.
+            _ if lexeme.is_word("for") && operator(next).is_none() && !next.starts_xquery_clause() => None,
             // A call, a path, a prefixed name or a quantifier: XQuery.
             Some(Lexeme::Word)
                 if next.kind == Some(Lexeme::Variable) || next.text.starts_with(['(', '/', ':', '[', '{']) =>
@@ -261,6 +268,14 @@ impl<'t> Lexer<'t> {
             _ => lexeme.name(),
         })
     }
+}
+
+/// Whether a `#` after a word makes a function item, as in `doc#1(…)`, and starts no comment.
+fn starts_with_arity(text: &str) -> bool {
+    text.strip_prefix('#').is_some_and(|rest| {
+        let after = rest.trim_start_matches(|c: char| c.is_ascii_digit());
+        after.len() < rest.len() && after.starts_with(['(', ')', ','])
+    })
 }
 
 fn ends_column(lexeme: Located<'_>) -> bool {

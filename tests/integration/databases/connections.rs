@@ -1,67 +1,12 @@
-//! Snapshots, passwords, TLS, and servers that refuse or go away.
+//! Passwords, TLS, and servers that refuse.
 
-use std::io::Read;
-use std::process::{Child, Stdio};
-
-use itertools::Itertools;
 use url::Url;
 
 use super::fixture::{Engine, Fixture, Outcome};
 
-const SERVERS: [Engine; 2] = [Engine::Postgres, Engine::MySql];
-const ONE_ROW: &str = "CREATE TABLE t (n integer); INSERT INTO t VALUES (7)";
+pub const SERVERS: [Engine; 2] = [Engine::Postgres, Engine::MySql];
+pub const ONE_ROW: &str = "CREATE TABLE t (n integer); INSERT INTO t VALUES (7)";
 const READ: [&str; 3] = ["run", "-e", "for n from t return $n"];
-
-/// `big` gives more than fits in any buffer between the server and the test.
-fn with_big_view(engine: Engine) -> Option<Fixture> {
-    let rows = (0..500).map(|n| format!("({n})")).join(", ");
-    let log = if engine == Engine::Sqlite { "PRAGMA journal_mode = wal;" } else { "" };
-    let padding = "x".repeat(200);
-    let sql = format!(
-        "{log} {ONE_ROW}; CREATE TABLE part (n integer); INSERT INTO part VALUES {rows}; \
-         CREATE VIEW big AS SELECT a.n * 500 + b.n AS n, '{padding}' AS padding FROM part a, part b"
-    );
-    Fixture::new(engine, &sql)
-}
-
-/// Starts a script and waits for its first output. It then stalls until the rest is read.
-fn stalled(database: &Fixture, script: &str) -> Child {
-    let mut command = database.command(&["run", "-e", script, "--format", "ntriples"]);
-    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
-    child
-}
-
-#[test]
-fn a_run_reads_one_snapshot() {
-    let script = "for n as $a, padding from big where n < 60000
-        construct { <urn:s> <urn:p> {$a || $padding} .
-            { if ($a = (30000, 59999)) then (for n from t construct { <urn:s> <urn:saw> {'row ' || $n} }) else () } }";
-    for database in super::fixture::ENGINES.into_iter().filter_map(with_big_view) {
-        let child = stalled(&database, script);
-        database.execute("UPDATE t SET n = 8");
-        let outcome = Outcome::of(child.wait_with_output().unwrap());
-        assert!(outcome.text().contains("row 7") && !outcome.text().contains("row 8"), "{:?}", database.engine);
-    }
-}
-
-#[test]
-fn a_lost_connection_is_an_error() {
-    for database in SERVERS.into_iter().filter_map(with_big_view) {
-        let child = stalled(&database, "for n, padding from big construct { <urn:s> <urn:p> {$n || $padding} }");
-        database.execute(match database.engine {
-            Engine::Postgres => {
-                "SELECT pg_terminate_backend(pid) FROM pg_stat_activity \
-                 WHERE datname = current_database() AND pid <> pg_backend_pid() AND backend_type = 'client backend'"
-            }
-            _ => {
-                "SET @reader = (SELECT id FROM information_schema.processlist \
-                 WHERE db = DATABASE() AND info LIKE '%`big`%' AND id <> CONNECTION_ID()); KILL @reader"
-            }
-        });
-        Outcome::of(child.wait_with_output().unwrap()).fails_with(&["lost the connection", database.name()]);
-    }
-}
 
 #[test]
 fn nothing_can_be_written() {

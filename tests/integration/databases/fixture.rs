@@ -40,7 +40,7 @@ pub fn each_engine(sql: &str) -> impl Iterator<Item = Fixture> {
 }
 
 impl Engine {
-    fn server(self) -> Option<String> {
+    pub fn server(self) -> Option<String> {
         std::env::var(if self == Self::Postgres { "XSPARQL_TEST_POSTGRES" } else { "XSPARQL_TEST_MYSQL" }).ok()
     }
 
@@ -81,8 +81,9 @@ impl Fixture {
             url.set_path(&name);
             url.into()
         };
-        engine.execute(&address, sql);
-        Some(Self { engine, address, folder })
+        let fixture = Self { engine, address, folder };
+        fixture.execute(sql);
+        Some(fixture)
     }
 
     /// The database's name on its server.
@@ -90,8 +91,9 @@ impl Fixture {
         self.address.split('?').next().unwrap().rsplit('/').next().unwrap()
     }
 
+    /// `{database}` stands for the name of the database.
     pub fn execute(&self, sql: &str) {
-        self.engine.execute(&self.address, sql);
+        self.engine.execute(&self.address, &sql.replace("{database}", self.name()));
     }
 
     pub fn file(&self, name: &str, text: &str) -> PathBuf {
@@ -111,6 +113,13 @@ impl Fixture {
         let mut command = self.program();
         command.args(arguments).args(["--db", &self.address]);
         command
+    }
+
+    /// Runs a script against another address, with these variables in the environment.
+    pub fn script_at(&self, address: &str, text: &str, environment: &[(&str, &str)]) -> Outcome {
+        let mut command = self.program();
+        command.args(["run", "-e", text, "--db", address]).envs(environment.iter().copied());
+        Outcome::of(command.output().unwrap())
     }
 
     pub fn run(&self, arguments: &[&str]) -> Outcome {

@@ -89,7 +89,7 @@ fn postgres_types_do_not_depend_on_the_session() {
         ("date", "'0044-03-15 BC'", r#""-0043-03-15"^^<date>"#),
         ("uuid", "'A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11'", r#""a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11""#),
         ("mood", "'ok'", r#""ok""#),
-        ("age", "7", r#""7""#),
+        ("age", "7", r#""7"^^<integer>"#),
         ("json", "'[1,  2]'", r#""[1,  2]""#),
         ("jsonb", "'[1,  2]'", r#""[1, 2]""#),
         ("integer[]", "'{1, NULL}'", r#""{1,NULL}""#),

@@ -1,7 +1,7 @@
 //! The queries that are sent to endpoints, with the values of a script's variables in them.
 
 use itertools::Itertools;
-use oxrdf::{NamedNode, Term};
+use oxrdf::{Literal, NamedNode, Term};
 use spargebra::algebra::{Expression, GraphPattern};
 
 use super::{OuterValues, Printer};
@@ -12,6 +12,8 @@ use crate::sources::rdf::GraphIri;
 
 /// The column that tells which branch of a batch a solution is for. No script's variable starts with a dot.
 pub const BRANCH: &str = ".branch";
+
+const COUNT: &str = "SELECT (COUNT(*) AS ?count)";
 
 /// Prints queries for one set of values of the outer variables.
 pub struct QueryWriter<'a> {
@@ -60,18 +62,13 @@ impl<'a> QueryWriter<'a> {
         ))
     }
 
-    /// The solutions of a pattern that agree with one of `rows`, which hold values of `keys`.
-    pub fn restricted(&self, pattern: &GraphPattern, columns: &[&str], keys: &[&str], rows: &[Vec<Term>]) -> String {
+    /// The query for how many solutions a clause has, in the column `count`.
+    pub fn counting(&self, algebra: &GraphPattern, graphs: &[GraphIri]) -> String {
         self.print(|printer| {
-            printer.line("SELECT");
-            printer.projection(columns.iter().copied());
+            printer.line(COUNT);
+            printer.dataset(graphs);
             printer.line("WHERE ");
-            printer.braces(|printer| {
-                if !keys.is_empty() {
-                    printer.values(keys.iter().copied(), rows.iter().map(|row| row.iter().map(Some)));
-                }
-                printer.nested_group(pattern);
-            });
+            printer.braces(|printer| printer.select(&SelectParts::of(algebra), &[], &[]));
         })
     }
 
@@ -79,6 +76,93 @@ impl<'a> QueryWriter<'a> {
         let mut printer = Printer { outer: self.outer.clone(), ..Printer::default() };
         query(&mut printer);
         printer.text
+    }
+}
+
+/// A pattern that is asked only for the solutions that agree with rows of values for `keys`.
+pub struct Restricted<'a> {
+    pub writer: &'a QueryWriter<'a>,
+    pub pattern: &'a GraphPattern,
+    pub columns: &'a [&'a str],
+    pub keys: &'a [&'a str],
+}
+
+impl Restricted<'_> {
+    pub fn for_one(&self, row: &[Term]) -> String {
+        self.writer.print(|printer| {
+            printer.line("SELECT");
+            printer.projection(self.columns.iter().copied());
+            self.where_one(printer, row);
+        })
+    }
+
+    /// The query for how many solutions [`for_one`](Self::for_one) has, in the column `count`.
+    pub fn counting(&self, row: &[Term]) -> String {
+        self.writer.print(|printer| {
+            printer.line(COUNT);
+            self.where_one(printer, row);
+        })
+    }
+
+    fn where_one(&self, printer: &mut Printer<'_>, row: &[Term]) {
+        printer.line("WHERE ");
+        printer.braces(|printer| self.restrict(printer, row));
+    }
+
+    fn restrict(&self, printer: &mut Printer<'_>, row: &[Term]) {
+        if !self.keys.is_empty() {
+            printer.values(self.keys.iter().copied(), [row.iter().map(Some)]);
+        }
+        printer.nested_group(self.pattern);
+    }
+
+    /// A batch, whose branches are the rows.
+    pub fn for_several(&self, rows: &[Vec<Term>]) -> String {
+        let numbers = (0..rows.len()).map(|number| Term::from(Literal::from(number as u64))).collect_vec();
+        let numbered = rows.iter().zip(&numbers).map(|(row, number)| row.iter().chain([number]).map(Some));
+        self.writer.print(|printer| {
+            printer.line("SELECT");
+            printer.projection([self.columns, &[BRANCH]].concat().into_iter());
+            printer.end_batch(rows.len(), &[], |printer| {
+                // Virtuoso matches no tagged literal in a table of values that has several rows and columns.
+                if rows.iter().flatten().any(|key| matches!(key, Term::Literal(text) if text.language().is_some())) {
+                    return printer.list(rows.iter().enumerate(), " UNION ", |printer, (number, row)| {
+                        printer.braces(|printer| {
+                            self.restrict(printer, row);
+                            printer.number_branch(number);
+                        });
+                    });
+                }
+                printer.braces(|printer| {
+                    printer.values(self.keys.iter().copied().chain([BRANCH]), numbered);
+                    printer.nested_group(self.pattern);
+                });
+            });
+        })
+    }
+}
+
+impl Printer<'_> {
+    /// Prints what follows the head of a batch. Its solutions are sorted by branch, and the last is one that belongs to
+    /// no branch and has the next number, so that its absence shows a cut.
+    fn end_batch(&mut self, count: usize, order: &[OrderCondition<String>], branches: impl FnOnce(&mut Self)) {
+        self.line("WHERE ");
+        self.braces(|printer| {
+            printer.line("");
+            branches(printer);
+            printer.push(" UNION ");
+            printer.braces(|printer| printer.number_branch(count));
+        });
+        let by_branch = OrderCondition { key: BRANCH, descends: false };
+        let keys = order
+            .iter()
+            .map(|OrderCondition { key, descends }| OrderCondition { key: key.as_str(), descends: *descends });
+        self.order_by(&[by_branch].into_iter().chain(keys).collect_vec(), |printer, column| printer.variable(column));
+    }
+
+    fn number_branch(&mut self, number: usize) {
+        self.line("BIND");
+        self.named(|printer| printer.push(&number.to_string()), BRANCH);
     }
 }
 
@@ -97,33 +181,19 @@ pub struct BatchFrame {
 
 impl BatchFrame {
     /// The query for the solutions of all branches, each with the number of its branch in the column [`BRANCH`].
-    pub fn around<'b>(&self, branches: impl Iterator<Item = &'b str>) -> String {
-        let mut printer = self.union("SELECT *", branches);
-        printer.order_by(&self.order, |printer, column| printer.variable(column));
-        printer.text
-    }
-
-    /// The query for how many solutions all branches have, in the column `count`.
-    pub fn counting<'b>(&self, branches: impl Iterator<Item = &'b str>) -> String {
-        self.union("SELECT (COUNT(*) AS ?count)", branches).text
-    }
-
-    fn union<'b>(&self, select: &str, branches: impl Iterator<Item = &'b str>) -> Printer<'static> {
+    pub fn around<'b>(&self, branches: impl ExactSizeIterator<Item = &'b str>) -> String {
         let mut printer = Printer::default();
-        printer.line(select);
+        printer.line("SELECT *");
         printer.dataset(&self.graphs);
-        printer.line("WHERE ");
-        printer.braces(|printer| {
-            printer.line("");
+        printer.end_batch(branches.len(), &self.order, |printer| {
             printer.list(branches.enumerate(), " UNION ", |printer, (number, branch)| {
                 printer.braces(|printer| {
                     printer.block(|printer| printer.line(branch));
-                    printer.line("BIND");
-                    printer.named(|printer| printer.push(&number.to_string()), BRANCH);
+                    printer.number_branch(number);
                 });
             });
         });
-        printer
+        printer.text
     }
 }
 

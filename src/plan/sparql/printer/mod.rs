@@ -13,7 +13,7 @@ use oxrdf::Term;
 use rustc_hash::FxHashMap;
 use spargebra::algebra::Expression;
 
-pub use self::endpoint::{BRANCH, BatchFrame, QueryWriter, why_unsendable};
+pub use self::endpoint::{BRANCH, BatchFrame, QueryWriter, Restricted, why_unsendable};
 pub use self::prefixes::Prefixes;
 pub use self::readable::ReadableQuery;
 pub use self::term::remote_name;

@@ -1,7 +1,5 @@
 //! The drivers, each behind the Cargo feature of its name.
 
-#[cfg(any(feature = "postgres", feature = "mysql"))]
-mod blocking;
 #[cfg(feature = "mysql")]
 mod mysql;
 #[cfg(feature = "postgres")]
@@ -9,29 +7,34 @@ mod postgres;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 
+use std::sync::Arc;
+
+use super::Dialect;
 use super::address::Address;
 use super::connection::{Connection, Siblings};
 use crate::error::{Code, Error, Result, error};
+use crate::run::RunState;
 
 /// Opens the first connection to a database.
-pub fn connect(address: &Address) -> Result<(Box<dyn Connection>, Siblings)> {
-    match address {
+#[allow(unused_variables, reason = "a build may have no driver")]
+pub fn connect(address: &Address, run: &Arc<RunState>) -> Result<(Box<dyn Connection>, Siblings)> {
+    match address.dialect {
         #[cfg(feature = "sqlite")]
-        Address::Sqlite(path) => sqlite::open(path).map_err(|error| error.in_opening(address)),
+        Dialect::Sqlite => sqlite::open(address, run).map_err(|error| error.in_opening(address)),
         #[cfg(feature = "postgres")]
-        Address::Postgres(url) => postgres::open(url).map_err(|error| error.in_opening(address)),
+        Dialect::Postgres => postgres::open(address, run).map_err(|error| error.in_opening(address)),
         #[cfg(feature = "mysql")]
-        Address::MySql(url) => mysql::open(url).map_err(|error| error.in_opening(address)),
+        Dialect::MySql => mysql::open(address, run).map_err(|error| error.in_opening(address)),
         #[allow(unreachable_patterns, reason = "a build may have every driver")]
         _ => Err(missing_driver(address)),
     }
 }
 
 fn missing_driver(address: &Address) -> Error {
-    let feature = match address {
-        Address::Sqlite(_) => "sqlite",
-        Address::Postgres(_) => "postgres",
-        Address::MySql(_) => "mysql",
+    let feature = match address.dialect {
+        Dialect::Sqlite => "sqlite",
+        Dialect::Postgres => "postgres",
+        Dialect::MySql => "mysql",
     };
     error!(Code::Database, "cannot open {address}: xsparql was built without the Cargo feature `{feature}`")
 }

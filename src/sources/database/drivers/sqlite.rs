@@ -1,11 +1,14 @@
 //! SQLite, through rusqlite.
 
-use std::path::Path;
-use std::time::Duration;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
 
 use rusqlite::types::{ToSqlOutput, ValueRef};
-use rusqlite::{OpenFlags, Statement, ToSql};
+use rusqlite::{ErrorCode, OpenFlags, Statement, ToSql};
+use url::Url;
 
+use crate::run::RunState;
+use crate::sources::database::address::Address;
 use crate::sources::database::connection::{BatchSink, Connection, DriverError, Siblings, finish};
 use crate::sources::database::{Batch, Column, Datatype, Equality, Kind, Parameter};
 
@@ -15,23 +18,77 @@ const WAL_CONNECTIONS: usize = 4;
 /// Longer declared lengths are not padded to.
 const MAX_PADDING: usize = 4096;
 
-struct Sqlite(rusqlite::Connection);
+/// These parameters of SQLite's URIs change nothing for a reader that guards its own snapshot.
+const HARMLESS: &str = "mode cache immutable nolock uri timeout busy_timeout";
 
-pub fn open(path: &Path) -> Result<(Box<dyn Connection>, Siblings), DriverError> {
-    if !path.is_file() {
+struct Sqlite {
+    connection: rusqlite::Connection,
+    file: File,
+}
+
+#[derive(Clone)]
+struct File {
+    path: PathBuf,
+    trims_char: bool,
+    /// What the database was like when it was opened, if it has to be read without locks.
+    unlocked: Option<Stamp>,
+}
+
+/// The size and the time of change of a database and of its log.
+#[derive(Clone, PartialEq)]
+struct Stamp([Option<(u64, SystemTime)>; 2]);
+
+impl Stamp {
+    fn of(database: &Path) -> Self {
+        let mut log = database.canonicalize().unwrap_or_else(|_| database.to_owned()).into_os_string();
+        log.push("-wal");
+        Self([database, Path::new(&log)].map(|path| {
+            let file = path.metadata().ok().filter(|file| file.len() > 0)?;
+            Some((file.len(), file.modified().ok()?))
+        }))
+    }
+
+    fn has_log(&self) -> bool {
+        self.0[1].is_some()
+    }
+}
+
+pub fn open(address: &Address, run: &RunState) -> Result<(Box<dyn Connection>, Siblings), DriverError> {
+    let Some(path) = address.file.clone().filter(|path| path.is_file()) else {
         return Err(DriverError::Lost("there is no such file".to_owned()));
-    }
-    let first = Sqlite::open(path)?;
-    if first.0.query_row("PRAGMA journal_mode", [], |row| row.get::<_, String>(0))? != "wal" {
+    };
+    let mut settings = address.settings.clone();
+    let mut file = File { path, trims_char: settings.take_char_trimming()?, unlocked: None };
+    run.warnings.extend(settings.into_warnings(HARMLESS));
+
+    let first = file.open()?;
+    match first.connection.query_row("PRAGMA journal_mode", [], |row| row.get::<_, String>(0)) {
+        Ok(mode) if mode == "wal" => return with_log(first),
         // The first reader's lock keeps writers out, so that later readers see what it sees.
-        first.begin()?;
-        let path = path.to_owned();
-        let siblings = move || Sqlite::open(&path).and_then(Sqlite::boxed).ok();
-        return Ok((Box::new(first), Box::new(siblings)));
+        Ok(_) => {}
+        // The readers of a log share a file of locks, which cannot be made in a read-only folder.
+        Err(cause) if matches!(cause.sqlite_error_code(), Some(ErrorCode::CannotOpen | ErrorCode::ReadOnly)) => {
+            if !has_log_format(&file.path) {
+                return Err(cause.into());
+            }
+            file.unlocked = Some(Stamp::of(&file.path));
+        }
+        Err(cause) => return Err(cause.into()),
     }
-    // With a log, writers go on. Readers that began between the same two commits share a snapshot.
+    Ok((file.open()?.boxed()?, Box::new(move || file.open().and_then(Sqlite::boxed).ok())))
+}
+
+/// The twentieth byte of the header is 2 for a database that uses a write-ahead log.
+fn has_log_format(path: &Path) -> bool {
+    let mut header = [0; 20];
+    let read = std::fs::File::open(path).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut header));
+    read.is_ok() && header[19] == 2
+}
+
+/// With a log, writers go on. Readers that began between the same two commits share a snapshot.
+fn with_log(first: Sqlite) -> Result<(Box<dyn Connection>, Siblings), DriverError> {
     let before = first.data_version()?;
-    let mut others = (1..WAL_CONNECTIONS).map(|_| Sqlite::open(path)?.boxed()).collect::<Result<Vec<_>, _>>()?;
+    let mut others = (1..WAL_CONNECTIONS).map(|_| first.file.open()?.boxed()).collect::<Result<Vec<_>, _>>()?;
     first.begin()?;
     if first.data_version()? != before {
         others.clear();
@@ -39,19 +96,32 @@ pub fn open(path: &Path) -> Result<(Box<dyn Connection>, Siblings), DriverError>
     Ok((Box::new(first), Box::new(move || others.pop())))
 }
 
-impl Sqlite {
-    fn open(path: &Path) -> Result<Self, DriverError> {
+impl File {
+    fn open(&self) -> Result<Sqlite, DriverError> {
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-        let connection = rusqlite::Connection::open_with_flags(path, flags)?;
+        let connection = match &self.unlocked {
+            None => rusqlite::Connection::open_with_flags(&self.path, flags)?,
+            Some(stamp) => {
+                let uri = self.path.canonicalize().ok().and_then(|path| Url::from_file_path(path).ok());
+                let uri = uri.ok_or_else(|| DriverError::Lost("there is no such file".to_owned()))?;
+                // An immutable database ignores its log. An exclusive connection keeps the log's index in memory.
+                let uri = format!("{uri}?{}", if stamp.has_log() { "vfs=unix-none" } else { "immutable=1" });
+                let connection = rusqlite::Connection::open_with_flags(uri, flags | OpenFlags::SQLITE_OPEN_URI)?;
+                connection.pragma_update(None, "locking_mode", "EXCLUSIVE")?;
+                connection
+            }
+        };
         connection.busy_timeout(Duration::from_secs(10))?;
         connection.set_prepared_statement_cache_capacity(64);
-        Ok(Self(connection))
+        Ok(Sqlite { connection, file: self.clone() })
     }
+}
 
+impl Sqlite {
     /// A transaction takes its snapshot at its first read.
     fn begin(&self) -> Result<(), DriverError> {
-        self.0.execute_batch("BEGIN")?;
-        Ok(self.0.query_row("SELECT count(*) FROM sqlite_schema", [], |_| Ok(()))?)
+        self.connection.execute_batch("BEGIN")?;
+        Ok(self.connection.query_row("SELECT count(*) FROM sqlite_schema", [], |_| Ok(()))?)
     }
 
     fn boxed(self) -> Result<Box<dyn Connection>, DriverError> {
@@ -60,7 +130,7 @@ impl Sqlite {
     }
 
     fn data_version(&self) -> Result<i64, DriverError> {
-        Ok(self.0.query_row("PRAGMA data_version", [], |row| row.get(0))?)
+        Ok(self.connection.query_row("PRAGMA data_version", [], |row| row.get(0))?)
     }
 }
 
@@ -70,7 +140,7 @@ fn check_reads(statement: &Statement<'_>) -> Result<(), DriverError> {
 
 impl Connection for Sqlite {
     fn describe(&mut self, sql: &str) -> Result<Vec<Column>, DriverError> {
-        let statement = self.0.prepare_cached(sql)?;
+        let statement = self.connection.prepare_cached(sql)?;
         check_reads(&statement)?;
         let describe = |column: rusqlite::Column<'_>| {
             let declared = column.decl_type().unwrap_or_default();
@@ -80,10 +150,14 @@ impl Connection for Sqlite {
     }
 
     fn query(&mut self, sql: &str, parameters: &[Parameter], sink: BatchSink<'_>) -> Result<(), DriverError> {
-        let mut statement = self.0.prepare_cached(sql)?;
+        let mut statement = self.connection.prepare_cached(sql)?;
         check_reads(&statement)?;
         DriverError::check_parameters(statement.parameter_count(), parameters.len())?;
-        let kinds: Vec<_> = statement.columns().map(|column| kind(column.decl_type().unwrap_or_default())).collect();
+        let read_as = |column: rusqlite::Column<'_>| match kind(column.decl_type().unwrap_or_default()) {
+            Kind::Char(_) if self.file.trims_char => Kind::Char(0),
+            other => other,
+        };
+        let kinds: Vec<_> = statement.columns().map(read_as).collect();
         let mut batch = Batch::new(kinds.len());
         let mut rows = statement.query(rusqlite::params_from_iter(parameters))?;
         while let Some(row) = rows.next()? {
@@ -96,6 +170,13 @@ impl Connection for Sqlite {
         }
         finish(batch, sink);
         Ok(())
+    }
+
+    fn check_snapshot(&mut self) -> Result<(), DriverError> {
+        match &self.file.unlocked {
+            Some(stamp) if *stamp != Stamp::of(&self.file.path) => Err(DriverError::Replaced("the file".to_owned())),
+            _ => Ok(()),
+        }
     }
 }
 
@@ -139,7 +220,8 @@ fn push(batch: &mut Batch, value: ValueRef<'_>, kind: Kind) {
             (Ok(text), Kind::Time) => batch.push_moment(text, Datatype::Time, Datatype::String),
             (Ok(text), Kind::DateTime) => batch.push_moment(text, Datatype::DateTime, Datatype::String),
             (Ok(text @ ("true" | "false")), Kind::Boolean) => batch.push(text, Datatype::Boolean),
-            (Ok(text), Kind::Char(length)) => batch.push(&format!("{text:length$}"), Datatype::String),
+            (Ok(_), Kind::Char(0)) => batch.push_char(bytes, 0),
+            (Ok(text), Kind::Char(length)) => batch.push_displayed(format_args!("{text:length$}"), Datatype::String),
             (Ok(text), _) => batch.push(text, Datatype::String),
         },
     }
@@ -162,7 +244,7 @@ impl ToSql for Parameter {
             Self::Double(number) => ValueRef::Real(*number),
             Self::Decimal(digits) => digits.parse().map_or(ValueRef::Null, ValueRef::Real),
             Self::Boolean(flag) => ValueRef::Integer((*flag).into()),
-            Self::Text(text) => ValueRef::Text(text.as_bytes()),
+            Self::Text(text) | Self::DateTime(text) | Self::Instant(text) => ValueRef::Text(text.as_bytes()),
             Self::Bytes(bytes) => ValueRef::Blob(bytes),
         }))
     }

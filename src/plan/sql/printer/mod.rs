@@ -1,34 +1,36 @@
-//! Prints a query in the dialect of a server. What the dialects need in order to compare alike is added here.
+//! Prints a query in the dialect of a server.
 
-use itertools::Itertools;
+mod compare;
+
+use ecow::eco_format;
 
 use super::Operator;
 use super::select::{
-    Coerced, ComparedAs, Field, FromItem, Join, JoinKind, Predicate, Scalar, Select, Side, Slice, Statement,
-    TableExpression, Unresolved,
+    Field, FromItem, Join, JoinKind, Predicate, Scalar, Select, Slice, Statement, TableExpression, Unresolved,
 };
-use crate::sources::database::{Dialect, Equality, Kind, Parameter, subquery};
+use crate::sources::database::{Dialect, Kind, Parameter, subquery};
 
-/// The most digits after the point that MySQL's `DECIMAL` takes.
-const MYSQL_LARGEST_SCALE: usize = 30;
+/// SQLite limits the depth of an expression, so a longer chain of `OR` is printed as a balanced tree.
+const LONGEST_CHAIN: usize = 32;
+
+/// A zero date stays as it is.
+const INSTANT_IN_UTC: &str =
+    "IF(UNIX_TIMESTAMP(@) > 0, CAST('1970-01-01' AS DATETIME(6)) + INTERVAL UNIX_TIMESTAMP(@) SECOND, @)";
 
 impl Select {
+    /// The column, if it holds instants and belongs to a table that is no view.
+    fn stored_instant(&self, position: usize, name: &str) -> Option<Field> {
+        let TableExpression::Table(table) = &self.from.get(position)?.table else { return None };
+        let column = table.columns.iter().find(|column| column.name == name && column.kind == Kind::Instant)?;
+        (!table.name.is_view || !table.primary_key.is_empty())
+            .then(|| Field { table: position, column: column.clone() })
+    }
+
     pub fn print(&self, dialect: Dialect) -> Statement {
         let mut printer = Printer { dialect, sql: String::with_capacity(256), parameters: Vec::new() };
-        printer.select(self);
+        printer.select(self, true);
         Statement { sql: printer.sql, parameters: printer.parameters }
     }
-}
-
-/// How a column is converted before it is compared with a value.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Conversion {
-    None,
-    Text,
-    /// SQLite keeps times as text, in any of several spellings. The value is converted too.
-    JulianDay,
-    /// SQLite does not pad what it stores in a `CHAR` column.
-    IgnorePadding,
 }
 
 struct Printer {
@@ -62,12 +64,15 @@ impl Printer {
         }
     }
 
-    fn select(&mut self, select: &Select) {
+    fn select(&mut self, select: &Select, is_outermost: bool) {
         self.push(if select.distinct { "SELECT DISTINCT " } else { "SELECT " });
         if select.columns.is_empty() {
             self.scalar(&Scalar::One);
         }
-        self.list(&select.columns, ", ", Self::scalar);
+        match self.dialect {
+            Dialect::MySql if is_outermost => self.result_columns_of_mysql(select),
+            _ => self.list(&select.columns, ", ", Self::scalar),
+        }
         for (position, item) in select.from.iter().enumerate() {
             self.table_with_join(position, item);
         }
@@ -85,6 +90,26 @@ impl Printer {
             self.push(" OFFSET ");
             self.number(offset);
         }
+    }
+
+    /// The driver may make a subquery of the query, and there no two columns can have one name. An instant is given in
+    /// UTC, since only a table's own column tells which of two equal local times is meant.
+    fn result_columns_of_mysql(&mut self, select: &Select) {
+        let mut names = Vec::new();
+        self.list(&select.columns, ", ", |this, column| {
+            let Scalar::Column { table, name } = column else { return this.scalar(column) };
+            let (instant, is_repeated) = (select.stored_instant(*table, name), names.contains(&name.to_lowercase()));
+            match &instant {
+                Some(field) => this.in_form(field, INSTANT_IN_UTC),
+                None => this.scalar(column),
+            }
+            if is_repeated || instant.is_some() {
+                this.push(" AS ");
+                let alias = if is_repeated { eco_format!("{name} #{}", names.len()) } else { name.clone() };
+                this.dialect.push_quoted(&mut this.sql, &alias);
+            }
+            names.push(name.to_lowercase());
+        });
     }
 
     fn table_with_join(&mut self, position: usize, FromItem { table, join }: &FromItem) {
@@ -112,7 +137,7 @@ impl Printer {
     fn table(&mut self, position: usize, table: &TableExpression) {
         match table {
             TableExpression::Table(table) => table.name.push_sql(&mut self.sql, self.dialect),
-            TableExpression::Subquery(select) => self.enclosed("(", |this| this.select(select), ")"),
+            TableExpression::Subquery(select) => self.enclosed("(", |this| this.select(select, false), ")"),
             TableExpression::Opaque(Statement { sql, parameters }) => {
                 self.push(&subquery(sql));
                 self.parameters.extend_from_slice(parameters);
@@ -134,6 +159,20 @@ impl Printer {
         self.dialect.push_quoted(&mut self.sql, name);
     }
 
+    fn field(&mut self, field: &Field) {
+        self.column(field.table, &field.column.name);
+    }
+
+    /// Each `@` in the form stands for the column.
+    fn in_form(&mut self, field: &Field, form: &str) {
+        for (index, part) in form.split('@').enumerate() {
+            if index > 0 {
+                self.field(field);
+            }
+            self.push(part);
+        }
+    }
+
     fn placeholder(&mut self, parameter: &Parameter) {
         self.parameters.push(parameter.clone());
         self.push(&self.dialect.placeholder(self.parameters.len()));
@@ -146,6 +185,8 @@ impl Printer {
                 self.alias(*table);
                 self.push(".*");
             }
+            Scalar::Stored(field) => self.enclosed("+", |this| this.field(field), ""),
+            Scalar::Spelling(field) => self.spelling(field),
             Scalar::One => self.push("1"),
             Scalar::Parameter(parameter) => self.placeholder(parameter),
             Scalar::Named(value, name) => {
@@ -156,7 +197,7 @@ impl Printer {
             Scalar::CountRows => self.push("count(*)"),
             Scalar::RowNumber(keys) => self.window_function("ROW_NUMBER", keys),
             Scalar::DenseRank(keys) => self.window_function("DENSE_RANK", keys),
-            Scalar::Subquery(select) => self.enclosed("(", |this| this.select(select), ")"),
+            Scalar::Subquery(select) => self.enclosed("(", |this| this.select(select, false), ")"),
             Scalar::Unresolved(Unresolved(written)) => self.push(written),
         }
     }
@@ -172,11 +213,15 @@ impl Printer {
         self.list(parts, " AND ", Self::predicate);
     }
 
-    fn disjunction<T>(&mut self, parts: &[T], mut print: impl FnMut(&mut Self, &T)) {
+    fn disjunction<T>(&mut self, parts: &[T], print: &impl Fn(&mut Self, &T)) {
         match parts {
             [] => self.push("NULL"),
             [only] => print(self, only),
-            _ => self.enclosed("(", |this| this.list(parts, " OR ", print), ")"),
+            _ if parts.len() <= LONGEST_CHAIN => self.enclosed("(", |this| this.list(parts, " OR ", print), ")"),
+            _ => {
+                let halves = <[_; 2]>::from(parts.split_at(parts.len() / 2));
+                self.enclosed("(", |this| this.list(&halves, " OR ", |this, half| this.disjunction(half, print)), ")");
+            }
         }
     }
 
@@ -184,13 +229,14 @@ impl Printer {
         match predicate {
             Predicate::True => self.push("1 = 1"),
             Predicate::False => self.push("1 = 0"),
-            Predicate::Or(parts) => self.disjunction(parts, Self::predicate),
+            Predicate::Or(parts) => self.disjunction(parts, &Self::predicate),
             Predicate::And(parts) => self.conjunction(parts),
             Predicate::Not(inner) => self.enclosed("NOT (", |this| this.predicate(inner), ")"),
             Predicate::IsNull(tested) => {
                 self.scalar(tested);
                 self.push(" IS NULL");
             }
+            Predicate::IsTrue(field) => self.truth(field),
             Predicate::Compare(left, operator, right) => {
                 self.scalar(left);
                 self.operator(*operator);
@@ -206,84 +252,6 @@ impl Printer {
     fn operator(&mut self, operator: Operator) {
         self.sql.extend([" ", operator.symbol(), " "]);
     }
-
-    /// PostgreSQL, unlike the others, has no operator for text beside another type.
-    fn compare_fields(&mut self, left: &Field, operator: Operator, right: &Field) {
-        let is_text = |field: &Field| matches!(field.column.kind, Kind::Text | Kind::Char(_));
-        let needs_casts = self.dialect == Dialect::Postgres && is_text(left) != is_text(right);
-        let conversion = if needs_casts { Conversion::Text } else { Conversion::None };
-        self.field(left, conversion);
-        self.operator(operator);
-        self.field(right, conversion);
-    }
-
-    fn compare_with_values(&mut self, field: &Field, field_side: Side, operator: Operator, values: &[Coerced]) {
-        // A list may be of any length, whereas SQLite limits the depth of a chain of `OR`.
-        if operator == Operator::Equal
-            && values.len() > 1
-            && let Ok(conversion) = values.iter().map(|value| self.conversion(field, value)).all_equal_value()
-        {
-            self.field(field, conversion);
-            let members = |this: &mut Self| this.list(values, ", ", |this, value| this.value(value, conversion));
-            return self.enclosed(" IN (", members, ")");
-        }
-        self.disjunction(values, |this, value| {
-            let conversion = this.conversion(field, value);
-            match field_side {
-                Side::Left => {
-                    this.field(field, conversion);
-                    this.operator(operator);
-                    this.value(value, conversion);
-                }
-                Side::Right => {
-                    this.value(value, conversion);
-                    this.operator(operator);
-                    this.field(field, conversion);
-                }
-            }
-        });
-    }
-
-    fn conversion(&self, Field { column, .. }: &Field, value: &Coerced) -> Conversion {
-        match (self.dialect, value.compared_as, column.kind) {
-            (Dialect::Sqlite, ComparedAs::Instant, _) | (Dialect::Sqlite, ComparedAs::Native, Kind::Time) => {
-                Conversion::JulianDay
-            }
-            (Dialect::Sqlite, _, Kind::Char(_)) if column.equality == Equality::Exact => Conversion::IgnorePadding,
-            (Dialect::Postgres | Dialect::MySql, ComparedAs::Text, _) => Conversion::Text,
-            _ => Conversion::None,
-        }
-    }
-
-    fn field(&mut self, field: &Field, conversion: Conversion) {
-        let (before, after) = match conversion {
-            Conversion::None => ("", ""),
-            Conversion::Text if self.dialect == Dialect::MySql => ("CAST(", " AS CHAR)"),
-            Conversion::Text => ("CAST(", " AS TEXT)"),
-            Conversion::JulianDay => ("julianday(", ")"),
-            Conversion::IgnorePadding => ("", " COLLATE RTRIM"),
-        };
-        self.enclosed(before, |this| this.column(field.table, &field.column.name), after);
-    }
-
-    /// A server would take a bare placeholder for the column's type, in which the value may not fit.
-    fn value(&mut self, Coerced { parameter, compared_as }: &Coerced, conversion: Conversion) {
-        let placeholder = |this: &mut Self| this.placeholder(parameter);
-        match (self.dialect, parameter) {
-            _ if conversion == Conversion::JulianDay => self.enclosed("julianday(", placeholder, ")"),
-            (Dialect::Postgres, Parameter::Integer(_)) => self.enclosed("CAST(", placeholder, " AS bigint)"),
-            (Dialect::Postgres, Parameter::Decimal(_)) => self.enclosed("CAST(", placeholder, " AS numeric)"),
-            (Dialect::Postgres, Parameter::Double(_)) => self.enclosed("CAST(", placeholder, " AS double precision)"),
-            (Dialect::Postgres, _) if *compared_as == ComparedAs::Instant => {
-                self.enclosed("CAST(", placeholder, " AS timestamp)");
-            }
-            (Dialect::MySql, Parameter::Decimal(digits)) => {
-                let scale = digits.split_once('.').map_or(0, |(_, fraction)| fraction.len().min(MYSQL_LARGEST_SCALE));
-                self.enclosed("CAST(", placeholder, &format!(" AS DECIMAL(65, {scale}))"));
-            }
-            _ => placeholder(self),
-        }
-    }
 }
 
 #[cfg(test)]
@@ -291,11 +259,13 @@ mod tests {
     use std::sync::Arc;
 
     use super::*;
+    use crate::plan::sql::{Coerced, ComparedAs, Side};
     use crate::sources::database::{Column, Table, TableName};
 
     fn table(name: &str) -> TableExpression {
         let name = TableName { schema: "s".into(), name: name.into(), visible: false, published: true, is_view: false };
-        TableExpression::Table(Arc::new(Table { name, columns: vec![], primary_key: vec![], row_order: vec![] }))
+        let (columns, primary_key, row_order) = Default::default();
+        TableExpression::Table(Arc::new(Table { name, columns, has_denied_columns: false, primary_key, row_order }))
     }
 
     fn field(table: usize, name: &str, kind: Kind) -> Field {
