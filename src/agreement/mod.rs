@@ -142,10 +142,13 @@ impl Trial<'_> {
         if parallel.as_ref().map_err(Error::to_string) != optimised.as_ref().map_err(Error::to_string) {
             return differ("one thread and three differ", &optimised, &parallel);
         }
+        // A stream runs, and may warn, until it meets the fault in a file, where a plain run fails before it starts.
+        let warn_alike = |ours: &Success, theirs: &Success| {
+            gist(&ours.warnings) == gist(&theirs.warnings) || self.text.contains("'broken.") && ours.warnings.is_empty()
+        };
         match (&plain, &optimised) {
             (Ok(ours), Ok(theirs))
-                if renumbered(&ours.output) == renumbered(&theirs.output)
-                    && gist(&ours.warnings) == gist(&theirs.warnings) =>
+                if renumbered(&ours.output) == renumbered(&theirs.output) && warn_alike(ours, theirs) =>
             {
                 if !ours.output.is_empty() {
                     coverage.add(
