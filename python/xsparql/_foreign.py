@@ -13,13 +13,14 @@ if TYPE_CHECKING:
 
 def _is(value: object, module: str, *names: str) -> bool:
     loaded = sys.modules.get(module)
-    return loaded is not None and isinstance(value, tuple(getattr(loaded, name) for name in names))
+    # Another thread may be in the middle of importing the module.
+    return loaded is not None and any(isinstance(value, getattr(loaded, name, ())) for name in names)
 
 
 def native_value(value: Any) -> object:
     """Python's own value for a scalar of numpy, and `None` for the missing values of numpy and pandas."""
     pandas = sys.modules.get("pandas")
-    if pandas is not None and (value is pandas.NA or value is pandas.NaT):
+    if pandas is not None and any(value is getattr(pandas, name, None) for name in ("NA", "NaT")):
         return None
     if _is(value, "numpy", "ndarray") and value.ndim == 0:
         value = value[()]
