@@ -84,7 +84,9 @@ mod sources;
 mod syntax;
 mod threads;
 
-pub use api::{Cancellation, Compiler, Dataset, Format, Node, OnInvalid, Options, Script, Semantics, Summary, Value};
+pub use api::{
+    Cancellation, Compiler, Dataset, Format, Node, OnBadInput, OnInvalid, Options, Script, Semantics, Summary, Value,
+};
 pub use error::{Error, Result};
 pub use oxrdf;
 #[cfg(feature = "xot")]

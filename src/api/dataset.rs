@@ -42,7 +42,8 @@ impl Dataset {
     fn load_with(options: &Options, more: Option<Store>) -> Result<Self> {
         let sources = options.sources(None)?;
         let shared = SharedDataset::load(&sources.rdf, &sources.resolver, more)?;
-        Ok(Self { shared, warnings: sources.run.warnings.take() })
+        let warnings = [sources.run.warnings.take(), sources.run.bad_input.take_report().warnings].concat();
+        Ok(Self { shared, warnings })
     }
 
     pub(crate) fn quad_count(&self) -> usize {

@@ -22,7 +22,7 @@ mod xot;
 pub use self::compiler::Compiler;
 pub use self::dataset::Dataset;
 pub use self::node::Node;
-pub use self::options::Options;
+pub use self::options::{OnBadInput, Options};
 pub use self::script::Script;
 pub use self::summary::Summary;
 pub use self::value::Value;

@@ -11,10 +11,11 @@ use itertools::chain;
 use super::{Dataset, Value};
 use crate::error::Result;
 use crate::host::default_memory_limit;
+use crate::model::named::named;
 use crate::output::{Format, RequestedFormat};
 use crate::plan::OnInvalid;
 use crate::rules::{Inference, Semantics};
-use crate::run::{Cancellation, RunState};
+use crate::run::{Cancellation, RunState, Tolerance};
 use crate::sources::database::{Database, Databases};
 use crate::sources::documents::Documents;
 use crate::sources::memory::MemorySources;
@@ -47,10 +48,31 @@ pub struct Options {
     pub(super) outputs: Vec<PathBuf>,
     pub(super) requested_format: RequestedFormat,
     pub(super) on_invalid: Option<OnInvalid>,
+    pub(super) on_bad_input: OnBadInput,
+    /// Whether someone will list the records that are skipped.
+    pub(super) lists_rejects: bool,
     pub(super) threads: Option<NonZero<usize>>,
     pub(super) memory_limit: Option<u64>,
     pub(super) keeps_duplicates: bool,
     pub(super) blank_node_prefix: String,
+}
+
+/// What to do with a statement, row, line or file of a collection that cannot be read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OnBadInput {
+    /// Stop the run.
+    #[default]
+    Error,
+    /// Leave it out, and count it in a warning.
+    Skip,
+}
+
+named! {
+    OnBadInput {
+        "error" => Error,
+        "skip" => Skip,
+    }
 }
 
 /// What an external variable is set to.
@@ -189,6 +211,11 @@ impl Options {
         Self { on_invalid: Some(on_invalid), ..self }
     }
 
+    /// Sets what happens to a record of the input that cannot be read. By default, it stops the run.
+    pub fn on_bad_input(self, on_bad_input: OnBadInput) -> Self {
+        Self { on_bad_input, ..self }
+    }
+
     /// Writes a triple as often as it is made.
     pub fn keep_duplicates(self) -> Self {
         Self { keeps_duplicates: true, ..self }
@@ -255,7 +282,12 @@ impl Options {
     /// A resolver for a new run. Relative paths are tried in `folder` first.
     pub(super) fn resolver(&self, folder: Option<&Path>) -> Resolver {
         let folders = folder.map(Path::to_owned).into_iter().collect();
-        let run = Arc::new(RunState::new(self.cancellation.clone().unwrap_or_default()));
+        let tolerance = match self.on_bad_input {
+            OnBadInput::Error => Tolerance::Stop,
+            OnBadInput::Skip if self.lists_rejects => Tolerance::List,
+            OnBadInput::Skip => Tolerance::Count,
+        };
+        let run = Arc::new(RunState::new(self.cancellation.clone().unwrap_or_default(), tolerance));
         let mut resolver = Resolver::new(self.maps.clone(), folders, self.http.clone()).for_run(run);
         resolver.access = self.access.clone();
         resolver.memory = self.memory.clone();

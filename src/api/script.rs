@@ -243,8 +243,13 @@ impl Script {
         }
         // A mapping has met its database before, when it was compiled.
         warnings.extend(sources.run.warnings.take().into_iter().filter(|warning| !self.warnings.contains(warning)));
+        let bad_input = sources.run.bad_input.take_report();
+        warnings.extend(bad_input.warnings);
+        if options.lists_rejects {
+            bad_input.records.into_iter().try_for_each(|record| observer(&Notice::Skipped(Box::new(record))))?;
+        }
         warnings.extend(rejects.warnings(self.texts()));
-        Ok(Summary { totals, skipped: rejects.skipped(), warnings })
+        Ok(Summary { totals, skipped: rejects.skipped(), skipped_records: bad_input.count, warnings })
     }
 
     /// Pushes the result of a script that is no plain query into a sink.

@@ -7,6 +7,7 @@ use crate::output::Totals;
 pub struct Summary {
     pub(super) totals: Totals,
     pub(super) skipped: u64,
+    pub(super) skipped_records: u64,
     pub(super) warnings: Vec<String>,
 }
 
@@ -19,6 +20,11 @@ impl Summary {
     /// How many triples were left out as invalid.
     pub fn skipped(&self) -> u64 {
         self.skipped
+    }
+
+    /// How many statements, rows, lines and files of the input were left out because they could not be read.
+    pub fn skipped_records(&self) -> u64 {
+        self.skipped_records
     }
 
     /// What the user should know, such as why triples were left out.

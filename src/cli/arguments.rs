@@ -15,7 +15,7 @@ use super::database::DatabaseOptions;
 use super::mapping::{DirectArguments, MappingFlags, R2rmlArguments};
 use super::rewrite::RewriteArguments;
 use crate::api::facade::Named;
-use crate::api::{Format, OnInvalid, Semantics};
+use crate::api::{Format, OnBadInput, OnInvalid, Semantics};
 use crate::error::without_passwords;
 
 /// Runs XSPARQL, XQuery and SPARQL: reads XML, RDF and databases, and writes validated RDF or XML.
@@ -183,6 +183,9 @@ pub struct SourceOptions {
     /// Read the contexts that JSON-LD refers to, from files or from the web
     #[arg(long)]
     pub load_contexts: bool,
+    /// What to do with a statement, row, line or file of a collection that cannot be read
+    #[arg(long, value_name = "WHAT", default_value_t, value_parser = one_of::<OnBadInput>())]
+    pub on_bad_input: OnBadInput,
     /// Only warn if a SPARQL endpoint gives an incomplete answer
     #[arg(long)]
     pub allow_partial: bool,
@@ -220,7 +223,7 @@ pub struct OutputOptions {
     /// What to do with a triple that RDF does not allow: skip it and warn, stop, or keep it if only a literal is ill-typed
     #[arg(long, value_name = "WHAT", value_parser = one_of::<OnInvalid>())]
     pub on_invalid: Option<OnInvalid>,
-    /// List every skipped triple in a file, as JSON Lines
+    /// List every skipped triple and record in a file, as JSON Lines
     #[arg(long, value_name = "FILE")]
     pub rejects: Option<PathBuf>,
     /// Write a triple as often as it is made

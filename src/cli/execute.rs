@@ -47,7 +47,8 @@ pub fn execute(script: &Script, run: &Run, output: &OutputOptions, execution: &E
             Ok(())
         }
         (Event::Reject(reject), Some(file)) => reject.write_json_line(file).map_err(rejects_unwritable),
-        (Event::Reject(_), None) => Ok(()),
+        (Event::Skipped(record), Some(file)) => record.write_json_line(file).map_err(rejects_unwritable),
+        (Event::Reject(_) | Event::Skipped(_), None) => Ok(()),
     };
     let summary = monitor.during(|| run.write(script, &mut result, &mut observe));
     // A warning may be what explains the failure.
@@ -101,6 +102,7 @@ fn show_statistics(summary: &Summary, read: Counts, start: Instant) {
         ("triples", summary.triples()),
         ("duplicates", summary.duplicates()),
         ("skipped", summary.skipped()),
+        ("bad records", summary.skipped_records()),
     ];
     let counts =
         counts.into_iter().filter(|(_, count)| *count > 0).map(|(name, count)| (name, HumanCount(count).to_string()));

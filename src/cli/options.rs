@@ -28,7 +28,7 @@ impl DatabaseOptions {
 impl SourceOptions {
     /// Where URLs lead and how servers are asked, without any input.
     pub fn web_options(&self) -> Options {
-        let options = self.maps.add_to(Options::new());
+        let options = self.maps.add_to(Options::new()).on_bad_input(self.on_bad_input);
         if self.allow_partial { options.allow_partial() } else { options }
     }
 

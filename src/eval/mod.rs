@@ -43,6 +43,7 @@ use crate::model::atomic::Timezone;
 use crate::model::name::Fingerprint;
 use crate::model::{Item, QName, Sequence, Text};
 use crate::plan::{Body, Program, Slot, StateId};
+use crate::run::SkippedRecord;
 use crate::sources::Sources;
 use crate::sources::resolver::Location;
 
@@ -67,6 +68,8 @@ pub enum Input {
 pub enum Notice {
     Trace(String),
     Reject(Box<Reject>),
+    /// These come last, in the order of their places.
+    Skipped(Box<SkippedRecord>),
 }
 
 pub type Observer<'a> = dyn FnMut(Notice) -> Result<()> + 'a;

@@ -1,4 +1,4 @@
-//! Tells of the triples that were left out.
+//! Tells of the triples and the records that were left out.
 
 use std::io::{self, Write};
 
@@ -7,6 +7,7 @@ use indexmap::IndexMap;
 use crate::error::{SourceMap, Span};
 use crate::eval::Reject;
 use crate::model::item::quoted;
+use crate::run::SkippedRecord;
 
 /// The first of the rejects for each place in a template and each reason, and how many there were.
 #[derive(Default)]
@@ -47,4 +48,16 @@ pub fn write_reject(mut writer: impl Write, reject: &Reject, texts: &SourceMap) 
         line[position] = term.as_str().into();
     }
     writeln!(writer, "{line}")
+}
+
+/// Writes a line of JSON, with the keys of a rejected triple where they fit.
+pub fn write_skipped(mut writer: impl Write, record: &SkippedRecord) -> io::Result<()> {
+    let SkippedRecord { kind, file, line, reason, text } = record;
+    let input = if *line == 0 { file.clone() } else { format!("{file}:{line}") };
+    let value = (!text.is_empty()).then_some(text);
+    writeln!(
+        writer,
+        "{}",
+        serde_json::json!({ "reason": reason, "value": value, "input": input, "record": kind.name() })
+    )
 }

@@ -1,5 +1,6 @@
 //! The state that all threads of one run share, apart from its sources. Each part has one job.
 
+mod bad_input;
 mod cancellation;
 mod clock;
 mod ledger;
@@ -8,6 +9,7 @@ mod progress;
 mod steps;
 mod warnings;
 
+pub use self::bad_input::{BadInput, BadRecord, RecordKind, SkippedRecord, Tolerance};
 pub use self::cancellation::Cancellation;
 use self::clock::Clock;
 pub use self::ledger::MemoryLedger;
@@ -16,6 +18,7 @@ pub use self::warnings::Warnings;
 
 #[derive(Debug, Default)]
 pub struct RunState {
+    pub bad_input: BadInput,
     pub cancellation: Cancellation,
     pub clock: Clock,
     pub ledger: MemoryLedger,
@@ -26,7 +29,7 @@ pub struct RunState {
 }
 
 impl RunState {
-    pub fn new(cancellation: Cancellation) -> Self {
-        Self { cancellation, ..Self::default() }
+    pub fn new(cancellation: Cancellation, tolerance: Tolerance) -> Self {
+        Self { cancellation, bad_input: BadInput::new(tolerance), ..Self::default() }
     }
 }

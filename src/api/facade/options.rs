@@ -21,7 +21,7 @@ impl Options {
     /// Says that the list of rejected triples will replace a file, which therefore must not be read.
     pub(crate) fn rejects_file(mut self, path: &Path) -> Self {
         self.outputs.push(path.to_owned());
-        self
+        Self { lists_rejects: true, ..self }
     }
 
     /// Lets an HTTP server stay silent for as long as the whole run may take, if that is longer than the limit.

@@ -7,8 +7,9 @@ use crate::api::script::Plan;
 use crate::api::{Options, Script, Summary};
 use crate::error::{Excerpt, Result, SourceMap};
 use crate::eval::{self, Notice};
-use crate::output::write_reject;
+use crate::output::{write_reject, write_skipped};
 use crate::plan::{Clause, ExprKind, Shard};
+use crate::run::SkippedRecord;
 use crate::sources::Sources;
 
 /// The options and the open sources of one run. Any thread may ask it how far the run has come.
@@ -22,7 +23,11 @@ pub enum Event<'e> {
     /// A line from `fn:trace`.
     Trace(&'e str),
     Reject(Reject<'e>),
+    Skipped(Skipped<'e>),
 }
+
+/// A record of the input that was left out because it cannot be read.
+pub struct Skipped<'r>(&'r SkippedRecord);
 
 /// A triple that was left out as invalid.
 pub struct Reject<'r> {
@@ -51,6 +56,7 @@ impl Run {
             observe(match notice {
                 Notice::Trace(line) => Event::Trace(line),
                 Notice::Reject(reject) => Event::Reject(Reject { reject, texts: script.texts() }),
+                Notice::Skipped(record) => Event::Skipped(Skipped(record)),
             })
         })
     }
@@ -122,6 +128,12 @@ impl Reject<'_> {
 
     pub fn write_json_line(&self, writer: impl Write) -> io::Result<()> {
         write_reject(writer, self.reject, self.texts)
+    }
+}
+
+impl Skipped<'_> {
+    pub fn write_json_line(&self, writer: impl Write) -> io::Result<()> {
+        write_skipped(writer, self.0)
     }
 }
 
