@@ -11,7 +11,7 @@ use percent_encoding::percent_decode_str;
 use url::Url;
 
 use super::Access;
-use super::compression::decompressed;
+use super::compression::{as_text, decompressed};
 use super::http::Client;
 pub use super::http::{Completeness, Header, HttpSettings};
 use super::memory::{MemorySource, MemorySources};
@@ -211,6 +211,16 @@ impl Resolver {
 
     /// Opens a location, and keeps a copy if it is a pipe that may be opened again.
     pub fn open_for(&self, location: &Location, accept: &str, reading: Reading) -> Result<Opened> {
+        let opened = self.open_unpacked(location, accept, reading)?;
+        Ok(Opened { reader: as_text(opened.reader).map_err(|cause| unreadable(location, cause))?, ..opened })
+    }
+
+    /// Opens a location that need not hold text. Compression is still undone.
+    pub fn open_binary(&self, location: &Location) -> Result<Opened> {
+        self.open_unpacked(location, "*/*", Reading::Repeatable)
+    }
+
+    fn open_unpacked(&self, location: &Location, accept: &str, reading: Reading) -> Result<Opened> {
         let opened = self.open_target(location, accept, reading)?;
         self.run.progress.expect_bytes(opened.size.unwrap_or(0));
         let reader = Box::new(Metered { reader: opened.reader, run: Arc::clone(&self.run) });
