@@ -4,12 +4,13 @@ use crate::api::Script;
 use crate::api::explain::explain;
 use crate::error::{Code, Result};
 use crate::functions::Pattern;
-use crate::model::{Axis, Item, Node, NodeKind, Origin, Sequence};
+use crate::model::{Axis, Node, NodeKind, Origin};
 use crate::rewrite::Alignment;
-use crate::run::Warnings;
+use crate::run::{Cancellation, RunState, Tolerance, Warnings};
 use crate::sources::Access;
 use crate::sources::csv::{CsvOptions, Layout, count_line_ends};
 use crate::sources::encoding::{Content, Decoder};
+use crate::sources::lines::Lines;
 use crate::sources::rdf::RdfSources;
 use crate::sources::resolver::Resolver;
 use crate::sources::xml::{self, Records, Splitter};
@@ -81,23 +82,27 @@ pub(crate) fn outline(root: &Node) -> Vec<String> {
     root.axis(Axis::DescendantOrSelf).flat_map(with_attributes).map(describe).collect()
 }
 
-/// A table that is cut near the place that the first byte gives has the same rows, on the same lines.
+/// A table that is cut near the place that the first byte gives has the same rows and the same bad rows, on the same lines.
 pub fn csv_batches(input: &[u8]) {
     let Some((&place, Ok(text))) = input.split_first().map(|(place, rest)| (place, str::from_utf8(rest))) else {
         return;
     };
-    let csv_options = CsvOptions { separator: None, quote: Some(b'"'), has_header: true, skip: None };
-    let warnings = Warnings::default();
-    let Some((layout, start)) = show(Layout::detect(text, true, &"in.csv".into(), csv_options, &warnings)) else {
+    let options = CsvOptions::default();
+    let Some((layout, start)) = show(Layout::detect(text, true, &"in.csv".into(), &options, &Warnings::default()))
+    else {
         return;
     };
     let body = &text[start..];
     let (first, second) = body.split_at(layout.whole_rows(&body[..body.floor_char_boundary(place.into())]));
-    let describe = |row: Item| format!("{:?} {row:?}", row.place());
-    let rows = |text, line| layout.rows(text, line, &warnings).map(|rows: Sequence| rows.into_iter().map(describe));
-    let pieces = rows(first, 1).and_then(|before| Ok(before.chain(rows(second, 1 + count_line_ends(first))?)));
-    let pieces = pieces.map(Vec::from_iter).map_err(|error| error.to_string());
-    assert_eq!(pieces, rows(body, 1).map(Vec::from_iter).map_err(|error| error.to_string()));
+    let read = |pieces: &[(&str, usize)]| {
+        let (run, mut rows) = (RunState::new(Cancellation::default(), Tolerance::List), Vec::new());
+        for &(text, first_line) in pieces {
+            let batch = show(layout.rows(&Lines { text: text.into(), first_line, ..Lines::default() }, &run));
+            rows.extend(batch.into_iter().flatten().map(|row| format!("{:?} {row:?}", row.place())));
+        }
+        (rows, format!("{:?}", run.bad_input.take_report().records), run.warnings.take())
+    };
+    assert_eq!(read(&[(first, 1), (second, 1 + count_line_ends(first))]), read(&[(body, 1)]));
 }
 
 /// The input is three lines: flags, a pattern and a text. Both engines take the translation, and agree on the text.
@@ -131,6 +136,17 @@ mod tests {
         for first in 0..=u8::MAX {
             xml_batches(&[&[first][..], include_bytes!("../samples/library/catalog.xml")].concat());
             csv_batches(&[&[first][..], include_bytes!("../samples/library/donations.csv")].concat());
+        }
+    }
+
+    #[test]
+    fn malformed_tables_are_cut_anywhere_alike() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let header = random.choice(["a,b\n", "a, b\n", "a\tb\n", ""]).unwrap();
+            let pieces = ["x", "x", ",", ",", "\"", "\"", "\n", "\n", "\r", " ", "\t", "é"];
+            let body: String = (0..random.usize(..30)).map(|_| random.choice(pieces).unwrap()).collect();
+            csv_batches(&[&[random.u8(..30)], header.as_bytes(), body.as_bytes()].concat());
         }
     }
 

@@ -38,6 +38,7 @@ use crate::sources::database::TableFilter;
 #[derive(Clone, Debug, Default)]
 pub struct Compiler {
     options: Options,
+    base: Option<String>,
     functions: Vec<Function>,
     alignment_files: Vec<String>,
     included_tables: Vec<String>,
@@ -54,6 +55,12 @@ impl Compiler {
     #[must_use]
     pub fn options(self, options: Options) -> Self {
         Self { options, ..self }
+    }
+
+    /// Sets the IRI against which a script's relative IRIs resolve, until the script declares a `base` of its own.
+    #[must_use]
+    pub fn base(self, iri: impl Into<String>) -> Self {
+        Self { base: Some(iri.into()), ..self }
     }
 
     /// Adds a function for XQuery expressions to call, in any module. A script that declares it `external` has its
@@ -103,12 +110,12 @@ impl Compiler {
 
     /// Compiles a text. Its relative paths start in the current folder.
     pub fn compile(&self, text: &str) -> Result<Script> {
-        self.finish(Script::from_text(text, "script", self.environment())?)
+        self.finish(Script::from_text(text, "script", self.environment()?)?)
     }
 
     /// Compiles a file. Its relative paths are tried beside it, and then in the current folder.
     pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Script> {
-        self.finish(Script::load(&reference(path), self.environment())?)
+        self.finish(Script::load(&reference(path), self.environment()?)?)
     }
 
     /// Compiles the R2RML mapping that some documents make together, for the tables that the database has now.
@@ -131,8 +138,9 @@ impl Compiler {
         Ok(Script { warnings: sources.run.warnings.take(), ..script })
     }
 
-    fn environment(&self) -> Environment {
-        Environment { functions: self.functions.clone(), ..self.options.resolver(None).into() }
+    fn environment(&self) -> Result<Environment> {
+        let options = Options { base: self.base.clone(), ..self.options.clone() };
+        Ok(Environment { functions: self.functions.clone(), ..options.environment()? })
     }
 
     fn finish(&self, mut script: Script) -> Result<Script> {

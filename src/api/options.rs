@@ -9,7 +9,8 @@ use std::time::Duration;
 use itertools::chain;
 
 use super::{Dataset, Value};
-use crate::error::Result;
+use crate::compile::Environment;
+use crate::error::{Code, Result, bail};
 use crate::host::default_memory_limit;
 use crate::model::named::named;
 use crate::output::{Format, RequestedFormat};
@@ -28,6 +29,9 @@ use crate::sources::{Access, Sources};
 #[must_use]
 pub struct Options {
     pub(super) variables: Vec<(String, VariableValue)>,
+    /// These two serve only for compiling.
+    pub(super) documents: Vec<(String, String)>,
+    pub(super) base: Option<String>,
     pub(super) input: Option<String>,
     pub(super) context: Option<Value>,
     pub(super) data: Vec<String>,
@@ -297,6 +301,18 @@ impl Options {
             resolver.protect(output);
         }
         resolver
+    }
+
+    /// What a script is compiled in.
+    pub(super) fn environment(&self) -> Result<Environment> {
+        if let Some(base) = &self.base
+            && let Err(cause) = oxiri::Iri::parse(base.as_str())
+        {
+            bail!(Code::XPST0003, "the base <{base}> is not an absolute IRI: {cause}");
+        }
+        let mut environment = Environment { documents: self.documents.clone(), ..self.resolver(None).into() };
+        environment.statics.term_base = self.base.as_deref().map(Into::into);
+        Ok(environment)
     }
 
     /// The sources for a new run of a script that lies in `folder`.

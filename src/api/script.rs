@@ -7,15 +7,15 @@ use std::sync::Arc;
 
 use super::inputs::inputs;
 use super::{Compiler, Options, Summary};
-use crate::compile::sparql::compile_query;
+use crate::compile::sparql::compile_query_with_base;
 use crate::compile::{Environment, compile};
-use crate::error::{Code, Error, Result, SourceMap, error};
+use crate::error::{Code, Error, Result, SourceMap, bail, error};
 use crate::eval::sparql::QueryRun;
 use crate::eval::{self, Inputs, Notice, Observer, Sink};
 use crate::optimize::{optimize, shards};
 use crate::output::{Consumer, RdfSettings, RejectTally, Written};
 use crate::plan::sparql::QueryPlan;
-use crate::plan::{Program, Shard};
+use crate::plan::{Clause, Dataset, ExprKind, Program, Shard};
 use crate::rewrite::{Alignment, Findings};
 use crate::sources::resolver::Resolver;
 use crate::sources::{Access, Sources, memory, text};
@@ -122,7 +122,14 @@ impl Script {
         let (text, start) = texts.add(name, text);
         let plan = match parse_query(text, start) {
             Ok(query) => {
-                let plan = compile_query(&query, environment.statics.base_uri.as_deref());
+                if let Some((name, _)) = environment.documents.first() {
+                    bail!(
+                        Code::XPST0008,
+                        "a SPARQL query has no external variables, so `${name}` cannot be a document"
+                    );
+                }
+                let statics = &environment.statics;
+                let plan = compile_query_with_base(&query, statics.base_uri.as_deref(), statics.term_base.as_deref());
                 let plan = plan.and_then(|plan| match &plan.clause.unknown_function {
                     Some(error) => Err(error.clone()),
                     None => Ok(plan),
@@ -144,7 +151,30 @@ impl Script {
     }
 
     fn of(plan: Plan) -> Self {
-        Self { plan, folder: None, warnings: Vec::new() }
+        let mut script = Self { plan, folder: None, warnings: Vec::new() };
+        script.warnings = script.doubts().into_iter().map(|doubt| script.texts().warning(doubt)).collect();
+        script
+    }
+
+    /// What is valid SPARQL but cannot succeed here. An endpoint may understand more.
+    fn doubts(&self) -> Vec<&Error> {
+        let program = match &self.plan {
+            Plan::Query(query, _) => return query.clause.warnings.iter().collect(),
+            Plan::Program(program) => program,
+        };
+        let (mut doubts, mut has_endpoints) = (Vec::new(), false);
+        program.descend(&mut |expression| {
+            let ExprKind::Flwor(flwor) = &*expression.kind else { return };
+            for clause in &flwor.clauses {
+                let Clause::Sparql(sparql) = clause else { continue };
+                has_endpoints |= sparql.plan.endpoint.is_some();
+                let may_inherit_endpoint = has_endpoints && matches!(sparql.dataset, Dataset::Inherited(_));
+                if sparql.plan.endpoint.is_none() && !may_inherit_endpoint {
+                    doubts.extend(&sparql.plan.warnings);
+                }
+            }
+        });
+        doubts
     }
 
     /// Rewrites all its SPARQL by an alignment. The script must not be optimised yet.

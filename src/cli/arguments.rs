@@ -15,7 +15,7 @@ use super::database::DatabaseOptions;
 use super::mapping::{DirectArguments, MappingFlags, R2rmlArguments};
 use super::rewrite::RewriteArguments;
 use crate::api::facade::Named;
-use crate::api::{Format, OnBadInput, OnInvalid, Semantics};
+use crate::api::{Format, OnBadInput, OnInvalid, Options, Semantics};
 use crate::error::without_passwords;
 
 /// Runs XSPARQL, XQuery and SPARQL: reads XML, RDF and databases, and writes validated RDF or XML.
@@ -47,6 +47,9 @@ pub enum Command {
         files: Vec<String>,
         #[command(flatten)]
         maps: Maps,
+        /// Resolve the scripts' relative IRIs against this one, unless they declare a base
+        #[arg(long, value_name = "IRI", value_parser = absolute_iri)]
+        base: Option<String>,
         /// Import no module from the network, or from outside this folder
         #[arg(long, value_name = "DIR", value_parser = folder)]
         sandbox: Option<PathBuf>,
@@ -110,6 +113,12 @@ pub struct ScriptArguments {
     /// The script itself, in place of a file
     #[arg(short, long, value_name = "TEXT", allow_hyphen_values = true, group = "instead")]
     expression: Option<String>,
+    /// An XML document as the value of an external variable; repeatable
+    #[arg(long = "doc", value_name = "NAME=FILE", value_parser = first_pair)]
+    documents: Vec<(String, String)>,
+    /// Resolve the script's relative IRIs against this one, unless it declares a base
+    #[arg(long, value_name = "IRI", value_parser = absolute_iri)]
+    pub base: Option<String>,
 }
 
 pub enum ScriptSource<'a> {
@@ -123,6 +132,20 @@ impl ScriptArguments {
             Some(text) => ScriptSource::Text(text),
             None => ScriptSource::Reference(self.script.as_deref().unwrap_or("-")),
         }
+    }
+
+    /// Adds what the script is compiled with. Ends the process as a usage error if a variable is given twice.
+    pub fn add_to(&self, options: Options) -> Options {
+        let mut names: Vec<_> = self.variables().into_iter().map(|(name, _)| name).collect();
+        let mut options = self.base.iter().fold(options, Options::base);
+        for (name, source) in &self.documents {
+            if names.contains(name) {
+                usage_error(&format!("the variable '{name}' is given twice"));
+            }
+            names.push(name.clone());
+            options = options.document(name, source);
+        }
+        options
     }
 
     /// Ends the process as a usage error if one is malformed.
@@ -207,8 +230,24 @@ pub struct Maps {
 
 /// An IRI is likelier than a path to hold a `=` of its own.
 fn last_pair(text: &str) -> Result<(String, String), &'static str> {
-    let pair = text.rsplit_once('=').filter(|(name, value)| !name.is_empty() && !value.is_empty());
-    pair.map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("expected two parts with = between them")
+    owned_pair(text.rsplit_once('='))
+}
+
+fn first_pair(text: &str) -> Result<(String, String), &'static str> {
+    owned_pair(text.split_once('='))
+}
+
+fn owned_pair(pair: Option<(&str, &str)>) -> Result<(String, String), &'static str> {
+    match pair {
+        Some((name, value)) if !name.is_empty() && !value.is_empty() => Ok((name.to_owned(), value.to_owned())),
+        _ => Err("expected two parts with = between them"),
+    }
+}
+
+fn absolute_iri(text: &str) -> Result<String, &'static str> {
+    oxiri::Iri::parse(text)
+        .map(|_| text.to_owned())
+        .map_err(|_| "expected an absolute IRI, such as http://example.org/")
 }
 
 #[derive(Args)]

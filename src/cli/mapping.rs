@@ -75,13 +75,16 @@ impl MappingFlags {
     }
 }
 
-pub fn run_flags(RunArguments { mapping, sources, output, execution, .. }: RunArguments) -> Result<()> {
+pub fn run_flags(RunArguments { script, mapping, sources, output, execution, .. }: RunArguments) -> Result<()> {
     let settings = Settings { database: sources.database, output, execution };
     match mapping.dm {
         Some(base) => direct(&DirectArguments { base, emit: None, include: Vec::new(), exclude: Vec::new(), settings }),
-        None => {
-            r2rml(&R2rmlArguments { mappings: Vec::from_iter(mapping.r2rml), base: None, maps: sources.maps, settings })
-        }
+        None => r2rml(&R2rmlArguments {
+            mappings: Vec::from_iter(mapping.r2rml),
+            base: script.base,
+            maps: sources.maps,
+            settings,
+        }),
     }
 }
 

@@ -43,8 +43,9 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> ExitCode {
         Command::Serve(arguments) => status(serve::serve(&arguments)),
         Command::Completions { shell } => status(documentation::completions(shell)),
         Command::Manual { into } => status(documentation::manual(into.as_deref())),
-        Command::Check { files, maps, sandbox } => {
-            check(&files, &sandbox.into_iter().fold(maps.add_to(Options::new()), Options::sandbox))
+        Command::Check { files, maps, base, sandbox } => {
+            let options = base.into_iter().fold(maps.add_to(Options::new()), Options::base);
+            check(&files, &sandbox.into_iter().fold(options, Options::sandbox))
         }
     })
 }

@@ -33,6 +33,7 @@ pub fn compile(script: &ScriptArguments, alignment: &[String], options: &Options
 }
 
 pub fn load(script: &ScriptArguments, options: &Options) -> Result<Draft> {
+    let options = &script.add_to(options.clone());
     match script.source() {
         ScriptSource::Text(text) => Draft::from_text(text, "-e", options),
         ScriptSource::Reference(reference) => Draft::load(reference, options),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::{Compiler, library};
+use super::{Compiler, foreign_modules, library};
 use crate::error::{Code, Error, Result, Span, error};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Atomic, AtomicType, QName, namespace};
@@ -64,13 +64,19 @@ impl Compiler {
     }
 
     fn callee(&self, written: &ast::Name, arity: usize) -> Result<Callee> {
-        let name = self.function_name(written)?;
+        let name = self.function_name(written).map_err(|error| match &written.qualifier {
+            ast::Qualifier::Prefix(prefix) => foreign_modules::explain_prefix(error, prefix),
+            _ => error,
+        })?;
         if let Some(declared) = self.visible().find(|declared| declared.arity == Some(arity) && declared.name == name) {
             return Ok(Callee::User(declared.index));
         }
-        library::find(&name, arity, &self.settings.statics)?
-            .or_else(|| self.custom_callee(&name, arity))
-            .ok_or_else(|| self.unknown_function(written, &name, arity).at(written.span))
+        library::find(&name, arity, &self.settings.statics)?.or_else(|| self.custom_callee(&name, arity)).ok_or_else(
+            || {
+                foreign_modules::explain_namespace(self.unknown_function(written, &name, arity), name.namespace())
+                    .at(written.span)
+            },
+        )
     }
 
     fn unknown_function(&self, written: &ast::Name, name: &QName, arity: usize) -> Error {

@@ -1,11 +1,14 @@
 //! From syntax tree to plan: names become slots, and static errors are found.
 
 mod calls;
+mod columns;
 mod constructors;
 mod custom;
+mod documents;
 mod embedded;
 mod expression;
 mod flwor;
+mod foreign_modules;
 pub mod library;
 mod modules;
 mod names;

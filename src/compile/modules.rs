@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
+use super::columns::note_requested_columns;
 use super::custom::forwarding_to;
+use super::documents::bind_documents;
+use super::foreign_modules::explain_namespace;
 use super::names::is_reserved;
 use super::prolog::{predeclared, uri_literal};
 use super::{Compiler, Declared, Settings};
@@ -18,10 +21,12 @@ use crate::syntax::xquery::parse_module;
 /// What a script is compiled in.
 #[derive(Default)]
 pub struct Environment {
-    /// Its namespaces are added to the predeclared ones.
+    /// Its namespaces are added to the predeclared ones. Its base for RDF terms serves imported modules too.
     pub statics: StaticContext,
     /// External variables that the script need not declare.
     pub variables: Vec<QName>,
+    /// External variables that stand for XML documents: each name as the caller wrote it, and a path or a URL.
+    pub documents: Vec<(String, String)>,
     /// Where the modules of a namespace are, whatever an import says.
     pub modules: Vec<(String, String)>,
     /// For modules and parameter documents.
@@ -58,7 +63,10 @@ pub fn compile(main: ast::Module, environment: &Environment, texts: &mut SourceM
         vec![Module { syntax: main, uri: environment.statics.base_uri.clone(), settings: Settings::default() }];
     let mut loaded = 0;
     while let Some(module) = modules.get(loaded) {
-        let initial = if loaded == 0 { environment.statics.clone() } else { StaticContext::default() };
+        let initial = match loaded {
+            0 => environment.statics.clone(),
+            _ => StaticContext { term_base: environment.statics.term_base.clone(), ..StaticContext::default() },
+        };
         let namespaces = predeclared().into_iter().chain(initial.namespaces).collect();
         compiler.settings = Settings {
             statics: Arc::new(StaticContext { namespaces, base_uri: module.uri.clone(), ..initial }),
@@ -85,6 +93,8 @@ pub fn compile(main: ast::Module, environment: &Environment, texts: &mut SourceM
     }
     compiler.program.statics = Arc::clone(&modules[0].settings.statics);
     compiler.program.is_library = modules[0].syntax.body.is_none();
+    bind_documents(&mut compiler.program, &environment.documents)?;
+    note_requested_columns(&mut compiler.program);
     Ok(compiler.program)
 }
 
@@ -120,8 +130,8 @@ impl Compiler {
             locations = registered.map(|(_, location)| location.into()).collect();
         }
         if locations.is_empty() && modules.iter().all(|module| module.namespace().as_ref() != Some(&wanted)) {
-            return Err(error!(Code::XQST0059, "there is no module for {wanted}")
-                .with_help("say where it is, with `at \"file\"`"));
+            let error = error!(Code::XQST0059, "there is no module for {wanted}");
+            return Err(explain_namespace(error.with_help("say where it is, with `at \"file\"`"), &wanted));
         }
         let (resolver, base) = (&environment.sources.resolver, self.settings.statics.base_uri.as_deref());
         for reference in locations {

@@ -168,6 +168,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn followed_by(mut self, more: impl fmt::Display) -> Self {
+        self.0.message = format!("{}{more}", self.0.message);
+        self
+    }
+
     pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
         self.0.help = Some(without_passwords(&help.into()).into_owned());
         self

@@ -46,4 +46,12 @@ impl SourceMap {
             None => error,
         }
     }
+
+    /// An error that does not stop the run, on one line with its place and its help.
+    pub fn warning(&self, error: &Error) -> String {
+        let place =
+            error.span().and_then(|span| self.place(span)).map(|place| format!("{place}: ")).unwrap_or_default();
+        let help = error.help().map(|help| format!("; {help}")).unwrap_or_default();
+        format!("{place}{}{help}", error.message())
+    }
 }

@@ -36,7 +36,9 @@ impl Evaluator<'_> {
         let (root, is_wanted) = (from.root(), |node: Node| step.test.matches(&node));
         let is_used = root.axis(Axis::DescendantOrSelf).any(|node| node.attributes().any(is_wanted) || is_wanted(node));
         if !is_used && !has_step_to(self.run.program, &actual) {
-            self.warn(namespace_warning(file, kind, wanted, &actual));
+            // The files of a collection are alike, so one of them stands for all.
+            let topic = format!("{kind:?} {wanted} {} {}", wanted.namespace(), actual.namespace());
+            self.run.sources.run.warnings.add_on_topic(topic, namespace_warning(file, kind, wanted, &actual));
         }
     }
 
@@ -44,7 +46,7 @@ impl Evaluator<'_> {
     pub(super) fn hint_at_heading(&self, row: &Map, key: &Item) {
         let (Some((source, _)), Some(wanted)) = (row.row(), key.as_str()) else { return };
         let headings = || source.keys.iter().filter_map(Atomic::as_str);
-        if source.keys.is_empty() || headings().any(|heading| heading == wanted) {
+        if source.keys.is_empty() || source.heading_for(wanted).is_some() {
             return;
         }
         if self.checked_names.borrow_mut().insert((source.file.clone(), Fingerprint::of("", wanted))) {
@@ -112,6 +114,16 @@ fn namespace_warning(file: &str, kind: NodeKind, wanted: &QName, actual: &QName)
     let advice = match actual.prefix().as_str() {
         _ if uri.is_empty() => format!("write `{at}Q{{}}{local}`"),
         _ if uri == namespace::XML => format!("write `{at}{actual}`"),
+        _ if !wanted.prefix().is_empty() && wanted.namespace() != namespace::XML => {
+            let prefix = wanted.prefix();
+            format!("`{prefix}:` stands for {}, so declare it as `prefix {prefix}: <{uri}>`", wanted.namespace())
+        }
+        "" if !wanted.namespace().is_empty() => {
+            format!(
+                "the default is {}, so change it to `declare default element namespace \"{uri}\";`",
+                wanted.namespace()
+            )
+        }
         "" => format!("add `declare default element namespace \"{uri}\";`"),
         prefix => format!("add `prefix {prefix}: <{uri}>` and write `{at}{actual}`"),
     };

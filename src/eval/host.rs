@@ -66,6 +66,10 @@ impl Host for Evaluator<'_> {
         self.run_r2rml(mapping, base, script_base)
     }
 
+    fn warn(&self, warning: String) {
+        Evaluator::warn(self, warning);
+    }
+
     fn trace(&mut self, line: &str) {
         // A trace that cannot be shown is no reason to stop.
         let _ = self.notify(Notice::Trace(line.to_owned()));

@@ -37,7 +37,7 @@ use rustc_hash::FxHashSet;
 use self::numbering::Numbering;
 pub use self::sink::{Abilities, Sink};
 pub use self::template::{OnInvalid, Reject};
-use crate::error::Result;
+use crate::error::{Result, Span};
 use crate::functions::Focus;
 use crate::model::atomic::Timezone;
 use crate::model::name::Fingerprint;
@@ -148,6 +148,7 @@ struct Evaluator<'a> {
     mapped_row: sql::MappedRow,
     /// The names that a step or a look-up has missed and that have been checked for a near miss, each with its file.
     checked_names: RefCell<FxHashSet<(Text, Fingerprint)>>,
+    warned: RefCell<FxHashSet<(Span, &'static str)>>,
     focus: Option<Focus>,
     call_depth: usize,
     numbering: Numbering,
@@ -175,6 +176,7 @@ impl<'a> Evaluator<'a> {
             sql_loops: Vec::new(),
             mapped_row: sql::MappedRow::default(),
             checked_names: RefCell::default(),
+            warned: RefCell::default(),
             focus: None,
             call_depth: 0,
             numbering: Numbering::new(run.globals.len() as u64),
@@ -199,6 +201,15 @@ impl<'a> Evaluator<'a> {
 
     fn warn(&self, warning: String) {
         self.run.sources.run.warnings.add(warning);
+    }
+
+    /// For a warning that a loop may give on every turn.
+    #[cold]
+    fn warn_once_at(&self, span: Span, warning: &'static str) {
+        if self.warned.borrow_mut().insert((span, warning)) {
+            let place = self.run.program.texts.place(span).map(|place| format!("{place}: ")).unwrap_or_default();
+            self.warn(format!("{place}{warning}"));
+        }
     }
 
     #[inline]

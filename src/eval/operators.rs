@@ -144,7 +144,7 @@ fn look_up(container: &Item, key: &Item) -> Result<Sequence> {
         (Item::Map(map), value) => {
             // Beside a string, a term is its text.
             let by_text = || if let Item::Term(_) = key { map.option(key.as_str()?) } else { None };
-            Ok(map.get(&value).or_else(by_text).cloned().unwrap_or_default())
+            Ok(map.look_up(&value).or_else(by_text).cloned().unwrap_or_default())
         }
         (Item::Array(array), position @ Atomic::Integer(..)) => array.member(&position).cloned(),
         (Item::Array(array), position @ Atomic::Untyped(_)) => {

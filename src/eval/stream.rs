@@ -1,5 +1,6 @@
 //! A `for` over the records of documents, or the rows of files, that are read a batch at a time.
 
+use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::calls::builtin_argument;
@@ -13,8 +14,9 @@ use crate::functions::{Args, Context, all_rows, rows_in};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{AtomicType, Item, Origin, Sequence, Text};
 use crate::plan::{Clause, Documents, Expr, For, Repetition, RowCall, Shard, Stream};
+use crate::run::BadRecord;
 use crate::sources::resolver::{Location, Reading};
-use crate::sources::rows::RowBatch;
+use crate::sources::rows::{RowBatch, RowFile};
 use crate::sources::xml::{Batch, to_tree};
 use crate::sources::{Collection, Sources};
 use crate::threads::Give;
@@ -60,8 +62,12 @@ impl<'a> Evaluator<'a> {
         self.in_batches(shard, source, then, |this, (number, part), ticket, then| {
             let roots = match part {
                 Part::Loaded(items) => items,
-                Part::Unparsed(batches, origin) => to_tree(batches, origin).map_err(unreadable)?.into(),
-                Part::Rows(batch) => rows_in(&batch, this.run.sources).map_err(unreadable)?,
+                Part::Unparsed(batches, origin) => {
+                    let file = origin.file.clone().unwrap_or_default();
+                    let tree = to_tree(batches, origin).map(Sequence::from);
+                    or_skipped(tree, &file, stream, this.run.sources).map_err(unreadable)?
+                }
+                Part::Rows(batch) => rows_in(batch, this.run.sources).map_err(unreadable)?,
             };
             let records = match &stream.documents {
                 Documents::Rows(call) => call.conditions.iter().try_fold(roots, |rows, each| this.filter(rows, each)),
@@ -82,7 +88,7 @@ impl<'a> Evaluator<'a> {
         // A file that is loaded already is not read again. But that may differ between shards, which must cut it alike.
         let uses_loaded = partitioner.shard.is_none();
         let documents = match &stream.documents {
-            Documents::Rows(call) => return self.rows(call, stream, uses_loaded),
+            Documents::Rows(call) => return self.rows(call, stream, partitioner, uses_loaded),
             Documents::Input(whole) => match &inputs.context {
                 Some(Input::Document(location)) => Collection::Files(vec![location.clone()]),
                 _ => return Ok(only(Ok(self.start_of_path(whole, &stream.steps)?))),
@@ -109,34 +115,52 @@ impl<'a> Evaluator<'a> {
         let streams_these = self.streams(&files, stream);
         // It is settled now, since the loop may load a file itself, at a moment that depends on the threads.
         let is_streamed = |file: &Location| {
-            streams_these && may_stream(file, stream) && !(uses_loaded && sources.documents.is_loaded(file))
+            let is_read_twice =
+                sources.run.bad_input.is_skipped() && matches!(stream.documents, Documents::Collection(..));
+            let can_stream = if is_read_twice { file.can_be_read_again() } else { may_stream(file, stream) };
+            streams_these && can_stream && !(uses_loaded && sources.documents.is_loaded(file))
         };
         let are_streamed: Vec<_> = files.iter().map(is_streamed).collect();
         Ok(Box::new(files.into_iter().zip(are_streamed).flat_map(move |(file, is_streamed)| {
             if is_streamed {
                 batches_of(sources, &file, stream)
             } else {
-                only(sources.documents.get(&sources.resolver, &file).map(Sequence::from))
+                let document = sources.documents.get(&sources.resolver, &file).map(Sequence::from);
+                only(or_skipped(document, &file.to_string(), stream, sources))
             }
         })))
     }
 
-    fn rows(&mut self, call: &RowCall, stream: &Stream, uses_loaded: bool) -> Result<Parts<'static>> {
+    fn rows<'s>(
+        &mut self,
+        call: &RowCall,
+        stream: &Stream,
+        partitioner: &mut Partitioner,
+        uses_loaded: bool,
+    ) -> Result<Parts<'s>>
+    where
+        'a: 's,
+    {
         let argument = |(index, operand): (usize, &Expr)| {
             builtin_argument(&call.function, index, self.evaluate(operand)?).at(operand.span)
         };
         let arguments = call.arguments.iter().enumerate().map(argument).collect::<Result<Vec<_>>>()?;
-        let file = call.format.file(&mut Context { host: self, statics: &call.statics }, Args(&arguments))?;
-        let (sources, Some(file)) = (self.run.sources, file) else { return Ok(only(Ok(Sequence::EMPTY))) };
-        if self.streams(std::slice::from_ref(&file.location), stream)
-            && may_stream(&file.location, stream)
-            && !(uses_loaded && sources.tables.is_loaded(&file))
-        {
-            let batches = file.open(&sources.resolver, reading(stream))?.with_batch_size(sources.tables.batch_size);
-            Ok(Box::new(batches.map(|batch| batch.map(Part::Rows))))
-        } else {
-            Ok(only(all_rows(&file, sources)))
-        }
+        let files = call.format.files(&mut Context { host: self, statics: &call.statics }, Args(&arguments))?;
+        let (sources, files, reading) = (self.run.sources, partitioner.own_files(files), reading(stream));
+        let streams_these = self.streams(&files.iter().map(|file| file.location.clone()).collect_vec(), stream);
+        let is_streamed = |file: &RowFile| {
+            streams_these && may_stream(&file.location, stream) && !(uses_loaded && sources.tables.is_loaded(file))
+        };
+        let are_streamed = files.iter().map(is_streamed).collect_vec();
+        Ok(Box::new(files.into_iter().zip(are_streamed).flat_map(move |(file, is_streamed)| -> Parts<'s> {
+            if !is_streamed {
+                return only(all_rows(&file, sources));
+            }
+            match file.open(&sources.resolver, reading, sources.tables.batch_size) {
+                Ok(batches) => Box::new(batches.map(|batch| batch.map(Part::Rows))),
+                Err(error) => only(Err(error)),
+            }
+        })))
     }
 
     /// Whether a clause streams these files, given the files that it has read before.
@@ -154,12 +178,45 @@ impl<'a> Evaluator<'a> {
     }
 }
 
-fn batches_of(sources: &Sources, file: &Location, stream: &Stream) -> Parts<'static> {
-    match sources.documents.open(&sources.resolver, file, stream.records.clone(), reading(stream)) {
-        Ok((splitter, origin)) => {
-            Box::new(splitter.between_records().map(move |batches| Ok(Part::Unparsed(batches?, origin.clone()))))
+fn batches_of<'s>(sources: &'s Sources, file: &Location, stream: &'s Stream) -> Parts<'s> {
+    let open = || -> Parts<'static> {
+        match sources.documents.open(&sources.resolver, file, stream.records.clone(), reading(stream)) {
+            Ok((splitter, origin)) => {
+                Box::new(splitter.between_records().map(move |batches| Ok(Part::Unparsed(batches?, origin.clone()))))
+            }
+            Err(error) => only(Err(error)),
         }
+    };
+    let is_skippable = matches!(stream.documents, Documents::Collection(..)) && sources.run.bad_input.is_skipped();
+    let parts = if is_skippable { whole_or_not_at_all(open) } else { open() };
+    let name = file.to_string();
+    Box::new(
+        parts.map(move |part| part.or_else(|error| or_skipped(Err(error), &name, stream, sources).map(Part::Loaded))),
+    )
+}
+
+/// A broken file is left out whole, so a file of several parts is parsed once before its first part is handed on.
+fn whole_or_not_at_all(open: impl Fn() -> Parts<'static>) -> Parts<'static> {
+    let mut parts = open().peekable();
+    let first = parts.next();
+    if parts.peek().is_none() {
+        return Box::new(first.into_iter());
+    }
+    let check =
+        |part| if let Part::Unparsed(batches, origin) = part? { to_tree(batches, origin).map(drop) } else { Ok(()) };
+    match first.into_iter().chain(parts).try_for_each(check) {
+        Ok(()) => open(),
         Err(error) => only(Err(error)),
+    }
+}
+
+/// Leaves out a file that cannot be read, if it is one of a collection and the run skips bad input.
+fn or_skipped(document: Result<Sequence>, file: &str, stream: &Stream, sources: &Sources) -> Result<Sequence> {
+    match (document, &stream.documents) {
+        (Err(error), Documents::Collection(..)) => {
+            sources.run.bad_input.skip(BadRecord::whole_file(file), error).map(|()| Sequence::EMPTY)
+        }
+        (document, _) => document,
     }
 }
 

@@ -80,6 +80,10 @@ impl Host for Audited<'_> {
         self.host.r2rml(mapping, base, script_base)
     }
 
+    fn warn(&self, warning: String) {
+        self.host.warn(warning);
+    }
+
     fn trace(&mut self, line: &str) {
         self.require(Effects::TRACES);
         self.host.trace(line);

@@ -52,6 +52,9 @@ pub trait Host {
     /// The triples that an R2RML mapping makes of the database. Its documents are found from `script_base`.
     fn r2rml(&mut self, mapping: &Sequence, base: Option<&str>, script_base: Option<&str>) -> Result<Sequence>;
 
+    /// Tells the user of something that does not stop the run.
+    fn warn(&self, warning: String);
+
     /// Passes on a line from `fn:trace`.
     fn trace(&mut self, line: &str);
 }

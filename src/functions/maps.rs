@@ -19,7 +19,7 @@ pub const FUNCTIONS: &[Builtin] = &[
         Ok(args.map(0)?.get(&key(args, 1)?).is_some().into())
     }),
     pure("map:get(map(*), xs:anyAtomicType) as item()*", |_, args| {
-        Ok(args.map(0)?.get(&key(args, 1)?).cloned().unwrap_or_default())
+        Ok(args.map(0)?.look_up(&key(args, 1)?).cloned().unwrap_or_default())
     }),
     pure("map:find(item()*, xs:anyAtomicType) as array(*)", |_, args| {
         let mut found = Vec::new();

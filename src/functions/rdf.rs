@@ -27,18 +27,15 @@ pub const FUNCTIONS: &[Builtin] = &[
     declared("xsparql:createBNode() as item()?", Effects::CREATES_BLANK_NODES, |context, _| {
         Ok(Term::from(context.host.fresh_blank_node()).into())
     }),
-    pure("xsparql:createBNode(text?) as item()?", |_, args| {
-        Ok(args.item(0).map(|_| keyed_blank_node(&args.text(0))).into())
+    pure("xsparql:createBNode(text?) as item()?", |context, args| {
+        Ok(args.item(0).map(|_| keyed_blank_node(context, &args.text(0))).into())
     }),
     pure("xsparql:createLiteral(text?) as item()?", create_literal),
     pure("xsparql:createLiteral(text?, text?, text?) as item()?", create_literal),
     pure("xsparql:createTerm(item()?) as item()?", |_, args| Ok(as_term(args)?.into())),
     pure("xsparql:createTerm(text, text? [, text?, text?]) as item()?", create_term),
     pure("xsparql:expand(text?) as item()?", expand),
-    pure("xsparql:skolem(text, text*) as item()", |_, args| {
-        let parts = args[0].iter().chain(&args[1]).map(|part| Ok(encode_for_uri(&part.to_text()?)));
-        Ok(Term::from(skolem_iri(&parts.collect::<Result<Vec<_>>>()?.join(":"))).into())
-    }),
+    pure("xsparql:skolem(text, text*) as item()", skolem),
     pure("xsparql:skolem(item()?) as item()?", |_, args| Ok(args.item(0).cloned().map(skolemise).into())),
     pure("xsparql:skolemise(item()*) as item()*", |_, args| Ok(args[0].iter().map(skolemise).collect())),
     declared(
@@ -68,7 +65,10 @@ fn iri(text: &str, statics: &StaticContext) -> Option<Term> {
 }
 
 /// What `_:{key}` gives.
-fn keyed_blank_node(key: &str) -> Term {
+fn keyed_blank_node(context: &Context<'_>, key: &str) -> Term {
+    if key.is_empty() {
+        context.host.warn(term::EMPTY_KEY.to_owned());
+    }
     let mut label = String::new();
     term::push_keyed_label(&mut label, "", key);
     BlankNode::new_unchecked(label).into()
@@ -111,10 +111,22 @@ fn create_term(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let kind = args.text(0);
     match kind.rsplit(['#', ':']).next().unwrap_or_default().to_ascii_lowercase().as_str() {
         "uri" | "iri" => Ok(iri(&args.text(1), context.statics).into()),
-        "bnode" | "blanknode" => Ok(args.item(1).map(|_| keyed_blank_node(&args.text(1))).into()),
+        "bnode" | "blanknode" => Ok(args.item(1).map(|_| keyed_blank_node(context, &args.text(1))).into()),
         "literal" => create_literal(context, Args(&args.0[1..])),
         _ => bail!(Code::FORG0001, "{kind:?} is not a kind of term; those are \"uri\", \"bnode\" and \"literal\""),
     }
+}
+
+/// With a blank node and an IRI, it is Java XSPARQL's function, which puts that prefix before the node's label.
+fn skolem(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    if let (Item::Term(term), Some(prefix)) = (args.one(0)?, args.optional_string(1))
+        && let Term::BlankNode(node) = &**term
+        && uri::is_absolute(prefix)
+    {
+        return Ok(Term::from(NamedNode::new_unchecked([prefix, node.as_str()].concat())).into());
+    }
+    let parts = args[0].iter().chain(&args[1]).map(|part| Ok(encode_for_uri(&part.to_text()?)));
+    Ok(Term::from(skolem_iri(&parts.collect::<Result<Vec<_>>>()?.join(":"))).into())
 }
 
 fn skolem_iri(name: &str) -> NamedNode {
@@ -127,6 +139,7 @@ fn skolemise_graph(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence
     for item in &args[0] {
         match item {
             Item::Quad(_) => triples.push(item),
+            nothing if nothing.is_empty_string() => {}
             name => triples.append(read_graph(context, &name.string_value()?)?),
         }
     }

@@ -9,6 +9,8 @@ use super::{Args, Builtin, Context, Effects, declared};
 use crate::error::{Code, Result, bail};
 use crate::model::name::is_xml_char;
 use crate::model::{Atomic, Item, Node, Origin, Sequence, TreeBuilder};
+use crate::run::BadRecord;
+use crate::sources::resolver::Location;
 use crate::sources::{Collection, text, xml};
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -60,9 +62,13 @@ fn find_collection(context: &Context<'_>, args: Args<'_>) -> Result<Collection> 
 
 fn collection(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let sources = context.host.sources();
+    let read = |file: &Location| match sources.documents.get(&sources.resolver, file) {
+        Ok(document) => Some(Ok(document)),
+        Err(error) => sources.run.bad_input.skip(BadRecord::whole_file(&file.to_string()), error).err().map(Err),
+    };
     match find_collection(context, args)? {
         Collection::Supplied(items) => Ok(items),
-        Collection::Files(files) => files.iter().map(|file| sources.documents.get(&sources.resolver, file)).collect(),
+        Collection::Files(files) => files.iter().filter_map(read).collect(),
     }
 }
 

@@ -4,52 +4,74 @@ use super::options::Options;
 use super::{Args, Builtin, Context, Effects, declared, json};
 use crate::error::{Code, Result, bail};
 use crate::model::types::ItemType;
-use crate::model::{AtomicType, Item, QName, Sequence, SequenceBuilder, namespace};
-use crate::run::RunState;
-use crate::sources::Sources;
-use crate::sources::csv::CsvOptions;
+use crate::model::{Atomic, AtomicType, Item, QName, Sequence, SequenceBuilder, namespace};
+use crate::sources::csv::{CsvOptions, Quote};
 use crate::sources::resolver::Reading;
-use crate::sources::rows::{RowBatch, RowFile};
+use crate::sources::rows::{FileFormat, RowBatch, RowFile};
+use crate::sources::sheet::{SheetChoice, SheetOptions};
+use crate::sources::table::HeaderOptions;
+use crate::sources::{Sources, table};
+
+const READS_ROWS: Effects = Effects::READS_ROWS.union(Effects::READS_CONTENT);
 
 pub const FUNCTIONS: &[Builtin] = &[
-    declared(
-        "xsparql:csv-doc(xs:string? [, map(*)]) as map(*)*",
-        Effects::READS_ROWS.union(Effects::READS_CONTENT),
-        |context, args| read(RowFormat::Csv, context, args),
-    ),
-    declared(
-        "xsparql:json-lines(xs:string? [, map(*)]) as item()*",
-        Effects::READS_ROWS.union(Effects::READS_CONTENT),
-        |context, args| read(RowFormat::JsonLines, context, args),
-    ),
+    declared("xsparql:csv-doc(xs:string? [, map(*)]) as map(*)*", READS_ROWS, |context, args| {
+        read(RowFormat::Csv, context, args)
+    }),
+    declared("xsparql:json-lines(xs:string? [, map(*)]) as item()*", READS_ROWS, |context, args| {
+        read(RowFormat::JsonLines, context, args)
+    }),
+    declared("xsparql:sheet-doc(xs:string? [, map(*)]) as map(*)*", READS_ROWS, |context, args| {
+        read(RowFormat::Sheet, context, args)
+    }),
 ];
+
+const CSV_OPTIONS: &[&str] = &["separator", "quote", "header", "skip", "encoding", "lenient"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RowFormat {
     Csv,
     JsonLines,
+    Sheet,
 }
 
 impl RowFormat {
     pub fn read_by(function: &QName) -> Option<Self> {
-        let formats = [("csv-doc", Self::Csv), ("json-lines", Self::JsonLines)];
+        let formats = [("csv-doc", Self::Csv), ("json-lines", Self::JsonLines), ("sheet-doc", Self::Sheet)];
         formats.into_iter().find(|(local, _)| function.is(namespace::XSPARQL, local)).map(|(_, format)| format)
     }
 
-    /// The file that the arguments of its function describe.
-    pub fn file(self, context: &mut Context<'_>, args: Args<'_>) -> Result<Option<RowFile>> {
-        let Some(reference) = args.optional_string(0) else { return Ok(None) };
-        let (options, is_csv) = (Options::of(args, 1), self == Self::Csv);
-        options.allow_only(if is_csv {
-            &["separator", "quote", "header", "skip", "encoding"]
-        } else {
-            &["encoding"]
-        })?;
-        Ok(Some(RowFile {
-            location: context.host.sources().resolver.locate(reference, context.base_uri())?,
-            encoding: options.string(context, "encoding")?,
-            csv: is_csv.then(|| csv_options(context, options)).transpose()?,
-        }))
+    /// The files that the arguments of its function describe: one, or those that match a glob.
+    pub fn files(self, context: &mut Context<'_>, args: Args<'_>) -> Result<Vec<RowFile>> {
+        let Some(reference) = args.optional_string(0) else { return Ok(Vec::new()) };
+        let format = self.with_options(context, Options::of(args, 1))?;
+        let (resolver, base) = (&context.host.sources().resolver, context.base_uri());
+        let location = resolver.locate(reference, base)?;
+        let is_listed = reference.contains(['*', '?', '[']) && location.is_local() && !location.can_be_read_again();
+        let locations = if is_listed { resolver.list(reference, base)? } else { vec![location] };
+        Ok(locations.into_iter().map(|location| RowFile { location, format: format.clone(), is_listed }).collect())
+    }
+
+    fn with_options(self, context: &mut Context<'_>, options: Options<'_>) -> Result<FileFormat> {
+        Ok(match self {
+            Self::Csv => {
+                options.allow_only(CSV_OPTIONS)?;
+                FileFormat::Csv {
+                    options: csv_options(context, options)?,
+                    encoding: options.string(context, "encoding")?,
+                }
+            }
+            Self::JsonLines => {
+                options.allow_only(&["encoding"])?;
+                FileFormat::JsonLines { encoding: options.string(context, "encoding")? }
+            }
+            // The options about text have no effect here. They are allowed so that one map serves both kinds of file.
+            Self::Sheet => {
+                options.allow_only(&[CSV_OPTIONS, &["sheet"]].concat())?;
+                let sheet = sheet_choice(context, options)?;
+                FileFormat::Sheet(SheetOptions { sheet, header: header_options(context, options)? })
+            }
+        })
     }
 }
 
@@ -59,19 +81,45 @@ fn csv_options(context: &mut Context<'_>, options: Options<'_>) -> Result<CsvOpt
         &[byte] if !matches!(byte, b'\n' | b'\r') => Ok(byte),
         _ => bail!(Code::FOJS0005, "the option `{name}` must be one ASCII character"),
     };
-    let separator = options.string(context, "separator")?.map(|text| character("separator", &text)).transpose()?;
-    let quote = options.string(context, "quote")?.unwrap_or_else(|| "\"".into());
-    let quote = (!quote.is_empty()).then(|| character("quote", &quote)).transpose()?;
+    Ok(CsvOptions {
+        separator: options.string(context, "separator")?.map(|text| character("separator", &text)).transpose()?,
+        quote: match options.string(context, "quote")?.as_deref() {
+            None => Quote::Assumed,
+            Some("") => Quote::None,
+            Some(quote) => Quote::Given(character("quote", quote)?),
+        },
+        header: header_options(context, options)?,
+        is_lenient: options.boolean(context, "lenient")?.unwrap_or(false),
+    })
+}
+
+fn header_options(context: &mut Context<'_>, options: Options<'_>) -> Result<HeaderOptions> {
     let skip = options.item(context, "skip", ItemType::Atomic(AtomicType::Integer))?;
     let skip = match skip.map(|lines| usize::try_from(lines.as_atomic()?.to_i64()?).ok()) {
         Some(None) => bail!(Code::FOJS0005, "the option `skip` must be a number of lines"),
         lines => lines.flatten(),
     };
-    Ok(CsvOptions { separator, quote, skip, has_header: options.boolean(context, "header")?.unwrap_or(true) })
+    let is_present = options.boolean(context, "header")?.unwrap_or(true);
+    Ok(HeaderOptions { is_present, skip, requested_columns: context.statics.requested_columns.clone() })
+}
+
+fn sheet_choice(context: &mut Context<'_>, options: Options<'_>) -> Result<Option<SheetChoice>> {
+    let Some(sheet) = options.item(context, "sheet", ItemType::Atomic(AtomicType::AnyAtomic))? else { return Ok(None) };
+    Ok(Some(match sheet.as_atomic().and_then(Atomic::to_i64) {
+        Some(position) => SheetChoice::Position(position),
+        None => SheetChoice::Name(sheet.to_text()?),
+    }))
 }
 
 fn read(format: RowFormat, context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
-    format.file(context, args)?.map_or(Ok(Sequence::EMPTY), |file| all_rows(&file, context.host.sources()))
+    let mut rows = SequenceBuilder::default();
+    match &format.files(context, args)?[..] {
+        [file] => return all_rows(file, context.host.sources()),
+        files => {
+            files.iter().try_for_each(|file| all_rows(file, context.host.sources()).map(|more| rows.append(more)))?
+        }
+    }
+    Ok(rows.finish())
 }
 
 pub fn all_rows(file: &RowFile, sources: &Sources) -> Result<Sequence> {
@@ -79,24 +127,26 @@ pub fn all_rows(file: &RowFile, sources: &Sources) -> Result<Sequence> {
         sources.run.ledger.record(format!("the rows of {}", file.location));
         let mut rows = SequenceBuilder::default();
         // The same pipe may yet be read with other options.
-        for batch in file.open(&sources.resolver, Reading::Repeatable)? {
-            rows.append(rows_in(&batch?, sources)?);
+        for batch in file.open(&sources.resolver, Reading::Repeatable, sources.tables.batch_size)? {
+            rows.append(rows_in(batch?, sources)?);
         }
         Ok(rows.finish())
     })
 }
 
-pub fn rows_in(batch: &RowBatch, sources: &Sources) -> Result<Sequence> {
-    let RunState { progress, warnings, .. } = &*sources.run;
-    let rows = match &batch.layout {
-        Some(layout) => layout.rows(&batch.text, batch.first_line, warnings)?,
-        None => json::parse_lines(batch)?,
+pub fn rows_in(batch: RowBatch, sources: &Sources) -> Result<Sequence> {
+    let run = &*sources.run;
+    let rows = match batch {
+        RowBatch::Csv(lines, layout) => {
+            let rows = layout.rows(&lines, run)?;
+            if let (true, Some(Item::Map(last))) = (lines.is_last, rows.get(rows.len().saturating_sub(1))) {
+                table::warn_of_totals(&last, &run.warnings);
+            }
+            rows
+        }
+        RowBatch::JsonLines(lines) => json::parse_lines(&lines, &run.bad_input)?,
+        RowBatch::Items(rows) => rows,
     };
-    progress.add_rows(rows.len());
-    if let Some(layout) = batch.layout.as_ref().filter(|_| batch.is_last)
-        && let Some(Item::Map(last)) = rows.get(rows.len().saturating_sub(1))
-    {
-        layout.warn_of_totals(&last, warnings);
-    }
+    run.progress.add_rows(rows.len());
     Ok(rows)
 }

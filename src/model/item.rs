@@ -121,6 +121,11 @@ impl Item {
         }
     }
 
+    /// Scripts for Java XSPARQL give this where they mean no triples.
+    pub fn is_empty_string(&self) -> bool {
+        matches!(self, Self::Atomic(Atomic::String(text, _) | Atomic::Untyped(text)) if text.is_empty())
+    }
+
     /// The file and line that it was read from.
     pub fn place(&self) -> Option<String> {
         match self {

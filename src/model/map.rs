@@ -28,6 +28,22 @@ pub struct RowSource {
     pub keys: Arc<[Atomic]>,
 }
 
+impl RowSource {
+    /// The heading that is this name, or else the only one that differs from it in nothing but letter case.
+    pub fn heading_for(&self, name: &str) -> Option<&Atomic> {
+        let resembling =
+            || self.keys.iter().filter(|key| key.as_str().is_some_and(|heading| differ_only_in_case(heading, name)));
+        self.keys.iter().find(|key| key.as_str() == Some(name)).or_else(|| resembling().exactly_one().ok())
+    }
+}
+
+pub fn differ_only_in_case(a: &str, b: &str) -> bool {
+    if a.is_ascii() && b.is_ascii() {
+        return a.eq_ignore_ascii_case(b);
+    }
+    a.chars().flat_map(char::to_uppercase).eq(b.chars().flat_map(char::to_uppercase))
+}
+
 #[derive(Clone, Debug)]
 enum Entries {
     Few(Vec<(Atomic, Sequence)>),
@@ -108,6 +124,12 @@ impl Map {
             Entries::Few(entries) => entries.iter().find(|(known, _)| same_key(known, key)).map(|(_, value)| value),
             Entries::Many { ranked, .. } => ranked.get(&Key(key.clone())).map(|(_, value)| value),
         }
+    }
+
+    /// What a look-up gives. In a row of a table, that includes the one column whose heading differs only in case.
+    #[inline]
+    pub fn look_up(&self, key: &Atomic) -> Option<&Sequence> {
+        self.get(key).or_else(|| self.get(self.row()?.0.heading_for(key.as_str()?)?))
     }
 
     /// The value under a string key.

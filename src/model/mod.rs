@@ -6,7 +6,7 @@ pub mod collation;
 mod decimal_format;
 mod function;
 pub mod item;
-mod map;
+pub mod map;
 pub mod name;
 pub mod named;
 mod sequence;

@@ -19,6 +19,8 @@ pub struct StaticContext {
     pub default_collation: Collation,
     /// The default format has no name.
     pub decimal_formats: Arc<Vec<(Option<QName>, DecimalFormat)>>,
+    /// For a call that reads a table, the columns that the script looks up in its rows.
+    pub requested_columns: Arc<[Text]>,
 }
 
 impl StaticContext {

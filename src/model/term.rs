@@ -119,6 +119,10 @@ pub fn from_item(item: &Item) -> Result<Term> {
     })
 }
 
+/// The warning for a blank node whose key is empty.
+pub const EMPTY_KEY: &str = "the key of a blank node is empty, so all records without a key share one node; \
+    an empty sequence gives no node, and `[]` a new one each time";
+
 /// Appends the label of the one blank node that `name` and `key` stand for in a whole run.
 ///
 /// Different pairs give different labels, and none is a label of a loaded or a fresh blank node.

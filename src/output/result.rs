@@ -1,4 +1,4 @@
-//! The sink at the end of a run. The first item decides whether the result is RDF.
+//! The sink at the end of a run. The first item that is no empty string decides whether the result is RDF.
 
 use std::io::Write;
 
@@ -25,6 +25,8 @@ pub struct Output<'o, W: Write> {
     rdf: &'o RdfSettings,
     state: State<W>,
     items: u64,
+    /// Those that the result starts with. They are nothing if triples follow, and items otherwise.
+    empty_strings: u64,
 }
 
 enum State<W: Write> {
@@ -36,14 +38,17 @@ enum State<W: Write> {
 
 impl<'o, W: Write> Output<'o, W> {
     pub fn new(writer: W, requested_format: RequestedFormat, parameters: &'o Parameters, rdf: &'o RdfSettings) -> Self {
-        Self { requested_format, parameters, rdf, state: State::Waiting(writer), items: 0 }
+        Self { requested_format, parameters, rdf, state: State::Waiting(writer), items: 0, empty_strings: 0 }
     }
 
     fn serializer(&mut self) -> Result<Option<&mut Serializer<W>>> {
         if let Some(writer) = self.take_writer() {
             let mut parameters = self.parameters.clone();
             parameters.method = self.requested_format.for_items(parameters.method)?;
-            self.state = State::Items(Box::new(Serializer::new(&parameters, writer)?));
+            let mut serializer = Box::new(Serializer::new(&parameters, writer)?);
+            (0..self.empty_strings).try_for_each(|_| serializer.item(&"".into()))?;
+            self.items += self.empty_strings;
+            self.state = State::Items(serializer);
         }
         Ok(if let State::Items(serializer) = &mut self.state { Some(serializer) } else { None })
     }
@@ -91,6 +96,10 @@ impl<W: Write> Sink for Output<'_, W> {
     fn item(&mut self, item: Item) -> Result<()> {
         if let Item::Quad(quad) = &item {
             return self.quad(quad.as_ref().as_ref());
+        }
+        if item.is_empty_string() && !matches!(self.state, State::Items(_)) {
+            self.empty_strings += 1;
+            return Ok(());
         }
         self.items += 1;
         self.serializer()?.ok_or_else(|| mixture(&item.describe()))?.item(&item)

@@ -29,7 +29,11 @@ pub fn load(resolver: &Resolver, source: &Location) -> Result<Store> {
     let parsed = parse_extended_graph(text.add(&source.to_string(), &read_script(resolver, source)?).0);
     let (turtle, rules) = parsed.map_err(|error| text.locate(error))?;
     let rules = rules.iter().map(|rule| compile_query(rule, Some(source.uri())).map_err(|error| text.locate(error)));
-    let rules = rules.collect::<Result<_>>()?;
+    let rules: Vec<_> = rules.collect::<Result<_>>()?;
+    resolver
+        .run()
+        .warnings
+        .extend(rules.iter().flat_map(|rule| &rule.clause.warnings).map(|doubt| text.warning(doubt)));
     let mut builder = StoreBuilder::for_source(source.uri());
     let parser = RdfParser::from_format(RdfFormat::Turtle);
     for quad in parser.clone().with_base_iri(source.uri()).unwrap_or(parser).for_slice(&turtle) {

@@ -21,6 +21,7 @@ mod sandbox;
 #[cfg(unix)]
 mod server;
 mod shards;
+mod sheets;
 mod sources;
 mod support;
 mod tables;

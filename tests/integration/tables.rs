@@ -2,9 +2,9 @@
 
 use std::fmt::Write;
 
-use xsparql::{Format, Options, Script};
+use xsparql::{Format, OnBadInput, Options, Script};
 
-use crate::support::Folder;
+use crate::support::{Folder, gzip};
 
 /// The rows between slashes, or the error; and then the warnings.
 fn read(text: &str, options: &str) -> String {
@@ -38,17 +38,57 @@ fn the_layout_is_detected() {
         (",name\n0,x", "1=0 name=x"),
         ("a\n1;2", "a=1;2"),
         ("a;b;c\n1,5;2\n2,5;3\n3,5;4\n", "a=1,5 b=2 / a=2,5 b=3 / a=3,5 b=4"),
-        ("Members\na,b,c\n1,2,3", "a=1 b=2 c=3"),
-        ("Members,\na,b\n1,2", "a=1 b=2"),
-        ("Members, in May\na;b\n1;2", "a=1 b=2"),
-        ("Members,,\nExported,2024-05-01,\n,,\na,b,c\n1,2,3", "a=1 b=2 c=3"),
-        ("# made today, by hand\na,b,c\n1,2,3", "a=1 b=2 c=3"),
         ("a,b,,\n1,2,3,4\n5,6,7,8", "a=1 b=2 3=3 4=4 / a=5 b=6 3=7 4=8"),
         ("a,b", ""),
         ("\n", "in.csv is empty: it has not even a header"),
     ] {
         assert_eq!(read(text, ""), expected, "{text:?}");
     }
+}
+
+#[test]
+fn a_title_is_passed_over_with_a_warning_whose_option_settles_it() {
+    for (text, expected, skip) in [
+        ("Members\na,b,c\n1,2,3", "a=1 b=2 c=3", 1),
+        ("Members,\na,b\n1,2", "a=1 b=2", 1),
+        ("Members, in May\na;b\n1;2", "a=1 b=2", 1),
+        ("Members,,\nExported,2024-05-01,\n,,\na,b,c\n1,2,3", "a=1 b=2 c=3", 3),
+        ("# made today, by hand\na,b,c\n1,2,3", "a=1 b=2 c=3", 1),
+        ("sep=;\n\"Two\nlines\"\n\na;b\n1;2", "a=1 b=2", 3),
+        (",,Members,\n,,a,b\n,,1,2", "a=1 b=2", 1),
+    ] {
+        let guessed = read(text, "");
+        assert!(guessed.starts_with(&format!("{expected}in.csv:")), "{text:?}: {guessed}");
+        assert!(guessed.contains(&format!("`skip` settles it: {skip} if")), "{text:?}: {guessed}");
+        assert_eq!(read(text, &format!("'skip': {skip}")), expected, "{text:?}");
+    }
+}
+
+#[test]
+fn a_file_that_breaks_late_is_left_out_whole_on_any_number_of_threads() {
+    let (folder, records) = (Folder::new(), "<r>1</r>\n".repeat(20_000));
+    folder.write("a.xml", format!("<l>{records}</l>")).write("b.xml", format!("<l>{records}<r></l>"));
+    let table = gzip(format!("id\n{}", "1\n".repeat(900_000)).as_bytes());
+    folder.write("a.csv.gz", gzip(b"id\n1\n")).write("b.csv.gz", &table[..table.len() - 100]);
+    let script = "sum(for $r in collection('*.xml')/l/r return number($r)), count(xsparql:csv-doc('*.gz'))";
+    for flag in ["--threads=1", "--threads=3", "--no-optimize"] {
+        let outcome = folder.evaluate(script, &[flag, "--on-bad-input=skip", "--rejects=rejects"]);
+        assert_eq!(outcome.stdout, "20000 1", "{outcome:?}");
+        let rejects = folder.read("rejects");
+        let listed =
+            rejects.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap()["input"].clone());
+        assert_eq!(Vec::from_iter(listed), ["b.csv.gz", "b.xml"]);
+    }
+}
+
+#[test]
+fn the_library_skips_bad_rows_and_counts_them() {
+    let script = Script::compile("xsparql:csv-doc('in.csv')?a").unwrap();
+    let options = Options::new().source("in.csv", b"a,b\n1,\xC3\xA9\n2,\xFF\n3,x,y\n4,z\n");
+    assert!(script.run(&options, Vec::new()).unwrap_err().message().starts_with("in.csv:3"));
+    let mut output = Vec::new();
+    let summary = script.run(&options.on_bad_input(OnBadInput::Skip), &mut output).unwrap();
+    assert_eq!((&output[..], summary.skipped_records(), summary.warnings().len()), (&b"1 4"[..], 2, 1));
 }
 
 #[test]

@@ -23,6 +23,6 @@ pub fn check(file: &str, options: &Options, warnings: &mut Vec<String>) -> Resul
             warnings.extend(sources.run.warnings.take());
             outcome
         }
-        _ => Script::load(file, resolver).map(drop),
+        _ => Script::load(file, options.environment()?).map(|script| warnings.extend(script.warnings)),
     }
 }

@@ -36,12 +36,12 @@ impl Alignment {
 impl Draft {
     /// Compiles what a path, a URL or `-` names.
     pub fn load(reference: &str, options: &Options) -> Result<Self> {
-        Script::load(reference, options.resolver(None)).map(Self)
+        Script::load(reference, options.environment()?).map(Self)
     }
 
     /// `name` is what messages call the text.
     pub fn from_text(text: &str, name: &str, options: &Options) -> Result<Self> {
-        Script::from_text(text, name, options.resolver(None)).map(Self)
+        Script::from_text(text, name, options.environment()?).map(Self)
     }
 
     /// Compiles an R2RML mapping. The run that comes with it reads the snapshot that it was compiled against.

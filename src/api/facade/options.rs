@@ -18,6 +18,17 @@ impl Options {
         }
     }
 
+    /// Compiles a script as if it began by declaring this `base`.
+    pub(crate) fn base(self, iri: impl Into<String>) -> Self {
+        Self { base: Some(iri.into()), ..self }
+    }
+
+    /// Compiles a script with an XML document as the value of an external variable.
+    pub(crate) fn document(mut self, name: &str, source: &str) -> Self {
+        self.documents.push((name.to_owned(), source.to_owned()));
+        self
+    }
+
     /// Says that the list of rejected triples will replace a file, which therefore must not be read.
     pub(crate) fn rejects_file(mut self, path: &Path) -> Self {
         self.outputs.push(path.to_owned());

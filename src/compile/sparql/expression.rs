@@ -6,6 +6,7 @@ use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Fun
 use spargebra::term::GroundTerm;
 
 use super::extensions::{concat, xpath_function, xpath_name};
+use super::regex;
 use super::translator::Translator;
 use crate::error::{Code, Result, Span, error};
 use crate::model::namespace;
@@ -19,7 +20,11 @@ impl Translator<'_> {
             ExpressionKind::Chain(_, rest) => rest.len(),
             _ => 1,
         };
-        self.nested(levels, expression.span, |this| this.operation(&expression.kind, expression.span))
+        let algebra = self.nested(levels, expression.span, |this| this.operation(&expression.kind, expression.span))?;
+        if !self.in_service {
+            self.warnings.extend(regex::fault_in(&algebra).map(|fault| fault.at(expression.span)));
+        }
+        Ok(algebra)
     }
 
     fn operation(&mut self, kind: &ExpressionKind, span: Span) -> Result<Expression> {

@@ -5,6 +5,7 @@ mod expression;
 pub mod extensions;
 mod pattern;
 mod planner;
+mod regex;
 mod select;
 mod translator;
 
@@ -62,8 +63,13 @@ pub fn compile_clause(clause: &ast::Clause, scope: &dyn Scope) -> Result<ClauseP
 ///
 /// A call of an unknown function is valid SPARQL, so it is left in [`ClausePlan::unknown_function`].
 pub fn compile_query(query: &ast::Query, fallback_base: Option<&str>) -> Result<QueryPlan> {
-    let location = fallback_base.map(Into::into);
-    compile_within(query, Prologue { declared: IndexMap::new(), declared_base: None, location })
+    compile_query_with_base(query, fallback_base, None)
+}
+
+/// The same, as if the query began by declaring `base`.
+pub fn compile_query_with_base(query: &ast::Query, location: Option<&str>, base: Option<&str>) -> Result<QueryPlan> {
+    let (declared_base, location) = (base.map(Into::into), location.map(Into::into));
+    compile_within(query, Prologue { declared: IndexMap::new(), declared_base, location })
 }
 
 /// `prologue` holds what is declared around the query.
@@ -96,6 +102,7 @@ fn compile_within(query: &ast::Query, mut prologue: Prologue) -> Result<QueryPla
             ast::Source::Query(nested) if matches!(nested.form, ast::Form::Construct(_)) => {
                 let nested = compile_within(nested, prologue.clone())?;
                 clause.unknown_function = clause.unknown_function.or_else(|| nested.clause.unknown_function.clone());
+                clause.warnings.extend_from_slice(&nested.clause.warnings);
                 GraphSource::Query(Box::new(nested))
             }
             _ => GraphSource::Iri(source_iri(part, &prologue)?),
@@ -124,6 +131,7 @@ fn finish(translator: Translator, algebra: GraphPattern) -> ClausePlan {
         outer,
         endpoint: None,
         unknown_function: translator.unknown_function,
+        warnings: translator.warnings,
         extension: translator.extension,
         paths: translator.paths,
         algebra: Arc::new(algebra),

@@ -22,6 +22,7 @@ pub struct Translator<'a> {
     /// The columns of the SELECT that was translated last, which in the end is the outermost.
     pub projected: Vec<Text>,
     pub unknown_function: Option<Error>,
+    pub warnings: Vec<Error>,
     /// Present where aggregates are allowed.
     pub aggregation: Option<Aggregation>,
     /// Each label's node, and the number of the basic graph pattern that it belongs to.
@@ -51,6 +52,7 @@ impl<'a> Translator<'a> {
             first_offsets: FxHashMap::default(),
             projected: Vec::new(),
             unknown_function: None,
+            warnings: Vec::new(),
             aggregation: None,
             labels: FxHashMap::default(),
             in_service: false,

@@ -167,6 +167,10 @@ impl Evaluator<'_> {
     ) -> Result<()> {
         let (reason, place) = match row_term(template, culprit) {
             Some(mapped) => (format!("{violation}, for {}", mapped.origin), self.row_key(mapped)),
+            None if violation == Violation::RelativeIri && template.statics.term_base.is_none() => (
+                format!("{violation} (declare `base <…>`, or give `--base`)"),
+                self.place_in_input(template, terms, culprit),
+            ),
             None => (violation.to_string(), self.place_in_input(template, terms, culprit)),
         };
         let value = terms.text_of(template, culprit).to_owned();
@@ -240,6 +244,7 @@ impl Sink for TriplesOnly<'_> {
     fn item(&mut self, item: Item) -> Result<()> {
         match item {
             Item::Quad(quad) => self.quad(quad.as_ref().as_ref()),
+            other if other.is_empty_string() => Ok(()),
             other => bail!(
                 Code::WrongResult,
                 "an expression in place of a triple must give triples, not {}",

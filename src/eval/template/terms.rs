@@ -10,20 +10,28 @@ use smallvec::SmallVec;
 use super::numbers::respelt_double;
 use super::values::{TermValue, Terms, Violation};
 use super::{OnInvalid, iri};
-use crate::error::{Code, Result, bail, error};
+use crate::error::{Code, Result, Span, bail, error};
 use crate::eval::Evaluator;
 use crate::model::atomic::{is_valid_lexical, trim_space};
 use crate::model::name::is_ncname;
 use crate::model::{Atomic, AtomicType, Item, NodeKind, Sequence, StaticContext, namespace, term, uri};
-use crate::plan::{Expr, Language, Namespace, Template, TermId, TermPlan};
+use crate::plan::{Expr, ExprKind, Language, Namespace, Template, TermId, TermPlan};
 use crate::serialize::{self, Parameters};
+
+/// From these on, two whole numbers may have the same floating-point value.
+const LEAST_ROUNDED_DOUBLE: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
+const LEAST_ROUNDED_FLOAT: f32 = (1_u32 << f32::MANTISSA_DIGITS) as f32;
+
+const ROUNDED_IDENTIFIER: &str = "a floating-point number is too large here to have kept all its digits, so different \
+    records may get the same term; `xsparql:json-doc` and `xsparql:json-lines` read numbers exactly";
 
 impl Evaluator<'_> {
     pub(super) fn evaluate_term(&mut self, template: &Template, id: TermId, terms: &mut Terms) -> Result<()> {
         let statics = &*template.statics;
         let checks_forms = self.run.inputs.on_invalid != OnInvalid::Keep;
         terms.begin(id);
-        match &template.terms[id].0 {
+        let (plan, span) = (&template.terms[id].0, template.terms[id].1);
+        match plan {
             TermPlan::Constant(_) => Ok(()),
             TermPlan::Row(plan) => {
                 if let Some(value) = self.row_term(plan, terms) {
@@ -56,13 +64,15 @@ impl Evaluator<'_> {
             }),
             TermPlan::Prefixed(Namespace::Sound(namespace), local) => {
                 each(terms, id, self.items(local)?, |terms, item| {
-                    let local = item.string_value()?;
+                    let local = self.identifier(item, span)?;
                     Ok((!local.is_empty())
                         .then(|| TermValue::Iri(terms.write(|buffer| iri::push_prefixed(buffer, namespace, &local)))))
                 })
             }
             TermPlan::Prefixed(Namespace::Fixed(namespace), local) => {
-                each(terms, id, self.items(local)?, |terms, item| Ok(terms.prefixed(namespace, &item.string_value()?)))
+                each(terms, id, self.items(local)?, |terms, item| {
+                    Ok(terms.prefixed(namespace, &self.identifier(item, span)?))
+                })
             }
             TermPlan::Prefixed(Namespace::Computed(prefixes), local) => {
                 let (prefixes, locals) = (self.items(prefixes)?, self.items(local)?);
@@ -71,12 +81,17 @@ impl Evaluator<'_> {
                     let is_prefix = prefix.is_empty() || is_ncname(&prefix);
                     let declared = if is_prefix { statics.term_namespace(&prefix) } else { None };
                     let namespace = declared.unwrap_or(&prefix);
-                    each(terms, id, locals.clone(), |terms, item| Ok(terms.prefixed(namespace, &item.string_value()?)))
+                    each(terms, id, locals.clone(), |terms, item| {
+                        Ok(terms.prefixed(namespace, &self.identifier(item, span)?))
+                    })
                 })
             }
             TermPlan::Keyed(name, key) => each(terms, id, self.items(key)?, |terms, item| {
-                let key = item.string_value()?;
-                Ok(Some(TermValue::Blank(terms.write(|label| term::push_keyed_label(label, name, &key)))))
+                let text = self.identifier(item, span)?;
+                if text.is_empty() && !matches!(*key.kind, ExprKind::Constant(_)) {
+                    self.warn_once_at(span, term::EMPTY_KEY);
+                }
+                Ok(Some(TermValue::Blank(terms.write(|label| term::push_keyed_label(label, name, &text)))))
             }),
             TermPlan::Tagged { text, language } => self.tagged(terms, id, text, language),
             TermPlan::Typed { text, datatype } => {
@@ -93,6 +108,22 @@ impl Evaluator<'_> {
                 })
             }
         }
+    }
+
+    /// The text of an item as a local part or a key. A whole number has its digits there, even if it is a double.
+    #[inline]
+    fn identifier<'i>(&self, item: &'i Item, span: Span) -> Result<Cow<'i, str>> {
+        let text = item.string_value()?;
+        let is_exact = match item {
+            Item::Atomic(Atomic::Double(value)) => value.abs() < LEAST_ROUNDED_DOUBLE,
+            Item::Atomic(Atomic::Float(value)) => value.abs() < LEAST_ROUNDED_FLOAT,
+            _ => return Ok(text),
+        };
+        let Some(digits) = respelt_double(&text, AtomicType::Integer) else { return Ok(text) };
+        if !is_exact {
+            self.warn_once_at(span, ROUNDED_IDENTIFIER);
+        }
+        Ok(Cow::Owned(digits))
     }
 
     #[inline]

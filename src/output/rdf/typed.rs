@@ -52,6 +52,9 @@ impl Sink for TypedQuads<'_> {
         if let Item::Quad(quad) = item {
             return self.push(Arc::unwrap_or_clone(quad));
         }
+        if item.is_empty_string() {
+            return Ok(());
+        }
         Err(if self.received == 0 { Self::FORMAT.unsuited_to_items() } else { mixture(&item.describe()) })
     }
 

@@ -24,6 +24,8 @@ pub struct ClausePlan {
     pub endpoint: Option<String>,
     /// The first call that only an endpoint could evaluate.
     pub unknown_function: Option<Error>,
+    /// What is valid, but can never succeed unless an endpoint evaluates it.
+    pub warnings: Vec<Error>,
     /// The first expression that no endpoint could evaluate.
     pub extension: Option<Span>,
     /// Where each property path is written.

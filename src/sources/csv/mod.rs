@@ -4,72 +4,134 @@
 
 mod layout;
 mod scan;
+mod separator;
 
-use std::sync::Arc;
-
-pub use self::layout::{CsvOptions, Layout};
+pub use self::layout::Layout;
 pub use self::scan::count_line_ends;
 use self::scan::{Record, Scanner};
-use crate::error::{Code, Result, error};
+use super::lines::Lines;
+use super::table::{self, HeaderOptions};
+use crate::error::{Code, Error, Result, error};
 use crate::model::item::quoted;
-use crate::model::{Atomic, Map, RowSource, Sequence, SequenceBuilder};
-use crate::run::Warnings;
+use crate::model::{Atomic, Map, Sequence, SequenceBuilder};
+use crate::run::{BadRecord, RecordKind, RunState, Warnings};
 
-const TOTALS: [&str; 8] = ["total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal"];
+/// What the script says of a table.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct CsvOptions {
+    pub separator: Option<u8>,
+    pub quote: Quote,
+    pub header: HeaderOptions,
+    /// Whether a row may have more cells than the header.
+    pub is_lenient: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Quote {
+    /// `"`, though the file may not mean it so.
+    #[default]
+    Assumed,
+    Given(u8),
+    None,
+}
+
+impl Quote {
+    fn byte(self) -> u8 {
+        match self {
+            Self::Assumed => b'"',
+            Self::Given(byte) => byte,
+            // No UTF-8 holds this byte.
+            Self::None => 0xFF,
+        }
+    }
+}
 
 impl Layout {
     /// A map for each row that is not blank, with untyped values and without the empty cells.
-    pub fn rows(&self, text: &str, first_line: usize, warnings: &Warnings) -> Result<Sequence> {
-        let source = Arc::new(RowSource { file: self.file.clone(), keys: Arc::clone(&self.keys) });
-        let (mut scanner, mut record) = (Scanner::new(text, self.dialect, first_line), Record::default());
-        let mut rows = SequenceBuilder::default();
-        while scanner.read(&mut record).map_err(|fault| fault.into_error(&self.file))? {
-            if record.filled() == 0 {
+    pub fn rows(&self, lines: &Lines, run: &RunState) -> Result<Sequence> {
+        let mut scanner = Scanner::new(&lines.text, self.dialect, Some(self.width), lines.first_line);
+        let (mut record, mut rows) = (Record::default(), SequenceBuilder::default());
+        while scanner.read(&mut record) {
+            if record.is_blank() {
                 continue;
             }
-            if self.has_header {
-                self.check_width(&record, warnings)?;
+            if scanner.line > record.line + 1 && record.fault.is_none() {
+                self.warn_of_merged_rows(&record, &run.warnings);
             }
-            let key = |column: usize| self.keys.get(column).cloned().unwrap_or_else(|| (column + 1).into());
+            if let Some(error) = lines.misencoded(record.line..scanner.line).or_else(|| self.fault_in(&record)) {
+                let (file, line) = (self.source.file.as_str(), record.line as u64);
+                run.bad_input
+                    .skip(BadRecord { kind: RecordKind::Row, file, line, column: 0, text: record.text }, error)?;
+                continue;
+            }
+            if !record.has_line_end {
+                self.warn_of_truncation(&record, &run.warnings);
+            }
             let cells = record.cells.iter().enumerate().filter(|(_, cell)| !cell.is_empty());
-            let entries = cells.map(|(column, cell)| (key(column), Atomic::Untyped(cell.as_ref().into()).into()));
-            rows.push(Map::of_distinct(entries.collect()).read_from(&source, record.line).into());
+            let entries = cells.map(|(column, cell)| {
+                (table::key_of(&self.source.keys, column), Atomic::Untyped(cell.as_ref().into()).into())
+            });
+            rows.push(Map::of_distinct(entries.collect()).read_from(&self.source, record.line).into());
         }
         Ok(rows.finish())
     }
 
-    /// Tells if the last row of a table looks like the sums of the others. It stays, since it may be data.
-    pub fn warn_of_totals(&self, last_row: &Map, warnings: &Warnings) {
-        let label = last_row.iter().next().and_then(|(_, cell)| cell.as_single()?.as_str()).unwrap_or_default();
-        let word = label.trim().trim_end_matches(':').to_lowercase();
-        if let Some((_, line)) = last_row.row().filter(|_| last_row.len() < self.keys.len() && TOTALS.contains(&&*word))
-        {
-            warnings.add(format!(
-                "{}:{line}: the last row starts with {}, and is read as data",
-                self.file,
-                quoted(label)
-            ));
+    #[inline]
+    fn fault_in(&self, record: &Record<'_>) -> Option<Error> {
+        let file = &self.source.file;
+        if let Some(fault) = record.fault {
+            let error = fault.into_error(file);
+            return Some(match count_line_ends(record.text.trim_end()) {
+                0 => error,
+                more => error.followed_by(format_args!(
+                    "; its row runs from line {} to {}",
+                    record.line,
+                    record.line + more
+                )),
+            });
         }
+        if !self.options.header.is_present || self.options.is_lenient {
+            return None;
+        }
+        // A separator in an unquoted value moves the cells after it under the wrong headings.
+        let stray = quoted(record.cells.iter().skip(self.width).find(|cell| !cell.trim().is_empty())?);
+        let (line, cells, columns, separator) =
+            (record.line, record.cells.len(), self.width, char::from(self.dialect.separator));
+        let error = error!(
+            Code::FODC0002,
+            "{file}:{line}: the row has {cells} cells and the header {columns}, so {stray} has no column"
+        );
+        Some(error.with_help(format!(
+            "put quotes around a value that holds {separator:?}, or give the option `separator`, `skip` or `header`; \
+             with map {{ 'lenient': true() }} the extra cells are keyed by their positions"
+        )))
     }
 
-    /// A separator in an unquoted value moves the cells after it under the wrong headings.
-    fn check_width(&self, record: &Record<'_>, warnings: &Warnings) -> Result<()> {
-        let (file, line, cells, columns) = (&self.file, record.line, record.cells.len(), self.keys.len());
-        if let Some(stray) = record.cells.iter().skip(columns).find(|cell| !cell.trim().is_empty()) {
-            let (separator, stray) = (char::from(self.dialect.separator), quoted(stray));
-            let error = error!(
-                Code::FODC0002,
-                "{file}:{line}: the row has {cells} cells and the header {columns}, so {stray} has no column"
-            );
-            return Err(error.with_help(format!(
-                "put quotes around a value that holds {separator:?}, or give the option `separator`, `skip` or `header`"
-            )));
-        }
-        if cells < columns && !record.has_line_end {
+    fn warn_of_truncation(&self, record: &Record<'_>, warnings: &Warnings) {
+        let (file, line, cells, columns) = (&self.source.file, record.line, record.cells.len(), self.width);
+        if self.options.header.is_present && cells < columns {
             warnings.add(format!(
                 "{file}:{line}: the file ends after {cells} of the row's {columns} cells; is it truncated?"
             ));
         }
-        Ok(())
+    }
+
+    /// In a file that quotes nothing, a value that starts with a quote and a later one that ends with a quote make one
+    /// cell of all that lies between. The sign is that the lines of such a row are as wide as rows themselves.
+    fn warn_of_merged_rows(&self, record: &Record<'_>, warnings: &Warnings) {
+        if self.options.quote != Quote::Assumed || self.width < 2 {
+            return;
+        }
+        let lines = || record.text.split(['\n', '\r']).filter(|line| !line.is_empty());
+        let like_rows = lines().filter(|line| self.dialect.cells_in_line(line) == self.width).count();
+        // Text that is rightly quoted seldom holds tabs, but often holds the other separators.
+        let (least, share) = if self.dialect.separator == b'\t' { (2, 0.5) } else { (4, 0.9) };
+        if like_rows >= least && like_rows as f64 >= share * lines().count() as f64 {
+            let (file, line, last) = (&self.source.file, record.line, record.line + count_line_ends(record.text));
+            warnings.add(format!(
+                "{file}:{line}: a quote joins lines {line} to {last} into one row, though they look like rows themselves; \
+                 if quotes mean nothing, give map {{ 'quote': '' }}, and otherwise map {{ 'quote': '\"' }}"
+            ));
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! Bytes to text, a piece at a time. No byte is ever replaced or dropped.
+//! Bytes to text, a piece at a time. No byte is ever replaced or dropped unless the reader is told.
 
 use std::io::Read;
 use std::sync::Arc;
@@ -6,12 +6,12 @@ use std::sync::Arc;
 use encoding_rs::{DecoderResult, WINDOWS_1252};
 use memchr::memchr_iter;
 
-use super::{Encoding, declared_label};
+use super::{Encoding, binary, declared_label};
 use crate::error::{Code, Error, Result, bail, error};
 use crate::model::Text;
 use crate::model::item::quoted;
 use crate::run::RunState;
-use crate::sources::resolver::unreadable_through;
+use crate::sources::resolver::{unreadable, unreadable_through};
 
 const CHUNK: u64 = 32 * 1024;
 
@@ -85,6 +85,17 @@ impl<R: Read> Decoder<R> {
 
     /// Appends the next piece of text, and tells whether there was one.
     pub fn read_into(&mut self, text: &mut String) -> Result<bool> {
+        self.read_replacing(text, &mut |_, error| Err(error))
+    }
+
+    /// The same, but with U+FFFD for bytes that contradict the encoding, as long as `replaced` allows it.
+    ///
+    /// `replaced` gets the place in the text and the error, once for each line of the piece.
+    pub fn read_replacing(
+        &mut self,
+        text: &mut String,
+        replaced: &mut dyn FnMut(usize, Error) -> Result<()>,
+    ) -> Result<bool> {
         if self.finished {
             return Ok(false);
         }
@@ -92,18 +103,31 @@ impl<R: Read> Decoder<R> {
         self.read_chunk()?;
         if !std::mem::replace(&mut self.has_started, true) {
             self.choose_encoding()?;
+            self.refuse_binary()?;
         }
         if self.is_in_doubt && !self.bytes.is_ascii() {
             self.settle_doubt()?;
         }
-        let (start, encoding) = (text.len(), self.encoding.unwrap_or(Encoding::UTF_8));
-        let is_valid = self.convert(encoding, text);
-        let fresh = &text.as_bytes()[start..];
-        self.line_feeds += memchr_iter(b'\n', fresh).count();
-        if self.line_feeds == 0 {
-            self.carriage_returns += memchr_iter(b'\r', fresh).count();
+        let encoding = self.encoding.unwrap_or(Encoding::UTF_8);
+        let (mut converted, mut is_line_reported) = (0, false);
+        loop {
+            let start = text.len();
+            let after_fault = self.convert(encoding, converted, text);
+            self.count_lines(&text[start..]);
+            let Some(after_fault) = after_fault else { return Ok(true) };
+            if !is_line_reported || text[start..].contains(['\n', '\r']) {
+                replaced(text.len(), self.contradiction(encoding))?;
+            }
+            text.push(char::REPLACEMENT_CHARACTER);
+            (converted, is_line_reported) = (after_fault, true);
         }
-        if is_valid { Ok(true) } else { Err(self.contradiction(encoding)) }
+    }
+
+    fn count_lines(&mut self, fresh: &str) {
+        self.line_feeds += memchr_iter(b'\n', fresh.as_bytes()).count();
+        if self.line_feeds == 0 {
+            self.carriage_returns += memchr_iter(b'\r', fresh.as_bytes()).count();
+        }
     }
 
     fn read_chunk(&mut self) -> Result<()> {
@@ -126,6 +150,17 @@ impl<R: Read> Decoder<R> {
             };
         }
         Ok(())
+    }
+
+    fn refuse_binary(&self) -> Result<()> {
+        let has_single_bytes = !self.encoding.is_some_and(Encoding::is_wide);
+        let unknown = || (has_single_bytes && binary::is_binary(&self.bytes)).then_some("binary data");
+        match binary::named_by_signature(&self.bytes).or_else(unknown) {
+            Some(kind) => {
+                Err(unreadable(&self.name, format_args!("it is no text, but {kind}")).with_payload(Misencoded))
+            }
+            None => Ok(()),
+        }
     }
 
     fn declared_encoding(&self) -> Result<Option<Encoding>> {
@@ -183,27 +218,31 @@ impl<R: Read> Decoder<R> {
         Ok(())
     }
 
-    /// Appends the text up to any fault, and tells whether there was none.
-    fn convert(&mut self, encoding: Encoding, text: &mut String) -> bool {
-        let mut rest = &self.bytes[..];
+    /// Appends the text of the bytes from `start` up to any fault, and tells where the bytes go on after the fault.
+    fn convert(&mut self, encoding: Encoding, start: usize, text: &mut String) -> Option<usize> {
+        let mut rest = &self.bytes[start..];
         match encoding {
             Encoding::Web(encoding) => loop {
                 let converter = self.converter.get_or_insert_with(|| encoding.new_decoder_without_bom_handling());
                 text.reserve(rest.len() + 16);
                 let (outcome, read) = converter.decode_to_string_without_replacement(rest, text, self.finished);
                 rest = &rest[read..];
-                if outcome != DecoderResult::OutputFull {
-                    return outcome == DecoderResult::InputEmpty;
+                match outcome {
+                    DecoderResult::InputEmpty => return None,
+                    DecoderResult::Malformed(..) => return Some(self.bytes.len() - rest.len()),
+                    DecoderResult::OutputFull => {}
                 }
             },
             Encoding::Ascii => {
-                text.extend(rest.iter().take_while(|byte| byte.is_ascii()).map(|&byte| char::from(byte)));
-                rest.is_ascii()
+                let valid = encoding_rs::Encoding::ascii_valid_up_to(rest);
+                text.extend(rest[..valid].iter().map(|&byte| char::from(byte)));
+                (valid < rest.len()).then_some(start + valid + 1)
             }
             Encoding::Utf32 { is_big_endian } => {
                 let (units, odd) = rest.as_chunks();
                 let number = if is_big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
-                units.iter().all(|unit| char::from_u32(number(*unit)).map(|c| text.push(c)).is_some()) && odd.is_empty()
+                let fault = units.iter().position(|unit| char::from_u32(number(*unit)).map(|c| text.push(c)).is_none());
+                fault.map(|index| start + 4 * (index + 1)).or((!odd.is_empty()).then_some(self.bytes.len()))
             }
         }
     }

@@ -1,5 +1,6 @@
 //! Encodings, and the signs by which a source tells its own.
 
+mod binary;
 mod decoder;
 
 use std::fmt;
