@@ -17,6 +17,7 @@ pub fn write(folder: &Path, random: &mut Rng) {
     let rows: Vec<_> = (0..12).map(|_| (random.u8(..8), random.u8(..8))).collect();
     let objects = || rows.iter().map(|(key, other)| format!(r#"{{"k": {key}, "v": {other}}}"#));
     write("rows.csv", rows.iter().fold("k,s\n".to_owned(), |text, (key, other)| format!("{text}{key},{other}\n")));
+    write("swapped.csv", rows.iter().fold("s;k\n".to_owned(), |text, (key, other)| format!("{text}{key};{other}\n")));
     write("rows.jsonl", objects().join("\n"));
     write("tree.json", format!("[{}]", objects().map(|object| format!(r#"{{"item": {object}}}"#)).join(", ")));
     let mut turtle = "@prefix ex: <http://example.org/> .\n".to_owned();

@@ -140,7 +140,7 @@ pub fn rows_in(batch: RowBatch, sources: &Sources) -> Result<Sequence> {
         RowBatch::Csv(lines, layout) => {
             let rows = layout.rows(&lines, run)?;
             if let (true, Some(Item::Map(last))) = (lines.is_last, rows.get(rows.len().saturating_sub(1))) {
-                table::warn_of_totals(&last, &run.warnings);
+                table::warn_of_last_row(&last, &run.warnings);
             }
             rows
         }

@@ -125,6 +125,15 @@ fn a_last_row_of_totals_is_kept_and_named() {
 }
 
 #[test]
+fn so_are_a_footnote_and_a_row_of_units() {
+    assert!(read("a,b,c\n1,x,2\nSource: own\n", "").contains("a=Source: ownin.csv:3: the last row starts with"));
+    assert!(read("a,b\n-,kg\nx,1\ny,2\n", "").contains("b=2in.csv:2: the first row has \"kg\" above numbers"));
+    assert_eq!(read("a,b,c\n1,x,2\n2,,\n", ""), "a=1 b=x c=2 / a=2");
+    assert_eq!(read("a,b\nw,some\nx,1\ny,2\n", ""), "a=w b=some / a=x b=1 / a=y b=2");
+    assert_eq!(read("a,b\nNA,NA\n1,1\n2,2\n", ""), "a=NA b=NA / a=1 b=1 / a=2 b=2");
+}
+
+#[test]
 fn batches_give_the_same_rows_and_lines_on_any_number_of_threads_and_from_a_pipe() {
     let mut table = "id,note\r\n".to_owned();
     (1..=9000).for_each(|id| write!(table, "{id},\"a \"\"note\"\",\r\n{}\"\r\n", "x".repeat(id % 300)).unwrap());

@@ -259,6 +259,7 @@ impl Environment {
     fn compile(&self, query: &str, variables: &[(QName, Sequence)]) -> Result<Script> {
         let environment = compile::Environment {
             functions: Vec::new(),
+            documents: Vec::new(),
             statics: self.statics.clone(),
             variables: variables.iter().map(|(name, _)| name.clone()).collect(),
             modules: self.modules.clone(),

@@ -133,6 +133,9 @@ fn options(site: &Site, job: &Job) -> Options {
     let options = options.dataset(site.dataset.clone()).semantics(site.semantics).memory_limit(site.limits.memory);
     // The cores are for other runs.
     let options = options.threads(NonZero::<usize>::MIN);
+    let scripts = job.uploads.iter().filter(|upload| upload.role == Role::Script);
+    let samples = scripts.flat_map(|script| samples::binary_files_in(&script.content));
+    let options = samples.fold(options, |options, (path, content)| options.source(path, content));
     job.uploads.iter().fold(options, |options, upload| {
         let options = options.upload(&upload.name, &upload.content, upload.charset.as_deref());
         match upload.role {

@@ -42,6 +42,9 @@ impl Layout {
         if options.header.is_present && header.cells.is_empty() {
             warnings.add(format!("{file} is empty: it has not even a header"));
         }
+        if options.header.is_present {
+            table::warn_of_units(reading.header.table(&reading.rows), file, warnings);
+        }
         warnings.extend(reading.header.doubt(&reading.rows, file, head.first_line));
         let layout = Self {
             source: Arc::new(RowSource { file: file.clone(), keys: table::keys_of(&header) }),

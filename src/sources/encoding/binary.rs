@@ -23,16 +23,15 @@ const SIGNATURES: &[(&[u8], &str)] = &[
 /// Text that is separated or padded by control characters uses a few kinds of them. Binary data has nearly all.
 const MOST_KINDS_OF_CONTROLS: usize = 12;
 
-/// What a file is by its signature, if it has a known one and holds more than text.
+/// What a file is, if it starts with a known signature.
 pub fn named_by_signature(head: &[u8]) -> Option<&'static str> {
-    let (_, name) = SIGNATURES.iter().find(|(signature, _)| head.starts_with(signature))?;
-    (head.contains(&0) || str::from_utf8(head).is_err() || head.starts_with(b"%PDF-")).then_some(name)
+    SIGNATURES.iter().find(|(signature, _)| head.starts_with(signature)).map(|(_, name)| *name)
 }
 
 /// Whether bytes that are to be read in UTF-8 or a code page are no text.
 pub fn is_binary(head: &[u8]) -> bool {
     let zeros = memchr::memchr_iter(0, head).count();
-    zeros > 0
+    zeros > 1
         && (2 * zeros > head.len()
             || head.iter().filter(|&&byte| byte < b' ').unique().count() > MOST_KINDS_OF_CONTROLS)
 }

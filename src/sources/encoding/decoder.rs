@@ -155,7 +155,11 @@ impl<R: Read> Decoder<R> {
     fn refuse_binary(&self) -> Result<()> {
         let has_single_bytes = !self.encoding.is_some_and(Encoding::is_wide);
         let unknown = || (has_single_bytes && binary::is_binary(&self.bytes)).then_some("binary data");
-        match binary::named_by_signature(&self.bytes).or_else(unknown) {
+        // A PDF document may be all text, which is no table but can be read as it is.
+        let is_no_utf8 =
+            || self.encoding.is_none() && str::from_utf8(&self.bytes).is_err_and(|fault| fault.error_len().is_some());
+        let is_unreadable = |_: &&str| self.content == Content::Spreadsheet || self.bytes.contains(&0) || is_no_utf8();
+        match binary::named_by_signature(&self.bytes).filter(is_unreadable).or_else(unknown) {
             Some(kind) => {
                 Err(unreadable(&self.name, format_args!("it is no text, but {kind}")).with_payload(Misencoded))
             }

@@ -35,6 +35,8 @@ pub fn rows(resolver: &Resolver, location: &Location, options: &SheetOptions) ->
     };
     if sample.is_empty() {
         warnings.add(format!("{name} is empty: it has not even a header"));
+    } else if options.header.is_present {
+        table::warn_of_units(header.table(&sample), &name, warnings);
     }
     grid.skip_rows(last_line_above);
     warnings.extend(grid.unreadable_cells(&name));
@@ -48,7 +50,7 @@ fn to_maps(grid: Grid, source: &Arc<RowSource>, warnings: &Warnings) -> Sequence
     };
     let maps: Vec<_> = grid.into_rows().map(to_map).collect();
     if let Some(last) = maps.last() {
-        table::warn_of_totals(last, warnings);
+        table::warn_of_last_row(last, warnings);
     }
     maps.into_iter().collect()
 }
