@@ -51,8 +51,8 @@ impl Value {
             Item::Term(term) => Self::Term(Term::clone(term)),
             Item::Quad(quad) => Self::Quad(Quad::clone(quad)),
             Item::Map(map) => {
-                let entry = |(key, value)| Ok((Self::of_atomic(key), Self::of_sequence(value)?));
-                Self::Map(map.iter().map(entry).collect::<Result<_>>()?)
+                let entries = map.iter().map(|(key, value)| Ok((Self::of_atomic(&key), Self::of_sequence(&value)?)));
+                Self::Map(entries.collect::<Result<_>>()?)
             }
             Item::Array(array) => Self::Array(array.members().iter().map(Self::of_sequence).collect::<Result<_>>()?),
             Item::Function(_) | Item::Handle(_) => bail!(Code::XPTY0004, "a function cannot leave the script"),

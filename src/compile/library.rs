@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::functions::{self, Builtin, Effects};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{QName, StaticContext, namespace};
-use crate::plan::{BuiltinFunction, Callee, Cast, Implied};
+use crate::plan::{BuiltinFunction, Callee, Cast, Implied, Intrinsic};
 use crate::syntax::xquery::parse_sequence_type;
 
 const PREFIXES: [(&str, &str); 6] = [
@@ -110,7 +110,15 @@ fn resolve(name: QName, builtin: &Builtin, outline: &Outline, arity: usize) -> R
     };
     let signature = Arc::new(Signature { parameters, result: read_type(outline.result)? });
     let effects = if implied.is_some() { builtin.effects | Effects::USES_FOCUS } else { builtin.effects };
-    Ok(BuiltinFunction { name, signature, takes_text, implied, effects, run: builtin.run })
+    Ok(BuiltinFunction {
+        intrinsic: Intrinsic::named(&name),
+        name,
+        signature,
+        takes_text,
+        implied,
+        effects,
+        run: builtin.run,
+    })
 }
 
 fn read_type(text: &str) -> Result<SequenceType> {

@@ -1,31 +1,18 @@
-//! Function calls and function items.
+//! Function items, and the calls of them.
 
 use std::sync::Arc;
 
-use smallvec::SmallVec;
-
-use super::conversion::{cast, convert, convert_for_builtin, optional_item};
-use super::{Evaluator, Sink};
-use crate::error::{At, Code, Error, Result, bail, error};
-use crate::functions::{Args, Context, Focus, Native};
+use super::Evaluator;
+use super::builtins::{Arguments, builtin_argument};
+use super::conversion::{cast, convert, optional_item};
+use crate::error::{Code, Error, Result, bail, error};
+use crate::functions::{Args, Focus, Native};
 use crate::model::types::{ItemType, Occurrence, SequenceType, Signature};
-use crate::model::{AtomicType, Function, Item, QName, Sequence, StaticContext, namespace, with_stack};
-use crate::plan::{BuiltinFunction, Callee, Expr, ExprKind, Implied, Program, UserFunction};
-
-/// Calls in tail position do not count.
-const DEEPEST_RECURSION: usize = 100_000;
-
-type Arguments = SmallVec<[Sequence; 4]>;
-
-/// A call of one of the script's own functions, whose arguments have not been evaluated yet.
-struct UserCall<'a, 'e> {
-    function: &'a UserFunction,
-    operands: &'e [Expr],
-    captured: Vec<Sequence>,
-}
+use crate::model::{AtomicType, Function, Item, QName, Sequence, namespace, with_stack};
+use crate::plan::{Callee, Expr, Program};
 
 /// The body of a function item.
-enum Callable {
+pub(super) enum Callable {
     Builtin(Callee, Option<Focus>),
     /// `program` is an address, which only tells whether the function is called in the program it belongs to.
     User {
@@ -52,11 +39,14 @@ pub fn signature_of(item: &Item) -> Option<Arc<Signature>> {
     }
 }
 
-fn title(name: Option<&QName>) -> String {
+pub(super) fn title(name: Option<&QName>) -> String {
     name.map_or("the function".to_owned(), QName::to_string)
 }
 
 fn convert_argument(argument: &mut Sequence, index: usize, signature: &Signature, name: Option<&QName>) -> Result<()> {
+    if signature.parameters[index].is_any() {
+        return Ok(());
+    }
     let role = || format!("argument {} of {}", index + 1, title(name));
     *argument = convert(std::mem::take(argument), &signature.parameters[index], &role)?;
     Ok(())
@@ -73,157 +63,11 @@ fn convert_result(value: Sequence, signature: &Signature, name: Option<&QName>) 
     convert(value, &signature.result, &|| format!("the result of {}", title(name)))
 }
 
-fn address(program: &Program) -> usize {
+pub(super) fn address(program: &Program) -> usize {
     std::ptr::from_ref(program).addr()
 }
 
-impl<'a> Evaluator<'a> {
-    pub(super) fn static_call(&mut self, callee: &Callee, operands: &[Expr]) -> Result<Sequence> {
-        match callee {
-            Callee::Builtin(function, statics) => {
-                let mut arguments = Arguments::new();
-                for (index, operand) in operands.iter().enumerate() {
-                    arguments.push(builtin_argument(function, index, self.evaluate(operand)?).at(operand.span)?);
-                }
-                self.run_builtin(function, statics, arguments)
-            }
-            Callee::User(index) => {
-                let function = &self.run.program.functions[*index];
-                let arguments = self.user_arguments(function, operands)?;
-                self.run_user(function, arguments, &[])
-            }
-            Callee::Cast(target) => {
-                operands.iter().try_fold(Sequence::EMPTY, |_, operand| cast(self.evaluate(operand)?, target))
-            }
-        }
-    }
-
-    pub(super) fn push_call(&mut self, index: usize, operands: &[Expr], sink: &mut dyn Sink) -> Result<()> {
-        let function = &self.run.program.functions[index];
-        let arguments = self.user_arguments(function, operands)?;
-        if function.signature.result.is_any() {
-            self.enter(function, arguments, &[], |this, _, last| this.push(last, sink))
-        } else {
-            sink.items(self.run_user(function, arguments, &[])?)
-        }
-    }
-
-    fn user_arguments(&mut self, function: &UserFunction, operands: &[Expr]) -> Result<Arguments> {
-        let mut arguments = Arguments::new();
-        for (index, operand) in operands.iter().enumerate() {
-            let mut argument = self.evaluate(operand)?;
-            convert_argument(&mut argument, index, &function.signature, function.name.as_ref()).at(operand.span)?;
-            arguments.push(argument);
-        }
-        Ok(arguments)
-    }
-
-    fn run_user(
-        &mut self,
-        function: &'a UserFunction,
-        arguments: Arguments,
-        captured: &[Sequence],
-    ) -> Result<Sequence> {
-        self.enter(function, arguments, captured, |this, function, last| {
-            convert_result(this.evaluate(last)?, &function.signature, function.name.as_ref()).at(last.span)
-        })
-    }
-
-    /// Enters a function, follows its calls in tail position, and has `finish` evaluate the last expression.
-    fn enter<T>(
-        &mut self,
-        mut function: &'a UserFunction,
-        mut arguments: Arguments,
-        captured: &[Sequence],
-        finish: impl FnOnce(&mut Self, &UserFunction, &Expr) -> Result<T>,
-    ) -> Result<T> {
-        if self.call_depth == DEEPEST_RECURSION {
-            let name = title(function.name.as_ref());
-            return Err(
-                error!(Code::Limit, "recursion in {name} is more than {DEEPEST_RECURSION} calls deep").uncatchable()
-            );
-        }
-        self.call_depth += 1;
-        let outcome = self.in_frame(&function.body, |this| {
-            this.set_captured(function, captured);
-            loop {
-                this.check_running()?;
-                arguments.into_iter().enumerate().for_each(|(slot, value)| this.set(slot, value));
-                let last = this.choose(&function.body.expression)?;
-                // A callee with another result type would leave a conversion to be done after it.
-                let call =
-                    this.as_user_call(last)?.filter(|call| call.function.signature.result == function.signature.result);
-                let Some(UserCall { function: next, operands, captured }) = call else {
-                    return finish(this, function, last);
-                };
-                arguments = this.user_arguments(next, operands)?;
-                function = next;
-                this.stack.truncate(this.base);
-                this.stack.resize(this.base + next.body.slots, Sequence::EMPTY);
-                this.set_captured(next, &captured);
-            }
-        });
-        self.call_depth -= 1;
-        outcome
-    }
-
-    fn set_captured(&mut self, function: &UserFunction, captured: &[Sequence]) {
-        function.captures.iter().zip(captured).for_each(|(slot, value)| self.set(*slot, value.clone()));
-    }
-
-    /// Sees a call of one of the script's functions, by name or through a variable.
-    #[inline]
-    fn as_user_call<'e>(&mut self, call: &'e Expr) -> Result<Option<UserCall<'a, 'e>>> {
-        let program = self.run.program;
-        let (variable, operands) = match &*call.kind {
-            ExprKind::Call(Callee::User(index), operands) => {
-                return Ok(Some(UserCall { function: &program.functions[*index], operands, captured: Vec::new() }));
-            }
-            ExprKind::DynamicCall(callee, operands)
-                if matches!(*callee.kind, ExprKind::Local(_) | ExprKind::Global(_)) =>
-            {
-                (self.evaluate(callee)?, operands)
-            }
-            _ => return Ok(None),
-        };
-        let Some(Item::Function(function)) = variable.as_single() else { return Ok(None) };
-        Ok(match function.body::<Callable>() {
-            Some(Callable::User { index, captured, program: owner })
-                if *owner == address(program) && function.arity() == operands.len() =>
-            {
-                program.functions.get(*index).map(|function| UserCall {
-                    function,
-                    operands,
-                    captured: captured.clone(),
-                })
-            }
-            _ => None,
-        })
-    }
-
-    #[inline]
-    fn run_builtin(
-        &mut self,
-        function: &BuiltinFunction,
-        statics: &Arc<StaticContext>,
-        mut arguments: Arguments,
-    ) -> Result<Sequence> {
-        if let Some(implied) = &function.implied {
-            let item = &self.current_focus()?.item;
-            arguments.push(match implied {
-                Implied::ContextString if item.as_str().is_some() => item.clone().into(),
-                Implied::ContextString => item.to_text()?.into(),
-                Implied::ContextItem(wanted) => {
-                    convert(item.clone().into(), wanted, &|| format!("the context item of {}", function.name))?
-                }
-            });
-        }
-        let host = self;
-        #[cfg(test)]
-        let host = &mut crate::functions::audit::Audited { host, function: &function.name, declared: function.effects };
-        (function.run)(&mut Context { host, statics }, Args(&arguments))
-    }
-
+impl Evaluator<'_> {
     pub(super) fn function_item(&self, callee: &Callee) -> Function {
         match callee {
             Callee::User(index) => self.user_item(*index, Vec::new()),
@@ -323,14 +167,14 @@ impl<'a> Evaluator<'a> {
             (Some(Callable::User { index, captured, program }), _) if *program == address(self.run.program) => {
                 convert_arguments(arguments, signature, name)?;
                 let function = self.run.program.functions.get(*index).ok_or_else(|| foreign(name))?;
-                self.run_user(function, arguments.iter_mut().map(std::mem::take).collect(), captured)
+                self.call_with(function, arguments, captured)
             }
             (Some(Callable::Builtin(Callee::Builtin(builtin, statics), focus)), _) => {
                 let argument = |(index, argument)| builtin_argument(builtin, index, std::mem::take(argument));
                 let arguments = arguments.iter_mut().enumerate().map(argument).collect::<Result<_>>()?;
                 self.refocusing(|this| {
                     this.focus.clone_from(focus);
-                    this.run_builtin(builtin, statics, arguments)
+                    this.run_with_implied(builtin, statics, arguments)
                 })
             }
             (Some(Callable::Builtin(Callee::Cast(target), _)), _) => {
@@ -353,12 +197,6 @@ impl<'a> Evaluator<'a> {
             _ => Err(foreign(name)),
         }
     }
-}
-
-#[inline]
-pub(super) fn builtin_argument(function: &BuiltinFunction, index: usize, value: Sequence) -> Result<Sequence> {
-    let role = || format!("argument {} of {}", index + 1, function.name);
-    convert_for_builtin(value, &function.signature.parameters[index], function.takes_text[index], &role)
 }
 
 fn wrong_arity(takes: usize, given: usize) -> Error {

@@ -2,6 +2,7 @@
 
 use super::Evaluator;
 use super::conversion::{in_data, optional_item};
+use super::scalar::Scalar;
 use crate::error::{At, Result};
 use crate::model::atomic::{Comparer, Comparison, try_parse_double};
 use crate::model::{Atomic, AtomicType, Item, Sequence};
@@ -31,7 +32,17 @@ fn nature(item: &Item) -> Nature {
 impl Evaluator<'_> {
     /// Nothing if a value comparison has an empty operand.
     pub(super) fn compare(&mut self, compare: &Compare) -> Result<Option<bool>> {
-        let (left, right) = (self.evaluate(&compare.left)?, self.evaluate(&compare.right)?);
+        if let Some(holds) = self.decide_equality(compare, None) {
+            return Ok(Some(holds));
+        }
+        let (left, right) = match self.scalar(&compare.left)? {
+            Scalar::Waiting => (self.take(Scalar::Waiting), self.evaluate(&compare.right)?),
+            left => match (left, self.scalar(&compare.right)?) {
+                (Scalar::Integer(a), Scalar::Integer(b)) => return Ok(Some(compare.comparison.holds(Some(a.cmp(&b))))),
+                (Scalar::Double(a), Scalar::Double(b)) => return Ok(Some(compare.comparison.holds(a.partial_cmp(&b)))),
+                (left, right) => (self.take(left), self.take(right)),
+            },
+        };
         let comparer = Comparer { collation: &compare.statics.default_collation, timezone: self.run.timezone };
         match (left.as_single(), right.as_single()) {
             (Some(left), Some(right)) if !matches!((left, right), (Item::Array(_), _) | (_, Item::Array(_))) => {

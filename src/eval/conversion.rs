@@ -134,7 +134,9 @@ fn convert_atomics(value: Sequence, kind: AtomicType, wanted: &SequenceType, rol
         return Err(mismatch(&value, wanted, role));
     }
     let fits = |item: &Item| item.as_atomic().is_some_and(|atomic| atomic.type_of().derives_from(kind));
-    if value.as_slice().map_or_else(|| AtomicType::Integer.derives_from(kind), |items| items.iter().all(fits)) {
+    if value.is_known_to_hold_only(&wanted.item)
+        || value.as_slice().map_or_else(|| AtomicType::Integer.derives_from(kind), |items| items.iter().all(fits))
+    {
         return Ok(value);
     }
     let mut converted = SequenceBuilder::default();

@@ -1,4 +1,4 @@
-//! The three ways to evaluate an expression: to a sequence, to a boolean, and into a sink.
+//! Evaluates an expression to a sequence, to a boolean, or into a sink. `scalar.rs` has a fourth way, for numbers.
 
 use super::conversion::optional_item;
 use super::{Evaluator, Sink};
@@ -6,7 +6,7 @@ use crate::error::{At, Code, Error, Result, W3C_ERRORS, error};
 use crate::functions::{Focus, Raised};
 use crate::model::atomic::Comparer;
 use crate::model::{Array, Atomic, Collation, Item, QName, Sequence, SequenceBuilder, with_stack};
-use crate::plan::{Callee, Catch, Expr, ExprKind, Slot};
+use crate::plan::{Callee, Catch, Expr, ExprKind, Intrinsic, Slot};
 
 /// The value of a [`ExprKind::Memo`], and those of the variables that it came from.
 #[derive(Default)]
@@ -16,27 +16,56 @@ impl Evaluator<'_> {
     #[inline]
     pub(super) fn evaluate(&mut self, expression: &Expr) -> Result<Sequence> {
         match &*expression.kind {
+            ExprKind::Local(slot) if expression.notes.is_last_use => {
+                Ok(std::mem::take(&mut self.stack[self.base + slot]))
+            }
             ExprKind::Local(slot) => Ok(self.local(*slot).clone()),
-            ExprKind::Constant(value) => Ok(value.clone()),
-            _ => with_stack(|| self.compute(expression)).at(expression.span),
+            _ => self.compute(expression),
         }
     }
 
+    /// The commonest constructs are told apart here, so that they do not pay for the stack frame of the others.
+    #[inline(never)]
     fn compute(&mut self, expression: &Expr) -> Result<Sequence> {
         use ExprKind as Kind;
-        match &*expression.kind {
-            Kind::Local(_) | Kind::Constant(_) => self.evaluate(expression),
-            Kind::Global(index) => self.global(*index),
+        with_stack(|| match &*expression.kind {
+            Kind::Constant(value) => Ok(value.clone()),
             Kind::ContextItem => Ok(self.current_focus()?.item.clone().into()),
+            Kind::Path(start, steps) => self.path(start, steps),
+            Kind::Lookup(items, key) => self.lookup(items, key.as_ref()),
+            Kind::Call(Callee::Builtin(function, statics), operands) => self.call_builtin(function, statics, operands),
+            Kind::Call(Callee::User(_), _) | Kind::Arithmetic(..) => {
+                self.scalar(expression).map(|value| self.take(value))
+            }
+            Kind::Let(..) | Kind::If(..) | Kind::Switch { .. } | Kind::Typeswitch(..) => {
+                self.choose(expression).and_then(|chosen| self.evaluate(chosen))
+            }
+            _ => self.compute_other(expression),
+        })
+        .at(expression.span)
+    }
+
+    #[inline(never)]
+    fn compute_other(&mut self, expression: &Expr) -> Result<Sequence> {
+        use ExprKind as Kind;
+        match &*expression.kind {
+            Kind::Local(_)
+            | Kind::Constant(_)
+            | Kind::ContextItem
+            | Kind::Path(..)
+            | Kind::Lookup(..)
+            | Kind::Call(Callee::Builtin(..) | Callee::User(_), _)
+            | Kind::Arithmetic(..)
+            | Kind::Let(..)
+            | Kind::If(..)
+            | Kind::Switch { .. }
+            | Kind::Typeswitch(..) => self.evaluate(expression),
+            Kind::Global(index) => self.global(*index),
             Kind::InitialItem => Ok(self.initial_item()?.ok_or_else(no_context_item)?.into()),
             Kind::InitialFocus(inner) => self.refocusing(|this| {
                 this.focus = this.initial_item()?.map(|item| Focus { item, position: 1, size: 1 });
                 this.evaluate(inner)
             }),
-            Kind::Let(..) | Kind::If(..) | Kind::Switch { .. } | Kind::Typeswitch(..) => {
-                let chosen = self.choose(expression)?;
-                self.evaluate(chosen)
-            }
             Kind::Sequence(_) | Kind::Flwor(_) | Kind::Each(..) | Kind::Construct(_) => {
                 let mut items = SequenceBuilder::default();
                 self.push(expression, &mut items)?;
@@ -46,21 +75,20 @@ impl Evaluator<'_> {
             Kind::Try(attempt, catches) => self.try_catch(attempt, catches),
             Kind::Compare(compare) => Ok(self.compare(compare)?.into()),
             Kind::ComparePositions(comparison, left, right) => self.compare_positions(*comparison, left, right),
-            Kind::Arithmetic(operation, left, right) => self.arithmetic(*operation, left, right),
             Kind::Sign { negative, operand } => self.sign(*negative, operand),
             Kind::Range(first, last) => self.range(first, last),
             Kind::Set(operator, left, right) => self.combine(*operator, left, right),
             Kind::Root(operand) => self.root(operand),
-            Kind::Path(start, steps) => self.path(start, steps),
             Kind::Slash(left, right) => self.slash(left, right),
             Kind::Filter(items, predicate) => self.evaluate(items).and_then(|items| self.filter(items, predicate)),
             Kind::AmongSiblings(nodes, predicates) => self.among_siblings(nodes, predicates),
-            Kind::Lookup(items, key) => self.lookup(items, key.as_ref()),
             Kind::InstanceOf(operand, wanted) => Ok(wanted.matches(&self.evaluate(operand)?).into()),
             Kind::Check(operand, check) => self.evaluate(operand).and_then(|value| self.check(value, check)),
             Kind::Cast(operand, cast) => super::conversion::cast(self.evaluate(operand)?, cast),
             Kind::Castable(operand, cast) => super::conversion::castable(self.evaluate(operand)?, cast),
-            Kind::Call(callee, arguments) => self.static_call(callee, arguments),
+            Kind::Call(Callee::Cast(target), operands) => operands
+                .iter()
+                .try_fold(Sequence::EMPTY, |_, operand| super::conversion::cast(self.evaluate(operand)?, target)),
             Kind::DynamicCall(function, arguments) => self.dynamic_call(function, arguments),
             Kind::Partial(function, arguments) => self.partial(function, arguments),
             Kind::FunctionReference(callee) => Ok(self.function_item(callee).into()),
@@ -109,8 +137,26 @@ impl Evaluator<'_> {
     }
 
     /// The effective boolean value.
+    #[inline(always)]
     pub(super) fn test(&mut self, expression: &Expr) -> Result<bool> {
+        if let ExprKind::Compare(compare) = &*expression.kind
+            && let Some(holds) = self.compare_integers_at_hand(compare)
+        {
+            return Ok(holds);
+        }
+        self.test_other(expression)
+    }
+
+    #[inline(never)]
+    fn test_other(&mut self, expression: &Expr) -> Result<bool> {
         with_stack(|| match &*expression.kind {
+            ExprKind::Call(Callee::Builtin(function, _), operands) => match (function.intrinsic, &operands[..]) {
+                (Some(Intrinsic::Not), [operand]) => Ok(!self.test(operand)?),
+                (Some(Intrinsic::Empty), [operand]) => self.is_empty(operand),
+                (Some(Intrinsic::Exists), [operand]) => Ok(!self.is_empty(operand)?),
+                _ => self.decide(expression, None).map_or_else(|| self.evaluate(expression)?.effective_boolean(), Ok),
+            },
+            ExprKind::Path(..) => Ok(!self.is_empty(expression)?),
             ExprKind::And(left, right) => Ok(self.test(left)? && self.test(right)?),
             ExprKind::Or(left, right) => Ok(self.test(left)? || self.test(right)?),
             ExprKind::Compare(compare) => Ok(self.compare(compare)? == Some(true)),
@@ -129,15 +175,20 @@ impl Evaluator<'_> {
         .at(expression.span)
     }
 
+    fn is_empty(&mut self, expression: &Expr) -> Result<bool> {
+        if let Some(items) = self.items_in_place(expression) {
+            return Ok(items.is_empty());
+        }
+        Ok(!self.has_node_at_hand(expression) && self.evaluate(expression)?.is_empty())
+    }
+
     /// Makes the bindings and choices at the top of an expression, and gives the part that yields its value.
-    #[inline]
+    #[inline(always)]
     pub(super) fn choose<'e>(&mut self, mut expression: &'e Expr) -> Result<&'e Expr> {
         loop {
             expression = match &*expression.kind {
-                ExprKind::Let(slot, value, body) => {
-                    let value = self.evaluate(value)?;
-                    self.set(*slot, value);
-                    body
+                ExprKind::Let(..) | ExprKind::Switch { .. } | ExprKind::Typeswitch(..) => {
+                    self.bind_or_switch(expression)?
                 }
                 ExprKind::If(condition, then, otherwise) => {
                     if self.test(condition)? {
@@ -146,20 +197,31 @@ impl Evaluator<'_> {
                         otherwise
                     }
                 }
-                ExprKind::Switch { operand, cases, default, collation } => {
-                    self.switch(operand, cases, collation)?.unwrap_or(default)
-                }
-                ExprKind::Typeswitch(slot, operand, cases) => {
-                    let value = self.evaluate(operand)?;
-                    let chosen = cases
-                        .iter()
-                        .find(|(types, _)| types.is_empty() || types.iter().any(|each| each.matches(&value)));
-                    self.set(*slot, value);
-                    chosen.map_or(operand, |(_, body)| body)
-                }
                 _ => return Ok(expression),
             }
         }
+    }
+
+    #[inline(never)]
+    fn bind_or_switch<'e>(&mut self, expression: &'e Expr) -> Result<&'e Expr> {
+        Ok(match &*expression.kind {
+            ExprKind::Let(slot, value, body) => {
+                let value = self.evaluate(value)?;
+                self.set(*slot, value);
+                body
+            }
+            ExprKind::Switch { operand, cases, default, collation } => {
+                self.switch(operand, cases, collation)?.unwrap_or(default)
+            }
+            ExprKind::Typeswitch(slot, operand, cases) => {
+                let value = self.evaluate(operand)?;
+                let chosen =
+                    cases.iter().find(|(types, _)| types.is_empty() || types.iter().any(|each| each.matches(&value)));
+                self.set(*slot, value);
+                chosen.map_or(operand, |(_, body)| body)
+            }
+            _ => expression,
+        })
     }
 
     fn switch<'e>(

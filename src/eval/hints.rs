@@ -45,8 +45,8 @@ impl Evaluator<'_> {
     /// Follows up a key that is not in a row of a table.
     pub(super) fn hint_at_heading(&self, row: &Map, key: &Item) {
         let (Some((source, _)), Some(wanted)) = (row.row(), key.as_str()) else { return };
-        let headings = || source.keys.iter().filter_map(Atomic::as_str);
-        if source.keys.is_empty() || source.heading_for(wanted).is_some() {
+        let headings = || source.keys().iter().filter_map(Atomic::as_str);
+        if source.keys().is_empty() || source.column_for(wanted).is_some() {
             return;
         }
         if self.checked_names.borrow_mut().insert((source.file.clone(), Fingerprint::of("", wanted))) {

@@ -1,5 +1,7 @@
 //! Runs a plan, one file per construct.
 
+mod at_hand;
+mod builtins;
 mod calls;
 mod comparison;
 mod constructors;
@@ -8,6 +10,7 @@ mod conversion;
 mod embedded;
 mod expression;
 mod flwor;
+mod frames;
 mod globals;
 mod hints;
 mod host;
@@ -19,6 +22,7 @@ mod path;
 mod prefetch;
 mod r2rml;
 mod recording;
+mod scalar;
 mod shard;
 mod sink;
 mod sorting;
@@ -150,6 +154,10 @@ struct Evaluator<'a> {
     checked_names: RefCell<FxHashSet<(Text, Fingerprint)>>,
     warned: RefCell<FxHashSet<(Span, &'static str)>>,
     focus: Option<Focus>,
+    /// The foci of the callers that had one, while their callees run.
+    outer_foci: Vec<Focus>,
+    /// The value that [`scalar::Scalar::Waiting`] stands for.
+    waiting: Sequence,
     call_depth: usize,
     numbering: Numbering,
     /// Where this shard's own numbering stopped at the end of the last divided loop. The next divided loop goes on there.
@@ -178,6 +186,8 @@ impl<'a> Evaluator<'a> {
             checked_names: RefCell::default(),
             warned: RefCell::default(),
             focus: None,
+            outer_foci: Vec::new(),
+            waiting: Sequence::EMPTY,
             call_depth: 0,
             numbering: Numbering::new(run.globals.len() as u64),
             shard_numbering: None,
@@ -219,7 +229,7 @@ impl<'a> Evaluator<'a> {
 
     #[inline]
     fn set(&mut self, slot: Slot, value: impl Into<Sequence>) {
-        self.stack[self.base + slot] = value.into();
+        std::mem::replace(&mut self.stack[self.base + slot], value.into()).discard();
     }
 
     /// Works in a new frame, with no focus.

@@ -1,11 +1,13 @@
 //! Arithmetic, ranges, node sets, maps and lookups.
 
+use std::borrow::Cow;
+
 use itertools::{EitherOrBoth, Itertools};
 
 use super::Evaluator;
-use super::conversion::{convert, in_data, optional_item};
+use super::conversion::convert;
 use crate::error::{At, Code, Result, bail, error};
-use crate::model::atomic::{self, Arithmetic, Comparison, Integer, arithmetic};
+use crate::model::atomic::{self, Comparison, Integer};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{Atomic, AtomicType, Item, Map, Node, Sequence, SequenceBuilder};
 use crate::plan::{Expr, SetOperator};
@@ -14,28 +16,10 @@ use crate::plan::{Expr, SetOperator};
 const LONGEST_WIDE_RANGE: i64 = 1 << 24;
 
 impl Evaluator<'_> {
-    /// An operand of arithmetic, with untyped text already a number so that a fault can name its node.
-    #[inline]
-    fn number(&mut self, operand: &Expr) -> Result<Option<Atomic>> {
-        let number = match optional_item(self.evaluate(operand)?).at(operand.span)? {
-            None => return Ok(None),
-            Some(Item::Atomic(atomic)) => Ok(atomic),
-            Some(Item::Node(node)) if node.is_untyped() => Atomic::parse(node.string_value(), AtomicType::Double)
-                .map_err(|error| in_data(error, Some(&node.into()))),
-            Some(other) => other.typed_value(),
-        };
-        number.map(Some).at(operand.span)
-    }
-
-    pub(super) fn arithmetic(&mut self, operation: Arithmetic, left: &Expr, right: &Expr) -> Result<Sequence> {
-        let Some(left) = self.number(left)? else { return Ok(Sequence::EMPTY) };
-        let Some(right) = self.number(right)? else { return Ok(Sequence::EMPTY) };
-        Ok(arithmetic(operation, &left, &right, self.run.timezone)?.into())
-    }
-
     pub(super) fn sign(&mut self, negative: bool, operand: &Expr) -> Result<Sequence> {
         let apply = if negative { atomic::negate } else { atomic::unary_plus };
-        Ok(self.number(operand)?.as_ref().map(apply).transpose()?.into())
+        let value = self.scalar(operand)?;
+        Ok(self.operand(value, operand)?.as_ref().map(apply).transpose()?.into())
     }
 
     pub(super) fn range(&mut self, first: &Expr, last: &Expr) -> Result<Sequence> {
@@ -105,7 +89,13 @@ impl Evaluator<'_> {
         Ok(map.into())
     }
 
+    #[inline(never)]
     pub(super) fn lookup(&mut self, containers: &Expr, keys: Option<&Expr>) -> Result<Sequence> {
+        if let Some((container @ (Item::Map(_) | Item::Array(_)), key @ Item::Atomic(_))) =
+            keys.and_then(|key| self.item_at_hand(containers).zip(self.item_at_hand(key)))
+        {
+            return self.look_up(container, key);
+        }
         let containers = self.evaluate(containers)?;
         if containers.is_empty() {
             return Ok(containers);
@@ -114,7 +104,7 @@ impl Evaluator<'_> {
         let mut found = SequenceBuilder::default();
         containers.try_each(|container| {
             match (container, &keys) {
-                (Item::Map(map), None) => map.iter().for_each(|(_, value)| found.append(value.clone())),
+                (Item::Map(map), None) => map.iter().for_each(|(_, value)| found.append(value.into_owned())),
                 (Item::Array(array), None) => array.members().iter().for_each(|member| found.append(member.clone())),
                 (Item::Map(_) | Item::Array(_), Some(keys)) => {
                     keys.try_each(|keys| {
@@ -140,11 +130,14 @@ impl Evaluator<'_> {
 
 /// The value under a key in a map, or at a position in an array.
 fn look_up(container: &Item, key: &Item) -> Result<Sequence> {
+    if let (Item::Map(map), Item::Atomic(key)) = (container, key) {
+        return Ok(map.look_up(key).map(Cow::into_owned).unwrap_or_default());
+    }
     match (container, key.typed_value()?) {
         (Item::Map(map), value) => {
             // Beside a string, a term is its text.
             let by_text = || if let Item::Term(_) = key { map.option(key.as_str()?) } else { None };
-            Ok(map.look_up(&value).or_else(by_text).cloned().unwrap_or_default())
+            Ok(map.look_up(&value).map(Cow::into_owned).or_else(by_text).unwrap_or_default())
         }
         (Item::Array(array), position @ Atomic::Integer(..)) => array.member(&position).cloned(),
         (Item::Array(array), position @ Atomic::Untyped(_)) => {

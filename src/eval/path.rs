@@ -19,27 +19,45 @@ impl Evaluator<'_> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn path(&mut self, start: &Expr, steps: &[Step]) -> Result<Sequence> {
-        // The commonest paths take one plain step from a node that is at hand, and need not clone it.
-        let at_hand = match &*start.kind {
-            ExprKind::Local(slot) => self.local(*slot).as_single(),
-            ExprKind::ContextItem => self.focus.as_ref().map(|focus| &focus.item),
-            _ => None,
-        };
-        if let (Some(Item::Node(node)), [first, rest @ ..]) = (at_hand, steps)
-            && first.predicates.is_empty()
-            && !first.axis.is_reverse()
-        {
+        // The commonest paths start from a node that is at hand, and need not clone it.
+        if let (Some(Item::Node(node)), [first, rest @ ..]) = (self.item_at_hand(start), steps) {
             let mut found = SequenceBuilder::default();
-            node.for_each_selected(first.axis, &first.test, |node| found.push(node.into()));
-            let found = found.finish();
-            if found.is_empty() {
-                self.hint_at_namespace(node, first);
+            if !first.axis.is_reverse() && self.select_at_hand(node, first, &mut found) {
+                let found = found.finish();
+                if found.is_empty() {
+                    self.hint_at_namespace(node, first);
+                }
+                return if rest.is_empty() { Ok(found) } else { self.steps(found, rest) };
             }
-            return if rest.is_empty() { Ok(found) } else { self.steps(found, rest) };
         }
         let nodes = self.start_of_path(start, steps)?;
         self.steps(nodes, steps)
+    }
+
+    /// Takes a step whose predicates, if any, can be decided without evaluating anything. Tells whether they could.
+    #[inline]
+    fn select_at_hand(&self, from: &Node, step: &Step, found: &mut SequenceBuilder) -> bool {
+        let condition = match &step.predicates[..] {
+            [] => {
+                from.for_each_selected(step.axis, &step.test, |node| found.push(node.into()));
+                return true;
+            }
+            [Predicate { test, kind: PredicateKind::Condition }] => test,
+            _ => return false,
+        };
+        let Some(nodes) = from.borrowed().select_named(step.axis, &step.test) else { return false };
+        let mut passing = SequenceBuilder::default();
+        for node in nodes {
+            match self.decide(condition, Some(node)) {
+                Some(true) => passing.push(node.to_node().into()),
+                Some(false) => {}
+                None => return false,
+            }
+        }
+        found.append(passing.finish());
+        true
     }
 
     pub(super) fn start_of_path(&mut self, start: &Expr, steps: &[Step]) -> Result<Sequence> {
@@ -71,9 +89,8 @@ impl Evaluator<'_> {
                 }
                 scanned = Some(node.clone());
             }
-            match &step.predicates[..] {
-                [] => node.for_each_selected(step.axis, &step.test, |node| found.push(node.into())),
-                predicates => found.append(self.select(node.select(step.axis, &step.test), predicates)?),
+            if !self.select_at_hand(node, step, &mut found) {
+                found.append(self.select(node.select(step.axis, &step.test), &step.predicates)?);
             }
             Ok(())
         })?;

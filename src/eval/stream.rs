@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
-use super::calls::builtin_argument;
+use super::builtins::builtin_argument;
 use super::conversion::convert;
 use super::flwor::Then;
 use super::prefetch::postponed;

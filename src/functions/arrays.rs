@@ -6,17 +6,22 @@ use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail, error};
 use crate::model::{Array, Item, Sequence};
 
+/// Appending a member to a long array costs about as much as copying so many.
+const COPIES_PER_APPEND: usize = 64;
+
 pub const FUNCTIONS: &[Builtin] = &[
-    pure("array:size(array(*)) as xs:integer", |_, args| Ok(members(args)?.len().into())),
+    pure("array:size(array(*)) as xs:integer", |_, args| Ok(args.array(0)?.len().into())),
     pure("array:get(array(*), xs:integer) as item()*", |_, args| {
         args.array(0)?.member(&args.one(1)?.typed_value()?).cloned()
     }),
     pure("array:put(array(*), xs:integer, item()*) as array(*)", |_, args| {
-        let members = members(args)?;
-        let index = index(args.one(1)?, members.len(), 0)?;
-        array([&members[..index], &args[2..], &members[index + 1..]].concat())
+        let array = args.array(0)?;
+        Ok(array.with(index(args.one(1)?, array.len(), 0)?, args[2].clone()).into())
     }),
-    pure("array:append(array(*), item()*) as array(*)", |_, args| array([members(args)?, &args[1..]].concat())),
+    pure("array:append(array(*), item()*) as array(*)", |_, args| {
+        let array = args.array(0)?;
+        Ok(array.with(array.len(), args[1].clone()).into())
+    }),
     pure("array:subarray(array(*), xs:integer [, xs:integer]) as array(*)", subarray),
     pure("array:remove(array(*), xs:integer*) as array(*)", |_, args| {
         let mut kept: Vec<_> = members(args)?.iter().map(Some).collect();
@@ -34,10 +39,7 @@ pub const FUNCTIONS: &[Builtin] = &[
     pure("array:head(array(*)) as item()*", |_, args| first(args).cloned()),
     pure("array:tail(array(*)) as array(*)", |_, args| first(args).and_then(|_| Ok(args.array(0)?.skip(1).into()))),
     pure("array:reverse(array(*)) as array(*)", |_, args| array(members(args)?.iter().rev().cloned())),
-    pure("array:join(array(*)*) as array(*)", |_, args| {
-        let arrays = args[0].as_slice().unwrap_or_default().iter();
-        array(arrays.flat_map(|item| if let Item::Array(array) = item { array.members() } else { &[] }).cloned())
-    }),
+    pure("array:join(array(*)*) as array(*)", |_, args| Ok(join(args[0].as_slice().unwrap_or_default()).into())),
     declared(
         "array:for-each(array(*), function(item()*) as item()*) as array(*)",
         Effects::HIGHER_ORDER,
@@ -93,11 +95,23 @@ fn index(position: &Item, size: usize, beyond: usize) -> Result<usize> {
 }
 
 fn first(args: Args<'_>) -> Result<&Sequence> {
-    members(args)?.first().ok_or_else(|| error!(Code::FOAY0001, "the array is empty"))
+    args.array(0)?.get(0).ok_or_else(|| error!(Code::FOAY0001, "the array is empty"))
+}
+
+/// A few members are appended to a long array, rather than the array copied, so joining in a fold is linear.
+fn join(items: &[Item]) -> Array {
+    let mut arrays = items.iter().filter_map(|item| if let Item::Array(array) = item { Some(array) } else { None });
+    let Some(first) = arrays.next() else { return Array::default() };
+    let later = arrays.flat_map(Array::members).cloned();
+    if later.clone().count() < first.len() / COPIES_PER_APPEND {
+        later.fold(first.clone(), |array, member| array.with(array.len(), member))
+    } else {
+        first.members().iter().cloned().chain(later).collect()
+    }
 }
 
 fn subarray(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
-    let rest = args.array(0)?.skip(index(args.one(1)?, members(args)?.len(), 1)?);
+    let rest = args.array(0)?.skip(index(args.one(1)?, args.array(0)?.len(), 1)?);
     let Some(length) = args.integer(2) else { return Ok(rest.into()) };
     let rest = rest.members();
     match usize::try_from(length).map(|length| rest.get(..length)) {

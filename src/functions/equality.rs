@@ -13,7 +13,7 @@ fn all(mut outcomes: impl Iterator<Item = Result<bool>>) -> Result<bool> {
 }
 
 fn items_equal(a: &Item, b: &Item, comparer: Comparer<'_>) -> Result<bool> {
-    let nested = |a, b| with_stack(|| deep_equal(a, b, comparer));
+    let nested = |a: &Sequence, b: &Sequence| with_stack(|| deep_equal(a, b, comparer));
     Ok(match (a, b) {
         (Item::Function(_), _) | (_, Item::Function(_)) => bail!(Code::FOTY0015, "functions cannot be compared"),
         (Item::Atomic(a), Item::Atomic(b)) => comparer.same(a, b),
@@ -24,7 +24,7 @@ fn items_equal(a: &Item, b: &Item, comparer: Comparer<'_>) -> Result<bool> {
             comparer.same(&a.typed_value()?, &b.typed_value()?)
         }
         (Item::Map(a), Item::Map(b)) => {
-            a.len() == b.len() && all(a.iter().map(|(key, a)| b.get(key).map_or(Ok(false), |b| nested(a, b))))?
+            a.len() == b.len() && all(a.iter().map(|(key, a)| b.get(&key).map_or(Ok(false), |b| nested(&a, &b))))?
         }
         (Item::Array(a), Item::Array(b)) => {
             let (a, b) = (a.members(), b.members());

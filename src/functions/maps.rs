@@ -1,5 +1,7 @@
 //! Functions on maps (section 17.1).
 
+use std::borrow::Cow;
+
 use hashbrown::HashTable;
 
 use super::higher_order::concatenate;
@@ -13,13 +15,13 @@ pub const FUNCTIONS: &[Builtin] = &[
     pure("map:merge(map(*)* [, map(*)]) as map(*)", merge),
     pure("map:size(map(*)) as xs:integer", |_, args| Ok(args.map(0)?.len().into())),
     pure("map:keys(map(*)) as xs:anyAtomicType*", |_, args| {
-        Ok(args.map(0)?.iter().map(|(key, _)| key.clone()).collect())
+        Ok(args.map(0)?.iter().map(|(key, _)| key.into_owned()).collect())
     }),
     pure("map:contains(map(*), xs:anyAtomicType) as xs:boolean", |_, args| {
         Ok(args.map(0)?.get(&key(args, 1)?).is_some().into())
     }),
     pure("map:get(map(*), xs:anyAtomicType) as item()*", |_, args| {
-        Ok(args.map(0)?.look_up(&key(args, 1)?).cloned().unwrap_or_default())
+        Ok(args.map(0)?.look_up(&key(args, 1)?).map(Cow::into_owned).unwrap_or_default())
     }),
     pure("map:find(item()*, xs:anyAtomicType) as array(*)", |_, args| {
         let mut found = Vec::new();
@@ -46,9 +48,9 @@ pub const FUNCTIONS: &[Builtin] = &[
         Effects::HIGHER_ORDER,
         |context, args| {
             let entries = args.map(0)?.iter();
-            concatenate(
-                entries.map(|(key, value)| context.host.call(args.one(1)?, &mut [key.clone().into(), value.clone()])),
-            )
+            concatenate(entries.map(|(key, value)| {
+                context.host.call(args.one(1)?, &mut [key.into_owned().into(), value.into_owned()])
+            }))
         },
     ),
 ];
@@ -80,6 +82,7 @@ fn merge(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let mut places: HashTable<usize> = HashTable::new();
     for map in maps {
         for (key, value) in map.iter() {
+            let (key, value) = (&*key, &*value);
             match (merged.get(key), duplicates) {
                 (None, _) | (_, Duplicates::UseLast) => merged.insert(key.clone(), value.clone()),
                 (Some(_), Duplicates::UseFirst) => {}
@@ -89,7 +92,7 @@ fn merge(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
                     let entry = places.entry(key_hash(key), is_key, |&place| key_hash(&combined[place].0));
                     let place = *entry.or_insert(combined.len()).get();
                     if place == combined.len() {
-                        combined.push((key.clone(), first.clone().into_vec()));
+                        combined.push((key.clone(), first.into_owned().into_vec()));
                     }
                     combined[place].1.extend(value);
                 }
@@ -105,8 +108,8 @@ fn find(input: &Sequence, wanted: &Atomic, found: &mut Vec<Sequence>) {
         match item {
             Item::Array(array) => array.members().iter().for_each(|member| with_stack(|| find(member, wanted, found))),
             Item::Map(map) => {
-                found.extend(map.get(wanted).cloned());
-                map.iter().for_each(|(_, value)| with_stack(|| find(value, wanted, found)));
+                found.extend(map.get(wanted).map(Cow::into_owned));
+                map.iter().for_each(|(_, value)| with_stack(|| find(&value, wanted, found)));
             }
             _ => {}
         }

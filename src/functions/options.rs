@@ -26,7 +26,7 @@ impl<'a> Options<'a> {
     /// An option converted to one item of a type, if it is given.
     pub fn item(self, context: &mut Context<'_>, name: &str, wanted: ItemType) -> Result<Option<Item>> {
         let Some(value) = self.0.and_then(|map| map.option(name)) else { return Ok(None) };
-        let converted = context.host.convert(value.clone(), &SequenceType::one(wanted));
+        let converted = context.host.convert(value, &SequenceType::one(wanted));
         Ok(converted.map_err(|error| error.within(format_args!("option `{name}`")))?.get(0))
     }
 

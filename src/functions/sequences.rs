@@ -6,6 +6,7 @@ use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 
 use super::equality::deep_equal;
+use super::higher_order::concatenate;
 use super::numbers::round_half_up;
 use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail};
@@ -19,14 +20,11 @@ pub const FUNCTIONS: &[Builtin] = &[
     declared("fn:insert-before(item()*, xs:integer, item()*) as item()*", Effects::RETURNS_ARGUMENTS, |_, args| {
         let index = index(args).unwrap_or(0);
         let (before, after) = (args[0].slice(0..index), args[0].slice(index..usize::MAX));
-        Ok(before.iter().chain(&args[2]).chain(&after).collect())
+        concatenate([before, args[2].clone(), after].into_iter().map(Ok))
     }),
     declared("fn:remove(item()*, xs:integer) as item()*", Effects::RETURNS_ARGUMENTS, |_, args| {
-        Ok(match index(args).filter(|index| *index < args[0].len()) {
-            None => args[0].clone(),
-            Some(0) => args[0].slice(1..usize::MAX),
-            Some(index) => args[0].slice(0..index).into_iter().chain(args[0].slice(index + 1..usize::MAX)).collect(),
-        })
+        let Some(index) = index(args).filter(|index| *index < args[0].len()) else { return Ok(args[0].clone()) };
+        concatenate([args[0].slice(0..index), args[0].slice(index + 1..usize::MAX)].into_iter().map(Ok))
     }),
     declared("fn:reverse(item()*) as item()*", Effects::RETURNS_ARGUMENTS, |_, args| {
         Ok(args[0].iter().rev().collect())

@@ -38,7 +38,7 @@ fn apply_map(context: &mut Context<'_>, map: &Map, parameters: &mut Parameters) 
         let tokens = value.iter().map(|item| token(name, &item)).collect::<Result<Vec<_>>>()?;
         parameters.set(name, &tokens.iter().join(" "), &statics)?;
     }
-    given("use-character-maps").map_or(Ok(()), |value| apply_character_map(value, parameters))
+    given("use-character-maps").map_or(Ok(()), |value| apply_character_map(&value, parameters))
 }
 
 fn parameter_type(name: &str) -> SequenceType {
@@ -71,7 +71,7 @@ fn apply_character_map(value: &Sequence, parameters: &mut Parameters) -> Result<
         bail!(Code::XPTY0004, "option `use-character-maps` is a map, not {}", value.describe());
     };
     for (key, value) in map.iter() {
-        let (Atomic::String(key, _), Some(Item::Atomic(Atomic::String(replacement, _)))) = (key, value.as_single())
+        let (Atomic::String(key, _), Some(Item::Atomic(Atomic::String(replacement, _)))) = (&*key, value.as_single())
         else {
             bail!(Code::XPTY0004, "option `use-character-maps` must map strings to strings");
         };

@@ -110,7 +110,7 @@ impl Item {
             (Self::Function(a), Self::Function(b)) => a.is_same(b),
             (Self::Map(a), Self::Map(b)) => a.is_same(b),
             (Self::Handle(a), Self::Handle(b)) => Arc::ptr_eq(&a.0, &b.0),
-            (Self::Array(a), Self::Array(b)) => std::ptr::eq(a.members(), b.members()),
+            (Self::Array(a), Self::Array(b)) => a.is_same(b),
             (Self::Atomic(a), Self::Atomic(b)) if a.type_of() == b.type_of() => match (a, b) {
                 (Atomic::Integer(a, _), Atomic::Integer(b, _)) => a == b,
                 (Atomic::Double(a), Atomic::Double(b)) => a.to_bits() == b.to_bits(),

@@ -6,10 +6,12 @@ pub mod collation;
 mod decimal_format;
 mod function;
 pub mod item;
+mod kinds;
 pub mod map;
 pub mod name;
 pub mod named;
 mod sequence;
+mod stack;
 mod statics;
 pub mod term;
 mod tree;
@@ -22,20 +24,17 @@ pub use collation::Collation;
 pub use decimal_format::DecimalFormat;
 pub use function::Function;
 pub use item::Item;
+pub use kinds::Kinds;
 pub use map::{Map, RowSource};
 pub use name::{QName, namespace};
 pub use sequence::{Sequence, SequenceBuilder};
+pub use stack::with_stack;
 pub use statics::StaticContext;
 pub use term::TermItem;
 pub use tree::{
-    Axis, Binding, NameId, NamespaceStack, Node, NodeKind, Origin, Receiver, Role, StartTag, TreeBuilder, WeakNode,
+    Axis, Binding, NameId, NamespaceStack, Node, NodeKind, NodeRef, Origin, Receiver, Role, StartTag, TreeBuilder,
+    WeakNode,
 };
 
 /// An immutable string that is cheap to clone and needs no allocation when short.
 pub type Text = ecow::EcoString;
-
-/// Runs one level of a recursion whose depth the input decides, growing the stack if it is nearly used up.
-#[inline]
-pub fn with_stack<T>(level: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(256 * 1024, 4 * 1024 * 1024, level)
-}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use oxrdf::{Literal, NamedNode, Term};
 
-use super::{Atomic, AtomicType, Item, Node, NodeKind, namespace};
+use super::{Atomic, AtomicType, Item, Node, namespace};
 use crate::error::{Code, Result, bail};
 
 /// A term as an item.
@@ -98,7 +98,7 @@ pub fn effective_boolean(term: &Term) -> bool {
 /// The language tag that an element gives its text.
 #[inline]
 pub fn own_language(node: &Node) -> Option<&str> {
-    (node.kind() == NodeKind::Element).then(|| node.attribute(namespace::XML, "lang"))?.filter(|tag| !tag.is_empty())
+    node.borrowed().own_language()
 }
 
 /// The term that an item stands for in a pattern. Nothing is validated.

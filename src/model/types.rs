@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::{AtomicType, Item, Node, NodeKind, QName, Sequence, Text, term};
+use super::{AtomicType, Item, Kinds, Node, NodeKind, QName, Sequence, Text, term};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct SequenceType {
@@ -68,6 +68,16 @@ pub enum Annotation {
 }
 
 impl Occurrence {
+    /// The one that allows one item, and perhaps none or several.
+    pub fn of(allows_none: bool, allows_several: bool) -> Self {
+        match (allows_none, allows_several) {
+            (false, false) => Self::One,
+            (true, false) => Self::Optional,
+            (false, true) => Self::OneOrMore,
+            (true, true) => Self::ZeroOrMore,
+        }
+    }
+
     #[inline]
     pub fn allows(self, count: usize) -> bool {
         match self {
@@ -99,11 +109,12 @@ impl SequenceType {
 
     pub fn matches(&self, value: &Sequence) -> bool {
         self.occurrence.allows(value.len())
-            && match value.as_slice() {
-                _ if matches!(self.item, ItemType::Any) => true,
-                Some(items) => items.iter().all(|item| self.item.matches(item)),
-                None => self.item.matches(&0_i64.into()),
-            }
+            && (matches!(self.item, ItemType::Any)
+                || value.is_known_to_hold_only(&self.item)
+                || value.as_slice().map_or_else(
+                    || self.item.matches(&0_i64.into()),
+                    |items| items.iter().all(|item| self.item.matches(item)),
+                ))
     }
 
     pub fn is_subtype_of(&self, other: &Self) -> bool {
@@ -167,23 +178,27 @@ impl ItemType {
             (Self::Function(Some(wanted)), Item::Map(map)) => {
                 wanted.takes_key(AtomicType::AnyAtomic)
                     && wanted.result.occurrence.allows(0)
-                    && map.iter().all(|(_, value)| wanted.result.matches(value))
+                    && map.iter().all(|(_, value)| wanted.result.matches(&value))
             }
             (Self::Function(Some(wanted)), Item::Array(array)) => {
                 wanted.takes_key(AtomicType::Integer)
                     && array.members().iter().all(|value| wanted.result.matches(value))
             }
             (Self::Map(Some(wanted)), Item::Map(map)) => {
-                map.iter().all(|(key, value)| key.type_of().derives_from(wanted.0) && wanted.1.matches(value))
+                let are_known = |(keys, values): (Kinds, Kinds)| {
+                    keys.are_all(&Self::Atomic(wanted.0)) && values.are_all_members(&wanted.1)
+                };
+                map.kinds().is_some_and(are_known)
+                    || map.iter().all(|(key, value)| key.type_of().derives_from(wanted.0) && wanted.1.matches(&value))
             }
             (Self::Array(Some(wanted)), Item::Array(array)) => {
-                array.members().iter().all(|value| wanted.matches(value))
+                array.kinds().are_all_members(wanted) || array.members().iter().all(|value| wanted.matches(value))
             }
             _ => false,
         }
     }
 
-    fn is_subtype_of(&self, other: &Self) -> bool {
+    pub fn is_subtype_of(&self, other: &Self) -> bool {
         let any = SequenceType::ANY;
         match (self, other) {
             (_, Self::Any)

@@ -14,6 +14,7 @@ mod documents;
 mod facts;
 mod hoist;
 mod joins;
+mod moves;
 mod parallel;
 mod projection;
 mod reach;
@@ -23,6 +24,7 @@ pub mod shards;
 mod simplify;
 mod sites;
 mod streaming;
+mod types;
 
 pub use self::documents::DocumentPath;
 use self::facts::ProgramFacts;
@@ -46,6 +48,9 @@ const PASSES: &[fn(&mut Program, &ProgramFacts)] = &[
     // These two must know which loops stream: a stream runs on threads, and its result is never remembered.
     parallel::allow_threads,
     hoist::remember_invariants,
+    // These two leave notes that hold only as long as no expression moves.
+    types::drop_needless_checks,
+    moves::mark_last_uses,
 ];
 
 pub fn optimize(program: &mut Program) {

@@ -6,7 +6,7 @@ use super::facts::ProgramFacts;
 use super::sites::walk;
 use crate::model::atomic::negate;
 use crate::model::types::NodeTest;
-use crate::model::{Atomic, AtomicType, Axis, Item};
+use crate::model::{AtomicType, Axis, Item, Sequence};
 use crate::plan::{Clause, Expr, ExprKind, Flwor, Predicate, PredicateKind, Program, Step};
 
 pub fn simplify(program: &mut Program, facts: &ProgramFacts) {
@@ -22,7 +22,7 @@ pub fn simplify(program: &mut Program, facts: &ProgramFacts) {
 
 fn simplify_one(expression: &mut Expr, facts: &ProgramFacts) {
     if let Some(value) = folded(expression) {
-        *expression.kind = ExprKind::Constant(value.into());
+        *expression.kind = ExprKind::Constant(value);
     }
     expression.join_paths();
     match &mut *expression.kind {
@@ -48,16 +48,17 @@ fn test_every_node(step: &mut Step) {
     }
 }
 
-/// The value of a sign or a cast of a literal, unless that is an error.
-fn folded(expression: &Expr) -> Option<Atomic> {
+/// The value of a list of literals, or of a sign or a cast of a literal, unless that is an error.
+fn folded(expression: &Expr) -> Option<Sequence> {
     let literal = |operand: &Expr| match &*operand.kind {
         ExprKind::Constant(value) => value.as_single().and_then(Item::as_atomic).cloned(),
         _ => None,
     };
     match &*expression.kind {
-        ExprKind::Sign { negative: true, operand } => negate(&literal(operand)?).ok(),
+        ExprKind::Sign { negative: true, operand } => negate(&literal(operand)?).ok().map(Sequence::from),
+        ExprKind::Sequence(items) => items.iter().map(literal).collect(),
         ExprKind::Cast(operand, cast) if !cast.is_list && cast.target != AtomicType::QName => {
-            literal(operand)?.cast(cast.target).ok()
+            literal(operand)?.cast(cast.target).ok().map(Sequence::from)
         }
         _ => None,
     }

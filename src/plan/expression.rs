@@ -14,7 +14,17 @@ pub use crate::syntax::xquery::ast::SetOperator;
 pub struct Expr {
     pub kind: Box<ExprKind>,
     pub span: Span,
+    pub notes: Notes,
     id: OwnId,
+}
+
+/// What the optimiser's last passes have found out about an expression in its place.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Notes {
+    /// As an argument or as the body of a function, it needs no conversion.
+    pub has_wanted_type: bool,
+    /// As a variable, it is not read again, so its value may be moved.
+    pub is_last_use: bool,
 }
 
 /// Tells an expression from all others. A span does not, since generated expressions and copies share theirs.
@@ -40,7 +50,7 @@ impl Clone for OwnId {
 
 impl Expr {
     pub fn new(kind: ExprKind, span: Span) -> Self {
-        Self { kind: Box::new(kind), span, id: OwnId::default() }
+        Self { kind: Box::new(kind), span, notes: Notes::default(), id: OwnId::default() }
     }
 
     pub fn id(&self) -> ExprId {

@@ -17,6 +17,37 @@ pub struct BuiltinFunction {
     pub implied: Option<Implied>,
     pub effects: Effects,
     pub run: Implementation,
+    pub intrinsic: Option<Intrinsic>,
+}
+
+/// A function that the evaluator also knows itself, because scripts call it so often.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Intrinsic {
+    Concat,
+    Contains,
+    Count,
+    Empty,
+    EndsWith,
+    Exists,
+    Not,
+    StartsWith,
+}
+
+impl Intrinsic {
+    pub fn named(name: &QName) -> Option<Self> {
+        Some(match name.local().as_str() {
+            _ if name.namespace() != namespace::FN => return None,
+            "concat" => Self::Concat,
+            "contains" => Self::Contains,
+            "count" => Self::Count,
+            "empty" => Self::Empty,
+            "ends-with" => Self::EndsWith,
+            "exists" => Self::Exists,
+            "not" => Self::Not,
+            "starts-with" => Self::StartsWith,
+            _ => return None,
+        })
+    }
 }
 
 #[derive(Clone)]

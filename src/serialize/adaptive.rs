@@ -29,9 +29,9 @@ impl Adaptive<'_> {
             }
             Item::Array(array) => self.list("[", array.members(), ']', |this, member| this.value(member)),
             Item::Map(map) => self.list("map{", map.iter(), '}', |this, (key, value)| {
-                this.atomic(key)?;
+                this.atomic(&key)?;
                 this.out.push(':');
-                this.value(value)
+                this.value(&value)
             }),
         }
     }

@@ -80,7 +80,7 @@ impl Json<'_> {
             self.begin_member(index, depth + 1);
             self.string(&key)?;
             self.out.push_str(if self.parameters.indent { ": " } else { ":" });
-            self.value(value, depth + 1)?;
+            self.value(&value, depth + 1)?;
         }
         self.close('}', map.len(), depth);
         Ok(())

@@ -12,7 +12,7 @@ use crate::sources::lines::Lines;
 
 /// Unlike `fn:parse-json`, it loses no digit, character or entry.
 pub fn parse_lines(batch: &Lines, bad_input: &BadInput) -> Result<Sequence> {
-    let source = Arc::new(RowSource { file: batch.file.clone(), ..RowSource::default() });
+    let source = Arc::new(RowSource::new(batch.file.clone(), Vec::new()));
     let lines = batch.text.lines().flat_map(|line| line.split('\r'));
     let mut values = SequenceBuilder::default();
     for (number, line) in (batch.first_line..).zip(lines).filter(|(_, line)| !line.trim_ascii().is_empty()) {

@@ -4,6 +4,7 @@
 //! subtree is a range of indices. Text nodes share one buffer, which makes every string value a slice.
 
 mod axis;
+mod borrowed;
 mod builder;
 mod events;
 mod node;
@@ -14,6 +15,7 @@ use std::sync::OnceLock;
 use rustc_hash::FxHashMap;
 
 pub use axis::Axis;
+pub use borrowed::NodeRef;
 pub use builder::{NameId, TreeBuilder};
 pub use events::{Binding, NamespaceStack, Receiver, StartTag};
 pub use node::{Node, WeakNode};
@@ -140,6 +142,13 @@ impl Tree {
     fn attached(&self, index: u32) -> Range<u32> {
         let end = self.entry(index).end;
         index + 1..(index + 1..end).find(|&next| !self.entry(next).kind.is_attached()).unwrap_or(end)
+    }
+
+    #[inline]
+    fn attribute(&self, element: u32, namespace: &str, local: &str) -> Option<&str> {
+        let named = |&index: &u32| self.name(index).is_some_and(|name| name.is(namespace, local));
+        let is_attribute = |&index: &u32| self.entry(index).kind == NodeKind::Attribute;
+        self.attached(element).filter(is_attribute).find(named).map(|index| self.value(index))
     }
 
     /// The prefix and URI of a namespace entry.

@@ -7,11 +7,11 @@ use std::sync::{Arc, Weak};
 
 use rustc_hash::FxHashMap;
 
-use super::{Axis, Binding, Entry, NodeKind, Origin, Receiver, Role, StartTag, Tree};
+use super::{Axis, Binding, NodeKind, Origin, Receiver, Role, StartTag, Tree};
 use crate::error::Result;
 use crate::model::atomic::trim_space;
 use crate::model::name::{Fingerprint, is_ncname, is_xml_space};
-use crate::model::types::{NameTest, NodeTest};
+use crate::model::types::NodeTest;
 use crate::model::{Atomic, QName, Text, namespace, uri};
 
 /// A node. Equality is identity, and the order is document order.
@@ -151,25 +151,9 @@ impl Node {
     /// Visits what [`Self::select`] gives, with tight loops for the commonest steps.
     #[inline]
     pub fn for_each_selected(&self, axis: Axis, test: &NodeTest, mut visit: impl FnMut(Self)) {
-        let NodeTest::Named(kind, NameTest::Exact(name)) = test else { return self.select(axis, test).for_each(visit) };
-        let (tree, wanted) = (&*self.tree, name.fingerprint());
-        let is_wanted =
-            |entry: &Entry| entry.kind == *kind && tree.fingerprints.get(entry.name as usize) == Some(&wanted);
-        let (mut index, end) = (self.index + 1, tree.entry(self.index).end);
-        match (axis, kind) {
-            (Axis::Child | Axis::Descendant, NodeKind::Element) | (Axis::Attribute, NodeKind::Attribute) => {
-                while let Some(entry) = tree.entries[..end as usize].get(index as usize) {
-                    if is_wanted(entry) {
-                        visit(self.at(index));
-                    }
-                    index = match axis {
-                        Axis::Child => entry.end,
-                        Axis::Attribute if !entry.kind.is_attached() => end,
-                        _ => index + 1,
-                    };
-                }
-            }
-            _ => self.select(axis, test).for_each(visit),
+        match self.borrowed().select_named(axis, test) {
+            Some(nodes) => nodes.for_each(|node| visit(node.to_node())),
+            None => self.select(axis, test).for_each(visit),
         }
     }
 
@@ -184,13 +168,7 @@ impl Node {
     /// The value of an attribute of this element.
     #[inline]
     pub fn attribute(&self, namespace: &str, local: &str) -> Option<&str> {
-        self.attribute_at(self.index, namespace, local)
-    }
-
-    fn attribute_at(&self, element: u32, namespace: &str, local: &str) -> Option<&str> {
-        let named = |&index: &u32| self.tree.name(index).is_some_and(|name| name.is(namespace, local));
-        let is_attribute = |&index: &u32| self.tree.entry(index).kind == NodeKind::Attribute;
-        self.tree.attached(element).filter(is_attribute).find(named).map(|index| self.tree.value(index))
+        self.tree.attribute(self.index, namespace, local)
     }
 
     /// The distinct names in its tree.
@@ -245,7 +223,7 @@ impl Node {
             return None;
         }
         let ancestry = self.tree.walk(self.index, Axis::AncestorOrSelf);
-        let overrides: Vec<&str> = ancestry.filter_map(|at| self.attribute_at(at, namespace::XML, "base")).collect();
+        let overrides: Vec<&str> = ancestry.filter_map(|at| self.tree.attribute(at, namespace::XML, "base")).collect();
         overrides.into_iter().rev().fold(self.tree.origin.base_uri.clone(), |base, reference| {
             Some(base.and_then(|base| uri::resolve(reference, &base)).map_or_else(|| reference.into(), Text::from))
         })

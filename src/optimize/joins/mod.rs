@@ -21,6 +21,8 @@ use crate::plan::{
     Candidates, Clause, Compare, Expr, ExprId, ExprKind, Flwor, For, Predicate, PredicateKind, Program, Step,
 };
 
+const FEW_CONSTANTS: usize = 16;
+
 pub fn use_indexes(program: &mut Program, facts: &ProgramFacts) {
     // The catalogue tells which keys an index can answer, so the rest of that choice is made when the clause runs.
     walk_clauses(program, facts, &mut |clause, _, _| {
@@ -118,8 +120,9 @@ impl Joiner<'_> {
             [false, true] => (&mut compare.left, &compare.right),
             _ => return,
         };
-        // A range is searched by arithmetic.
-        if !matches!(*all.kind, ExprKind::Constant(_) | ExprKind::Range(..)) {
+        // A range is searched by arithmetic, and a few constants faster than an index.
+        let is_few = matches!(&*all.kind, ExprKind::Constant(items) if items.len() < FEW_CONSTANTS);
+        if !is_few && !matches!(*all.kind, ExprKind::Range(..)) {
             let (key, probes) = (Expr::new(ExprKind::ContextItem, all.span), vec![probe.clone()]);
             self.narrow(
                 all,

@@ -1,7 +1,5 @@
 //! Settles a file's dialect and columns from its first rows.
 
-use std::sync::Arc;
-
 use super::CsvOptions;
 use super::scan::{Dialect, Record, Scanner, count_line_ends};
 use super::separator::{Head, Reading};
@@ -11,7 +9,7 @@ use crate::run::Warnings;
 use crate::sources::table::{self, SampleRow};
 
 pub struct Layout {
-    pub(super) source: Arc<RowSource>,
+    pub(super) source: RowSource,
     pub(super) dialect: Dialect,
     /// How many cells the header has, or without a header the first row.
     pub(super) width: usize,
@@ -47,7 +45,7 @@ impl Layout {
         }
         warnings.extend(reading.header.doubt(&reading.rows, file, head.first_line));
         let layout = Self {
-            source: Arc::new(RowSource { file: file.clone(), keys: table::keys_of(&header) }),
+            source: RowSource::new(file.clone(), table::keys_of(&header)),
             dialect: reading.dialect,
             width: reading.rows.get(reading.header.index).map_or(0, |row| row.cells.len()),
             options: options.clone(),

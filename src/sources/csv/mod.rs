@@ -6,14 +6,16 @@ mod layout;
 mod scan;
 mod separator;
 
+use std::sync::Arc;
+
 pub use self::layout::Layout;
 pub use self::scan::count_line_ends;
 use self::scan::{Record, Scanner};
 use super::lines::Lines;
-use super::table::{self, HeaderOptions};
+use super::table::HeaderOptions;
 use crate::error::{Code, Error, Result, error};
 use crate::model::item::quoted;
-use crate::model::{Atomic, Map, Sequence, SequenceBuilder};
+use crate::model::{Map, Sequence, SequenceBuilder};
 use crate::run::{BadRecord, RecordKind, RunState, Warnings};
 
 /// What the script says of a table.
@@ -51,6 +53,7 @@ impl Layout {
     pub fn rows(&self, lines: &Lines, run: &RunState) -> Result<Sequence> {
         let mut scanner = Scanner::new(&lines.text, self.dialect, Some(self.width), lines.first_line);
         let (mut record, mut rows) = (Record::default(), SequenceBuilder::default());
+        let source = Arc::new(self.source.clone());
         while scanner.read(&mut record) {
             if record.is_blank() {
                 continue;
@@ -67,11 +70,7 @@ impl Layout {
             if !record.has_line_end {
                 self.warn_of_truncation(&record, &run.warnings);
             }
-            let cells = record.cells.iter().enumerate().filter(|(_, cell)| !cell.is_empty());
-            let entries = cells.map(|(column, cell)| {
-                (table::key_of(&self.source.keys, column), Atomic::Untyped(cell.as_ref().into()).into())
-            });
-            rows.push(Map::of_distinct(entries.collect()).read_from(&self.source, record.line).into());
+            rows.push(Map::of_texts(&source, record.line, &record.cells).into());
         }
         Ok(rows.finish())
     }

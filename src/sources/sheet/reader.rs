@@ -31,7 +31,7 @@ pub fn rows(resolver: &Resolver, location: &Location, options: &SheetOptions) ->
     warnings.extend(header.doubt(&sample, &name, 1));
     let (keys, last_line_above) = match sample.get(header.index) {
         Some(row) if options.header.is_present => (table::keys_of(row), row.line),
-        _ => (Arc::default(), 0),
+        _ => (Vec::new(), 0),
     };
     if sample.is_empty() {
         warnings.add(format!("{name} is empty: it has not even a header"));
@@ -40,13 +40,14 @@ pub fn rows(resolver: &Resolver, location: &Location, options: &SheetOptions) ->
     }
     grid.skip_rows(last_line_above);
     warnings.extend(grid.unreadable_cells(&name));
-    Ok(to_maps(grid, &Arc::new(RowSource { file: name.into(), keys }), warnings))
+    Ok(to_maps(grid, &Arc::new(RowSource::new(name.into(), keys)), warnings))
 }
 
 fn to_maps(grid: Grid, source: &Arc<RowSource>, warnings: &Warnings) -> Sequence {
     let to_map = |row: Row| {
-        let entries = row.cells.into_iter().map(|(column, value)| (table::key_of(&source.keys, column), value.into()));
-        Map::of_distinct(entries.collect()).read_from(source, row.number)
+        let mut values = vec![Sequence::EMPTY; row.cells.last().map_or(0, |(column, _)| column + 1)];
+        row.cells.into_iter().for_each(|(column, value)| values[column] = value.into());
+        Map::of_values(source, row.number, values.into())
     };
     let maps: Vec<_> = grid.into_rows().map(to_map).collect();
     if let Some(last) = maps.last() {

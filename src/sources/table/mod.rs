@@ -3,8 +3,6 @@
 mod header;
 mod odd_rows;
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashSet;
 
 pub use self::header::{Header, HeaderOptions, SampleRow};
@@ -12,17 +10,11 @@ pub use self::odd_rows::{warn_of_last_row, warn_of_units};
 use crate::model::Atomic;
 
 /// A column that has no heading of its own is keyed by its position from 1, so that no cell is lost.
-pub fn keys_of<'r>(header: &'r SampleRow<'_>) -> Arc<[Atomic]> {
+pub fn keys_of<'r>(header: &'r SampleRow<'_>) -> Vec<Atomic> {
     let mut seen = FxHashSet::default();
     let key = |(position, heading): (usize, &'r str)| match !heading.is_empty() && seen.insert(heading) {
         true => Atomic::string(heading),
         false => position.into(),
     };
     (1..).zip(header.headings()).map(key).collect()
-}
-
-/// The key of the column with this index from 0, which may lie beyond the header.
-#[inline]
-pub fn key_of(keys: &[Atomic], column: usize) -> Atomic {
-    keys.get(column).cloned().unwrap_or_else(|| (column + 1).into())
 }

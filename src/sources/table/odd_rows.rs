@@ -14,8 +14,8 @@ pub fn warn_of_last_row(last_row: &Map, warnings: &Warnings) {
     let (Some((source, line)), Some((_, cell))) = (last_row.row(), last_row.iter().next()) else { return };
     let label = cell.as_single().and_then(|cell| cell.as_str()).unwrap_or_default();
     let word = label.trim().trim_end_matches(':').to_lowercase();
-    let is_total = last_row.len() < source.keys.len() && TOTALS.contains(&word.as_str());
-    let is_note = last_row.len() == 1 && source.keys.len() > 2 && (word.contains(' ') || word == "```");
+    let is_total = last_row.len() < source.keys().len() && TOTALS.contains(&word.as_str());
+    let is_note = last_row.len() == 1 && source.keys().len() > 2 && (word.contains(' ') || word == "```");
     if is_total || is_note {
         warnings.add(format!(
             "{}:{line}: the last row starts with {}, and is read as data",

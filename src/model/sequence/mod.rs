@@ -1,12 +1,20 @@
 //! Sequences: immutable, cheap to clone and to slice, and free of allocation when they hold one item.
 
-use std::ops::Range;
-use std::sync::Arc;
+mod builder;
+mod joined;
 
-use super::{Atomic, Item, term};
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+pub use self::builder::SequenceBuilder;
+use self::joined::Joined;
+use super::types::ItemType;
+use super::{Atomic, AtomicType, Item, Kinds, term};
 use crate::error::{Code, Result, bail};
 
 const MOST_RESERVED: usize = 1 << 24;
+/// From this length on, a sequence is not copied to be added to, nor visited twice to have its type checked.
+const LONG: usize = 64;
 
 #[derive(Clone, Debug, Default)]
 pub struct Sequence(Items);
@@ -16,9 +24,9 @@ enum Items {
     #[default]
     Empty,
     One(Item),
-    /// At least two items: the vector without so many at its start and at its end.
+    /// At least two items: the buffer without so many at its start and at its end.
     Many {
-        items: Arc<Vec<Item>>,
+        buffer: Arc<Buffer>,
         before: u32,
         after: u32,
     },
@@ -27,6 +35,14 @@ enum Items {
         first: i64,
         length: usize,
     },
+    Joined(Arc<Joined>),
+}
+
+#[derive(Debug)]
+struct Buffer {
+    items: Vec<Item>,
+    /// Those of all the items that any sequence over this buffer has.
+    kinds: OnceLock<Kinds>,
 }
 
 impl Sequence {
@@ -43,8 +59,9 @@ impl Sequence {
 
     #[inline]
     pub fn len(&self) -> usize {
-        match self.0 {
-            Items::Integers { length, .. } => length,
+        match &self.0 {
+            Items::Integers { length, .. } => *length,
+            Items::Joined(joined) => joined.length,
             _ => self.stored().len(),
         }
     }
@@ -70,8 +87,41 @@ impl Sequence {
     fn stored(&self) -> &[Item] {
         match &self.0 {
             Items::One(item) => std::slice::from_ref(item),
-            Items::Many { items, before, after } => &items[*before as usize..items.len() - *after as usize],
+            Items::Many { buffer, before, after } => {
+                &buffer.items[*before as usize..buffer.items.len() - *after as usize]
+            }
+            Items::Joined(joined) => stored_in(joined),
             Items::Empty | Items::Integers { .. } => &[],
+        }
+    }
+
+    /// What its items may be. A long sequence works that out once.
+    pub fn kinds(&self) -> Kinds {
+        match &self.0 {
+            Items::Many { buffer, .. } if self.len() >= LONG => {
+                *buffer.kinds.get_or_init(|| Kinds::of_all(&buffer.items))
+            }
+            Items::Joined(joined) => joined.kinds,
+            Items::Integers { .. } => Kinds::atomic(AtomicType::Integer),
+            _ => Kinds::of_all(self.stored()),
+        }
+    }
+
+    /// Whether it is long, and its kinds show that each item has this type. If not, the items must be looked at.
+    #[inline]
+    pub fn is_known_to_hold_only(&self, wanted: &ItemType) -> bool {
+        self.len() >= LONG && self.kinds().are_all(wanted)
+    }
+
+    /// Drops it, without a call if it is a plain number.
+    #[inline(always)]
+    pub fn discard(self) {
+        match &self.0 {
+            Items::Empty | Items::One(Item::Atomic(Atomic::Double(_))) => std::mem::forget(self),
+            Items::One(Item::Atomic(Atomic::Integer(integer, _))) if integer.to_i64().is_some() => {
+                std::mem::forget(self)
+            }
+            _ => drop(self),
         }
     }
 
@@ -120,8 +170,9 @@ impl Sequence {
         match &self.0 {
             _ if end - start < 2 => self.get(start).filter(|_| start < end).into(),
             Items::Integers { first, .. } => Self::integers(first.wrapping_add(start as i64), end - start),
-            Items::Many { items, before, after } if u32::try_from(items.len()).is_ok() => Self(Items::Many {
-                items: Arc::clone(items),
+            Items::Joined(joined) => joined.flat().slice(start..end),
+            Items::Many { buffer, before, after } if u32::try_from(buffer.items.len()).is_ok() => Self(Items::Many {
+                buffer: Arc::clone(buffer),
                 before: before + start as u32,
                 after: after + (self.len() - end) as u32,
             }),
@@ -130,10 +181,20 @@ impl Sequence {
     }
 
     pub fn into_vec(self) -> Vec<Item> {
-        match self.0 {
-            Items::Many { items, before: 0, after: 0 } => Arc::unwrap_or_clone(items),
-            other => Self(other).iter().collect(),
+        let (mut items, start) = self.into_buffer();
+        items.drain(..start);
+        items
+    }
+
+    /// A vector that ends with its items, and the index of the first. The buffer is moved if it has no other owner.
+    fn into_buffer(mut self) -> (Vec<Item>, usize) {
+        if let Items::Many { buffer, before, after } = &mut self.0
+            && let Some(Buffer { items, .. }) = Arc::get_mut(buffer)
+        {
+            items.truncate(items.len() - *after as usize);
+            return (std::mem::take(items), *before as usize);
         }
+        (self.iter().collect(), 0)
     }
 
     /// Whether both are the very same items in memory, which is quick to tell and implies that they are equal.
@@ -142,6 +203,7 @@ impl Sequence {
             (Items::Empty, Items::Empty) => true,
             (Items::One(a), Items::One(b)) => a.is_same(b),
             (Items::Many { .. }, Items::Many { .. }) => std::ptr::eq(self.stored(), other.stored()),
+            (Items::Joined(a), Items::Joined(b)) => Arc::ptr_eq(a, b),
             (Items::Integers { .. }, _) => self.as_range() == other.as_range(),
             _ => false,
         }
@@ -158,7 +220,7 @@ impl Sequence {
 
     /// What `fn:data` gives.
     pub fn atomize(self) -> Result<Self> {
-        if self.stored().iter().all(|item| matches!(item, Item::Atomic(_))) {
+        if self.kinds().is_within(Kinds::ATOMIC) {
             return Ok(self);
         }
         let mut atomics = SequenceBuilder::default();
@@ -172,7 +234,12 @@ impl Sequence {
     /// The same items with arrays replaced by their members.
     #[inline]
     pub fn flatten(self) -> Result<Self> {
-        if self.stored().iter().any(|item| matches!(item, Item::Array(_))) { self.without_arrays() } else { Ok(self) }
+        let may_have_arrays = match &self.0 {
+            Items::Empty => false,
+            Items::One(item) => matches!(item, Item::Array(_)),
+            _ => self.kinds().has(Kinds::ARRAY),
+        };
+        if may_have_arrays { self.without_arrays() } else { Ok(self) }
     }
 
     fn without_arrays(self) -> Result<Self> {
@@ -208,6 +275,12 @@ impl Sequence {
     }
 }
 
+/// Apart from [`Sequence::stored`], so that the two do not call each other and that function can be inlined.
+#[inline(never)]
+fn stored_in(joined: &Joined) -> &[Item] {
+    joined.flat().stored()
+}
+
 impl<T: Into<Item>> From<T> for Sequence {
     #[inline]
     fn from(item: T) -> Self {
@@ -228,7 +301,7 @@ impl From<Vec<Item>> for Sequence {
         if items.len() < 2 {
             return items.pop().into();
         }
-        Self(Items::Many { items: Arc::new(items), before: 0, after: 0 })
+        Self(Items::Many { buffer: Arc::new(Buffer { items, kinds: OnceLock::new() }), before: 0, after: 0 })
     }
 }
 
@@ -285,55 +358,5 @@ impl<'a> IntoIterator for &'a Sequence {
     #[inline]
     fn into_iter(self) -> Iter<&'a Sequence> {
         self.iter()
-    }
-}
-
-/// Collects items, and allocates only once there is a second piece.
-#[derive(Default)]
-pub struct SequenceBuilder {
-    /// The only piece so far, while `items` is empty.
-    only: Sequence,
-    items: Vec<Item>,
-}
-
-impl SequenceBuilder {
-    #[inline]
-    pub fn push(&mut self, item: Item) {
-        if self.is_empty() {
-            self.only = item.into();
-        } else {
-            self.spread().push(item);
-        }
-    }
-
-    #[inline]
-    pub fn append(&mut self, sequence: Sequence) {
-        match sequence.into_single() {
-            Ok(item) => self.push(item),
-            Err(sequence) if self.is_empty() => self.only = sequence,
-            Err(sequence) if sequence.is_empty() => {}
-            Err(sequence) => self.spread().extend(sequence),
-        }
-    }
-
-    #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.items.is_empty() && self.only.is_empty()
-    }
-
-    #[inline]
-    fn spread(&mut self) -> &mut Vec<Item> {
-        if self.items.is_empty() {
-            match std::mem::take(&mut self.only).into_single() {
-                Ok(item) => self.items.push(item),
-                Err(sequence) => self.items = sequence.into_vec(),
-            }
-        }
-        &mut self.items
-    }
-
-    #[inline]
-    pub fn finish(self) -> Sequence {
-        if self.items.is_empty() { self.only } else { self.items.into() }
     }
 }
