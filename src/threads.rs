@@ -73,3 +73,35 @@ pub fn in_order<J: Send, R: Send, W: FnMut(J, Give<'_, R>)>(
         produced.map(|()| first)
     })
 }
+
+/// The result of each job, in order. The calling thread works too, and does all the work if no other can be started.
+pub fn map<J: Send, R: Send>(threads: usize, jobs: impl Iterator<Item = J> + Send, work: impl Fn(J) -> R + Sync) -> Vec<R> {
+    if threads < 2 {
+        return jobs.map(work).collect();
+    }
+    let (jobs, results) = (Mutex::new(jobs.enumerate()), Mutex::new(Vec::new()));
+    let next_job = || jobs.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let serve = || {
+        while let Some((number, job)) = next_job() {
+            let result = work(job);
+            results.lock().unwrap_or_else(PoisonError::into_inner).push((number, result));
+        }
+    };
+    thread::scope(|scope| {
+        (1..threads).for_each(|_| drop(thread::Builder::new().stack_size(STACK).spawn_scoped(scope, serve)));
+        serve();
+    });
+    let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
+    results.sort_unstable_by_key(|(number, _)| *number);
+    results.into_iter().map(|(_, result)| result).collect()
+}
+
+/// Splits the items at their medians until each thread has a part, and sorts the parts. It is not stable.
+pub fn sort<T: Ord + Send>(threads: usize, items: &mut [T]) {
+    if threads < 2 || items.len() < threads {
+        return items.sort_unstable();
+    }
+    let fewer = threads / 2;
+    let (lower, _, upper) = items.select_nth_unstable(items.len() / threads * fewer);
+    map(2, [(fewer, lower), (threads - fewer, upper)].into_iter(), |(threads, part)| sort(threads, part));
+}

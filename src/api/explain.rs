@@ -184,11 +184,14 @@ impl<'o> Outline<'o> {
                 Clause::Count(_) => (format!("count {bound}"), String::new()),
                 Clause::OrderBy { keys, .. } => (
                     format!("order by {}", keys.iter().map(|key| self.quote(key.key.span)).join(", ")),
-                    "holds all tuples in memory".to_owned(),
+                    "sorts all tuples, on disk if they do not fit in memory".to_owned(),
                 ),
-                Clause::GroupBy { keys, .. } => (
+                Clause::GroupBy { keys, carried, folds } => (
                     format!("group by {}", self.variables(keys.iter().map(|(slot, _)| *slot))),
-                    "holds all groups in memory".to_owned(),
+                    match carried.iter().all(|slot| folds.iter().any(|(folded, _)| folded == slot)) {
+                        true => "keeps only the keys and the aggregates of the groups".to_owned(),
+                        false => "gathers all groups, on disk if they do not fit in memory".to_owned(),
+                    },
                 ),
                 Clause::Sparql(sparql) => {
                     (format!("SPARQL for {}", self.quote(sparql.span)), sparql_method(sparql, threads))

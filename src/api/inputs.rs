@@ -34,6 +34,7 @@ pub(super) fn inputs(program: &Program, options: &Options, warnings: &mut Vec<St
         variables,
         on_invalid: options.on_invalid.unwrap_or(program.on_invalid),
         threads: options.thread_count(),
+        memory_limit: options.effective_memory_limit(),
     })
 }
 

@@ -159,7 +159,7 @@ impl Compiler {
                 }
             }
         }
-        Ok(Clause::GroupBy { keys, carried: Vec::new() })
+        Ok(Clause::GroupBy { keys, carried: Vec::new(), folds: Vec::new() })
     }
 
     fn window(&mut self, written: &ast::Window) -> Result<Window> {
@@ -192,7 +192,7 @@ fn assemble(mut clauses: Vec<Clause>, body: Expr, span: Span) -> Expr {
     for clause in &mut clauses {
         match clause {
             Clause::OrderBy { carried, .. } => carried.clone_from(&bound),
-            Clause::GroupBy { keys, carried } => {
+            Clause::GroupBy { keys, carried, .. } => {
                 *carried =
                     bound.iter().copied().filter(|slot| !keys.iter().map(|(key, _)| key).contains(slot)).collect();
             }

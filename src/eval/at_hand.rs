@@ -56,6 +56,7 @@ impl Evaluator<'_> {
             ExprKind::Local(slot) => self.local(*slot).as_slice(),
             ExprKind::Constant(value) => value.as_slice(),
             ExprKind::ContextItem => self.focus.as_ref().map(|focus| std::slice::from_ref(&focus.item)),
+            ExprKind::Memo { depends_on, state, .. } => self.remembered(depends_on, *state)?.as_slice(),
             ExprKind::Global(index) => self.run.globals[*index].get()?.as_ref().ok()?.as_slice(),
             _ => None,
         }

@@ -41,7 +41,7 @@ impl<'a> Evaluator<'a> {
         clause: &Sparql,
         shard: Option<Shard>,
         rest: &[Clause],
-        then: &mut Then<'_, 'a>,
+        then: &mut Then<'_>,
     ) -> Result<()> {
         let mut outer: SmallVec<[SmallVec<[Term; 1]>; 2]> = SmallVec::new();
         for variable in &clause.outer {
@@ -100,7 +100,7 @@ impl<'a> Evaluator<'a> {
         clause: &Sparql,
         row: impl Iterator<Item = Option<impl Into<Item>>>,
         rest: &[Clause],
-        then: &mut Then<'_, 'a>,
+        then: &mut Then<'_>,
     ) -> Result<()> {
         clause.bound.iter().zip(row).for_each(|(slot, value)| self.set(*slot, value));
         self.clauses(rest, then)
@@ -158,7 +158,7 @@ impl<'a> Evaluator<'a> {
         clause: &Sql,
         shard: Option<Shard>,
         rest: &[Clause],
-        then: &mut Then<'_, 'a>,
+        then: &mut Then<'_>,
     ) -> Result<()> {
         let inputs: SmallVec<[Sequence; 4]> =
             clause.inputs.iter().map(|input| self.evaluate(input)).collect::<Result<_>>()?;
@@ -182,7 +182,7 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    fn with_row(&mut self, clause: &Sql, row: &SqlRow<'_>, rest: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
+    fn with_row(&mut self, clause: &Sql, row: &SqlRow<'_>, rest: &[Clause], then: &mut Then<'_>) -> Result<()> {
         for (variable, slot) in clause.bound.iter().enumerate() {
             let value = row.value(variable, &mut || self.next_origin())?;
             self.set(*slot, value);

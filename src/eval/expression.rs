@@ -6,11 +6,7 @@ use crate::error::{At, Code, Error, Result, W3C_ERRORS, error};
 use crate::functions::{Focus, Raised};
 use crate::model::atomic::Comparer;
 use crate::model::{Array, Atomic, Collation, Item, QName, Sequence, SequenceBuilder, with_stack};
-use crate::plan::{Callee, Catch, Expr, ExprKind, Intrinsic, Slot};
-
-/// The value of a [`ExprKind::Memo`], and those of the variables that it came from.
-#[derive(Default)]
-struct Remembered(Option<(Vec<Sequence>, Sequence)>);
+use crate::plan::{Callee, Catch, Expr, ExprKind, Intrinsic};
 
 impl Evaluator<'_> {
     #[inline]
@@ -82,6 +78,7 @@ impl Evaluator<'_> {
             Kind::Slash(left, right) => self.slash(left, right),
             Kind::Filter(items, predicate) => self.evaluate(items).and_then(|items| self.filter(items, predicate)),
             Kind::AmongSiblings(nodes, predicates) => self.among_siblings(nodes, predicates),
+            Kind::Beside { anchor, axis, nodes } => self.beside(anchor, *axis, nodes),
             Kind::InstanceOf(operand, wanted) => Ok(wanted.matches(&self.evaluate(operand)?).into()),
             Kind::Check(operand, check) => self.evaluate(operand).and_then(|value| self.check(value, check)),
             Kind::Cast(operand, cast) => super::conversion::cast(self.evaluate(operand)?, cast),
@@ -104,9 +101,7 @@ impl Evaluator<'_> {
             Kind::Element(element) => Ok(self.build_element(element)?.into()),
             Kind::Document(content, construction) => Ok(self.build_document(content, construction)?.into()),
             Kind::Leaf { kind, name, value } => Ok(self.build_leaf(*kind, name.as_ref(), value)?.into()),
-            Kind::Memo { expression, depends_on, state } => {
-                self.with_state(*state, |this, remembered| this.recall(expression, depends_on, remembered))
-            }
+            Kind::Memo { expression, depends_on, state } => self.recall(expression, depends_on, *state),
             Kind::Candidates(candidates) => self.candidates(candidates),
             Kind::FreshCopy(operand) => {
                 let original = self.evaluate(operand)?;
@@ -277,20 +272,6 @@ impl Evaluator<'_> {
         ];
         (catch.first_slot..).zip(values).for_each(|(slot, value)| self.set(slot, value));
         self.evaluate(&catch.body)
-    }
-
-    fn recall(&mut self, expression: &Expr, depends_on: &[Slot], remembered: &mut Remembered) -> Result<Sequence> {
-        if let Some((inputs, value)) = &remembered.0
-            && depends_on.iter().zip(inputs).all(|(slot, input)| self.local(*slot).is_same(input))
-        {
-            return Ok(value.clone());
-        }
-        let value = self.evaluate(expression)?;
-        let mut inputs = remembered.0.take().map(|(inputs, _)| inputs).unwrap_or_default();
-        inputs.clear();
-        inputs.extend(depends_on.iter().map(|slot| self.local(*slot).clone()));
-        remembered.0 = Some((inputs, value.clone()));
-        Ok(value)
     }
 
     #[inline]

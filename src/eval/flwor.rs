@@ -5,16 +5,26 @@ use super::{Evaluator, Sink};
 use crate::error::{At, Code, Error, Result};
 use crate::model::{Atomic, Item, Sequence, with_stack};
 use crate::plan::{Clause, Expr, Flwor, For, Shard};
+use crate::threads::Give;
+
+/// A long sequence is cut into larger batches, since its turns may be too short to pay for handing on small ones.
+const MOST_BATCHES_IN_MEMORY: usize = 256;
 
 /// What happens to each tuple at the end of a run of clauses.
-pub(super) enum Then<'t, 'a> {
-    Return {
-        body: &'t Expr,
-        sink: &'t mut dyn Sink,
-        is_parallel: bool,
-    },
-    /// A blocking clause gathers it.
-    Gather(&'t mut dyn FnMut(&mut Evaluator<'a>) -> Result<()>),
+pub(super) struct Then<'t> {
+    pub each: Yield<'t>,
+    pub sink: &'t mut dyn Sink,
+    /// As the FLWOR has them.
+    pub is_parallel: bool,
+    pub runs_once: bool,
+}
+
+/// What goes into the sink.
+#[derive(Clone, Copy)]
+pub(super) enum Yield<'t> {
+    Value(&'t Expr),
+    /// The tuple, for a blocking clause.
+    Tuple(&'t Clause),
 }
 
 impl<'a> Evaluator<'a> {
@@ -24,7 +34,7 @@ impl<'a> Evaluator<'a> {
                 self.set(*slot, 0_i64);
             }
         }
-        let then = &mut Then::Return { body: &flwor.body, sink, is_parallel: flwor.is_parallel };
+        let then = &mut Then { each: Yield::Value(&flwor.body), sink, is_parallel: flwor.is_parallel, runs_once: flwor.runs_once };
         match (flwor.shard, &flwor.clauses[..]) {
             (Some(shard), [first, rest @ ..]) => self.repeat(first, Some(shard), rest, then),
             _ => self.all_clauses(&flwor.clauses, then),
@@ -32,22 +42,13 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Runs clauses of any kind. The last blocking clause runs the clauses before it, to gather their tuples.
-    pub(super) fn all_clauses(&mut self, clauses: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
+    pub(super) fn all_clauses(&mut self, clauses: &[Clause], then: &mut Then<'_>) -> Result<()> {
         let Some(last) = clauses.iter().rposition(Clause::is_blocking) else { return self.clauses(clauses, then) };
-        let (before, after) = (&clauses[..last], &clauses[last + 1..]);
-        with_stack(|| match &clauses[last] {
-            Clause::OrderBy { keys, carried } => {
-                self.order_by(before, keys, carried, &mut |this| this.clauses(after, then))
-            }
-            Clause::GroupBy { keys, carried } => {
-                self.group_by(before, keys, carried, &mut |this| this.clauses(after, then))
-            }
-            _ => Ok(()),
-        })
+        with_stack(|| self.gather(&clauses[..last], &clauses[last], &clauses[last + 1..], then))
     }
 
     /// Runs clauses of which none blocks.
-    pub(super) fn clauses(&mut self, mut clauses: &[Clause], then: &mut Then<'_, 'a>) -> Result<()> {
+    pub(super) fn clauses(&mut self, mut clauses: &[Clause], then: &mut Then<'_>) -> Result<()> {
         self.check_running()?;
         while let [clause, rest @ ..] = clauses {
             match clause {
@@ -65,9 +66,9 @@ impl<'a> Evaluator<'a> {
             }
             clauses = rest;
         }
-        match then {
-            Then::Return { body, sink, .. } => self.push(body, *sink),
-            Then::Gather(gather) => gather(self),
+        match then.each {
+            Yield::Value(body) => self.push(body, then.sink),
+            Yield::Tuple(clause) => self.send_tuple(clause, then.sink),
         }
     }
 
@@ -76,12 +77,20 @@ impl<'a> Evaluator<'a> {
         clause: &Clause,
         shard: Option<Shard>,
         rest: &[Clause],
-        then: &mut Then<'_, 'a>,
+        then: &mut Then<'_>,
     ) -> Result<()> {
         match clause {
             Clause::For(binding, source) => {
                 let (items, before) = own_slice(self.evaluate(source)?, shard);
-                self.in_shard(shard, |this| this.for_items(binding, items, before, rest, then)).at(source.span)
+                let size = self.items_in_a_batch();
+                if !binding.is_scan || items.len() <= size || !self.may_use_threads(then) {
+                    return self.in_shard(shard, |this| this.for_items(binding, items, before, rest, then)).at(source.span);
+                }
+                let size = size.max(items.len() / MOST_BATCHES_IN_MEMORY).min(8 * size);
+                let batches = |give: Give<'_, _>| (0..items.len()).step_by(size).try_for_each(give);
+                self.in_batches(shard, batches, then, |this, start: usize, _, then| {
+                    this.for_items(binding, items.slice(start..start + size), before + start, rest, then).at(source.span)
+                })
             }
             Clause::Stream(binding, stream) => self.stream(binding, stream, shard, rest, then),
             Clause::Window(window) => self.windows(window, &mut |this| this.clauses(rest, then)),
@@ -98,9 +107,9 @@ impl<'a> Evaluator<'a> {
         items: Sequence,
         offset: usize,
         rest: &[Clause],
-        then: &mut Then<'_, 'a>,
+        then: &mut Then<'_>,
     ) -> Result<()> {
-        let run = |this: &mut Self, value, position: usize, then: &mut Then<'_, 'a>| {
+        let run = |this: &mut Self, value, position: usize, then: &mut Then<'_>| {
             this.bind(binding.slot, value, binding.declared.as_ref())?;
             if let Some(slot) = binding.position {
                 this.set(slot, position);

@@ -1,6 +1,7 @@
 //! Runs a plan, one file per construct.
 
 mod at_hand;
+mod blocking;
 mod builtins;
 mod calls;
 mod comparison;
@@ -14,7 +15,8 @@ mod frames;
 mod globals;
 mod hints;
 mod host;
-mod index;
+mod join;
+mod memo;
 mod numbering;
 mod operators;
 mod parallel;
@@ -25,8 +27,8 @@ mod recording;
 mod scalar;
 mod shard;
 mod sink;
-mod sorting;
 pub mod sparql;
+mod spill;
 pub mod sql;
 mod stream;
 mod template;
@@ -34,7 +36,7 @@ mod window;
 
 use std::any::Any;
 use std::cell::RefCell;
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rustc_hash::FxHashSet;
 
@@ -51,6 +53,9 @@ use crate::run::SkippedRecord;
 use crate::sources::Sources;
 use crate::sources::resolver::Location;
 
+/// The share of the memory limit that one sort, grouping or join may take.
+const SPILL_SHARE: u64 = 5;
+
 /// What the caller gives a run, besides its sources.
 #[derive(Default)]
 pub struct Inputs {
@@ -59,6 +64,8 @@ pub struct Inputs {
     pub on_invalid: OnInvalid,
     /// 0 counts as 1.
     pub threads: usize,
+    /// In bytes. Sorts, groups and joins go on on disk past a share of it.
+    pub memory_limit: Option<u64>,
 }
 
 /// The context item.
@@ -98,6 +105,7 @@ pub fn run(
         // The last is the context item.
         globals: (0..=program.globals.len()).map(|_| OnceLock::new()).collect(),
         initializing: Mutex::new(()),
+        shared_states: (0..program.states).map(|_| Mutex::default()).collect(),
     };
     let mut observer = |notice| observer(notice);
     let mut evaluator = Evaluator { observer: Some(&mut observer), mode: Mode::Outermost, ..Evaluator::new(&run) };
@@ -111,7 +119,7 @@ pub fn run(
 fn call_alone(callee: &crate::plan::Callee, arguments: &mut [Sequence], sources: &Sources) -> Result<Sequence> {
     static EMPTY: std::sync::LazyLock<Program> = std::sync::LazyLock::new(Program::default);
     let (inputs, globals) = (&Inputs::default(), vec![OnceLock::new()]);
-    let run = Run { program: &EMPTY, sources, inputs, timezone: Timezone::UTC, globals, initializing: Mutex::new(()) };
+    let run = Run { program: &EMPTY, sources, inputs, timezone: Timezone::UTC, globals, initializing: Mutex::new(()), shared_states: Vec::new() };
     let mut evaluator = Evaluator::new(&run);
     let function = Item::Function(evaluator.function_item(callee));
     evaluator.apply(&function, arguments)
@@ -126,6 +134,8 @@ struct Run<'a> {
     globals: Vec<OnceLock<Result<Sequence>>>,
     /// Held while any global variable is worked out, so that two threads cannot wait for each other.
     initializing: Mutex<()>,
+    /// What a node of the plan keeps for all threads.
+    shared_states: Vec<Mutex<Option<Box<dyn Any + Send>>>>,
 }
 
 /// What part of a run an evaluator is working on.
@@ -165,6 +175,9 @@ struct Evaluator<'a> {
     states: Vec<Option<Box<dyn Any>>>,
     /// Buffers for templates, kept to spare their allocation.
     spare_terms: Vec<template::Terms>,
+    spare_tuple: Vec<Sequence>,
+    /// Whether it is building an index that other threads may be waiting for.
+    is_indexing: bool,
     /// The global variables that this thread is in the middle of.
     initializing: Vec<usize>,
     mode: Mode,
@@ -193,6 +206,8 @@ impl<'a> Evaluator<'a> {
             shard_numbering: None,
             states: (0..run.program.states).map(|_| None).collect(),
             spare_terms: Vec::new(),
+            spare_tuple: Vec::new(),
+            is_indexing: false,
             initializing: Vec::new(),
             mode: Mode::Nested,
             endpoints: sparql::EndpointAnswers::default(),
@@ -268,6 +283,20 @@ impl<'a> Evaluator<'a> {
         let outcome = work(self, &mut state);
         self.states[id.0] = Some(state);
         outcome
+    }
+
+    /// Lends out the state that a node keeps for all threads. `work` must not evaluate anything, since others wait.
+    fn with_shared_state<S: Any + Default + Send, T>(&self, id: StateId, work: impl FnOnce(&mut S) -> T) -> T {
+        let mut place = self.run.shared_states[id.0].lock().unwrap_or_else(PoisonError::into_inner);
+        let mut state: Box<S> = place.take().and_then(|kept| kept.downcast().ok()).unwrap_or_default();
+        let outcome = work(&mut state);
+        *place = Some(state);
+        outcome
+    }
+
+    /// The bytes that one sort, grouping or join may hold in memory.
+    fn spill_budget(&self) -> usize {
+        self.run.inputs.memory_limit.and_then(|limit| usize::try_from(limit / SPILL_SHARE).ok()).unwrap_or(usize::MAX)
     }
 
     fn notify(&mut self, notice: Notice) -> Result<()> {

@@ -4,9 +4,11 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 use super::flwor::Then;
 use super::recording::{Recorder, Recording};
-use super::{Evaluator, Mode, Numbering, Sink};
+use super::{Evaluator, Mode, Numbering, Run};
 use crate::error::Result;
-use crate::plan::{Expr, Shard};
+use crate::functions::Focus;
+use crate::model::Sequence;
+use crate::plan::{Shard, StateId};
 use crate::threads::{Give, in_order};
 
 /// Lets a batch learn how many items the batches before it held.
@@ -31,9 +33,9 @@ pub trait Source<B>: FnOnce(Give<'_, B>) -> Result<()> {}
 impl<B, F: FnOnce(Give<'_, B>) -> Result<()>> Source<B> for F {}
 
 /// Runs the rest of the FLWOR for one batch.
-pub trait Work<B>: for<'a> Fn(&mut Evaluator<'a>, B, Ticket, &mut Then<'_, 'a>) -> Result<()> + Sync {}
+pub trait Work<B>: for<'a> Fn(&mut Evaluator<'a>, B, Ticket, &mut Then<'_>) -> Result<()> + Sync {}
 
-impl<B, F: for<'a> Fn(&mut Evaluator<'a>, B, Ticket, &mut Then<'_, 'a>) -> Result<()> + Sync> Work<B> for F {}
+impl<B, F: for<'a> Fn(&mut Evaluator<'a>, B, Ticket, &mut Then<'_>) -> Result<()> + Sync> Work<B> for F {}
 
 struct Job<B> {
     batch: B,
@@ -41,12 +43,54 @@ struct Job<B> {
     scope: u64,
 }
 
+/// What another thread needs to go on from where an evaluator is.
+#[derive(Clone)]
+pub(super) struct Surroundings<'a> {
+    run: &'a Run<'a>,
+    stack: Vec<Sequence>,
+    base: usize,
+    loop_variables: Vec<usize>,
+    sql_loops: Vec<(StateId, usize)>,
+    focus: Option<Focus>,
+    call_depth: usize,
+}
+
+impl<'a> Surroundings<'a> {
+    pub fn worker(&self) -> Evaluator<'a> {
+        let Self { run, stack, base, loop_variables, sql_loops, focus, call_depth } = self.clone();
+        Evaluator { stack, base, loop_variables, sql_loops, focus, call_depth, ..Evaluator::new(run) }
+    }
+}
+
+/// What an item in memory counts for in the size of a batch.
+const BYTES_PER_ITEM: usize = 64;
+
 impl<'a> Evaluator<'a> {
+    pub(super) fn surroundings(&self) -> Surroundings<'a> {
+        let Self { run, base, call_depth, .. } = *self;
+        let (loop_variables, sql_loops) = (self.loop_variables.clone(), self.sql_loops.clone());
+        Surroundings { run, stack: self.stack.clone(), base, loop_variables, sql_loops, focus: self.focus.clone(), call_depth }
+    }
+
+    /// Whether the batches of a loop go to other threads, if there are any.
+    pub(super) fn may_use_threads(&self, then: &Then<'_>) -> bool {
+        then.is_parallel && self.mode == Mode::Outermost
+    }
+
+    /// How many threads can work for this one without taking cores from others.
+    pub(super) fn threads_at_hand(&self) -> usize {
+        if self.mode == Mode::Outermost { self.run.inputs.threads.max(1) } else { 1 }
+    }
+
+    pub(super) fn items_in_a_batch(&self) -> usize {
+        self.run.sources.tables.batch_size.div_ceil(BYTES_PER_ITEM)
+    }
+
     pub(super) fn in_batches<B: Send>(
         &mut self,
         shard: Option<Shard>,
         source: impl Source<B>,
-        then: &mut Then<'_, 'a>,
+        then: &mut Then<'_>,
         work: impl Work<B>,
     ) -> Result<()> {
         self.in_shard(shard, |this| this.each_batch(source, then, work))
@@ -55,7 +99,7 @@ impl<'a> Evaluator<'a> {
     fn each_batch<B: Send>(
         &mut self,
         source: impl Source<B>,
-        then: &mut Then<'_, 'a>,
+        then: &mut Then<'_>,
         work: impl Work<B>,
     ) -> Result<()> {
         let first_scope = self.numbering.scope;
@@ -68,11 +112,11 @@ impl<'a> Evaluator<'a> {
                 give(Job { batch, ticket: Ticket { before: std::mem::replace(&mut before, next), after }, scope })
             })
         };
-        let (Then::Return { body, sink, is_parallel: true }, Mode::Outermost) = (&mut *then, self.mode) else {
+        if !self.may_use_threads(then) {
             return jobs(&mut |job| work(self, job.batch, job.ticket, then));
-        };
+        }
         let outcome = if self.run.inputs.threads > 1 {
-            let only = self.on_workers(jobs, body, *sink, &work);
+            let only = self.on_workers(jobs, then, &work);
             only.and_then(|only| only.map_or(Ok(()), |job| self.do_job(job, then, &work)))
         } else {
             jobs(&mut |job| self.do_job(job, then, &work))
@@ -84,7 +128,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Each batch is numbered on its own, with any number of threads, so that the output is the same.
-    fn do_job<B>(&mut self, job: Job<B>, then: &mut Then<'_, 'a>, work: &impl Work<B>) -> Result<()> {
+    fn do_job<B>(&mut self, job: Job<B>, then: &mut Then<'_>, work: &impl Work<B>) -> Result<()> {
         self.numbering = Numbering::new(job.scope);
         self.in_mode(Mode::Nested, |this| work(this, job.batch, job.ticket, then))
     }
@@ -93,28 +137,23 @@ impl<'a> Evaluator<'a> {
     fn on_workers<B: Send>(
         &mut self,
         jobs: impl Source<Job<B>>,
-        body: &Expr,
-        sink: &mut dyn Sink,
+        then: &mut Then<'_>,
         work: &impl Work<B>,
     ) -> Result<Option<Job<B>>> {
-        let (run, base, call_depth) = (self.run, self.base, self.call_depth);
-        let surroundings =
-            (self.stack.clone(), self.loop_variables.clone(), self.sql_loops.clone(), self.focus.clone());
+        let (surroundings, each, sink) = (self.surroundings(), then.each, &mut *then.sink);
         let abilities = sink.abilities();
         let new_worker = || {
-            let (stack, loop_variables, sql_loops, focus) = surroundings.clone();
-            let mut worker =
-                Evaluator { stack, base, loop_variables, sql_loops, focus, call_depth, ..Evaluator::new(run) };
+            let mut worker = surroundings.worker();
             let mut spare = Recording::default();
             move |job: Job<B>, give: Give<'_, Recording>| {
                 spare.scope = job.scope;
                 let mut recorder = Recorder::new(abilities, std::mem::take(&mut spare), give);
                 let outcome =
-                    worker.do_job(job, &mut Then::Return { body, sink: &mut recorder, is_parallel: false }, work);
+                    worker.do_job(job, &mut Then { each, sink: &mut recorder, is_parallel: false, runs_once: false }, work);
                 spare = recorder.finish(std::mem::take(&mut worker.notices), outcome);
             }
         };
-        in_order(run.inputs.threads, jobs, new_worker, |recording| {
+        in_order(self.run.inputs.threads, jobs, new_worker, |recording| {
             self.numbering = Numbering::new(recording.scope);
             recording.replay(sink, &mut |notice| self.notify(notice))
         })

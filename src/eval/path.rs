@@ -1,5 +1,7 @@
 //! Paths and predicates.
 
+use std::ops::Range;
+
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
@@ -7,8 +9,9 @@ use super::Evaluator;
 use super::hints::hint_at_iri;
 use crate::error::{At, Code, Error, Result, bail, error};
 use crate::functions::Focus;
+use crate::model::atomic::Comparison;
 use crate::model::{Atomic, Axis, Item, Node, NodeKind, Sequence, SequenceBuilder};
-use crate::plan::{Expr, ExprKind, Predicate, PredicateKind, Step};
+use crate::plan::{Compare, Expr, ExprKind, Predicate, PredicateKind, Step};
 
 impl Evaluator<'_> {
     pub(super) fn root(&mut self, operand: &Expr) -> Result<Sequence> {
@@ -149,15 +152,20 @@ impl Evaluator<'_> {
         match predicate.kind {
             _ if items.is_empty() => Ok(items),
             PredicateKind::Last => Ok(items.get(items.len() - 1).into()),
-            PredicateKind::Invariant => {
-                let value = self.evaluate(test)?;
+            PredicateKind::Invariant | PredicateKind::OfSize => {
+                let value = if predicate.kind == PredicateKind::OfSize { self.for_size_of(&items, test) } else { self.evaluate(test) }?;
                 Ok(match number_in(&value) {
                     Some(number) => position_of(&number).and_then(|position| items.get(position - 1)).into(),
                     None if value.effective_boolean().at(test.span)? => items,
                     None => Sequence::EMPTY,
                 })
             }
-            PredicateKind::Condition | PredicateKind::Unknown => {
+            PredicateKind::Condition | PredicateKind::PositionBound | PredicateKind::Unknown => {
+                if let (PredicateKind::PositionBound, ExprKind::Compare(compare)) = (predicate.kind, &*test.kind)
+                    && let Some(indices) = indices_within(compare, &self.for_size_of(&items, &compare.right)?)
+                {
+                    return Ok(items.slice(indices));
+                }
                 let mut passing = SequenceBuilder::default();
                 self.for_each_focus(items, |this| {
                     if this.passes(predicate)? {
@@ -168,6 +176,32 @@ impl Evaluator<'_> {
                 Ok(passing.finish())
             }
         }
+    }
+
+    /// Evaluates an expression that needs the size of a sequence, and no more of the focus.
+    fn for_size_of(&mut self, items: &Sequence, expression: &Expr) -> Result<Sequence> {
+        self.refocusing(|this| {
+            this.focus = Some(Focus { item: false.into(), position: 1, size: items.len() });
+            this.evaluate(expression)
+        })
+    }
+
+    pub(super) fn beside(&mut self, anchor: &Expr, axis: Axis, nodes: &Expr) -> Result<Sequence> {
+        let (anchor, nodes) = (self.evaluate(anchor)?, self.evaluate(nodes)?);
+        let (Some(Item::Node(anchor)), Some(sorted)) = (anchor.as_single(), nodes.as_slice()) else { return Ok(Sequence::EMPTY) };
+        let count = |is_before: &dyn Fn(&Node) -> bool| sorted.partition_point(|item| item.as_node().is_some_and(is_before));
+        if !axis.is_reverse() {
+            return Ok(nodes.slice(count(&|node| node < anchor || anchor.contains(node))..sorted.len()));
+        }
+        // The ancestors of a node come before it, and yet do not precede it.
+        let ancestors = anchor.axis(Axis::Ancestor).take(if axis == Axis::Preceding { usize::MAX } else { 0 });
+        let mut gaps: Vec<_> = ancestors.filter_map(|ancestor| sorted.binary_search_by(|item| item.as_node().cmp(&Some(&ancestor))).ok()).collect();
+        gaps.reverse();
+        let (mut found, mut start) = (SequenceBuilder::default(), 0);
+        for end in gaps.into_iter().chain([count(&|node| node < anchor)]) {
+            found.append(nodes.slice(std::mem::replace(&mut start, end + 1)..end));
+        }
+        Ok(found.finish())
     }
 
     pub(super) fn among_siblings(&mut self, nodes: &Expr, predicates: &[Predicate]) -> Result<Sequence> {
@@ -211,6 +245,23 @@ impl Evaluator<'_> {
 #[cold]
 fn not_a_node(item: &Item) -> Error {
     error!(Code::XPTY0019, "a step can only start from a node, not from {}", item.describe())
+}
+
+/// The indices from 0 of the positions that compare so with an integer, or with `=` lie in a range.
+fn indices_within(compare: &Compare, bound: &Sequence) -> Option<Range<usize>> {
+    let single = || bound.as_single()?.as_atomic()?.to_i64().map(|integer| (integer, integer));
+    let is_general_equality = compare.is_general && compare.comparison == Comparison::Equal;
+    let (first, last) = single().or_else(|| bound.as_range().filter(|_| is_general_equality))?;
+    let count_up_to = |position: i64| usize::try_from(position.max(0)).unwrap_or(usize::MAX);
+    let (below, through) = (count_up_to(first.saturating_sub(1)), count_up_to(last));
+    Some(match compare.comparison {
+        Comparison::Equal => below..through,
+        Comparison::Less => 0..below,
+        Comparison::LessOrEqual => 0..through,
+        Comparison::Greater => through..usize::MAX,
+        Comparison::GreaterOrEqual => below..usize::MAX,
+        Comparison::NotEqual => return None,
+    })
 }
 
 fn constant_position(predicate: &Predicate) -> Option<usize> {

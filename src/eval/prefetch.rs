@@ -6,7 +6,7 @@
 use super::flwor::Then;
 use super::{Evaluator, Mode, Sink};
 use crate::error::{Code, Error, Result, error};
-use crate::model::Item;
+use crate::model::{Item, Sequence};
 
 const TURNS_AHEAD: usize = 500;
 
@@ -26,6 +26,10 @@ impl Sink for Discard {
     fn item(&mut self, _: Item) -> Result<()> {
         Ok(())
     }
+
+    fn tuples(&mut self, _: &mut [Sequence]) -> Result<()> {
+        Ok(())
+    }
 }
 
 impl<'a> Evaluator<'a> {
@@ -34,8 +38,8 @@ impl<'a> Evaluator<'a> {
     pub(super) fn turns<T>(
         &mut self,
         mut items: impl Iterator<Item = T> + Clone,
-        then: &mut Then<'_, 'a>,
-        turn: impl Fn(&mut Self, T, &mut Then<'_, 'a>) -> Result<()>,
+        then: &mut Then<'_>,
+        turn: impl Fn(&mut Self, T, &mut Then<'_>) -> Result<()>,
     ) -> Result<()> {
         if self.is_prefetching() {
             return self.collect_queries(items, then, &turn);
@@ -57,19 +61,15 @@ impl<'a> Evaluator<'a> {
     fn prefetch<T>(
         &mut self,
         items: impl Iterator<Item = T> + Clone,
-        then: &Then<'_, 'a>,
-        turn: &impl Fn(&mut Self, T, &mut Then<'_, 'a>) -> Result<()>,
+        then: &Then<'_>,
+        turn: &impl Fn(&mut Self, T, &mut Then<'_>) -> Result<()>,
     ) {
         let frame = self.stack[self.base..].to_vec();
         for _ in 0..MOST_ROUNDS {
             if !self.endpoints.takes_batches() {
                 break;
             }
-            let (mut discard, mut ignore) = (Discard, |_: &mut Self| Ok(()));
-            let mut muted = match then {
-                Then::Return { body, .. } => Then::Return { body, sink: &mut discard, is_parallel: false },
-                Then::Gather(_) => Then::Gather(&mut ignore),
-            };
+            let mut muted = Then { sink: &mut Discard, is_parallel: false, ..*then };
             // A real error is raised again when its turn comes.
             let _ = self.collect_queries(items.clone(), &mut muted, turn);
             self.stack[self.base..].clone_from_slice(&frame);
@@ -83,8 +83,8 @@ impl<'a> Evaluator<'a> {
     fn collect_queries<T>(
         &mut self,
         items: impl Iterator<Item = T>,
-        then: &mut Then<'_, 'a>,
-        turn: &impl Fn(&mut Self, T, &mut Then<'_, 'a>) -> Result<()>,
+        then: &mut Then<'_>,
+        turn: &impl Fn(&mut Self, T, &mut Then<'_>) -> Result<()>,
     ) -> Result<()> {
         let mut outcome = Ok(());
         let mut unanswered = 0;

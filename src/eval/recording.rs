@@ -5,7 +5,7 @@ use oxrdf::QuadRef;
 use super::sink::Abilities;
 use super::{Notice, Sink};
 use crate::error::{Error, Result};
-use crate::model::{Item, Origin, Receiver, TreeBuilder};
+use crate::model::{Item, Origin, Receiver, Sequence, TreeBuilder};
 use crate::serialize::EncodedQuads;
 use crate::threads::Give;
 
@@ -21,14 +21,18 @@ pub struct Recording {
     /// An absent item stands for the next of `elements`.
     items: Vec<Option<Item>>,
     elements: Option<TreeBuilder>,
+    tuples: Vec<Sequence>,
     notices: Vec<Notice>,
     failure: Option<Error>,
 }
 
 impl Recording {
-    pub fn replay(self, sink: &mut dyn Sink, notify: Give<'_, Notice>) -> Result<()> {
+    pub fn replay(mut self, sink: &mut dyn Sink, notify: Give<'_, Notice>) -> Result<()> {
         if !self.quads.is_empty() {
             sink.encoded(&self.quads)?;
+        }
+        if !self.tuples.is_empty() {
+            sink.tuples(&mut self.tuples)?;
         }
         let document = self.elements.map(TreeBuilder::finish).transpose()?;
         let mut elements = document.iter().flat_map(|document| document.children());
@@ -70,7 +74,7 @@ impl<'r> Recorder<'r> {
 
     #[inline]
     fn make_room(&mut self) -> Result<()> {
-        if self.recording.quads.text().len() < MOST_BYTES && self.recording.items.len() < MOST_ITEMS {
+        if self.recording.quads.text().len() < MOST_BYTES && self.recording.items.len() + self.recording.tuples.len() < MOST_ITEMS {
             return Ok(());
         }
         let empty = self.recording.with_room_for_as_much();
@@ -91,6 +95,10 @@ impl Sink for Recorder<'_> {
             return self.item(quad.into_owned().into());
         }
         self.make_room().map(|()| self.recording.quads.push(quad))
+    }
+
+    fn tuples(&mut self, values: &mut [Sequence]) -> Result<()> {
+        self.make_room().map(|()| self.recording.tuples.extend(values.iter_mut().map(std::mem::take)))
     }
 
     fn receiver(&mut self) -> Result<Option<&mut dyn Receiver>> {

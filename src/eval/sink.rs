@@ -31,6 +31,11 @@ pub trait Sink {
         bail!(Code::WrongResult, "triples cannot go here")
     }
 
+    /// Takes the values out of whole tuples, if it leads to a blocking clause.
+    fn tuples(&mut self, _values: &mut [Sequence]) -> Result<()> {
+        bail!(Code::WrongResult, "tuples cannot go here")
+    }
+
     fn abilities(&self) -> Abilities {
         Abilities::default()
     }

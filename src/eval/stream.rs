@@ -1,19 +1,21 @@
 //! A `for` over the records of documents, or the rows of files, that are read a batch at a time.
 
+use std::sync::Arc;
+
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::builtins::builtin_argument;
 use super::conversion::convert;
-use super::flwor::Then;
+use super::flwor::{Then, Yield};
 use super::prefetch::postponed;
 use super::shard::{Partitioner, own_slice};
 use super::{Evaluator, Input};
 use crate::error::{At, Error, Result};
-use crate::functions::{Args, Context, all_rows, rows_in};
+use crate::functions::{Args, Context, RowFormat, all_rows, rows_in};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
-use crate::model::{AtomicType, Item, Origin, Sequence, Text};
-use crate::plan::{Clause, Documents, Expr, For, Repetition, RowCall, Shard, Stream};
+use crate::model::{AtomicType, Item, Origin, Sequence, StaticContext, Text};
+use crate::plan::{BuiltinFunction, Clause, Documents, Expr, For, Repetition, RowCall, Shard, Stream};
 use crate::run::BadRecord;
 use crate::sources::resolver::{Location, Reading};
 use crate::sources::rows::{RowBatch, RowFile};
@@ -43,7 +45,7 @@ impl<'a> Evaluator<'a> {
         stream: &Stream,
         shard: Option<Shard>,
         rest: &[Clause],
-        then: &mut Then<'_, 'a>,
+        then: &mut Then<'_>,
     ) -> Result<()> {
         if self.is_prefetching() {
             return Err(postponed());
@@ -64,8 +66,11 @@ impl<'a> Evaluator<'a> {
                 Part::Loaded(items) => items,
                 Part::Unparsed(batches, origin) => {
                     let file = origin.file.clone().unwrap_or_default();
-                    let tree = to_tree(batches, origin).map(Sequence::from);
-                    or_skipped(tree, &file, stream, this.run.sources).map_err(unreadable)?
+                    let tree = to_tree(batches, origin);
+                    if let (Ok(root), Yield::Tuple(_)) = (&tree, then.each) {
+                        root.mark_records(|depth, local_name| stream.records.include(local_name, depth));
+                    }
+                    or_skipped(tree.map(Sequence::from), &file, stream, this.run.sources).map_err(unreadable)?
                 }
                 Part::Rows(batch) => rows_in(batch, this.run.sources).map_err(unreadable)?,
             };
@@ -141,11 +146,7 @@ impl<'a> Evaluator<'a> {
     where
         'a: 's,
     {
-        let argument = |(index, operand): (usize, &Expr)| {
-            builtin_argument(&call.function, index, self.evaluate(operand)?).at(operand.span)
-        };
-        let arguments = call.arguments.iter().enumerate().map(argument).collect::<Result<Vec<_>>>()?;
-        let files = call.format.files(&mut Context { host: self, statics: &call.statics }, Args(&arguments))?;
+        let files = self.row_files(call.format, &call.function, &call.statics, &call.arguments)?;
         let (sources, files, reading) = (self.run.sources, partitioner.own_files(files), reading(stream));
         let streams_these = self.streams(&files.iter().map(|file| file.location.clone()).collect_vec(), stream);
         let is_streamed = |file: &RowFile| {
@@ -161,6 +162,13 @@ impl<'a> Evaluator<'a> {
                 Err(error) => only(Err(error)),
             }
         })))
+    }
+
+    /// The files that a call of a function for rows names.
+    pub(super) fn row_files(&mut self, format: RowFormat, function: &BuiltinFunction, statics: &Arc<StaticContext>, operands: &[Expr]) -> Result<Vec<RowFile>> {
+        let argument = |(index, operand): (usize, &Expr)| builtin_argument(function, index, self.evaluate(operand)?).at(operand.span);
+        let arguments = operands.iter().enumerate().map(argument).collect::<Result<Vec<_>>>()?;
+        format.files(&mut Context { host: self, statics }, Args(&arguments))
     }
 
     /// Whether a clause streams these files, given the files that it has read before.

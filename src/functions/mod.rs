@@ -31,6 +31,7 @@ mod strings;
 mod tests;
 mod uris;
 
+pub use aggregates::{Fold, fold_step};
 pub use context::{Args, Context, Focus, Host, Native, native};
 pub use diagnostics::Raised;
 pub use effects::Effects;

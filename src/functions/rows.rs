@@ -11,6 +11,7 @@ use crate::sources::rows::{FileFormat, RowBatch, RowFile};
 use crate::sources::sheet::{SheetChoice, SheetOptions};
 use crate::sources::table::HeaderOptions;
 use crate::sources::{Sources, table};
+use crate::threads::{Give, in_order};
 
 const READS_ROWS: Effects = Effects::READS_ROWS.union(Effects::READS_CONTENT);
 
@@ -125,12 +126,17 @@ fn read(format: RowFormat, context: &mut Context<'_>, args: Args<'_>) -> Result<
 pub fn all_rows(file: &RowFile, sources: &Sources) -> Result<Sequence> {
     sources.tables.get(file, || {
         sources.run.ledger.record(format!("the rows of {}", file.location));
-        let mut rows = SequenceBuilder::default();
+        let mut rows = Vec::new();
         // The same pipe may yet be read with other options.
-        for batch in file.open(&sources.resolver, Reading::Repeatable, sources.tables.batch_size)? {
-            rows.append(rows_in(batch?, sources)?);
-        }
-        Ok(rows.finish())
+        let mut batches = file.open(&sources.resolver, Reading::Repeatable, sources.tables.batch_size)?;
+        let mut append = |more: Result<Sequence>| more.map(|more| rows.extend(more.into_vec()));
+        let parse = |batch, give: Give<'_, _>| drop(give(rows_in(batch, sources)));
+        let only = match sources.documents.threads {
+            0 | 1 => batches.try_for_each(|batch| append(rows_in(batch?, sources))).map(|()| None),
+            threads => in_order(threads, |give| batches.try_for_each(|batch| give(batch?)), || parse, &mut append),
+        };
+        only?.into_iter().try_for_each(|batch| append(rows_in(batch, sources)))?;
+        Ok(rows.into())
     })
 }
 

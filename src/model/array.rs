@@ -60,6 +60,11 @@ impl Array {
         Arc::ptr_eq(&self.shared, &other.shared) && self.skipped == other.skipped
     }
 
+    /// Whether a copy of its members would be large, and would free nothing.
+    pub fn is_long_and_shared(&self) -> bool {
+        self.len() >= LONG && Arc::strong_count(&self.shared) > 1
+    }
+
     /// What its members may be.
     pub fn kinds(&self) -> Kinds {
         *self

@@ -2,6 +2,7 @@
 
 mod array;
 pub mod atomic;
+pub mod bytes;
 pub mod collation;
 mod decimal_format;
 mod function;
@@ -32,7 +33,7 @@ pub use stack::with_stack;
 pub use statics::StaticContext;
 pub use term::TermItem;
 pub use tree::{
-    Axis, Binding, NameId, NamespaceStack, Node, NodeKind, NodeRef, Origin, Receiver, Role, StartTag, TreeBuilder,
+    Axis, Binding, ExcerptNames, NameId, NamespaceStack, Node, NodeKind, NodeRef, Origin, Receiver, Role, StartTag, TreeBuilder,
     WeakNode,
 };
 

@@ -9,6 +9,7 @@
 //!
 //! No rewrite guesses at what an expression does. It asks `facts`, and leaves alone what it cannot show to be safe.
 
+mod aggregates;
 mod call_graph;
 mod documents;
 mod facts;
@@ -39,12 +40,17 @@ const PASSES: &[fn(&mut Program, &ProgramFacts)] = &[
     reshape::into_loops,
     // The paths that were moved have met the steps that go on from them.
     simplify::simplify,
+    // The members of a group that only go into aggregates are then no longer carried, nor kept from streaming.
+    aggregates::fold_in_groups,
+    simplify::simplify,
     // It comes before the joins, whose keys and probes only repeat parts of the script.
     projection::project,
     // A loop that is searched on each turn of another gets an index, and is then no longer a candidate for streaming.
     joins::use_indexes,
     streaming::stream,
     rows::stream,
+    // The analyses for streams know the steps that this replaces, and not what it makes of them.
+    joins::index_idioms,
     // These two must know which loops stream: a stream runs on threads, and its result is never remembered.
     parallel::allow_threads,
     hoist::remember_invariants,

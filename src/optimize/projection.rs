@@ -166,6 +166,10 @@ impl Analysis<'_> {
                 let items = self.value(items, focus);
                 self.filtered(items, predicates)
             }
+            Kind::Beside { anchor, nodes, .. } => {
+                self.value(anchor, focus);
+                self.value(nodes, focus)
+            }
             Kind::Sequence(_) | Kind::Set(..) => self.operands(expression, focus),
             Kind::Check(operand, check) => match self.value(operand, focus) {
                 nodes if check.mode == CheckMode::Convert => self.converted(nodes, &check.wanted),

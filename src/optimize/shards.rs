@@ -129,7 +129,7 @@ impl Divider<'_> {
             }
         }
         let body = std::mem::take(&mut flwor.body);
-        let divided = Flwor { clauses: rest, body, is_parallel: flwor.is_parallel, shard: Some(self.shard) };
+        let divided = Flwor { clauses: rest, body, shard: Some(self.shard), ..*flwor };
         flwor.body = self.or_further_in(divided, span);
         self.loops += 1;
         Ok(())

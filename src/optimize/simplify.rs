@@ -4,9 +4,10 @@
 
 use super::facts::ProgramFacts;
 use super::sites::walk;
+use crate::functions::Effects;
 use crate::model::atomic::negate;
 use crate::model::types::NodeTest;
-use crate::model::{AtomicType, Axis, Item, Sequence};
+use crate::model::{AtomicType, Axis, Item, Sequence, with_stack};
 use crate::plan::{Clause, Expr, ExprKind, Flwor, Predicate, PredicateKind, Program, Step};
 
 pub fn simplify(program: &mut Program, facts: &ProgramFacts) {
@@ -72,9 +73,24 @@ fn classify(predicate: &mut Predicate, facts: &ProgramFacts) {
         PredicateKind::Condition
     } else if !known.uses_focus() && known.is_repeatable() {
         PredicateKind::Invariant
+    } else if depends_only_on_size(&predicate.test, facts) {
+        PredicateKind::OfSize
+    } else if let ExprKind::Compare(compare) = &*predicate.test.kind
+        && matches!(compare.left.as_standard_call(), Some(("position", _)))
+        && depends_only_on_size(&compare.right, facts)
+    {
+        PredicateKind::PositionBound
     } else {
         PredicateKind::Unknown
     };
+}
+
+fn depends_only_on_size(expression: &Expr, facts: &ProgramFacts) -> bool {
+    if let ExprKind::Arithmetic(_, left, right) = &*expression.kind {
+        return with_stack(|| depends_only_on_size(left, facts) && depends_only_on_size(right, facts));
+    }
+    let known = facts.of(expression);
+    matches!(expression.as_standard_call(), Some(("last", _))) || (known.is_repeatable() && !known.effects.intersects(Effects::FOCUS))
 }
 
 pub fn has_only_conditions(step: &Step) -> bool {

@@ -3,11 +3,13 @@
 //! Guarantee: the value of an expression has its inferred type. An inferred atomic type is that of true atomic values,
 //! and never of an RDF term, which passes for one in a test but is changed by a conversion.
 
+use std::sync::Arc;
+
 use super::facts::ProgramFacts;
-use crate::model::types::{ItemType, NodeTest, Occurrence, SequenceType, Signature};
+use crate::model::atomic::Arithmetic;
+use crate::model::types::{ItemType, NameTest, NodeTest, Occurrence, SequenceType, Signature};
 use crate::model::{AtomicType, Axis, Item, NodeKind, Sequence, with_stack};
 use crate::plan::{BuiltinFunction, Callee, CheckMode, Clause, Expr, ExprKind, Flwor, Program, Step};
-use std::sync::Arc;
 
 pub fn drop_needless_checks(program: &mut Program, _: &ProgramFacts) {
     let signatures: Vec<_> = program.functions.iter().map(|function| Arc::clone(&function.signature)).collect();
@@ -98,7 +100,7 @@ impl Inference<'_> {
                     self.slots[binding.slot] = SequenceType { occurrence, ..self.infer(source) };
                 }
                 Clause::Let(slot, value) => self.slots[*slot] = self.infer(value),
-                Clause::GroupBy { keys, carried } => {
+                Clause::GroupBy { keys, carried, .. } => {
                     keys.iter().for_each(|(slot, _)| self.slots[*slot] = SequenceType::ANY);
                     carried.iter().for_each(|slot| self.slots[*slot].occurrence = Occurrence::ZeroOrMore);
                 }
@@ -150,6 +152,7 @@ fn of_operation(kind: &ExprKind, operands: Vec<SequenceType>) -> SequenceType {
         Kind::If(..) => operands.skip(1).reduce(either),
         Kind::Try(..) => operands.reduce(either),
         Kind::Memo { .. } | Kind::InitialFocus(_) => operands.next(),
+        Kind::Candidates(join) if join.gives_positions => Some(any_number_of(one_atomic(AtomicType::Integer))),
         Kind::Filter(..) | Kind::Candidates(_) => operands.next().map(at_most),
         Kind::Each(..) => operands.next_back().map(any_number_of),
         Kind::Path(_, steps) => {
@@ -157,7 +160,7 @@ fn of_operation(kind: &ExprKind, operands: Vec<SequenceType>) -> SequenceType {
         }
         Kind::Arithmetic(operation, ..) => {
             let are_integers = operands.all(|operand| operand.is_subtype_of(&one_atomic(AtomicType::Integer)));
-            (are_integers && *operation != crate::model::atomic::Arithmetic::Divide)
+            (are_integers && *operation != Arithmetic::Divide)
                 .then(|| one_atomic(AtomicType::Integer))
         }
         Kind::Range(..) => Some(any_number_of(one_atomic(AtomicType::Integer))),
@@ -176,7 +179,7 @@ fn of_operation(kind: &ExprKind, operands: Vec<SequenceType>) -> SequenceType {
 
 fn of_path(start: &SequenceType, steps: usize, last: &Step) -> SequenceType {
     let is_one_attribute = last.axis == Axis::Attribute
-        && matches!(last.test, NodeTest::Named(_, crate::model::types::NameTest::Exact(_)));
+        && matches!(last.test, NodeTest::Named(_, NameTest::Exact(_)));
     let is_single = steps == 1 && is_one_attribute && !start.occurrence.allows(2);
     SequenceType { item: ItemType::Node(last.test.clone()), occurrence: Occurrence::of(true, !is_single) }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{BuiltinFunction, Expr, Predicate, Shard, Slot, StateId, Step};
 use crate::error::Span;
+pub use crate::functions::Fold;
 use crate::functions::RowFormat;
 use crate::model::types::SequenceType;
 use crate::model::{Collation, StaticContext, Text};
@@ -17,13 +18,15 @@ pub struct Flwor {
     pub body: Expr,
     /// Whether the batches of its first clause may be worked on by several threads.
     pub is_parallel: bool,
+    /// Whether it is in no loop, so that starting threads for it is cheap even if it has a sequence in memory.
+    pub runs_once: bool,
     /// If set, its first clause is a loop of which only this shard's turns are taken, and no clause blocks.
     pub shard: Option<Shard>,
 }
 
 impl Flwor {
     pub fn new(clauses: Vec<Clause>, body: Expr) -> Self {
-        Self { clauses, body, is_parallel: false, shard: None }
+        Self { clauses, body, is_parallel: false, runs_once: false, shard: None }
     }
 }
 
@@ -45,6 +48,8 @@ pub enum Clause {
     GroupBy {
         keys: Vec<(Slot, Collation)>,
         carried: Vec<Slot>,
+        /// The carried variables of which only an aggregate is needed.
+        folds: Vec<(Slot, Fold)>,
     },
     Sparql(Sparql),
     Sql(Sql),
@@ -85,6 +90,8 @@ pub struct For {
     pub position: Option<Slot>,
     pub allowing_empty: bool,
     pub declared: Option<SequenceType>,
+    /// Whether it is the first loop of a FLWOR that runs once, so that its items are handed on in batches.
+    pub is_scan: bool,
     /// Why the loop reads its document whole, if it has the shape of a stream.
     pub obstacle: Option<Obstacle>,
 }
@@ -92,7 +99,7 @@ pub struct For {
 impl For {
     /// A variable with no position and no declared type.
     pub fn plain(slot: Slot) -> Self {
-        Self { slot, position: None, allowing_empty: false, declared: None, obstacle: None }
+        Self { slot, position: None, allowing_empty: false, declared: None, is_scan: false, obstacle: None }
     }
 
     /// Whether the loop behaves the same if it is spared the items that a later `where` would drop.

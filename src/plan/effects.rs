@@ -46,6 +46,7 @@ impl Expr {
             | Kind::Each(..)
             | Kind::Filter(..)
             | Kind::AmongSiblings(..)
+            | Kind::Beside { .. }
             | Kind::Lookup(..)
             | Kind::InstanceOf(..)
             | Kind::Check(..)

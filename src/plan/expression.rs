@@ -151,6 +151,13 @@ pub enum ExprKind {
     Filter(Expr, Predicate),
     /// Applies predicates to each set of siblings among the nodes, as a child step would.
     AmongSiblings(Expr, Vec<Predicate>),
+    /// Those of some nodes that lie along an axis from an element. They are in document order, and are its parent's
+    /// children or, for `preceding` and `following`, in its tree.
+    Beside {
+        anchor: Expr,
+        axis: Axis,
+        nodes: Expr,
+    },
     /// Without a key, `?*`.
     Lookup(Expr, Option<Expr>),
 
@@ -242,6 +249,10 @@ pub enum PredicateKind {
     Invariant,
     /// `[last()]`
     Last,
+    /// It depends on no more than the size, as `[last() - 1]` does.
+    OfSize,
+    /// It compares `position()` with something that depends on no more than the size.
+    PositionBound,
 }
 
 #[derive(Clone, Debug)]
@@ -330,5 +341,8 @@ pub struct Candidates {
     pub probes: Vec<Expr>,
     /// Whether something that could fail comes before the comparison, and is not evaluated for the items left out.
     pub may_spare_errors: bool,
+    /// Whether it stands for `fn:index-of`, and gives the positions of just those items that equal the probe.
+    pub gives_positions: bool,
     pub state: StateId,
+    pub table_state: StateId,
 }

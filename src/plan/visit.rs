@@ -43,7 +43,8 @@ macro_rules! walks {
                     | Kind::CurlyArray(operand) | Kind::Document(operand, _) | Kind::Lookup(operand, None)
                     | Kind::FreshCopy(operand) | Kind::Memo { expression: operand, .. } => visit(operand, Once),
                     Kind::Let(_, left, right) | Kind::Compare(Compare { left, right, .. })
-                    | Kind::ComparePositions(_, left, right) | Kind::Range(left, right) | Kind::Set(_, left, right) => {
+                    | Kind::ComparePositions(_, left, right) | Kind::Range(left, right) | Kind::Set(_, left, right)
+                    | Kind::Beside { anchor: left, nodes: right, .. } => {
                         visit(left, Once);
                         visit(right, Once);
                     }

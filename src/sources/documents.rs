@@ -14,7 +14,7 @@ const ACCEPT: &str = "application/xml, text/xml, */*;q=0.5";
 type ByUri = FxHashMap<String, Arc<OnceLock<Result<Node>>>>;
 
 pub struct Documents {
-    threads: usize,
+    pub threads: usize,
     /// Bytes of XML that are parsed at a time.
     pub batch_size: usize,
     /// Set before the first is read, by the one script that is run.

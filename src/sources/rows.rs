@@ -20,6 +20,8 @@ const HEAD_SIZE: usize = 1 << 20;
 /// What a row of a sheet counts for in the size of a batch.
 const BYTES_PER_ROW: usize = 64;
 
+const PACKED: [&str; 5] = ["gz", "zst", "bz2", "xz", "parquet"];
+
 /// A file, and how to read it.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct RowFile {
@@ -62,6 +64,14 @@ impl RowFile {
             }
             outcome => outcome,
         }
+    }
+
+    /// About how many bytes its rows take in memory. Nothing if that is not known, or if it can be read only once.
+    pub fn weight_when_loaded(&self) -> Option<u64> {
+        let file = self.location.path().filter(|_| self.location.can_be_read_again())?;
+        let is_packed = file.extension().is_some_and(|extension| PACKED.iter().any(|packed| extension.eq_ignore_ascii_case(packed)));
+        let growth = if let FileFormat::Csv { .. } = self.format { 4 } else { 6 };
+        Some(file.metadata().ok()?.len() * growth * if is_packed { 5 } else { 1 })
     }
 
     fn batches(&self, resolver: &Resolver, reading: Reading, size: usize) -> Result<RowBatches> {

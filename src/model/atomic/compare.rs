@@ -188,6 +188,14 @@ fn not_comparable(relation: &Relation, a: &Atomic, b: &Atomic) -> Error {
     }
 }
 
+/// An integer that is in the same order as the numbers are, NaN aside.
+#[inline]
+pub fn ordered_bits(number: f64) -> u64 {
+    // Adding zero makes a negative zero positive.
+    let bits = (number + 0.0).to_bits();
+    if bits >> 63 == 0 { bits | 1 << 63 } else { !bits }
+}
+
 /// Whether two values are one key of a map (`op:same-key`), which no collation or timezone affects.
 pub fn same_key(a: &Atomic, b: &Atomic) -> bool {
     match (a, b) {

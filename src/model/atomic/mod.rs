@@ -19,7 +19,7 @@ use std::sync::Arc;
 use base64::display::Base64Display;
 
 pub use arithmetic::{Arithmetic, arithmetic, negate, unary_plus};
-pub use compare::{Comparer, Comparison, key_hash, same_key};
+pub use compare::{Comparer, Comparison, key_hash, ordered_bits, same_key};
 pub use datetime::{DateTime, Timezone};
 pub use decimal::{Decimal, Rounding};
 pub use duration::{Duration, NANOS_PER_DAY, NANOS_PER_HOUR, NANOS_PER_MINUTE, NANOS_PER_SECOND};

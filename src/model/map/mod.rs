@@ -142,6 +142,11 @@ impl Map {
         if let Entries::Many(trie) = &self.0.entries { Some((trie.kinds_of_keys, trie.kinds_of_values)) } else { None }
     }
 
+    /// Whether a copy of its entries would be large, and would free nothing.
+    pub fn is_long_and_shared(&self) -> bool {
+        self.0.row.is_none() && self.len() > FEW && Arc::strong_count(&self.0) > 1
+    }
+
     /// Notes where it is in the input, for messages.
     pub fn read_from(mut self, source: &Arc<RowSource>, line: usize) -> Self {
         Arc::make_mut(&mut self.0).row = Some((Arc::clone(source), line));

@@ -113,6 +113,15 @@ impl Sequence {
         self.len() >= LONG && self.kinds().are_all(wanted)
     }
 
+    /// Whether a copy of its items would be large, and would free nothing.
+    pub fn is_long_and_shared(&self) -> bool {
+        match &self.0 {
+            Items::Many { buffer, .. } => self.len() >= LONG && Arc::strong_count(buffer) > 1,
+            Items::Joined(joined) => Arc::strong_count(joined) > 1,
+            _ => false,
+        }
+    }
+
     /// Drops it, without a call if it is a plain number.
     #[inline(always)]
     pub fn discard(self) {

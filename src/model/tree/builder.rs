@@ -181,6 +181,12 @@ impl TreeBuilder {
         }
     }
 
+    pub(super) fn set_inherits_namespaces(&mut self, inherits: bool) {
+        if let Some(last) = self.tree.entries.last_mut() {
+            last.inherits_namespaces = inherits;
+        }
+    }
+
     #[inline]
     fn push(&mut self, kind: NodeKind, name: NameId, value_start: usize, value_end: usize) {
         let entries = &mut self.tree.entries;

@@ -7,6 +7,7 @@ mod axis;
 mod borrowed;
 mod builder;
 mod events;
+mod excerpt;
 mod node;
 
 use std::ops::Range;
@@ -18,6 +19,7 @@ pub use axis::Axis;
 pub use borrowed::NodeRef;
 pub use builder::{NameId, TreeBuilder};
 pub use events::{Binding, NamespaceStack, Receiver, StartTag};
+pub use excerpt::ExcerptNames;
 pub use node::{Node, WeakNode};
 
 use super::name::Fingerprint;
@@ -112,6 +114,10 @@ struct Tree {
     values: String,
     /// The ID and IDREF attributes by the identifiers they hold, built when first asked for.
     identifiers: OnceLock<FxHashMap<Text, Vec<u32>>>,
+    /// If it is a batch whose records may have to wait on disk, their indices.
+    records: OnceLock<Box<[u32]>>,
+    /// If it has come back from there.
+    provenance: Option<Box<excerpt::Provenance>>,
 }
 
 impl Tree {

@@ -40,6 +40,11 @@ impl Node {
         WeakNode { tree: Arc::downgrade(&self.tree), index: self.index }
     }
 
+    /// Tells its tree from all others that are in memory, or that a [`WeakNode`] is left of.
+    pub fn address_of_tree(&self) -> usize {
+        Arc::as_ptr(&self.tree).addr()
+    }
+
     /// The same node in a copy of its whole tree.
     pub fn in_new_tree(&self, origin: Origin) -> Self {
         Self { tree: Arc::new(Tree { origin, ..Tree::clone(&self.tree) }), index: self.index }
@@ -233,8 +238,8 @@ impl Node {
     pub fn generated_id(&self) -> String {
         let Origin { document_uri, number, .. } = &self.tree.origin;
         match document_uri {
-            Some(uri) => format!("d{:x}b{number}n{}", Fingerprint::of(uri, "").short(), self.index),
-            None => format!("t{number}n{}", self.index),
+            Some(uri) => format!("d{:x}b{number}n{}", Fingerprint::of(uri, "").short(), self.original_index()),
+            None => format!("t{number}n{}", self.original_index()),
         }
     }
 
@@ -296,7 +301,7 @@ impl Ord for Node {
     fn cmp(&self, other: &Self) -> Ordering {
         fn rank(tree: &Arc<Tree>) -> impl Ord {
             let Origin { document_uri, number, .. } = &tree.origin;
-            (document_uri.is_none(), document_uri, number, Arc::as_ptr(tree))
+            (document_uri.is_none(), document_uri, number, tree.original_top(), Arc::as_ptr(tree))
         }
         if Arc::ptr_eq(&self.tree, &other.tree) {
             self.index.cmp(&other.index)

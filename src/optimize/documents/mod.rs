@@ -77,7 +77,7 @@ fn move_global(program: &mut Program, facts: &ProgramFacts) -> bool {
             let evaluated = if facts.entry(place).is_under_try { Evaluated::UnderTry } else { Evaluated::Once };
             uses.count(&body.expression, evaluated);
         }
-        uses.are_all_loops().then(|| (index, Split::of(path, Variable::Global(index))))
+        uses.allow_moving(&path).then(|| (index, Split::of(path, Variable::Global(index))))
     });
     let Some((index, Split { name, path })) = found else { return false };
     for body in program.bodies_mut() {
@@ -130,7 +130,7 @@ fn movable_let(
         }
         let mut uses = Uses::new(program, variable);
         uses.count_in_clauses(clauses, result, Evaluated::Once);
-        uses.are_all_loops().then(|| (slot, Split::of(path, variable)))
+        uses.allow_moving(&path).then(|| (slot, Split::of(path, variable)))
     };
     let mut found = None;
     body.descend(&mut |expression| match &*expression.kind {

@@ -1,6 +1,7 @@
 //! How a variable that holds a document is used.
 
 use crate::model::with_stack;
+use crate::optimize::rows::row_call;
 use crate::plan::{Callee, Clause, Evaluated, Expr, ExprKind, Program, Slot};
 
 /// How many variables and calls a document is followed through.
@@ -47,15 +48,24 @@ pub struct Uses<'p> {
     hops: usize,
     all: usize,
     by_loops: usize,
+    /// Those that are searched or looped over within another loop, which is fine for the rows of a file.
+    by_inner_loops: usize,
+    meets_try: bool,
 }
 
 impl<'p> Uses<'p> {
     pub fn new(program: &'p Program, variable: Variable) -> Self {
-        Self { program, variable, hops: 0, all: 0, by_loops: 0 }
+        Self { program, variable, hops: 0, all: 0, by_loops: 0, by_inner_loops: 0, meets_try: false }
     }
 
     pub fn are_all_loops(&self) -> bool {
         self.all > 0 && self.all == self.by_loops
+    }
+
+    /// Whether a value is better read where it is used. A table that a join searches can then stay on disk.
+    pub fn allow_moving(&self, value: &Expr) -> bool {
+        let is_joined = self.by_inner_loops > 0 && !self.meets_try && row_call(value).is_some();
+        self.are_all_loops() || (is_joined && self.all == self.by_loops + self.by_inner_loops)
     }
 
     fn is_start_of(&self, expression: &Expr) -> bool {
@@ -79,8 +89,10 @@ impl<'p> Uses<'p> {
     /// `evaluated` is how the expression is evaluated, relative to the binding of the variable.
     pub fn count(&mut self, expression: &Expr, evaluated: Evaluated) {
         let can_take_path = can_take_path(evaluated);
+        self.meets_try |= evaluated == Evaluated::UnderTry || matches!(*expression.kind, ExprKind::Try(..));
         match &*expression.kind {
             _ if self.variable.is(expression) => self.all += 1,
+            ExprKind::Filter(rows, _) if evaluated.is_repeated() && self.variable.is(rows) => self.by_inner_loops += 1,
             ExprKind::Flwor(flwor) => return self.count_in_clauses(&flwor.clauses, &flwor.body, evaluated),
             ExprKind::Let(slot, value, body) if can_take_path && self.is_start_of(value) => {
                 self.by_loops += usize::from(self.passes_on(*slot, &[], body));
@@ -107,6 +119,8 @@ impl<'p> Uses<'p> {
                     _ => false,
                 };
             self.by_loops += usize::from(leads_to_loop);
+            let is_looped_over = matches!(clause, Clause::For(_, source) if self.variable.is(source));
+            self.by_inner_loops += usize::from(is_looped_over && evaluated.is_repeated());
             clause.children(&mut |child, own| self.count(child, evaluated.max(own)));
             evaluated = evaluated.max(clause.next_is_evaluated());
         }

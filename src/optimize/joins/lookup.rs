@@ -22,6 +22,13 @@ pub struct Lookup {
     pub answers: Vec<ExprId>,
 }
 
+impl Lookup {
+    /// For a search that the script does not write as a condition.
+    pub fn by_equality(slot: Option<Slot>, key: Expr, probe: Expr, is_general: bool) -> Self {
+        Self { slot, key, comparison: Comparison::Equal, is_general, probes: vec![probe], may_spare_errors: false, answers: Vec::new() }
+    }
+}
+
 pub fn in_predicate(facts: &ProgramFacts, site: &Site, predicate: &Predicate) -> Option<Lookup> {
     if predicate.kind != PredicateKind::Condition {
         return None;

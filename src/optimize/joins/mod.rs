@@ -3,10 +3,12 @@
 //! Guarantee: the comparison itself stays, so the index only has to find a superset of the matches, in their order.
 //! Whether the sequence really is the same from turn to turn is seen at run time.
 
+mod idioms;
 mod lookup;
 
 use rustc_hash::FxHashSet;
 
+pub use self::idioms::index_idioms;
 use self::lookup::Lookup;
 use super::documents::DocumentPath;
 use super::facts::ProgramFacts;
@@ -62,7 +64,7 @@ impl Joiner<'_> {
     fn narrow(&mut self, source: &mut Expr, lookup: Lookup) {
         let Lookup { slot, key, comparison, is_general, probes, may_spare_errors, answers } = lookup;
         if !matches!(*source.kind, ExprKind::Candidates(_)) && self.keep(source) {
-            let state = self.allocator.state();
+            let (state, table_state) = (self.allocator.state(), self.allocator.state());
             self.answered.extend(answers);
             source.wrap(|source| {
                 ExprKind::Candidates(Candidates {
@@ -73,7 +75,9 @@ impl Joiner<'_> {
                     is_general,
                     probes,
                     may_spare_errors,
+                    gives_positions: false,
                     state,
+                    table_state,
                 })
             });
         }
@@ -123,19 +127,8 @@ impl Joiner<'_> {
         // A range is searched by arithmetic, and a few constants faster than an index.
         let is_few = matches!(&*all.kind, ExprKind::Constant(items) if items.len() < FEW_CONSTANTS);
         if !is_few && !matches!(*all.kind, ExprKind::Range(..)) {
-            let (key, probes) = (Expr::new(ExprKind::ContextItem, all.span), vec![probe.clone()]);
-            self.narrow(
-                all,
-                Lookup {
-                    slot: None,
-                    key,
-                    comparison,
-                    is_general,
-                    probes,
-                    may_spare_errors: false,
-                    answers: Vec::new(),
-                },
-            );
+            let lookup = Lookup::by_equality(None, Expr::new(ExprKind::ContextItem, all.span), probe.clone(), true);
+            self.narrow(all, lookup);
         }
     }
 

@@ -226,7 +226,7 @@ impl Analysis<'_> {
                 self.filtered(nodes, predicates, frame)
             }
             Kind::Candidates(candidates) => self.candidates(candidates, frame),
-            Kind::Set(..) => self.operands(expression, frame)?.compared(span),
+            Kind::Set(..) | Kind::Beside { .. } => self.operands(expression, frame)?.compared(span),
             Kind::ComparePositions(..) => self.operands(expression, frame)?.compared(span).and(Ok(Nodes::NONE)),
             Kind::And(..) | Kind::Or(..) | Kind::InstanceOf(..) => {
                 self.operands(expression, frame).and(Ok(Nodes::NONE))
@@ -347,7 +347,7 @@ impl Analysis<'_> {
                 Clause::Let(slot, value) => frame.slots[*slot] = self.value(value, frame)?,
                 Clause::Where(condition) => _ = self.value(condition, frame)?,
                 Clause::Window(window) => self.window(window, frame)?,
-                Clause::GroupBy { keys, carried } => {
+                Clause::GroupBy { keys, carried, .. } => {
                     for &(slot, _) in keys {
                         frame.slots[slot] = frame.slots[slot].consumed(flwor.body.span)?;
                     }

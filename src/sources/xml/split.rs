@@ -35,10 +35,10 @@ pub enum Records {
 }
 
 impl Records {
-    fn include(&self, tag: &str, at_depth: usize) -> bool {
+    pub fn include(&self, name: &str, at_depth: usize) -> bool {
         let Self::Matching { depth, local_name } = self else { return false };
         depth.is_none_or(|depth| depth == at_depth)
-            && local_name.as_ref().is_none_or(|local| tag_name(tag).rsplit(':').next() == Some(local))
+            && local_name.as_ref().is_none_or(|local| name.rsplit(':').next() == Some(local))
     }
 }
 
@@ -203,7 +203,7 @@ impl<R: Read> Splitter<R> {
     }
 
     fn enter(&mut self, tag: Range<usize>) {
-        if self.record_depth.is_none() && self.records.include(&self.text[tag.clone()], self.open.len() + 1) {
+        if self.record_depth.is_none() && self.records.include(tag_name(&self.text[tag.clone()]), self.open.len() + 1) {
             self.record_depth = Some(self.open.len() + 1);
         }
         self.open.push(tag);
