@@ -2,9 +2,6 @@
 
 use std::sync::Arc;
 
-use glob::{MatchOptions, Pattern};
-use itertools::Itertools;
-
 use crate::model::uri;
 
 /// The base URI of those whose name is relative.
@@ -38,17 +35,8 @@ impl MemorySources {
         self.0.iter().find(|source| source.name == reference).or_else(|| self.0.iter().find(resembling))
     }
 
-    /// Those whose names lie in a folder or match a glob, sorted by name.
-    pub fn list(&self, reference: &str) -> Vec<&MemorySource> {
-        let reference = reference.trim_start_matches("./").trim_end_matches('/');
-        let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
-        let pattern = Pattern::new(reference).ok().filter(|_| reference.contains(['*', '?', '[']));
-        let is_listed = |source: &&MemorySource| {
-            let name = source.name.trim_start_matches("./");
-            name.rsplit_once('/').is_some_and(|(folder, _)| folder == reference)
-                || pattern.as_ref().is_some_and(|pattern| pattern.matches_with(name, options))
-        };
-        self.0.iter().filter(is_listed).sorted_by_key(|source| &source.name).collect()
+    pub fn iter(&self) -> impl Iterator<Item = &MemorySource> {
+        self.0.iter()
     }
 }
 

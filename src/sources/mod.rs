@@ -1,6 +1,8 @@
 //! All access to files, URLs and databases.
 
 mod access;
+mod archive;
+mod binary;
 mod compression;
 pub mod csv;
 pub mod database;
@@ -14,6 +16,7 @@ mod pipes;
 pub mod rdf;
 pub mod resolver;
 pub mod rows;
+mod stored;
 pub mod text;
 mod tls;
 pub mod xml;

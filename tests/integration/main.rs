@@ -1,6 +1,7 @@
 //! Tests that run the program as a user would.
 
 mod any_text;
+mod archives;
 mod cases;
 mod certificates;
 mod clingo;

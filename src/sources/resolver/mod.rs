@@ -1,8 +1,13 @@
 //! Turns references into locations and opens them. Nothing else reaches a file or a URL.
 
+mod listing;
+mod location;
+mod members;
+mod query;
+mod selection;
+
 use std::fmt;
 use std::fs::File;
-use std::hash::{Hash, Hasher};
 use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
@@ -10,103 +15,23 @@ use std::sync::Arc;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
+pub use self::location::Location;
+use self::location::Target;
+use self::members::{archive_on, leaving_archives};
 use super::Access;
-use super::compression::{as_text, decompressed};
+use super::archive::Archives;
+use super::binary::as_text;
+use super::compression::{Compression, bounded, peek};
 use super::http::Client;
 pub use super::http::{Completeness, Header, HttpSettings};
-use super::memory::{MemorySource, MemorySources};
+use super::memory::MemorySources;
 use super::metered::Metered;
 pub use super::pipes::Reading;
 use super::pipes::{Pipes, USED_UP};
+use super::stored::Stored;
 use crate::error::{Code, Error, Result, bail, error};
 use crate::model::uri;
 use crate::run::RunState;
-
-/// Where a source is. Two locations are equal when their URIs are.
-#[derive(Clone, Debug)]
-pub struct Location(Arc<Parts>);
-
-#[derive(Debug)]
-struct Parts {
-    uri: String,
-    written: String,
-    target: Target,
-}
-
-#[derive(Debug)]
-enum Target {
-    Stdin,
-    File(PathBuf),
-    Web(Url),
-    Memory(Arc<[u8]>, Option<String>),
-}
-
-impl Location {
-    fn new(uri: impl Into<String>, written: impl Into<String>, target: Target) -> Self {
-        Self(Arc::new(Parts { uri: uri.into(), written: written.into(), target }))
-    }
-
-    fn in_memory(source: &MemorySource, written: &str) -> Self {
-        Self::new(&source.uri, written, Target::Memory(Arc::clone(&source.content), source.charset.clone()))
-    }
-
-    fn file(path: &Path, written: &str) -> Result<Self> {
-        let path = std::path::absolute(path).map_err(|cause| unreadable(written, cause))?;
-        // Parsing removes `..`, so that one file has one URI.
-        match Url::from_file_path(&path).ok().and_then(|url| Url::parse(url.as_str()).ok()) {
-            Some(url) => Ok(Self::new(as_iri(&url), written, Target::File(path))),
-            None => bail!(Code::FODC0005, "`{written}` is not a valid path"),
-        }
-    }
-
-    /// The absolute URI. For a mapped URL it is the URL, not the place it is read from.
-    pub fn uri(&self) -> &str {
-        &self.0.uri
-    }
-
-    /// The file that is read, if it is one.
-    pub fn path(&self) -> Option<&Path> {
-        match &self.0.target {
-            Target::File(path) => Some(path),
-            Target::Stdin | Target::Web(_) | Target::Memory(..) => None,
-        }
-    }
-
-    /// Whether it gives the same again when it is opened again, at no cost to any server.
-    pub fn can_be_read_again(&self) -> bool {
-        matches!(self.0.target, Target::Memory(..)) || self.path().is_some_and(Path::is_file)
-    }
-
-    /// Whether reading it involves no server, pipe or device.
-    pub fn is_local(&self) -> bool {
-        self.can_be_read_again() || self.path().is_some_and(|path| !path.exists())
-    }
-
-    pub fn is_on_the_web(&self) -> bool {
-        matches!(self.0.target, Target::Web(_))
-    }
-}
-
-impl PartialEq for Location {
-    fn eq(&self, other: &Self) -> bool {
-        self.uri() == other.uri()
-    }
-}
-
-impl Eq for Location {}
-
-impl Hash for Location {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.uri().hash(state);
-    }
-}
-
-/// The name that the user wrote.
-impl fmt::Display for Location {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.written)
-    }
-}
 
 /// A source that is ready to be read.
 pub struct Opened {
@@ -134,6 +59,7 @@ pub struct Resolver {
     folders: Vec<PathBuf>,
     client: Client,
     pipes: Pipes,
+    archives: Archives,
     /// The files that the run will replace, with their links followed.
     outputs: Vec<PathBuf>,
     pub access: Access,
@@ -154,7 +80,7 @@ impl Resolver {
     }
 
     pub fn for_run(self, run: Arc<RunState>) -> Self {
-        Self { run, pipes: Pipes::default(), ..self }
+        Self { run, pipes: Pipes::default(), archives: Archives::default(), ..self }
     }
 
     pub fn run(&self) -> &Arc<RunState> {
@@ -168,7 +94,8 @@ impl Resolver {
 
     /// Stops the run if a file that it reads is one that it would replace.
     pub fn check_not_output(&self, input: &Path) -> Result<()> {
-        let file = (!self.outputs.is_empty()).then(|| input.canonicalize().ok()).flatten();
+        let real = || archive_on(input).unwrap_or(input).canonicalize().ok();
+        let file = (!self.outputs.is_empty()).then(real).flatten();
         if let Some(file) = file.filter(|file| self.outputs.contains(file)) {
             let error = error!(Code::Output, "{} is an input of this run, and is not overwritten", file.display());
             self.run.cancellation.stop(error.with_help("write to another file"));
@@ -180,6 +107,9 @@ impl Resolver {
     pub fn locate(&self, reference: &str, base: Option<&str>) -> Result<Location> {
         if let Some(source) = self.memory.find(reference, base) {
             return Ok(Location::in_memory(source, reference));
+        }
+        if let Some(member) = self.member_in_memory(reference, base) {
+            return Ok(member.location(reference));
         }
         if reference == "-" {
             return Ok(Location::new("stdin:", "standard input", Target::Stdin));
@@ -212,7 +142,7 @@ impl Resolver {
     /// Opens a location, and keeps a copy if it is a pipe that may be opened again.
     pub fn open_for(&self, location: &Location, accept: &str, reading: Reading) -> Result<Opened> {
         let opened = self.open_unpacked(location, accept, reading)?;
-        Ok(Opened { reader: as_text(opened.reader).map_err(|cause| unreadable(location, cause))?, ..opened })
+        Ok(Opened { reader: as_text(opened.reader, &location.to_string())?, ..opened })
     }
 
     /// Opens a location that need not hold text. Compression is still undone.
@@ -220,12 +150,55 @@ impl Resolver {
         self.open_unpacked(location, "*/*", Reading::Repeatable)
     }
 
+    /// Opens a location whose format is not read from front to back. All but a plain file is brought into memory.
+    pub fn open_stored(&self, location: &Location) -> Result<Stored> {
+        let mut opened = self.open_binary(location)?;
+        // Only a source that is not compressed has a size.
+        match self.stored_as_it_is(location)? {
+            Some(stored) if opened.size.is_some() => Ok(stored),
+            _ => self.in_memory(location, &mut opened.reader),
+        }
+    }
+
+    fn stored_as_it_is(&self, location: &Location) -> Result<Option<Stored>> {
+        Ok(match location.target() {
+            Target::Memory(content, _) => Some(Stored::Memory(Arc::clone(content))),
+            Target::File(path) => {
+                Some(self.access.file(path, location)?).filter(|path| path.is_file()).map(Stored::File)
+            }
+            Target::Stdin | Target::Web(_) | Target::Member(_) => None,
+        })
+    }
+
+    fn in_memory(&self, location: &Location, reader: &mut dyn Read) -> Result<Stored> {
+        self.run.ledger.record(format!("the bytes of {location}"));
+        let mut content = Vec::new();
+        reader.read_to_end(&mut content).map_err(|cause| unreadable_through(location, cause))?;
+        Ok(Stored::Memory(content.into()))
+    }
+
     fn open_unpacked(&self, location: &Location, accept: &str, reading: Reading) -> Result<Opened> {
-        let opened = self.open_target(location, accept, reading)?;
-        self.run.progress.expect_bytes(opened.size.unwrap_or(0));
-        let reader = Box::new(Metered { reader: opened.reader, run: Arc::clone(&self.run) });
-        let (reader, is_compressed) = decompressed(reader).map_err(|cause| unreadable(location, cause))?;
-        Ok(Opened { reader, size: opened.size.filter(|_| !is_compressed), ..opened })
+        if let Some(member) = self.member_at(location)? {
+            return self.open_member(&member, location);
+        }
+        let opened = match self.open_target(location, accept, reading) {
+            Ok(opened) => opened,
+            Err(error) => return self.open_member_on_the_web(location).unwrap_or(Err(error)),
+        };
+        let failed = |cause| unreadable(location, cause);
+        let (head, reader) = peek(self.metered(opened.reader, opened.size), Compression::HEAD).map_err(failed)?;
+        let reader = match Compression::of(&head) {
+            None => return Ok(Opened { reader, ..opened }),
+            // Such files have always been read without a limit.
+            Some(compression @ (Compression::Gzip | Compression::Zstd)) => compression.decoder(reader),
+            Some(compression) => bounded(compression, reader, location.to_string()),
+        };
+        Ok(Opened { reader: reader.map_err(failed)?, size: None, ..opened })
+    }
+
+    fn metered(&self, reader: Box<dyn Read + Send>, size: Option<u64>) -> Box<dyn Read + Send> {
+        self.run.progress.expect_bytes(size.unwrap_or(0));
+        Box::new(Metered { reader, run: Arc::clone(&self.run) })
     }
 
     fn open_target(&self, location: &Location, accept: &str, reading: Reading) -> Result<Opened> {
@@ -238,7 +211,7 @@ impl Resolver {
             }
             self.run.cancellation.check()
         };
-        match &location.0.target {
+        match location.target() {
             Target::Stdin => {
                 self.access.standard_input()?;
                 let path = Path::new("/dev/stdin");
@@ -251,6 +224,7 @@ impl Resolver {
                 let opened = local(Box::new(io::Cursor::new(Arc::clone(content))), Some(content.len() as u64));
                 Ok(Opened { charset: charset.clone(), ..opened })
             }
+            Target::Member(member) => self.open_member(member, location),
             Target::File(path) => {
                 let path = self.access.file(path, location)?;
                 self.check_not_output(&path)?;
@@ -279,46 +253,13 @@ impl Resolver {
 
     /// Sends a query by the SPARQL protocol, and opens the answer.
     pub fn query(&self, endpoint: &Location, query: &str, accept: &str) -> Result<(Opened, Completeness)> {
-        let Target::Web(url) = &endpoint.0.target else {
+        let Target::Web(url) = endpoint.target() else {
             bail!(Code::FODC0002, "cannot query {endpoint}: an endpoint needs an http or https URL");
         };
         self.access.network(endpoint)?;
         self.client
             .query(url, query, accept, &self.run)
             .map_err(|cause| error!(Code::FODC0002, "cannot query {endpoint}: {cause}"))
-    }
-
-    /// The files in a folder, or those that match a glob, sorted by path.
-    pub fn list(&self, reference: &str, base: Option<&str>) -> Result<Vec<Location>> {
-        if let given @ [_, ..] = &self.memory.list(reference)[..] {
-            return Ok(given.iter().map(|source| Location::in_memory(source, &source.name)).collect());
-        }
-        let location = self.locate(reference, base)?;
-        location.path().map(|path| self.access.file(path, &location)).transpose()?;
-        let mut files = match location.path() {
-            Some(folder) if folder.is_dir() => files_in(folder).map_err(|cause| unreadable(&location, cause))?,
-            Some(file) if file.exists() => return Ok(vec![location]),
-            Some(pattern) if reference.contains(['*', '?', '[']) => match absolute_uri(reference, base)? {
-                Some(_) => files_matching(Path::new(""), &pattern.to_string_lossy())?,
-                None => self
-                    .search_folders(base)
-                    .filter(|folder| self.access.file(&folder.join(reference), reference).is_ok())
-                    .map(|folder| files_matching(&folder, reference))
-                    .find(|found| !found.as_ref().is_ok_and(Vec::is_empty))
-                    .unwrap_or(Ok(Vec::new()))?,
-            },
-            None if matches!(location.0.target, Target::Memory(..)) => return Ok(vec![location]),
-            _ => bail!(Code::FODC0002, "cannot list {location}: there is no such folder"),
-        };
-        // A wildcard may lead through a link, or be followed by `..`.
-        files
-            .iter()
-            .filter_map(|file| file.parent())
-            .try_for_each(|folder| self.access.file(folder, &location).map(drop))?;
-        files.sort();
-        let current = std::env::current_dir().unwrap_or_default();
-        let short = |file: &Path| file.strip_prefix(&current).unwrap_or(file).display().to_string();
-        files.iter().map(|file| Location::file(file, &short(file))).collect()
     }
 
     fn locate_uri(&self, uri: &str, written: &str) -> Result<Location> {
@@ -351,8 +292,10 @@ impl Resolver {
         if reference.starts_with(':') || reference.split('%').skip(1).any(has_bad_escape) {
             bail!(Code::FODC0005, "`{reference}` is neither a file nor a valid URI");
         }
-        let paths: Vec<_> = self.search_folders(base).map(|folder| folder.join(reference)).collect();
-        let likeliest = paths.iter().find(|path| self.access.file(path, reference).is_ok()).or(paths.first());
+        let paths: Vec<_> = self.search_folders(base).map(|folder| leaving_archives(folder.join(reference))).collect();
+        let mut allowed = paths.iter().filter(|path| self.access.file(path, reference).is_ok());
+        let in_archive = allowed.clone().find(|path| archive_on(path).is_some());
+        let likeliest = in_archive.or_else(|| allowed.next()).or(paths.first());
         Location::file(likeliest.map_or(Path::new(reference), PathBuf::as_path), reference)
     }
 
@@ -363,7 +306,8 @@ impl Resolver {
         let spellings = [Some(reference), Some(&*decoded).filter(|name| *name != reference && !name.is_empty())];
         self.search_folders(base)
             .flat_map(|folder| spellings.into_iter().flatten().map(move |name| folder.join(name)))
-            .find(|path| path.exists() && self.access.file(path, reference).is_ok())
+            .map(leaving_archives)
+            .find(|path| (path.exists() || self.is_in_archive(path)) && self.access.file(path, reference).is_ok())
     }
 
     fn search_folders(&self, base: Option<&str>) -> impl Iterator<Item = PathBuf> {
@@ -430,103 +374,5 @@ fn parse_url(uri: &str) -> Result<Url> {
     Url::parse(uri).map_err(|cause| error!(Code::FODC0005, "`{uri}` is not a valid URI: {cause}"))
 }
 
-/// Escapes what a file URL may hold and an IRI may not, since it serves as a base for RDF.
-fn as_iri(url: &Url) -> String {
-    url.as_str().replace('[', "%5B").replace(']', "%5D").replace('|', "%7C").replace('^', "%5E")
-}
-
-fn files_in(folder: &Path) -> io::Result<Vec<PathBuf>> {
-    let mut files = Vec::new();
-    for entry in folder.read_dir()? {
-        let entry = entry?;
-        if entry.path().is_file() && !entry.file_name().as_encoded_bytes().starts_with(b".") {
-            files.push(entry.path());
-        }
-    }
-    Ok(files)
-}
-
-fn files_matching(folder: &Path, pattern: &str) -> Result<Vec<PathBuf>> {
-    let full = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(pattern);
-    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
-    glob::glob_with(&full.to_string_lossy(), options)
-        .map_err(|cause| error!(Code::FODC0004, "`{pattern}` is not a valid glob: {}", cause.msg))?
-        .map(|found| found.map_err(|cause| unreadable(pattern, cause)))
-        .filter(|found| found.as_ref().map_or(true, |path| path.is_file()))
-        .collect()
-}
-
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn folder_with(names: &[&str]) -> tempfile::TempDir {
-        let folder = tempfile::tempdir().unwrap();
-        for name in names {
-            let path = folder.path().join(name);
-            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-            std::fs::write(path, name).unwrap();
-        }
-        folder
-    }
-
-    fn read(resolver: &Resolver, reference: &str, base: Option<&str>) -> Result<String> {
-        let opened = resolver.open(&resolver.locate(reference, base)?, "*/*")?;
-        Ok(io::read_to_string(opened.reader).unwrap())
-    }
-
-    #[test]
-    fn odd_file_names_work_as_paths_and_as_uris() {
-        let names = ["a b.xml", "é#1.xml", "100%.xml", "a%41.xml", "dump-12:30.xml", "[1].xml"];
-        let folder = folder_with(&names);
-        let resolver = Resolver::new(Vec::new(), vec![folder.path().into()], HttpSettings::default());
-        for name in names {
-            assert_eq!(read(&resolver, name, None).unwrap(), name);
-            let location = resolver.locate(name, None).unwrap();
-            assert_eq!(location.to_string(), name);
-            assert!(oxiri::Iri::parse(location.uri()).is_ok(), "{}", location.uri());
-            assert_eq!(read(&resolver, location.uri(), None).unwrap(), name);
-        }
-        assert_eq!(read(&resolver, "a%20b.xml", None).unwrap(), "a b.xml");
-        assert_eq!(read(&resolver, "missing.xml", None).unwrap_err().code(), "FODC0002");
-        assert_eq!(read(&resolver, "%gg", None).unwrap_err().code(), "FODC0005");
-    }
-
-    #[test]
-    fn the_base_comes_before_the_folders() {
-        let folder = folder_with(&["lib/a", "a", "b"]);
-        let resolver = Resolver::new(Vec::new(), vec![folder.path().into()], HttpSettings::default());
-        let base = Url::from_file_path(folder.path().join("lib/module.xq")).unwrap();
-        assert_eq!(read(&resolver, "a", Some(base.as_str())).unwrap(), "lib/a");
-        assert_eq!(read(&resolver, "b", Some(base.as_str())).unwrap(), "b");
-        assert_eq!(resolver.locate("lib/../a", None).unwrap(), resolver.locate("a", None).unwrap());
-    }
-
-    #[test]
-    fn the_longest_map_wins_and_keeps_its_url() {
-        let folder = folder_with(&["site/a b", "special"]);
-        let maps = vec![
-            ("urn:site/".into(), folder.path().join("site")),
-            ("urn:site/special".into(), folder.path().join("special")),
-        ];
-        let resolver = Resolver::new(maps, Vec::new(), HttpSettings::default());
-        assert_eq!(read(&resolver, "urn:site/a%20b", None).unwrap(), "site/a b");
-        assert_eq!(read(&resolver, "urn:site/special#part", None).unwrap(), "special");
-        assert_eq!(resolver.locate("urn:site/a%20b", None).unwrap().uri(), "urn:site/a%20b");
-        assert!(read(&resolver, "urn:site/..%2Fspecial", None).unwrap_err().message().contains("leads out of"));
-    }
-
-    #[test]
-    fn folders_and_globs_are_listed_in_order() {
-        let folder = folder_with(&["in/b.xml", "in/a.xml", "in/c.txt", "in/.hidden", "in/deep/d.xml"]);
-        let resolver = Resolver::new(Vec::new(), vec![folder.path().into()], HttpSettings::default());
-        let names = |reference| -> Vec<String> {
-            let found = resolver.list(reference, None).unwrap();
-            found.iter().map(|file| file.uri().rsplit('/').next().unwrap().to_owned()).collect()
-        };
-        assert_eq!(names("in"), ["a.xml", "b.xml", "c.txt"]);
-        assert_eq!(names("in/**/*.xml"), ["a.xml", "b.xml", "d.xml"]);
-        assert!(names("in/*.json").is_empty());
-        assert_eq!(resolver.list("out", None).unwrap_err().code(), "FODC0002");
-    }
-}
+mod tests;

@@ -1,0 +1,55 @@
+//! Binary formats that are given where text is wanted. Each is named, with the way to read it.
+
+use super::archive::{is_tar, is_zip};
+use super::compression::{Reader, peek};
+use super::resolver::{unreadable, unreadable_through};
+use crate::error::Result;
+
+/// The mark of a tar archive lies within its first block.
+const HEAD: usize = 512;
+
+/// No text starts with any of these.
+const SIGNATURES: &[(&[u8], &str)] = &[
+    (b"\xD0\xCF\x11\xE0", "it is an Office document; `xsparql:sheet-doc` reads a workbook"),
+    (b"PAR1\x15", "it is a Parquet file; `xsparql:parquet-doc` reads it"),
+    (b"SQLite format 3\0", "it is an SQLite database; `--db` opens it"),
+    (b"ARROW1\0\0", "it is an Arrow (Feather) file, which is not supported; save it as Parquet"),
+    (b"Obj\x01\x04", "it is an Avro file, which is not supported"),
+    (b"7z\xBC\xAF\x27\x1C", "it is a 7z archive, which is not supported; zip and tar are"),
+    (b"Rar!\x1A\x07", "it is a RAR archive, which is not supported; zip and tar are"),
+    (b"\x04\x22\x4D\x18", "it is compressed with LZ4, which is not supported; gzip, zstd, bzip2 and xz are"),
+    (b"\x89PNG\r\n", "it is a PNG image"),
+    (b"\xFF\xD8\xFF", "it is a JPEG image"),
+];
+
+/// Gives the reader back, unless its first bytes are those of a binary format.
+pub fn as_text(reader: Reader, name: &str) -> Result<Reader> {
+    let (head, reader) = peek(reader, HEAD).map_err(|cause| unreadable_through(name, cause))?;
+    describe(&head, name).map_or(Ok(reader), |what| Err(unreadable(name, what)))
+}
+
+/// What a file with these first bytes is, and what reads it.
+pub fn describe(head: &[u8], name: &str) -> Option<String> {
+    let archive = |kind| format!("it is a {kind} archive; name a file in it, as in {name}/FILE, or several by a glob");
+    if is_zip(head) && is_workbook(head, name) {
+        Some("it is a workbook; `xsparql:sheet-doc` reads it".into())
+    } else if is_zip(head) {
+        Some(archive("zip"))
+    } else if is_tar(head) {
+        Some(archive("tar"))
+    } else if head.starts_with(b"%PDF-") && str::from_utf8(head).is_err() {
+        Some("it is a PDF document".into())
+    } else {
+        SIGNATURES.iter().find(|(signature, _)| head.starts_with(signature)).map(|(_, what)| (*what).into())
+    }
+}
+
+/// Word's and PowerPoint's files start as Excel's do, so only a name tells them apart.
+fn is_workbook(head: &[u8], name: &str) -> bool {
+    let has = |word: &[u8]| memchr::memmem::find(head, word).is_some();
+    let extension = name.rsplit('.').next().unwrap_or_default().to_ascii_lowercase();
+    let is_office = has(b"[Content_Types].xml") || has(b"_rels/.rels") || has(b"docProps/") || has(b"xl/work");
+    has(b"opendocument.spreadsheet")
+        || ["xlsx", "xlsm", "xlsb", "ods"].contains(&extension.as_str())
+        || (is_office && !["docx", "pptx", "zip"].contains(&extension.as_str()))
+}
