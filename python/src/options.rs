@@ -31,6 +31,7 @@ struct Plan<'py> {
     allow_partial: bool,
     maps: Vec<(String, PathBuf)>,
     on_invalid: Option<String>,
+    on_bad_input: Option<String>,
     keep_duplicates: bool,
     load_dtd: bool,
     load_contexts: bool,
@@ -77,6 +78,7 @@ impl Options {
         options = plan.blank_node_scope.into_iter().fold(options, O::blank_node_scope);
         options = named(plan.semantics.as_deref())?.into_iter().fold(options, O::semantics);
         options = named(plan.on_invalid.as_deref())?.into_iter().fold(options, O::on_invalid);
+        options = named(plan.on_bad_input.as_deref())?.into_iter().fold(options, O::on_bad_input);
         let switches: [(bool, Switch); _] = [
             (plan.rdfs, O::rdfs_entailment),
             (plan.keep_duplicates, O::keep_duplicates),

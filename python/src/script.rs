@@ -17,11 +17,11 @@ use crate::values::{to_python, unwrapped};
 /// A part is handed over when it is this long, or when its first value has waited this long for the next.
 const PART: (usize, Duration) = (4096, Duration::from_millis(50));
 
-/// Triples, skipped triples and warnings.
-type Summary = (u64, u64, Vec<String>);
+/// Triples, skipped triples, warnings and skipped records.
+type Summary = (u64, u64, Vec<String>, u64);
 
 fn summary(summary: &xsparql::Summary) -> Summary {
-    (summary.triples(), summary.skipped(), summary.warnings().to_vec())
+    (summary.triples(), summary.skipped(), summary.warnings().to_vec(), summary.skipped_records())
 }
 
 #[pyclass(frozen, module = "xsparql._native")]

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from ._terms import IRI, XSD, BlankNode, Literal, Quad
+from ._times import NANOSECONDS, duration
 
 if TYPE_CHECKING:
     import rdflib
 
 
-def _is(value: object, module: str, *names: str) -> bool:
+def is_instance(value: object, module: str, *names: str) -> bool:
     loaded = sys.modules.get(module)
     # Another thread may be in the middle of importing the module.
     return loaded is not None and any(isinstance(value, getattr(loaded, name, ())) for name in names)
@@ -22,14 +23,16 @@ def native_value(value: Any) -> object:
     pandas = sys.modules.get("pandas")
     if pandas is not None and any(value is getattr(pandas, name, None) for name in ("NA", "NaT")):
         return None
-    if _is(value, "numpy", "ndarray") and value.ndim == 0:
+    if is_instance(value, "numpy", "ndarray") and value.ndim == 0:
         value = value[()]
-    if _is(value, "numpy", "datetime64"):
+    if is_instance(value, "numpy", "datetime64"):
         return _moment(value)
-    if _is(value, "numpy", "floating"):
+    if is_instance(value, "numpy", "timedelta64"):
+        return _length_of_time(value)
+    if is_instance(value, "numpy", "floating"):
         # Through its text, a `float32` gains no digits.
         return float(str(value))
-    return value.item() if _is(value, "numpy", "bool_", "integer", "str_", "bytes_") else value
+    return value.item() if is_instance(value, "numpy", "bool_", "integer", "str_", "bytes_") else value
 
 
 def _moment(value: Any) -> Literal | None:
@@ -43,30 +46,42 @@ def _moment(value: Any) -> Literal | None:
     return Literal(str(value.astype("datetime64[s]") if unit in ("h", "m") else value), XSD + "dateTime")
 
 
+def _length_of_time(value: Any) -> Literal | None:
+    numpy = sys.modules["numpy"]
+    if numpy.isnat(value):
+        return None
+    unit, _ = numpy.datetime_data(value.dtype)
+    if unit in ("Y", "M"):
+        months = int(value.astype("timedelta64[M]").astype("int64"))
+        return Literal(f"{'-' * (months < 0)}P{abs(months)}M", XSD + "yearMonthDuration")
+    unit = unit if unit in NANOSECONDS else "s" if unit in ("W", "D", "h", "m") else "ns"
+    return duration(int(value.astype(f"timedelta64[{unit}]").astype("int64")) * NANOSECONDS[unit])
+
+
 def own_term(value: Any) -> object:
     """Our term for one of theirs. Any other value stays as it is."""
-    if _is(value, "rdflib", "URIRef", "BNode"):
-        return IRI(value) if _is(value, "rdflib", "URIRef") else BlankNode(value)
-    if _is(value, "rdflib", "Literal"):
+    if is_instance(value, "rdflib", "URIRef", "BNode"):
+        return IRI(value) if is_instance(value, "rdflib", "URIRef") else BlankNode(value)
+    if is_instance(value, "rdflib", "Literal"):
         return Literal(value, value.datatype, value.language)
-    if _is(value, "pyoxigraph", "NamedNode", "BlankNode"):
-        return IRI(value.value) if _is(value, "pyoxigraph", "NamedNode") else BlankNode(value.value)
-    if _is(value, "pyoxigraph", "Literal"):
+    if is_instance(value, "pyoxigraph", "NamedNode", "BlankNode"):
+        return IRI(value.value) if is_instance(value, "pyoxigraph", "NamedNode") else BlankNode(value.value)
+    if is_instance(value, "pyoxigraph", "Literal"):
         return Literal(value.value, value.datatype.value, value.language)
-    if _is(value, "pyoxigraph", "Quad", "Triple"):
-        terms: list[Any] = [own_term(term) for term in value if not _is(term, "pyoxigraph", "DefaultGraph")]
+    if is_instance(value, "pyoxigraph", "Quad", "Triple"):
+        terms: list[Any] = [own_term(term) for term in value if not is_instance(term, "pyoxigraph", "DefaultGraph")]
         return Quad(*terms)
     return value
 
 
 def as_nquads(graph: Any) -> bytes | None:
     """The content of a graph or store, if it is one."""
-    if _is(graph, "pyoxigraph", "Store", "Dataset"):
+    if is_instance(graph, "pyoxigraph", "Store", "Dataset"):
         oxigraph = sys.modules["pyoxigraph"]
         return bytes(oxigraph.serialize(graph, format=oxigraph.RdfFormat.N_QUADS))
-    if _is(graph, "rdflib", "ConjunctiveGraph", "Dataset"):
+    if is_instance(graph, "rdflib", "ConjunctiveGraph", "Dataset"):
         return b"".join(_rdflib_lines(graph))
-    if _is(graph, "rdflib", "Graph"):
+    if is_instance(graph, "rdflib", "Graph"):
         return bytes(graph.serialize(format="nt", encoding="utf-8"))
     return None
 

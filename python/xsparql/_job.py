@@ -19,12 +19,20 @@ if TYPE_CHECKING:
     from ._script import Recipe
 
 
-class Summary(NamedTuple):
-    """What a run did: the triples that it gave, those that it left out as invalid, and why."""
-
+class _Fields(NamedTuple):
     triples: int
     skipped: int
     warnings: list[str]
+
+
+class Summary(_Fields):
+    """What a run did: the triples that it gave, those that it left out as invalid, and why.
+
+    `skipped_records` counts what `on_bad_input="skip"` left out of the input. It is no member of the tuple, so that a
+    summary still unpacks into three names.
+    """
+
+    skipped_records: int = 0
 
 
 class Job:
@@ -89,8 +97,9 @@ def parts(stream: _native.Stream) -> Iterator[list[Any]]:
     report(stream.summary())
 
 
-def report(fields: tuple[int, int, list[str]]) -> Summary:
-    summary = Summary(*fields)
+def report(fields: tuple[int, int, list[str], int]) -> Summary:
+    summary = Summary(*fields[:3])
+    summary.skipped_records = fields[3]
     for warning in summary.warnings:
         warnings.warn(warning, Warning, stacklevel=callers_level())
     return summary

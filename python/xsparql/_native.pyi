@@ -6,7 +6,7 @@ from ._settings import Plan
 
 __all__ = ["VERSION", "Compiler", "Dataset", "Node", "Options", "Script", "Stream", "main"]
 
-_Summary: TypeAlias = tuple[int, int, list[str]]
+_Summary: TypeAlias = tuple[int, int, list[str], int]
 
 VERSION: str
 

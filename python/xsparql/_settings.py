@@ -38,6 +38,7 @@ class Settings(TypedDict, total=False):
     allow_partial: bool
     maps: Mapping[str, Place]
     on_invalid: Literal["skip", "error", "keep"]
+    on_bad_input: Literal["error", "skip"]
     keep_duplicates: bool
     load_dtd: bool
     load_contexts: bool
@@ -79,6 +80,7 @@ class Plan:
     allow_partial: bool = False
     maps: Sequence[tuple[str, Place]] = ()
     on_invalid: str | None = None
+    on_bad_input: str | None = None
     keep_duplicates: bool = False
     load_dtd: bool = False
     load_contexts: bool = False

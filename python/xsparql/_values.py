@@ -13,12 +13,16 @@ from decimal import Decimal
 from typing import Any
 
 from . import _native
-from ._foreign import native_value, own_term
+from ._foreign import is_instance, native_value, own_term
+from ._frames import rows_of
 from ._terms import IRI, XSD, BlankNode, Literal, Node, Quad
+from ._times import duration
 
 
 def to_sequence(value: object) -> list[Any]:
-    """`None` is the empty sequence, and a collection is the sequence of its members."""
+    """`None` is the empty sequence, a collection is the sequence of its members, and a table that of its rows."""
+    if (rows := rows_of(value)) is not None:
+        return [row_to_item(number, row) for number, row in enumerate(rows)]
     value = own_term(native_value(value))
     if value is None:
         return []
@@ -27,7 +31,19 @@ def to_sequence(value: object) -> list[Any]:
     return [to_item(value)]
 
 
+def row_to_item(number: int, row: dict[Any, Any]) -> Any:
+    entries = []
+    for column, value in row.items():
+        try:
+            entries.append((to_item(column), [to_item(value)]))
+        except TypeError as error:
+            raise TypeError(f"row {number}, column {column!r}: {error}") from None
+    return ("map", entries)
+
+
 def to_item(value: object) -> Any:
+    if type(value) in (str, bool, float):
+        return value
     match own_term(native_value(value)):
         case Node() as node:
             return node._tree
@@ -46,7 +62,12 @@ def to_item(value: object) -> Any:
         case Decimal() as number:
             return typed(format(number, "f"), "decimal") if number.is_finite() else float(number)
         case datetime.datetime() as moment:
-            return typed(moment.isoformat(), "dateTime")
+            # XML Schema has no place for the seconds that the offsets of the 19th century have.
+            has_odd_offset = (moment.utcoffset() or datetime.timedelta()) % datetime.timedelta(minutes=1)
+            return typed((moment.astimezone(datetime.UTC) if has_odd_offset else moment).isoformat(), "dateTime")
+        case datetime.timedelta() as length:
+            microseconds = (length.days * 86_400 + length.seconds) * 10**6 + length.microseconds
+            return to_item(duration(microseconds * 1000 + getattr(length, "nanoseconds", 0)))
         case datetime.date() as day:
             return typed(day.isoformat(), "date")
         case datetime.time() as time:
@@ -55,6 +76,10 @@ def to_item(value: object) -> Any:
             return typed(base64.b64encode(content).decode(), "base64Binary")
         case Mapping() as entries:
             return ("map", [(to_item(key), to_member(member)) for key, member in entries.items()])
+        case other if is_instance(other, "uuid", "UUID"):
+            return str(other)
+        case table if (rows := rows_of(table)) is not None:
+            return ("array", [[row_to_item(number, row)] for number, row in enumerate(rows)])
         case Iterable() as members:
             return ("array", [to_member(member) for member in members])
     raise TypeError(f"a script cannot take a value of type {type(value).__name__}")

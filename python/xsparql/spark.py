@@ -8,11 +8,13 @@ paths as the driver has them.
 import contextlib
 import hashlib
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 
 import pyarrow
 from pyspark.sql import DataFrame, SparkSession, functions
 
+from ._errors import Error, Warning
 from ._job import Job, parts
 from ._settings import as_bytes
 
@@ -32,14 +34,15 @@ def quads(spark: SparkSession, job: Job, shards: int | None = None) -> DataFrame
     def jobs(batch: pyarrow.RecordBatch) -> Iterator[Job]:
         return (Job(job._recipe, job._plan.with_fields(shard=(index, count))) for index in batch["id"].to_pylist())
 
-    return _in_tasks(spark.range(count, numPartitions=count), jobs)
+    return _in_tasks(spark.range(count, numPartitions=count), jobs, _record_batches)
 
 
 def lift(frame: DataFrame, column: str, job: Job, key: str | None = None) -> DataFrame:
     """Runs a job once for each XML document, text or binary, in a column, with that document as its input.
 
     Nulls are passed over. Each document gets fresh blank nodes of its own, whose labels follow from its content and
-    from the `key` column, if one is named. That column also names the document in messages.
+    from the `key` column, if one is named. That column also names the document in messages. If the job has
+    `on_bad_input="skip"`, a document that cannot be parsed is left out whole, with a warning in the executor's log.
     """
 
     def jobs(batch: pyarrow.RecordBatch) -> Iterator[Job]:
@@ -52,7 +55,7 @@ def lift(frame: DataFrame, column: str, job: Job, key: str | None = None) -> Dat
                 yield Job(job._recipe, job._plan.with_fields(sources=sources, input=name, blank_node_scope=digest))
 
     keys = functions.lit(None) if key is None else frame[key]
-    return _in_tasks(frame.select(frame[column].alias("document"), keys.cast("string").alias("key")), jobs)
+    return _in_tasks(frame.select(frame[column].alias("document"), keys.cast("string").alias("key")), jobs, _unless_broken)
 
 
 def write_nquads(frame: DataFrame, path: str, mode: str = "error", compression: str | None = None) -> None:
@@ -71,7 +74,7 @@ def _parallelism(spark: SparkSession) -> int:
     return spark.range(1 << 16).select(functions.spark_partition_id()).distinct().count()
 
 
-def _in_tasks(frame: DataFrame, jobs: Callable[[pyarrow.RecordBatch], Iterator[Job]]) -> DataFrame:
+def _in_tasks(frame: DataFrame, jobs: Callable[[pyarrow.RecordBatch], Iterator[Job]], run: Callable[[Job], Iterable[pyarrow.RecordBatch]]) -> DataFrame:
     folder = os.getcwd()
 
     def task(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
@@ -79,7 +82,7 @@ def _in_tasks(frame: DataFrame, jobs: Callable[[pyarrow.RecordBatch], Iterator[J
         with contextlib.chdir(folder if os.path.isdir(folder) else os.curdir):
             for batch in batches:
                 for job in jobs(batch):
-                    yield from _record_batches(job)
+                    yield from run(job)
 
     return frame.mapInArrow(task, ", ".join(f"{name} string" for name in _COLUMNS)).distinct()
 
@@ -89,3 +92,16 @@ def _record_batches(job: Job) -> Iterator[pyarrow.RecordBatch]:
     job._plan.threads, job._plan.keep_duplicates = job._plan.threads or 1, True
     for columns in parts(job._script.columns(job._options)):
         yield pyarrow.record_batch([pyarrow.array(column, pyarrow.string()) for column in columns], _COLUMNS)
+
+
+def _unless_broken(job: Job) -> Iterable[pyarrow.RecordBatch]:
+    """The documents of a column are a collection, so one may be skipped as a file of a collection is."""
+    if job._plan.on_bad_input != "skip":
+        return _record_batches(job)
+    try:
+        return list(_record_batches(job))
+    except Error as error:
+        if error.code != "FODC0002" or job._plan.input is None or job._plan.input not in error.message:
+            raise
+        warnings.warn(f"a document is left out: {error.message}", Warning, stacklevel=1)
+        return []
