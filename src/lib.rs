@@ -41,15 +41,28 @@
 //! | `sqlite` | the SQLite driver, with SQLite itself compiled in |
 //! | `postgres` | the PostgreSQL driver |
 //! | `mysql` | the driver for MySQL and MariaDB |
+//! | `archives` | tar archives, bzip2, xz, and Deflate64 in zip archives |
+//! | `html` | `xsparql:html-doc` |
+//! | `parquet` | `xsparql:parquet-doc` |
+//! | `sheets` | `xsparql:sheet-doc` |
 //! | `xot` | `Node::from_xot`, `Node::to_xot` and the re-export of the `xot` crate |
 //! | `cli` | the `xsparql` command |
 //! | `server` | `xsparql serve`, on Unix; it turns on `cli` |
 //!
-//! A run that reads a database whose driver is left out fails with a message that names the feature.
+//! A run that reads a database or a format that is left out fails with a message that names the feature.
 #![deny(missing_docs)]
 // Parts of the engine serve only a feature. The build with all features is the one that finds what nothing uses.
 #![cfg_attr(
-    not(all(feature = "server", feature = "sqlite", feature = "postgres", feature = "mysql")),
+    not(all(
+        feature = "server",
+        feature = "sqlite",
+        feature = "postgres",
+        feature = "mysql",
+        feature = "archives",
+        feature = "html",
+        feature = "parquet",
+        feature = "sheets"
+    )),
     allow(dead_code, unused_imports)
 )]
 

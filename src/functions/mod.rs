@@ -13,6 +13,7 @@ mod effects;
 mod equality;
 mod format;
 mod higher_order;
+mod html;
 mod ietf_date;
 mod json;
 mod maps;
@@ -88,6 +89,7 @@ const CHAPTERS: &[&[Builtin]] = &[
     diagnostics::FUNCTIONS,
     format::FUNCTIONS,
     higher_order::FUNCTIONS,
+    html::FUNCTIONS,
     ietf_date::FUNCTIONS,
     json::FUNCTIONS,
     maps::FUNCTIONS,

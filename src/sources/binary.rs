@@ -1,12 +1,9 @@
 //! Binary formats that are given where text is wanted. Each is named, with the way to read it.
 
 use super::archive::{is_tar, is_zip};
-use super::compression::{Reader, peek};
-use super::resolver::{unreadable, unreadable_through};
-use crate::error::Result;
 
 /// The mark of a tar archive lies within its first block.
-const HEAD: usize = 512;
+pub const HEAD: usize = 512;
 
 /// No text starts with any of these.
 const SIGNATURES: &[(&[u8], &str)] = &[
@@ -21,12 +18,6 @@ const SIGNATURES: &[(&[u8], &str)] = &[
     (b"\x89PNG\r\n", "it is a PNG image"),
     (b"\xFF\xD8\xFF", "it is a JPEG image"),
 ];
-
-/// Gives the reader back, unless its first bytes are those of a binary format.
-pub fn as_text(reader: Reader, name: &str) -> Result<Reader> {
-    let (head, reader) = peek(reader, HEAD).map_err(|cause| unreadable_through(name, cause))?;
-    describe(&head, name).map_or(Ok(reader), |what| Err(unreadable(name, what)))
-}
 
 /// What a file with these first bytes is, and what reads it.
 pub fn describe(head: &[u8], name: &str) -> Option<String> {

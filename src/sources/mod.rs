@@ -8,8 +8,8 @@ pub mod csv;
 pub mod database;
 pub mod documents;
 pub mod encoding;
+pub mod html;
 pub mod http;
-mod json_trees;
 pub mod memory;
 mod metered;
 mod pipes;
@@ -19,6 +19,7 @@ pub mod rows;
 mod stored;
 pub mod text;
 mod tls;
+mod weak_trees;
 pub mod xml;
 
 use std::sync::Arc;
@@ -28,12 +29,12 @@ use rustc_hash::FxHashMap;
 pub use self::access::Access;
 use self::database::{Database, Databases};
 use self::documents::Documents;
-use self::json_trees::JsonTrees;
 use self::rdf::RdfSources;
 use self::resolver::{Location, Resolver};
 use self::rows::Tables;
+use self::weak_trees::WeakTrees;
 use crate::error::{Code, Error, Result, bail};
-use crate::model::{Node, Sequence, uri};
+use crate::model::{Node, Sequence, Text, uri};
 use crate::run::RunState;
 
 /// What one run reads from, shared by its threads.
@@ -41,7 +42,9 @@ pub struct Sources {
     pub run: Arc<RunState>,
     pub resolver: Resolver,
     pub documents: Documents,
-    pub json_trees: JsonTrees,
+    pub json_trees: WeakTrees<Location>,
+    /// By the page, and the encoding that the script names for it.
+    pub html_trees: WeakTrees<(Location, Option<Text>)>,
     pub tables: Tables,
     pub rdf: RdfSources,
     pub databases: Databases,
@@ -69,7 +72,8 @@ impl Sources {
             run: Arc::clone(&resolver.run),
             resolver,
             documents: Documents::default(),
-            json_trees: JsonTrees::default(),
+            json_trees: WeakTrees::default(),
+            html_trees: WeakTrees::default(),
             tables: Tables::default(),
             rdf: RdfSources::default(),
             databases: Databases::default(),
@@ -105,6 +109,9 @@ impl Sources {
 
     /// What `fn:doc` gives.
     pub fn document(&self, reference: &str, base: Option<&str>) -> Result<Node> {
-        self.documents.get(&self.resolver, &self.resolver.locate(reference, base)?)
+        let location = self.resolver.locate(reference, base)?;
+        self.documents
+            .get(&self.resolver, &location)
+            .map_err(|error| self.resolver.pages.explain(&location.to_string(), error))
     }
 }

@@ -20,8 +20,9 @@ use self::location::Target;
 use self::members::{archive_on, leaving_archives};
 use super::Access;
 use super::archive::Archives;
-use super::binary::as_text;
+use super::binary;
 use super::compression::{Compression, bounded, peek};
+use super::html::Pages;
 use super::http::Client;
 pub use super::http::{Completeness, Header, HttpSettings};
 use super::memory::MemorySources;
@@ -60,6 +61,7 @@ pub struct Resolver {
     client: Client,
     pipes: Pipes,
     archives: Archives,
+    pub pages: Pages,
     /// The files that the run will replace, with their links followed.
     outputs: Vec<PathBuf>,
     pub access: Access,
@@ -80,7 +82,7 @@ impl Resolver {
     }
 
     pub fn for_run(self, run: Arc<RunState>) -> Self {
-        Self { run, pipes: Pipes::default(), archives: Archives::default(), ..self }
+        Self { run, pipes: Pipes::default(), archives: Archives::default(), pages: Pages::default(), ..self }
     }
 
     pub fn run(&self) -> &Arc<RunState> {
@@ -142,7 +144,13 @@ impl Resolver {
     /// Opens a location, and keeps a copy if it is a pipe that may be opened again.
     pub fn open_for(&self, location: &Location, accept: &str, reading: Reading) -> Result<Opened> {
         let opened = self.open_unpacked(location, accept, reading)?;
-        Ok(Opened { reader: as_text(opened.reader, &location.to_string())?, ..opened })
+        let (head, reader) = peek(opened.reader, binary::HEAD).map_err(|cause| unreadable_through(location, cause))?;
+        let name = location.to_string();
+        if let Some(what) = binary::describe(&head, &name) {
+            return Err(unreadable(name, what));
+        }
+        self.pages.note(&name, &head, opened.media_type.as_deref());
+        Ok(Opened { reader, ..opened })
     }
 
     /// Opens a location that need not hold text. Compression is still undone.
