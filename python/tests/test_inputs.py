@@ -160,3 +160,16 @@ def test_databases_have_names_and_tables_can_be_left_out(database):
     assert values("count(for id from shop.item return 1)", db={"shop": database}) == [100]
     with pytest.warns(xsparql.Warning, match="no table"):
         assert list(xsparql.direct(base="http://example.org/", db=database, exclude="it*").quads()) == []
+
+
+def test_bad_input_may_be_skipped(tmp_path):
+    script = "for $d in collection('in/*.xml') construct { <urn:s> <urn:p> {string($d)} }"
+    sources = {"in/a.xml": "<a>1</a>", "in/b.xml": "<a>2", "in/c.xml": "<a>3</a>"}
+    with pytest.raises(xsparql.Error, match="in/b.xml"):
+        xsparql.run(script, sources=sources, on_bad_input="error").text()
+    with pytest.warns(xsparql.Warning, match="in/b.xml"):
+        summary = xsparql.run(script, sources=sources, on_bad_input="skip").write(tmp_path / "out.nt")
+    triples, skipped, _ = summary
+    assert (triples, skipped, summary.skipped_records) == (2, 0, 1)
+    with pytest.raises(ValueError, match="skip"):
+        xsparql.run(script, on_bad_input="ignore").text()

@@ -91,3 +91,16 @@ def test_a_column_of_documents_is_lifted(spark, tmp_path):
 def test_a_job_that_cannot_be_split_is_refused_on_the_driver(spark):
     with pytest.raises(xsparql.Error, match="order by"):
         xsparql.spark.quads(spark, xsparql.run("for $n in 1 to 9 order by $n construct { [] <urn:n> $n }"))
+
+
+def test_bad_input_may_be_skipped(spark):
+    documents = spark.createDataFrame([("<a>1</a>",), ("<a>2",)], "xml string")
+    script = "construct { <urn:s> <urn:p> {string(/a)} }"
+    with pytest.raises(Exception, match="FODC0002"):
+        xsparql.spark.lift(documents, "xml", xsparql.run(script)).collect()
+    lifted = xsparql.spark.lift(documents, "xml", xsparql.run(script, on_bad_input="skip"))
+    assert [quad.object for quad in lifted.collect()] == ['"1"']
+
+    script = "for $n in xsparql:json-lines('in') construct { <urn:s> <urn:p> {string($n)} }"
+    job = xsparql.run(script, sources={"in": "1\n{\n3\n"}, on_bad_input="skip")
+    assert sorted(quad.object for quad in xsparql.spark.quads(spark, job, shards=2).collect()) == ['"1"', '"3"']

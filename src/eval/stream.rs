@@ -65,6 +65,7 @@ impl<'a> Evaluator<'a> {
                 Part::Unparsed(batches, origin) => {
                     let file = origin.file.clone().unwrap_or_default();
                     let tree = to_tree(batches, origin).map(Sequence::from);
+                    let tree = tree.map_err(|error| this.run.sources.resolver.pages.explain(&file, error));
                     or_skipped(tree, &file, stream, this.run.sources).map_err(unreadable)?
                 }
                 Part::Rows(batch) => rows_in(batch, this.run.sources).map_err(unreadable)?,
@@ -190,9 +191,11 @@ fn batches_of<'s>(sources: &'s Sources, file: &Location, stream: &'s Stream) -> 
     let is_skippable = matches!(stream.documents, Documents::Collection(..)) && sources.run.bad_input.is_skipped();
     let parts = if is_skippable { whole_or_not_at_all(open) } else { open() };
     let name = file.to_string();
-    Box::new(
-        parts.map(move |part| part.or_else(|error| or_skipped(Err(error), &name, stream, sources).map(Part::Loaded))),
-    )
+    Box::new(parts.map(move |part| {
+        part.or_else(|error| {
+            or_skipped(Err(sources.resolver.pages.explain(&name, error)), &name, stream, sources).map(Part::Loaded)
+        })
+    }))
 }
 
 /// A broken file is left out whole, so a file of several parts is parsed once before its first part is handed on.

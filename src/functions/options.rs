@@ -2,7 +2,7 @@
 
 use super::{Args, Context};
 use crate::error::{Code, Result, error};
-use crate::model::types::{ItemType, SequenceType};
+use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{AtomicType, Item, Map, Text};
 
 #[derive(Clone, Copy)]
@@ -32,6 +32,15 @@ impl<'a> Options<'a> {
 
     pub fn string(self, context: &mut Context<'_>, name: &str) -> Result<Option<Text>> {
         self.item(context, name, ItemType::Atomic(AtomicType::String))?.map(|item| item.to_text()).transpose()
+    }
+
+    /// Any number of strings, as a sequence or an array.
+    pub fn strings(self, context: &mut Context<'_>, name: &str) -> Result<Option<Vec<Text>>> {
+        let Some(value) = self.0.and_then(|map| map.option(name)) else { return Ok(None) };
+        let wanted = SequenceType { item: ItemType::Atomic(AtomicType::String), occurrence: Occurrence::ZeroOrMore };
+        let converted = context.host.convert(value.clone(), &wanted);
+        let strings = converted.map_err(|error| error.within(format_args!("option `{name}`")))?;
+        strings.iter().map(|item| item.to_text()).collect::<Result<_>>().map(Some)
     }
 
     pub fn boolean(self, context: &mut Context<'_>, name: &str) -> Result<Option<bool>> {

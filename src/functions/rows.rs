@@ -6,6 +6,7 @@ use crate::error::{Code, Result, bail};
 use crate::model::types::ItemType;
 use crate::model::{Atomic, AtomicType, Item, QName, Sequence, SequenceBuilder, namespace};
 use crate::sources::csv::{CsvOptions, Quote};
+use crate::sources::parquet::ParquetOptions;
 use crate::sources::resolver::Reading;
 use crate::sources::rows::{FileFormat, RowBatch, RowFile};
 use crate::sources::sheet::{SheetChoice, SheetOptions};
@@ -21,6 +22,9 @@ pub const FUNCTIONS: &[Builtin] = &[
     declared("xsparql:json-lines(xs:string? [, map(*)]) as item()*", READS_ROWS, |context, args| {
         read(RowFormat::JsonLines, context, args)
     }),
+    declared("xsparql:parquet-doc(xs:string? [, map(*)]) as map(*)*", READS_ROWS, |context, args| {
+        read(RowFormat::Parquet, context, args)
+    }),
     declared("xsparql:sheet-doc(xs:string? [, map(*)]) as map(*)*", READS_ROWS, |context, args| {
         read(RowFormat::Sheet, context, args)
     }),
@@ -32,12 +36,18 @@ const CSV_OPTIONS: &[&str] = &["separator", "quote", "header", "skip", "encoding
 pub enum RowFormat {
     Csv,
     JsonLines,
+    Parquet,
     Sheet,
 }
 
 impl RowFormat {
     pub fn read_by(function: &QName) -> Option<Self> {
-        let formats = [("csv-doc", Self::Csv), ("json-lines", Self::JsonLines), ("sheet-doc", Self::Sheet)];
+        let formats = [
+            ("csv-doc", Self::Csv),
+            ("json-lines", Self::JsonLines),
+            ("parquet-doc", Self::Parquet),
+            ("sheet-doc", Self::Sheet),
+        ];
         formats.into_iter().find(|(local, _)| function.is(namespace::XSPARQL, local)).map(|(_, format)| format)
     }
 
@@ -47,7 +57,7 @@ impl RowFormat {
         let format = self.with_options(context, Options::of(args, 1))?;
         let (resolver, base) = (&context.host.sources().resolver, context.base_uri());
         let location = resolver.locate(reference, base)?;
-        let is_listed = reference.contains(['*', '?', '[']) && location.is_local() && !location.can_be_read_again();
+        let is_listed = resolver.is_glob(reference, &location);
         let locations = if is_listed { resolver.list(reference, base)? } else { vec![location] };
         Ok(locations.into_iter().map(|location| RowFile { location, format: format.clone(), is_listed }).collect())
     }
@@ -64,6 +74,10 @@ impl RowFormat {
             Self::JsonLines => {
                 options.allow_only(&["encoding"])?;
                 FileFormat::JsonLines { encoding: options.string(context, "encoding")? }
+            }
+            Self::Parquet => {
+                options.allow_only(&["columns"])?;
+                FileFormat::Parquet(ParquetOptions { columns: options.strings(context, "columns")? })
             }
             // The options about text have no effect here. They are allowed so that one map serves both kinds of file.
             Self::Sheet => {
@@ -145,6 +159,7 @@ pub fn rows_in(batch: RowBatch, sources: &Sources) -> Result<Sequence> {
             rows
         }
         RowBatch::JsonLines(lines) => json::parse_lines(&lines, &run.bad_input)?,
+        RowBatch::Parquet(batch) => batch.rows(&run.bad_input)?,
         RowBatch::Items(rows) => rows,
     };
     run.progress.add_rows(rows.len());

@@ -1,6 +1,7 @@
 //! Binary formats that are given where text is wanted. Each is named, with the way to read it.
 
 use super::archive::{is_tar, is_zip};
+use super::encoding::named_by_signature;
 
 /// The mark of a tar archive lies within its first block.
 pub const HEAD: usize = 512;
@@ -9,14 +10,7 @@ pub const HEAD: usize = 512;
 const SIGNATURES: &[(&[u8], &str)] = &[
     (b"\xD0\xCF\x11\xE0", "it is an Office document; `xsparql:sheet-doc` reads a workbook"),
     (b"PAR1\x15", "it is a Parquet file; `xsparql:parquet-doc` reads it"),
-    (b"SQLite format 3\0", "it is an SQLite database; `--db` opens it"),
-    (b"ARROW1\0\0", "it is an Arrow (Feather) file, which is not supported; save it as Parquet"),
-    (b"Obj\x01\x04", "it is an Avro file, which is not supported"),
-    (b"7z\xBC\xAF\x27\x1C", "it is a 7z archive, which is not supported; zip and tar are"),
-    (b"Rar!\x1A\x07", "it is a RAR archive, which is not supported; zip and tar are"),
     (b"\x04\x22\x4D\x18", "it is compressed with LZ4, which is not supported; gzip, zstd, bzip2 and xz are"),
-    (b"\x89PNG\r\n", "it is a PNG image"),
-    (b"\xFF\xD8\xFF", "it is a JPEG image"),
 ];
 
 /// What a file with these first bytes is, and what reads it.
@@ -28,10 +22,12 @@ pub fn describe(head: &[u8], name: &str) -> Option<String> {
         Some(archive("zip"))
     } else if is_tar(head) {
         Some(archive("tar"))
-    } else if head.starts_with(b"%PDF-") && str::from_utf8(head).is_err() {
-        Some("it is a PDF document".into())
+    } else if let Some((_, what)) = SIGNATURES.iter().find(|(signature, _)| head.starts_with(signature)) {
+        Some((*what).into())
     } else {
-        SIGNATURES.iter().find(|(signature, _)| head.starts_with(signature)).map(|(_, what)| (*what).into())
+        // A PDF document may be all text, and `fn:unparsed-text` then reads it.
+        let is_text = !head.contains(&0) && str::from_utf8(head).is_ok();
+        named_by_signature(head).filter(|_| !is_text).map(|what| format!("it is {what}"))
     }
 }
 

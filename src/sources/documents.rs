@@ -40,6 +40,7 @@ impl Documents {
             resolver.run.ledger.record(format!("the whole of {location}"));
             let (batches, origin) = self.open(resolver, location, Records::None, Reading::Last)?;
             xml::parse(batches, origin, self.threads)
+                .map_err(|error| resolver.pages.explain(&location.to_string(), error))
         };
         cell.get_or_init(load).clone()
     }

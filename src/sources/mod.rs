@@ -13,6 +13,7 @@ pub mod http;
 pub mod lines;
 pub mod memory;
 mod metered;
+pub mod parquet;
 mod pipes;
 pub mod rdf;
 pub mod resolver;
@@ -112,9 +113,6 @@ impl Sources {
 
     /// What `fn:doc` gives.
     pub fn document(&self, reference: &str, base: Option<&str>) -> Result<Node> {
-        let location = self.resolver.locate(reference, base)?;
-        self.documents
-            .get(&self.resolver, &location)
-            .map_err(|error| self.resolver.pages.explain(&location.to_string(), error))
+        self.documents.get(&self.resolver, &self.resolver.locate(reference, base)?)
     }
 }

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::csv::{CsvOptions, Layout};
 use super::encoding::{Content, Decoder};
 use super::lines::{LineReader, Lines, whole_lines};
+use super::parquet::{self, ParquetOptions};
 use super::resolver::{Location, Reading, Resolver};
 use super::sheet::{self, SheetOptions};
 use super::text::named_encoding;
@@ -33,12 +34,14 @@ pub struct RowFile {
 pub enum FileFormat {
     Csv { options: CsvOptions, encoding: Option<Text> },
     JsonLines { encoding: Option<Text> },
+    Parquet(ParquetOptions),
     Sheet(SheetOptions),
 }
 
 pub enum RowBatch {
     Csv(Lines, Arc<Layout>),
     JsonLines(Lines),
+    Parquet(parquet::Batch),
     Items(Sequence),
 }
 
@@ -80,6 +83,9 @@ impl RowFile {
                     Some(reader.next_batch(size, whole_lines)?.map(RowBatch::JsonLines))
                 }))
             }
+            FileFormat::Parquet(options) => Box::new(
+                parquet::open(resolver, &self.location, options, size)?.map(|batch| batch.map(RowBatch::Parquet)),
+            ),
             FileFormat::Sheet(options) => {
                 let (rows, step) = (sheet::rows(resolver, &self.location, options)?, size.div_ceil(BYTES_PER_ROW));
                 let starts = (0..rows.len()).step_by(step);

@@ -102,11 +102,11 @@ fn every_kind_of_archive_is_a_folder() {
              string-join(collection('{name}?select=*.xml')), string-join(collection('{name}/d')),
              count(uri-collection('{name}')), doc('{name}/d/a.xml') is collection('{name}/**/a.xml'),
              uri-collection('{name}/d/deep') ! string(doc(.)), string(xsparql:csv-doc('{name}/stops.txt')?name),
-             for $o where {{ ?s ?p $o }} return $o"
+             count(xsparql:csv-doc('{name}/*.txt')), for $o where {{ ?s ?p $o }} return $o"
         );
         let outcome =
             folder.write(name, content).evaluate(&script, &["--load-dtd", "--data", &format!("{name}/g.ttl")]);
-        assert_eq!(outcome.output().trim(), "12 123 12 6 true 3 Oslo 5", "{name}");
+        assert_eq!(outcome.output().trim(), "12 123 12 6 true 3 Oslo 1 5", "{name}");
     }
     assert_eq!(folder.evaluate("string-join(collection('*.zip/d/a.xml'))", &[]).output().trim(), "111");
 }
@@ -281,8 +281,9 @@ fn the_sandbox_and_the_care_for_inputs_hold_for_members() {
         folder.evaluate(script, &["--sandbox=box"]).assert_fails(1, &["outside the sandbox"]);
     }
     folder.evaluate("collection('a.zip/d/*')", &["--sandbox=box"]).assert_fails(1, &["outside the sandbox"]);
-    folder.evaluate("doc('a.zip/d/a.xml')", &["-o", "a.zip"]).assert_fails(1, &["is an input"]);
-    folder.evaluate("1", &["--data", "a.zip/g.ttl", "-o", "a.zip"]).assert_fails(1, &["is an input"]);
+    folder.write("a.tar.gz", gzip(&tar(MEMBERS)));
+    folder.evaluate("doc('a.tar.gz/d/a.xml')", &["-o", "a.tar.gz"]).assert_fails(1, &["is an input"]);
+    folder.evaluate("1", &["--data", "a.tar.gz/g.ttl", "-o", "a.tar.gz"]).assert_fails(1, &["is an input"]);
 }
 
 #[test]

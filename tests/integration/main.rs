@@ -11,11 +11,13 @@ mod endpoints;
 #[cfg(unix)]
 mod faults;
 mod formats;
+mod html;
 mod http;
 mod layout;
 mod library;
 mod limits;
 mod manual;
+mod parquet;
 mod rewriting;
 mod rules;
 mod sandbox;

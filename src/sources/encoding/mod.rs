@@ -7,6 +7,7 @@ use std::fmt;
 
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 
+pub use self::binary::named_by_signature;
 pub use self::decoder::{Content, Decoder, Misencoded};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

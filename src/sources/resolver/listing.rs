@@ -84,6 +84,18 @@ impl Resolver {
         Ok(files)
     }
 
+    /// Whether a reference is a pattern, rather than the name of one source. `location` is where it leads.
+    pub fn is_glob(&self, reference: &str, location: &Location) -> bool {
+        let lacks = |member: &Member| self.archive(&member.archive).is_ok_and(|all| all.kind(&member.path).is_none());
+        has_wildcard(reference)
+            && match location.target() {
+                Target::File(path) => !path.exists() && !self.is_in_archive(path),
+                Target::Member(member) => lacks(member),
+                Target::Web(_) => member_on_the_web(location).is_some_and(|member| has_wildcard(&member.path)),
+                Target::Stdin | Target::Memory(..) => false,
+            }
+    }
+
     fn list_memory(&self, request: &Request<'_>) -> Found {
         let (folder, glob) = request.split();
         let whole = (request.path, request.contents(false));

@@ -238,7 +238,9 @@ impl Resolver {
                 self.check_not_output(&path)?;
                 let metadata = path.metadata().map_err(failed)?;
                 if metadata.is_dir() {
-                    bail!(Code::FODC0002, "cannot read {location}: it is a folder");
+                    let help =
+                        format!("`collection` and the functions that read rows take a glob, such as {location}/*");
+                    return Err(unreadable(location, "it is a folder").with_help(help));
                 }
                 let open = || File::open(&path).map(|file| Box::new(file) as Box<dyn Read + Send>);
                 if metadata.is_file() {
