@@ -70,7 +70,9 @@ def test_every_missing_value_is_left_out():
 def test_the_columns_of_pandas_do_not_change_one_another():
     frame = pandas.DataFrame({"id": [2**62 + 1], "share": [0.5], 7: pandas.array([0.1], dtype="Float32")})
     assert rows(frame) == [{"id": 2**62 + 1, "share": 0.5, 7: 0.1}]
-    assert rows(pandas.DataFrame({"month": pandas.period_range("2024-02", periods=1, freq="M")})) == [{"month": "2024-02"}]
+    assert rows(pandas.DataFrame({"month": pandas.period_range("2024-02", periods=1, freq="M")})) == [
+        {"month": "2024-02"}
+    ]
 
 
 def test_a_named_index_is_a_column():
@@ -100,9 +102,11 @@ def test_what_has_no_counterpart_is_named(frame, message):
 
 
 @pytest.mark.parametrize(("used", "others"), [("json", "pandas polars pyarrow numpy"), ("polars", "pandas pyarrow")])
-def test_no_library_is_imported_unasked(used, others):
+def test_no_library_is_imported_unasked(used, others, tmp_path):
     value = "polars.DataFrame({'a': [1]})" if used == "polars" else "[{'a': 1}]"
     code = f"""import sys, xsparql, {used}
 print(xsparql.run('declare variable $v external; $v?a', variables={{'v': {value}}}).text().strip())
 print([name for name in {others.split()} if name in sys.modules])"""
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "1\n[]\n"
+    assert (
+        subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True).stdout == "1\n[]\n"
+    )

@@ -132,3 +132,30 @@ def test_a_page_with_a_wrong_checksum_is_refused():
     options = {"compression": "none", "write_page_checksum": True, "write_statistics": False}
     with pytest.raises(xsparql.Error, match="damaged"):
         shown(written(pa.table({"v": ["Oslo"]}), **options).replace(b"Oslo", b"Rome"))
+
+
+def test_the_wide_integers_of_polars(tmp_path):
+    signed, unsigned = polars.Series([-(2**100)], dtype=polars.Int128), polars.Series([2**127], dtype=polars.UInt128)
+    polars.DataFrame({"i": signed, "u": unsigned}).write_parquet(tmp_path / "in")
+    assert shown((tmp_path / "in").read_bytes()) == [{"i": f"integer {-(2**100)}", "u": f"integer {2**127}"}]
+
+
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+@pytest.mark.parametrize("encoding", ["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_delta_encoded_text_is_read_unless_it_claims_too_many_values(version, encoding):
+    options = {
+        "data_page_version": version,
+        "column_encoding": encoding,
+        "use_dictionary": False,
+        "compression": "none",
+    }
+    for count in [1, 2, 33, 129, 130, 1000]:
+        texts = [None, *(str(number**3) for number in range(count))]
+        rows = shown(written(pa.table({"v": texts}), **options))
+        assert rows == [{}, *({"v": f"string {text}"} for text in texts[1:])]
+    assert shown(written(pa.table({"v": pa.array([None], pa.string())}), **options)) == [{}]
+    # Blocks of 128 in four parts, and then the count.
+    content = written(pa.table({"v": list("abcdefghi")}), **options)
+    start = content.rindex(b"\x80\x01\x04\x09") + 3
+    with pytest.raises(xsparql.Error, match="shorter than stated"):
+        shown(content[:start] + b"\xff\xff\xff\xff\x7f" + content[start + 5 :])

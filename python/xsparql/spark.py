@@ -55,7 +55,9 @@ def lift(frame: DataFrame, column: str, job: Job, key: str | None = None) -> Dat
                 yield Job(job._recipe, job._plan.with_fields(sources=sources, input=name, blank_node_scope=digest))
 
     keys = functions.lit(None) if key is None else frame[key]
-    return _in_tasks(frame.select(frame[column].alias("document"), keys.cast("string").alias("key")), jobs, _unless_broken)
+    return _in_tasks(
+        frame.select(frame[column].alias("document"), keys.cast("string").alias("key")), jobs, _unless_broken
+    )
 
 
 def write_nquads(frame: DataFrame, path: str, mode: str = "error", compression: str | None = None) -> None:
@@ -74,7 +76,11 @@ def _parallelism(spark: SparkSession) -> int:
     return spark.range(1 << 16).select(functions.spark_partition_id()).distinct().count()
 
 
-def _in_tasks(frame: DataFrame, jobs: Callable[[pyarrow.RecordBatch], Iterator[Job]], run: Callable[[Job], Iterable[pyarrow.RecordBatch]]) -> DataFrame:
+def _in_tasks(
+    frame: DataFrame,
+    jobs: Callable[[pyarrow.RecordBatch], Iterator[Job]],
+    run: Callable[[Job], Iterable[pyarrow.RecordBatch]],
+) -> DataFrame:
     folder = os.getcwd()
 
     def task(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:

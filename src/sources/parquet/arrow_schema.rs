@@ -1,8 +1,10 @@
-//! Parquet has no type for a length of time. pyarrow, pandas and Polars write an integer, and note its unit in an Arrow
-//! schema among the file's metadata. That schema is a FlatBuffer, of which only the few fields needed are read.
+//! Parquet has no type for a length of time, or for an integer of 128 bits. pyarrow, pandas and Polars note these in an
+//! Arrow schema among the file's metadata. That schema is a FlatBuffer, of which only the few fields needed are read.
 
 use base64::Engine;
 use parquet::file::metadata::FileMetaData;
+
+use super::values::Meaning;
 
 // The positions of fields in the tables of Arrow's `Message.fbs` and `Schema.fbs`.
 const MESSAGE_HEADER: usize = 2;
@@ -11,33 +13,47 @@ const FIELD_TYPE_TAG: usize = 2;
 const FIELD_TYPE: usize = 3;
 const FIELD_CHILDREN: usize = 5;
 const DURATION_UNIT: usize = 0;
-const DURATION_TAG: u8 = 18;
+const INT_WIDTH: usize = 0;
+const INT_IS_SIGNED: usize = 1;
 
-/// For each leaf column, the nanoseconds in its unit if it holds durations. Nothing if no fitting schema is there.
-pub fn duration_units(metadata: &FileMetaData) -> Option<Vec<Option<i128>>> {
+const INT_TAG: u8 = 2;
+const DURATION_TAG: u8 = 18;
+/// Milliseconds.
+const DEFAULT_UNIT: u8 = 1;
+
+/// For each leaf column, its meaning if only Arrow has a type for it. Nothing if no fitting schema is there.
+pub fn arrow_meanings(metadata: &FileMetaData) -> Option<Vec<Option<Meaning>>> {
     let entry = metadata.key_value_metadata()?.iter().find(|entry| entry.key == "ARROW:schema")?;
     let bytes = base64::engine::general_purpose::STANDARD.decode(entry.value.as_ref()?).ok()?;
     // The message follows its length, and in newer files a marker before that.
     let bytes = bytes.strip_prefix(&[0xFF; 4]).unwrap_or(&bytes).get(4..)?;
     let schema = Table::pointed_to(bytes, 0)?.table(MESSAGE_HEADER)?;
-    let (mut pending, mut units) = (schema.tables_from_the_last(SCHEMA_FIELDS)?, Vec::new());
+    let (mut pending, mut meanings) = (schema.tables_from_the_last(SCHEMA_FIELDS)?, Vec::new());
     // Tables may be shared, so a few bytes could describe a huge tree.
     let mut steps_left = bytes.len();
     while let Some(field) = pending.pop() {
         let children = field.tables_from_the_last(FIELD_CHILDREN).unwrap_or_default();
         steps_left = steps_left.checked_sub(1 + children.len())?;
         if children.is_empty() {
-            units.push(duration_unit(field));
+            meanings.push(meaning(field));
         }
         pending.extend(children);
     }
-    (units.len() == metadata.schema_descr().num_columns()).then_some(units)
+    (meanings.len() == metadata.schema_descr().num_columns()).then_some(meanings)
 }
 
-fn duration_unit(field: Table<'_>) -> Option<i128> {
-    let duration = field.table(FIELD_TYPE).filter(|_| field.byte(FIELD_TYPE_TAG) == Some(DURATION_TAG))?;
-    let milliseconds = 1;
-    [1_000_000_000, 1_000_000, 1_000, 1].get(usize::from(duration.byte(DURATION_UNIT).unwrap_or(milliseconds))).copied()
+fn meaning(field: Table<'_>) -> Option<Meaning> {
+    let kind = field.table(FIELD_TYPE)?;
+    match field.byte(FIELD_TYPE_TAG)? {
+        DURATION_TAG => {
+            let unit = kind.byte(DURATION_UNIT).unwrap_or(DEFAULT_UNIT);
+            Some(Meaning::Duration { unit: *[1_000_000_000, 1_000_000, 1_000, 1].get(usize::from(unit))? })
+        }
+        INT_TAG if kind.byte(INT_WIDTH) == Some(128) => {
+            Some(Meaning::Integer128 { is_signed: kind.byte(INT_IS_SIGNED) == Some(1) })
+        }
+        _ => None,
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -6,7 +6,11 @@ mod arrow_schema;
 #[cfg(feature = "parquet")]
 mod columns;
 #[cfg(feature = "parquet")]
+mod file;
+#[cfg(feature = "parquet")]
 mod guard;
+#[cfg(feature = "parquet")]
+mod pages;
 #[cfg(feature = "parquet")]
 mod reader;
 #[cfg(feature = "parquet")]

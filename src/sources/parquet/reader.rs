@@ -1,66 +1,40 @@
 //! Goes through the row groups of a file. It holds one page and the dictionary of each column at a time.
 
-use std::io::{BufReader, Read};
 use std::sync::Arc;
 
-use bytes::Bytes;
-use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::column::reader::{ColumnReader, get_column_reader};
-use parquet::errors::ParquetError;
-use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
-use parquet::file::reader::{ChunkReader, Length};
+use parquet::errors::{ParquetError, Result as Decoded};
+use parquet::file::metadata::ParquetMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::ParquetOptions;
 use super::columns::Column;
+use super::file::File;
 use super::guard::guarded;
+use super::pages::CheckedPages;
 use super::rows::Batch;
 use super::schema::Schema;
 use crate::error::Result;
 use crate::model::Text;
 use crate::run::RunState;
-use crate::sources::binary::describe;
-use crate::sources::resolver::{Location, Resolver, unreadable};
-use crate::sources::stored::Stored;
+use crate::sources::resolver::{Location, Resolver};
 
+const STACK_PER_SCHEMA_ELEMENT: usize = 4 << 10;
 /// What a value counts for in the size of a batch, however well it is packed.
 const LEAST_BYTES_PER_VALUE: u64 = 8;
 
-type Decoded<T> = Result<T, ParquetError>;
-
 /// `batch_size` is in bytes. The batches depend only on it and the file, so all shards cut a file alike.
 pub fn open(resolver: &Resolver, location: &Location, options: &ParquetOptions, batch_size: usize) -> Result<Batches> {
-    let (stored, name) = (resolver.open_stored(location)?, Text::from(location.to_string()));
-    let size = stored.size().map_err(|cause| unreadable(location, cause))?;
-    check_marks(&stored, size, &name)?;
-    let file = Arc::new(File { stored, size });
-    let metadata = guarded(&name, || read_metadata(&file))?;
-    let run = Arc::clone(resolver.run());
-    let schema = guarded(&name, || Ok(Schema::of(metadata.file_metadata(), &name, options, &run.warnings)))??;
-    Ok(Batches { file, metadata, schema: Arc::new(schema), run, batch_size, next_group: 0, next_row: 1, group: None })
-}
-
-fn check_marks(stored: &Stored, size: u64, name: &str) -> Result<()> {
-    let read = |position, length| stored.read_at(position, length).map_err(|cause| unreadable(name, cause));
-    let (head, tail) = (read(0, 512)?, read(size.saturating_sub(4), 4)?);
-    let fault = match (head.get(..4).unwrap_or_default(), &tail[..]) {
-        (b"PAR1", b"PAR1") => return Ok(()),
-        (b"PARE", _) => "it is encrypted, which is not supported".into(),
-        (b"PAR1", _) => "the Parquet file is truncated".into(),
-        _ => describe(&head, name).unwrap_or_else(|| "it is not a Parquet file".into()),
+    let name = Text::from(location.to_string());
+    let (file, run) = (Arc::new(File::new(resolver.open_stored(location)?, &name)?), Arc::clone(resolver.run()));
+    // The crate builds a schema, and drops it, by recursion. A schema that passes here is not deep.
+    let stack = (file.most_schema_elements(&name)? + 100) * STACK_PER_SCHEMA_ELEMENT;
+    let describe = || {
+        let metadata = file.metadata()?;
+        Ok(Schema::of(metadata.file_metadata(), &name, options, &run.warnings).map(|schema| (metadata, schema)))
     };
-    Err(unreadable(name, fault))
-}
-
-fn read_metadata(file: &File) -> Decoded<ParquetMetaData> {
-    let metadata = ParquetMetaDataReader::new().parse_and_finish(file)?;
-    let rows: i128 = metadata.row_groups().iter().map(|group| i128::from(group.num_rows())).sum();
-    // Some old writers leave the total at zero.
-    if [0, rows].contains(&metadata.file_metadata().num_rows().into()) {
-        Ok(metadata)
-    } else {
-        Err(ParquetError::General("its row groups do not add up to its number of rows".into()))
-    }
+    let (metadata, schema) = guarded(&name, || stacker::maybe_grow(stack, stack, describe))??;
+    Ok(Batches { file, metadata, schema: Arc::new(schema), run, batch_size, next_group: 0, next_row: 1, group: None })
 }
 
 pub struct Batches {
@@ -91,7 +65,10 @@ impl Batches {
         let chunks = || self.schema.leaves.iter().map(|leaf| group.column(leaf.index));
         let readers = chunks().map(|chunk| {
             let pages = SerializedPageReader::new(Arc::clone(&self.file), chunk, rows, None)?;
-            Ok(get_column_reader(chunk.column_descr_ptr(), Box::new(CheckedPages(pages))))
+            Ok(get_column_reader(
+                chunk.column_descr_ptr(),
+                Box::new(CheckedPages { pages, column: chunk.column_descr_ptr() }),
+            ))
         });
         let sizes = chunks().map(|chunk| {
             let least = chunk.num_values().unsigned_abs().saturating_mul(LEAST_BYTES_PER_VALUE);
@@ -146,64 +123,5 @@ impl Iterator for Batches {
             self.next_group = self.metadata.num_row_groups();
         }
         batch.transpose()
-    }
-}
-
-struct File {
-    stored: Stored,
-    size: u64,
-}
-
-impl Length for File {
-    fn len(&self) -> u64 {
-        self.size
-    }
-}
-
-impl ChunkReader for File {
-    type T = Box<dyn Read>;
-
-    /// The crate reads the header of a page through this.
-    fn get_read(&self, start: u64) -> Decoded<Self::T> {
-        Ok(Box::new(BufReader::with_capacity(1024, self.stored.open_at(start)?)))
-    }
-
-    fn get_bytes(&self, start: u64, length: usize) -> Decoded<Bytes> {
-        let bytes = self.stored.read_at(start, length as u64)?;
-        if bytes.len() == length { Ok(bytes.into()) } else { Err(ParquetError::General("it ends too early".into())) }
-    }
-}
-
-/// Refuses a dictionary with more values than it has room for. The crate would allocate for them all before it noticed.
-struct CheckedPages(SerializedPageReader<File>);
-
-impl PageReader for CheckedPages {
-    fn get_next_page(&mut self) -> Decoded<Option<Page>> {
-        match self.0.get_next_page()? {
-            Some(Page::DictionaryPage { buf, num_values, .. }) if num_values as usize > 8 * buf.len() => {
-                Err(ParquetError::General("a dictionary is shorter than stated".into()))
-            }
-            page => Ok(page),
-        }
-    }
-
-    fn peek_next_page(&mut self) -> Decoded<Option<PageMetadata>> {
-        self.0.peek_next_page()
-    }
-
-    fn skip_next_page(&mut self) -> Decoded<()> {
-        self.0.skip_next_page()
-    }
-
-    fn at_record_boundary(&mut self) -> Decoded<bool> {
-        self.0.at_record_boundary()
-    }
-}
-
-impl Iterator for CheckedPages {
-    type Item = Decoded<Page>;
-
-    fn next(&mut self) -> Option<Decoded<Page>> {
-        self.get_next_page().transpose()
     }
 }

@@ -9,7 +9,7 @@ use parquet::schema::types::{Type, TypePtr};
 use rustc_hash::FxHashSet;
 
 use super::ParquetOptions;
-use super::arrow_schema::duration_units;
+use super::arrow_schema::arrow_meanings;
 use super::values::Meaning;
 use crate::error::{Code, Result, error};
 use crate::model::{Atomic, RowSource, Text};
@@ -70,8 +70,8 @@ impl Schema {
         if let Some(missing) = options.columns.iter().flatten().find(|wanted| !names().any(|name| name == *wanted)) {
             return Err(error!(Code::FODC0002, "{file} has no column `{missing}`").suggesting(missing, names()));
         }
-        let units = duration_units(metadata).unwrap_or_default();
-        let mut builder = Builder { metadata, units, file, warnings, next_column: 0, leaves: Vec::new() };
+        let from_arrow = arrow_meanings(metadata).unwrap_or_default();
+        let mut builder = Builder { metadata, from_arrow, file, warnings, next_column: 0, leaves: Vec::new() };
         let is_wanted =
             |name: &str| options.columns.as_ref().is_none_or(|wanted| wanted.iter().any(|each| each == name));
         let fields = builder.fields(all, Repeated::default(), is_wanted);
@@ -99,7 +99,7 @@ fn repetition(node: &Type) -> Repetition {
 
 struct Builder<'b> {
     metadata: &'b FileMetaData,
-    units: Vec<Option<i128>>,
+    from_arrow: Vec<Option<Meaning>>,
     file: &'b str,
     warnings: &'b Warnings,
     next_column: usize,
@@ -148,7 +148,7 @@ impl Builder<'_> {
     fn shape(&mut self, node: &Type, levels: Repeated) -> Shape {
         if node.is_primitive() {
             let (index, column) = (self.next_column, self.metadata.schema_descr().column(self.next_column));
-            let meaning = Meaning::of(&column, self.units.get(index).copied().flatten());
+            let meaning = Meaning::of(&column, self.from_arrow.get(index).copied().flatten());
             self.leaves.push(Leaf { index, name: column.path().string(), meaning });
             self.next_column += 1;
             return Shape::Value;

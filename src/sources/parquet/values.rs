@@ -1,7 +1,7 @@
 //! What the stored values of a column mean. They get the types that the values of a database get.
 
 use bigdecimal::BigDecimal;
-use bigdecimal::num_bigint::BigInt;
+use bigdecimal::num_bigint::{BigInt, Sign};
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::schema::types::ColumnDescriptor;
 
@@ -30,6 +30,7 @@ pub enum Physical<'v> {
 pub enum Meaning {
     Plain,
     Unsigned,
+    Integer128 { is_signed: bool },
     Decimal { scale: u32 },
     Date,
     Time { unit: i128, is_utc: bool },
@@ -45,13 +46,13 @@ pub enum Meaning {
 pub type Fault = &'static str;
 
 impl Meaning {
-    pub fn of(column: &ColumnDescriptor, duration_unit: Option<i128>) -> Self {
+    pub fn of(column: &ColumnDescriptor, from_arrow: Option<Self>) -> Self {
         let nanoseconds = |unit: &TimeUnit| match unit {
             TimeUnit::MILLIS => MILLISECOND,
             TimeUnit::MICROS => MICROSECOND,
             TimeUnit::NANOS => 1,
         };
-        match (column.logical_type_ref(), duration_unit) {
+        match (column.logical_type_ref(), from_arrow) {
             (Some(LogicalType::Time(time)), _) => {
                 Self::Time { unit: nanoseconds(&time.unit), is_utc: time.is_adjusted_to_u_t_c }
             }
@@ -60,7 +61,7 @@ impl Meaning {
             }
             (Some(LogicalType::Uuid), _) => Self::Uuid,
             (Some(LogicalType::Float16), _) => Self::Float16,
-            (_, Some(unit)) => Self::Duration { unit },
+            (_, Some(meaning)) => meaning,
             _ => Self::of_converted_type(column),
         }
     }
@@ -118,6 +119,14 @@ impl Meaning {
         match (self, bytes) {
             (Self::Text, _) => str::from_utf8(bytes).map(Atomic::string).map_err(|_| "text that is not UTF-8"),
             (Self::Decimal { scale }, _) => Ok(Atomic::Decimal(decimal(bytes, scale))),
+            (Self::Integer128 { is_signed }, _) => {
+                let number = if is_signed {
+                    BigInt::from_signed_bytes_le(bytes)
+                } else {
+                    BigInt::from_bytes_le(Sign::Plus, bytes)
+                };
+                Ok(Atomic::Integer(number.into(), AtomicType::Integer))
+            }
             (Self::Float16, &[low, high]) => Ok(Atomic::Double(float16(u16::from_le_bytes([low, high])))),
             (Self::Uuid, _) if bytes.len() == 16 => {
                 Ok(Atomic::string([0..4, 4..6, 6..8, 8..10, 10..16].map(|part| hex::encode(&bytes[part])).join("-")))
