@@ -1,6 +1,6 @@
 //! Zip and tar archives as folders, and the compressions.
 
-use std::io::{self, Cursor, Read, Write};
+use std::io::{self, Cursor, Write};
 
 use itertools::Itertools;
 use xsparql::{Options, Script};
@@ -59,7 +59,9 @@ fn tar(members: Members<'_>) -> Vec<u8> {
 }
 
 fn bzip2(content: &[u8]) -> Vec<u8> {
-    bzip2::read::BzEncoder::new(content, bzip2::Compression::fast()).bytes().try_collect().unwrap()
+    let mut writer = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    writer.write_all(content).unwrap();
+    writer.finish().unwrap()
 }
 
 fn xz(content: &[u8]) -> Vec<u8> {
@@ -234,8 +236,7 @@ fn no_cut_gives_fewer_members_in_silence_and_no_change_panics() {
     let script = Script::compile("string-join(uri-collection('in.zip/*') ! unparsed-text(.))").unwrap();
     let folder = Folder::new();
     let run = |content: &[u8]| {
-        let (mut output, options) =
-            (Vec::new(), Options::new().source("in.zip", content.to_vec()).sandbox(folder.path("")));
+        let (mut output, options) = (Vec::new(), Options::new().source("in.zip", content).sandbox(folder.path("")));
         let summary = script.run(&options, &mut output).ok()?;
         summary.warnings().is_empty().then_some(output)
     };

@@ -133,10 +133,10 @@ fn a_file_that_is_not_sound_is_named() {
 
 #[test]
 fn a_schema_deeper_than_the_stack_is_refused() {
-    // In Thrift's compact form: the version, a list of 2^17 elements, each but the last a group of one, and no rows.
-    let groups = b"\x35\x00\x18\x01g\x15\x02\x00".repeat((1 << 17) - 1);
+    // In Thrift's compact form: the version, a list of 2^15 elements, each but the last a group of one, and no rows.
+    let groups = b"\x35\x00\x18\x01g\x15\x02\x00".repeat((1 << 15) - 1);
     let footer =
-        [&b"\x15\x02\x19\xFC\x80\x80\x08"[..], &groups, b"\x15\x02\x25\x00\x18\x01x\x00\x16\x00\x19\x0C\x00"].concat();
+        [&b"\x15\x02\x19\xFC\x80\x80\x02"[..], &groups, b"\x15\x02\x25\x00\x18\x01x\x00\x16\x00\x19\x0C\x00"].concat();
     let content = [&b"PAR1"[..], &footer, &(footer.len() as u32).to_le_bytes(), b"PAR1"].concat();
     Folder::new().write("in", content).evaluate(AS_JSON, &[]).assert_fails(1, &["XSPL0001", "100 deep"]);
 }

@@ -13,7 +13,7 @@ use crate::sources::binary::{self, describe};
 use crate::sources::resolver::unreadable;
 use crate::sources::stored::Stored;
 
-const MOST_SCHEMA_ELEMENTS: u64 = 1_000_000;
+const MOST_SCHEMA_ELEMENTS: u64 = 200_000;
 
 pub struct File {
     stored: Stored,

@@ -19,7 +19,8 @@ use crate::model::Text;
 use crate::run::RunState;
 use crate::sources::resolver::{Location, Resolver};
 
-const STACK_PER_SCHEMA_ELEMENT: usize = 4 << 10;
+/// Twice what a build without optimisation takes. Pages that are never touched cost nothing.
+const STACK_PER_SCHEMA_ELEMENT: usize = 16 << 10;
 /// What a value counts for in the size of a batch, however well it is packed.
 const LEAST_BYTES_PER_VALUE: u64 = 8;
 
