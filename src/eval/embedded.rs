@@ -13,10 +13,11 @@ use super::sparql::{ClauseCursor, SolutionSink};
 use super::sql::{Scan, SqlBatch, SqlCursor, SqlRow};
 use crate::error::{At, Code, Result, bail};
 use crate::model::item::Handle;
-use crate::model::{Item, Sequence, Text, term};
+use crate::model::{Item, NodeKind, Sequence, Text, term};
 use crate::plan::sparql::DatasetClause;
 use crate::plan::{self, Clause, Expr, Shard, Sparql, Sql};
-use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource};
+use crate::run::RunState;
+use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, quads_of_node};
 use crate::threads::Give;
 
 const SOLUTIONS_IN_A_BATCH: usize = 1024;
@@ -138,7 +139,11 @@ impl<'a> Evaluator<'a> {
     }
 
     fn load_dataset(&self, clause: &Sparql, parts: &[DatasetClause<Expr>], values: &[Sequence]) -> Result<Dataset> {
-        let split = parts.iter().zip(values).map(|(part, value)| names_and_quads(value).at(part.source.span));
+        let sources = self.run.sources;
+        let split = parts
+            .iter()
+            .zip(values)
+            .map(|(part, value)| names_and_quads(value, part.is_named, &sources.run).at(part.source.span));
         let split: Vec<_> = split.collect::<Result<_>>()?;
         let mut described = Vec::new();
         for (part, (names, quads)) in parts.iter().zip(&split) {
@@ -146,7 +151,6 @@ impl<'a> Evaluator<'a> {
             let sources = names.iter().map(|name| DatasetSource::Iri(name)).chain(constructed);
             described.extend(sources.map(|source| DatasetPart { named: part.is_named, source }));
         }
-        let sources = self.run.sources;
         match &clause.plan.endpoint {
             Some(endpoint) => Dataset::remote(&sources.resolver, endpoint, &described),
             None => sources.rdf.dataset(&sources.resolver, clause.base_uri.as_deref(), &described),
@@ -195,13 +199,19 @@ impl<'a> Evaluator<'a> {
     }
 }
 
-fn names_and_quads(value: &Sequence) -> Result<(Vec<Text>, Vec<Arc<Quad>>)> {
+/// An element or a document is read as RDF/XML.
+fn names_and_quads(value: &Sequence, is_named: bool, run: &Arc<RunState>) -> Result<(Vec<Text>, Vec<Arc<Quad>>)> {
     let (mut names, mut quads) = (Vec::new(), Vec::new());
     for item in value.clone().flatten()? {
         match (item.as_str(), &item) {
             (_, Item::Quad(quad)) => quads.push(Arc::clone(quad)),
+            (_, Item::Node(node)) if matches!(node.kind(), NodeKind::Element | NodeKind::Document) => {
+                quads.extend(quads_of_node(node, is_named, run)?);
+            }
             (Some(name), _) => names.push(name.into()),
-            (None, _) => bail!(Code::XPTY0004, "`from` takes triples or the names of sources, not {}", item.describe()),
+            (None, _) => {
+                bail!(Code::XPTY0004, "`from` takes triples, RDF/XML or the names of sources, not {}", item.describe())
+            }
         }
     }
     Ok((names, quads))

@@ -1,16 +1,13 @@
 //! The RDF graph of a mapping, in the order in which it was written.
 
-use std::io::Read;
-
 use indexmap::IndexMap;
 use oxrdf::vocab::rdf;
-use oxrdf::{Term, Triple};
-use oxrdfio::RdfParser;
+use oxrdf::{BlankNode, NamedOrBlankNode, Term, Triple};
 
 use super::model::RR;
 use crate::error::{Code, Result, bail, error};
-use crate::sources::rdf::{open, syntax_error};
-use crate::sources::resolver::{Location, Resolver, unreadable_through};
+use crate::sources::rdf::read_whole;
+use crate::sources::resolver::{Location, Resolver};
 
 #[rustfmt::skip]
 const PROPERTIES: [&str; 26] = [
@@ -46,20 +43,23 @@ impl MappingGraph {
     }
 
     pub fn read(&mut self, resolver: &Resolver, source: &Location) -> Result<()> {
-        let (mut document, mut bytes) = (open(resolver, source)?, Vec::new());
-        document.reader.read_to_end(&mut bytes).map_err(|cause| unreadable_through(source, cause))?;
-        let parser = RdfParser::from_format(document.format).rename_blank_nodes();
-        let mut quads = parser.clone().with_base_iri(&document.base).unwrap_or(parser).for_slice(&bytes);
-        for quad in quads.by_ref() {
-            let line = |cause: &oxrdfio::RdfSyntaxError| cause.location().map_or(1, |range| range.start.line + 1);
-            self.insert(quad.map_err(|cause| syntax_error(source, line(&cause), document.format, &cause))?.into());
-        }
-        self.prefixes.extend(quads.prefixes().map(|(prefix, iri)| (prefix.to_owned(), iri.to_owned())));
+        // The same label in two documents stands for two nodes.
+        let mut renamed = IndexMap::<BlankNode, BlankNode>::new();
+        let declarations = read_whole(resolver, source, &mut |quad| {
+            let mut triple = Triple::from(quad.into_owned());
+            if let NamedOrBlankNode::BlankNode(node) = &mut triple.subject {
+                *node = renamed.entry(node.clone()).or_default().clone();
+            }
+            if let Term::BlankNode(node) = &mut triple.object {
+                *node = renamed.entry(node.clone()).or_default().clone();
+            }
+            self.insert(triple);
+            Ok(())
+        })?;
+        self.prefixes.extend(declarations.prefixes);
         self.prefixes.sort();
         self.prefixes.dedup_by(|later, earlier| later.0 == earlier.0);
-        if self.base.is_none() {
-            self.base = quads.base_iri().filter(|base| *base != document.base).map(str::to_owned);
-        }
+        self.base = self.base.take().or(declarations.base);
         Ok(())
     }
 

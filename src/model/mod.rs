@@ -9,6 +9,7 @@ pub mod item;
 mod map;
 pub mod name;
 pub mod named;
+pub mod rdf12;
 mod sequence;
 mod statics;
 pub mod term;

@@ -16,7 +16,8 @@ pub fn remember_invariants(program: &mut Program, facts: &ProgramFacts) {
         let Clause::Sparql(Sparql { dataset: Dataset::Own(sources), .. }) = clause else { return };
         for DatasetClause { source, .. } in sources {
             let known = facts.of(source);
-            if site.is_in_loop() && !known.is_repeatable() && gives_the_same_terms(&known, &site.varying) {
+            let is_invariant = gives_the_same_terms(&known, &site.varying) && !may_construct_rdf_xml(&known);
+            if site.is_in_loop() && !known.is_repeatable() && is_invariant {
                 wrap_in_memo(source, known, allocator);
             }
         }
@@ -33,6 +34,11 @@ pub fn gives_the_same_terms(known: &Facts, varying: &[Slot]) -> bool {
     known.is_deterministic()
         && !known.effects.intersects(Effects::USES_FOCUS | Effects::BATCHES_REQUESTS)
         && !known.depends_on(varying)
+}
+
+/// Whether a `from` may be given a new element on each turn. Each such element has blank nodes of its own.
+pub fn may_construct_rdf_xml(known: &Facts) -> bool {
+    known.effects.contains(Effects::CREATES_NODES) && !known.effects.contains(Effects::CREATES_TRIPLES)
 }
 
 /// Makes an expression remember its value if it can, and tells whether its value is now kept somewhere.

@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
-
 use crate::compile::sparql::compile_query;
 use crate::error::{Result, SourceMap};
 use crate::plan::sparql::QueryPlan;
-use crate::sources::rdf::{Store, StoreBuilder, syntax_error};
+use crate::sources::rdf::{Store, load_turtle};
 use crate::sources::resolver::{Location, Resolver};
 use crate::sources::text::read_script;
 use crate::syntax::sparql::parse_extended_graph;
@@ -30,13 +28,8 @@ pub fn load(resolver: &Resolver, source: &Location) -> Result<Store> {
     let (turtle, rules) = parsed.map_err(|error| text.locate(error))?;
     let rules = rules.iter().map(|rule| compile_query(rule, Some(source.uri())).map_err(|error| text.locate(error)));
     let rules = rules.collect::<Result<_>>()?;
-    let mut builder = StoreBuilder::for_source(source.uri());
-    let parser = RdfParser::from_format(RdfFormat::Turtle);
-    for quad in parser.clone().with_base_iri(source.uri()).unwrap_or(parser).for_slice(&turtle) {
-        let line = |cause: &RdfSyntaxError| cause.location().map_or(1, |range| range.start.line + 1);
-        builder.insert_quad(
-            quad.map_err(|cause| syntax_error(source, line(&cause), RdfFormat::Turtle, &cause))?.as_ref(),
-        )?;
-    }
-    Ok(Store { rules: Some(Box::new(RuleFile { rules, text: text.into() })), ..builder.finish() })
+    Ok(Store {
+        rules: Some(Box::new(RuleFile { rules, text: text.into() })),
+        ..load_turtle(resolver, source, &turtle)?
+    })
 }

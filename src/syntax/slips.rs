@@ -4,7 +4,8 @@ use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 
-use crate::error::{Code, Error};
+use crate::error::{Code, Error, error};
+use crate::model::rdf12::{self, Feature};
 
 /// How much text on either side of an error is looked at.
 const REACH: usize = 300;
@@ -57,6 +58,16 @@ pub fn with_advice(error: Error, text: &str) -> Error {
         opening.is_match(after.as_bytes()) && ending.is_match(before.as_bytes())
     };
     COMPILED.iter().find(fits).map(|(.., advice)| *advice).into_iter().fold(error, Error::with_help)
+}
+
+/// Replaces a syntax error in SPARQL or in a template, if what stands at its place is SPARQL 1.2.
+pub fn recognizing_rdf_12(error: Error, text: &str) -> Error {
+    let Some(span) = error.span().filter(|_| error.has_code(Code::XPST0003)) else { return error };
+    let at = text.floor_char_boundary(span.start as usize);
+    match Feature::at(text.as_bytes(), at).or_else(|| Feature::call(&text[at..])) {
+        Some(feature) => error!(Code::XPST0003, "{}", feature.refusal()).with_help(rdf12::HELP).at(span),
+        None => error,
+    }
 }
 
 /// Adds advice to the error for a term, if it stands where a triple could have ended.

@@ -12,6 +12,7 @@ use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParser
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::{Code, Error, Result, error};
+use crate::model::rdf12::{self, Feature};
 use crate::plan::sparql::printer::remote_name;
 use crate::sources::resolver::{Location, Resolver};
 
@@ -26,6 +27,14 @@ static LABEL_IN_XML: LazyLock<Option<Regex>> =
     LazyLock::new(|| Regex::new(r"(?s-u)<!\[CDATA\[.*?\]\]>|<(?:\w+:)?bnode>([^<]*)<").ok());
 
 static END_OF_XML: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(r"(?-u)</(?:[\w.-]+:)?sparql\s*>").ok());
+
+/// How JSON, XML and TSV write a triple term, and a base direction.
+static TRIPLE_TERM: LazyLock<Option<Regex>> =
+    LazyLock::new(|| Regex::new(r#"(?m-u)"type"\s*:\s*"triple"|<(?:\w+:)?triple\s*>|(?:^|\t)<<"#).ok());
+static DIRECTION: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    Regex::new(r#"(?m-u)[^\\]"its:dir"\s*:|<(?:\w+:)?literal\s[^<>]*:dir\s*=|"@[A-Za-z0-9-]+--(?:ltr|rtl)(?:\t|\r?$)"#)
+        .ok()
+});
 
 pub type Solution = Vec<Option<Term>>;
 
@@ -58,7 +67,7 @@ pub fn ask(resolver: &Resolver, endpoint: &Location, query: &str, columns: &[&st
     let parsed = match QueryResultsParser::from_format(format).for_slice(&document) {
         Ok(SliceQueryResultsParserOutput::Solutions(solutions)) => solutions,
         Ok(SliceQueryResultsParserOutput::Boolean(_)) => return Err(unusable(endpoint, "it sent a boolean")),
-        Err(cause) => return Err(unusable(endpoint, cause)),
+        Err(cause) => return Err(unparsable(endpoint, &document, cause)),
     };
 
     // A blank node's label means something only within one answer.
@@ -78,8 +87,11 @@ pub fn ask(resolver: &Resolver, endpoint: &Location, query: &str, columns: &[&st
                 solutions.push(names.iter().map(|name| solution.get(name.as_str()).map(&mut localise)).collect())
             }
             Err(_) if breakage.is_some() => break,
-            Err(cause) => return Err(unusable(endpoint, cause)),
+            Err(cause) => return Err(unparsable(endpoint, &document, cause)),
         }
+    }
+    if has_direction(&document) {
+        resolver.run().warnings.add(rdf12::dropped_direction(endpoint, "`its:dir`"));
     }
     let is_at_row_limit = completeness.row_limit.is_some_and(|limit| solutions.len() >= limit);
     Ok(Answer { solutions, interruption: completeness.interruption.or(breakage), is_at_row_limit })
@@ -87,6 +99,20 @@ pub fn ask(resolver: &Resolver, endpoint: &Location, query: &str, columns: &[&st
 
 fn unusable(endpoint: &Location, cause: impl std::fmt::Display) -> Error {
     error!(Code::Sparql, "{endpoint} did not answer with SPARQL results: {cause}")
+}
+
+fn unparsable(endpoint: &Location, document: &[u8], cause: impl std::fmt::Display) -> Error {
+    let feature = match TRIPLE_TERM.as_ref().is_some_and(|pattern| pattern.is_match(document)) {
+        true => Feature::TripleTerm,
+        false if has_direction(document) => Feature::Direction,
+        false => return unusable(endpoint, cause),
+    };
+    error!(Code::Sparql, "the answer of {endpoint} cannot be read: {}", feature.refusal())
+        .with_help("keep such terms out of the answer, with a FILTER or a narrower pattern")
+}
+
+fn has_direction(document: &[u8]) -> bool {
+    DIRECTION.as_ref().is_some_and(|pattern| pattern.is_match(document))
 }
 
 /// A server that fails after it has sent its status can only stop. TSV has no end by which to tell.

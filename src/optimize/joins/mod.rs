@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 use self::lookup::Lookup;
 use super::documents::DocumentPath;
 use super::facts::ProgramFacts;
-use super::hoist::{gives_the_same_terms, remember, wrap_in_memo};
+use super::hoist::{gives_the_same_terms, may_construct_rdf_xml, remember, wrap_in_memo};
 use super::sites::{Allocator, Site, walk, walk_clauses};
 use crate::error::Span;
 use crate::functions::Effects;
@@ -211,7 +211,8 @@ impl Joiner<'_> {
         let row = Expr::new(ExprKind::SquareArray(bound.iter().map(|&slot| Expr::local(slot, span)).collect()), span);
         let mut rows = Expr::new(ExprKind::Flwor(Flwor::new(vec![clauses[at].clone()], row)), span);
         let known = self.facts.of(&rows);
-        if !gives_the_same_terms(&known, &site.varying) {
+        let is_sparql = matches!(clauses[at], Clause::Sparql(_));
+        if !gives_the_same_terms(&known, &site.varying) || (is_sparql && may_construct_rdf_xml(&known)) {
             return;
         }
         let slot = self.allocator.slot();

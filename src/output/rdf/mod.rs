@@ -1,7 +1,8 @@
 //! Writes a set of quads. They arrive as N-Quads, lose their duplicates, and are then put in the wanted syntax.
 
 mod distinct;
-mod foreign;
+mod json_ld;
+mod rdf_xml;
 mod record;
 mod turtle;
 mod typed;
@@ -10,10 +11,10 @@ use std::io::Write;
 use std::sync::Arc;
 
 use oxrdf::QuadRef;
-use oxrdfio::{JsonLdProfileSet, RdfFormat};
 
 use self::distinct::{Distinct, damaged_record};
-use self::foreign::ForeignWriter;
+use self::json_ld::JsonLdWriter;
+use self::rdf_xml::RdfXmlWriter;
 use self::turtle::TurtleWriter;
 pub use self::typed::TypedQuads;
 use super::{Format, Totals, unwritable};
@@ -51,7 +52,8 @@ pub struct RdfWriter<W: Write> {
 enum Syntax<W: Write> {
     Lines(W),
     Turtle(TurtleWriter<W>),
-    Foreign(Box<ForeignWriter<W>>),
+    RdfXml(RdfXmlWriter<W>),
+    JsonLd(Box<JsonLdWriter<W>>),
 }
 
 impl<W: Write> Syntax<W> {
@@ -61,7 +63,8 @@ impl<W: Write> Syntax<W> {
         match self {
             Self::Lines(writer) => writer.write_all(lines.as_bytes()).map_err(unwritable),
             Self::Turtle(writer) => each.try_for_each(|line| writer.write(line)).map_err(unwritable),
-            Self::Foreign(writer) => each.try_for_each(|line| writer.write(QuadLine::split(line))),
+            Self::RdfXml(writer) => each.try_for_each(|line| writer.write(QuadLine::split(line))),
+            Self::JsonLd(writer) => each.try_for_each(|line| writer.write(QuadLine::split(line))),
         }
     }
 }
@@ -71,11 +74,8 @@ impl<W: Write> RdfWriter<W> {
         let prefixes = turtle::usable_prefixes(&settings.prefixes);
         let syntax = match format {
             Format::NTriples | Format::NQuads => Syntax::Lines(writer),
-            Format::RdfXml => Syntax::Foreign(Box::new(ForeignWriter::new(writer, RdfFormat::RdfXml, &prefixes))),
-            Format::JsonLd => {
-                let format = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
-                Syntax::Foreign(Box::new(ForeignWriter::new(writer, format, &[])))
-            }
+            Format::RdfXml => Syntax::RdfXml(RdfXmlWriter::new(writer, prefixes)),
+            Format::JsonLd => Syntax::JsonLd(Box::new(JsonLdWriter::new(writer))),
             _ => Syntax::Turtle(TurtleWriter::new(writer, prefixes)),
         };
         let distinct = settings.distinct();
@@ -127,7 +127,8 @@ impl<W: Write> RdfWriter<W> {
         match self.syntax {
             Syntax::Lines(mut writer) => writer.flush(),
             Syntax::Turtle(writer) => writer.finish(),
-            Syntax::Foreign(writer) => writer.finish(),
+            Syntax::RdfXml(writer) => writer.finish(),
+            Syntax::JsonLd(writer) => writer.finish(),
         }
         .map_err(unwritable)?;
         Ok(Totals { items: 0, triples: self.received - duplicates, duplicates })

@@ -10,9 +10,11 @@ use oxrdf::vocab::{rdf, xsd};
 use oxrdfio::{RdfFormat, RdfParser};
 
 use super::dictionary::{Id, Key, Kind, UNBOUND};
-use super::load::syntax_error;
+use super::load::{skip_statement, syntax_error};
 use super::store::StoreBuilder;
 use crate::error::Result;
+use crate::model::rdf12::Feature;
+use crate::run::BadInput;
 use crate::sources::resolver::{Location, unreadable};
 use crate::threads::{Give, in_order};
 
@@ -26,9 +28,10 @@ pub fn load(
     format: RdfFormat,
     source: &Location,
     threads: usize,
+    bad_input: &BadInput,
     builder: &mut StoreBuilder,
 ) -> Result<()> {
-    let mut encoder = Encoder { builder, format, source, line: 0 };
+    let mut encoder = Encoder { builder, format, source, bad_input, line: 0 };
     let mut carried = Vec::new();
     let mut next_chunk = || read_lines(&mut reader, &mut carried).map_err(|cause| unreadable(source, cause));
     let mut chunks =
@@ -193,6 +196,7 @@ struct Encoder<'a> {
     builder: &'a mut StoreBuilder,
     format: RdfFormat,
     source: &'a Location,
+    bad_input: &'a BadInput,
     /// How many lines came before the current one.
     line: u64,
 }
@@ -248,10 +252,17 @@ impl Encoder<'_> {
         is_valid.then(|| terms.add(key)).transpose()
     }
 
+    /// A carriage return ends a statement too. A statement with a fault gives no triple, even if it starts with one.
     fn unusual_line(&mut self, line: &[u8]) -> Result<()> {
-        for quad in RdfParser::from_format(self.format).for_slice(line) {
-            let quad = quad.map_err(|cause| syntax_error(self.source, self.line + 1, self.format, &cause))?;
-            self.builder.insert_quad(quad.as_ref())?;
+        for (text, column) in line.split(|byte| *byte == b'\r').zip(0..).filter(|(text, _)| *text != b"\n") {
+            match RdfParser::from_format(self.format).for_slice(text).collect::<Result<Vec<_>, _>>() {
+                Ok(quads) => quads.iter().try_for_each(|quad| self.builder.insert_quad(quad.as_ref()))?,
+                Err(cause) => {
+                    let feature = cause.location().and_then(|range| Feature::at(text, range.start.offset as usize));
+                    let error = syntax_error(self.source, self.line + 1, self.format, &cause, feature);
+                    skip_statement(self.bad_input, self.source, (self.line + 1, column), text, error)?;
+                }
+            }
         }
         Ok(())
     }

@@ -1,92 +1,138 @@
 //! Reads an RDF document: finds out its syntax, parses it, and places its errors.
 
-use std::cell::Cell;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{Cursor, Read};
 
-use oxrdfio::{RdfFormat, RdfParseError, RdfParser, RdfSyntaxError};
+use oxrdf::QuadRef;
+use oxrdfio::{RdfFormat, RdfSyntaxError};
 
-use super::json_ld::{Contexts, NestingGuard};
-use super::lines;
 use super::store::{Store, StoreBuilder};
 use super::syntax::{self, HEAD_SIZE};
+use super::{json_ld, lines, rdf_xml, turtle};
 use crate::error::{Code, Error, Result, error};
+use crate::model::rdf12::{self, Feature};
+use crate::run::{BadInput, BadRecord, RecordKind};
 use crate::sources::encoding::{Content, Decoder, Encoding};
-use crate::sources::resolver::{Location, Opened, Resolver, unreadable, unreadable_through};
+use crate::sources::resolver::{Location, Opened, Resolver, unreadable};
 use crate::sources::xml::{self, Records};
 
 const ACCEPT: &str = "text/turtle, application/n-triples, application/trig, application/n-quads, \
                       application/rdf+xml;q=0.9, application/ld+json;q=0.8, */*;q=0.1";
 
-/// The JSON-LD parser recurses through contexts and `@json` values, as deep as they may nest.
-const PARSER_STACK: usize = 64 << 20;
+pub type Emit<'e> = &'e mut dyn FnMut(QuadRef<'_>) -> Result<()>;
+
+/// What the reader of any syntax needs.
+pub struct Reading<'r> {
+    pub resolver: &'r Resolver,
+    pub source: &'r Location,
+    /// Without it, no statement may be skipped.
+    pub bad_input: Option<&'r BadInput>,
+    pub emit: Emit<'r>,
+}
+
+impl Reading<'_> {
+    /// Notes a statement as left out, or gives its error back.
+    pub fn skip(&self, line: u64, column: u64, text: &[u8], error: Error) -> Result<()> {
+        let Some(bad_input) = self.bad_input else { return Err(error) };
+        skip_statement(bad_input, self.source, (line, column), text, error)
+    }
+}
+
+pub fn skip_statement(
+    bad_input: &BadInput,
+    source: &Location,
+    (line, column): (u64, u64),
+    text: &[u8],
+    error: Error,
+) -> Result<()> {
+    let (file, text) = (&source.to_string(), &String::from_utf8_lossy(text.trim_ascii()));
+    bad_input.skip(BadRecord { kind: RecordKind::Statement, file, line, column, text }, error)
+}
+
+/// The prefixes and the base that a document declares.
+#[derive(Default)]
+pub struct Declarations {
+    pub prefixes: Vec<(String, String)>,
+    pub base: Option<String>,
+}
+
+impl Declarations {
+    pub(super) fn new<'d>(prefixes: impl Iterator<Item = (&'d str, &'d str)>, base: Option<&str>) -> Self {
+        let prefixes = prefixes.map(|(prefix, namespace)| (prefix.to_owned(), namespace.to_owned()));
+        Self { prefixes: prefixes.collect(), base: base.map(str::to_owned) }
+    }
+}
 
 pub fn load(resolver: &Resolver, source: &Location, threads: usize) -> Result<Store> {
-    let (document, mut builder) = (open(resolver, source)?, StoreBuilder::for_source(source.uri()));
-    match document.format {
-        RdfFormat::NTriples | RdfFormat::NQuads => {
-            lines::load(document.reader, document.format, source, threads, &mut builder)
-        }
-        _ => stacker::maybe_grow(PARSER_STACK / 2, PARSER_STACK, || parse(document, source, resolver, &mut builder)),
-    }?;
+    let ((opened, format), mut builder) = (open(resolver, source)?, StoreBuilder::for_source(source.uri()));
+    let bad_input = &resolver.run.bad_input;
+    if let RdfFormat::NTriples | RdfFormat::NQuads = format {
+        lines::load(opened.reader, format, source, threads, bad_input, &mut builder)?;
+    } else {
+        let emit = &mut |quad: QuadRef<'_>| builder.insert_quad(quad);
+        parse(opened, format, threads, Reading { resolver, source, bad_input: Some(bad_input), emit })?;
+    }
     Ok(builder.finish())
 }
 
-/// RDF that is ready for its parser: in UTF-8, and held to the limits on nesting and entities.
-pub struct Document {
-    pub reader: Box<dyn Read + Send>,
-    pub format: RdfFormat,
-    pub base: String,
+/// Loads the data of an extended graph, whose rules have been taken out.
+pub fn load_turtle(resolver: &Resolver, source: &Location, text: &str) -> Result<Store> {
+    let mut builder = StoreBuilder::for_source(source.uri());
+    let emit = &mut |quad: QuadRef<'_>| builder.insert_quad(quad);
+    let mut reading = Reading { resolver, source, bad_input: Some(&resolver.run.bad_input), emit };
+    turtle::read(text.as_bytes(), RdfFormat::Turtle, source.uri(), &mut reading)?;
+    Ok(builder.finish())
 }
 
-pub fn open(resolver: &Resolver, source: &Location) -> Result<Document> {
+/// Reads a document of which no statement may be skipped, such as a mapping. Blank nodes keep their labels.
+pub fn read_whole(resolver: &Resolver, source: &Location, emit: Emit<'_>) -> Result<Declarations> {
+    let (opened, format) = open(resolver, source)?;
+    let own_uri = opened.uri.clone();
+    let declarations = parse(opened, format, 1, Reading { resolver, source, bad_input: None, emit })?;
+    Ok(Declarations { base: declarations.base.filter(|base| *base != own_uri), ..declarations })
+}
+
+fn open(resolver: &Resolver, source: &Location) -> Result<(Opened, RdfFormat)> {
     let (head, opened) = with_head(resolver.open(source, ACCEPT)?, source)?;
-    let (format, base) = (syntax::recognize(&head, source, &opened)?, opened.uri.clone());
-    let opened = Opened { reader: Box::new(Cursor::new(head).chain(opened.reader)), ..opened };
-    let reader: Box<dyn Read + Send> = match format {
-        RdfFormat::RdfXml => Box::new(xml::Checked::new(xml::split(resolver, source, opened, Records::None))),
-        RdfFormat::JsonLd { .. } => Box::new(NestingGuard::new(opened.reader, source)),
-        _ => opened.reader,
-    };
-    Ok(Document { reader, format, base })
+    let format = syntax::recognize(&head, source, &opened)?;
+    Ok((Opened { reader: Box::new(Cursor::new(head).chain(opened.reader)), ..opened }, format))
 }
 
-fn parse(document: Document, source: &Location, resolver: &Resolver, builder: &mut StoreBuilder) -> Result<()> {
-    let Document { reader, format, base } = document;
-    let parser = RdfParser::from_format(format);
-    let parser = parser.clone().with_base_iri(base).unwrap_or(parser);
-    let lines_read = Cell::new(0);
-    let reader = LineCounter { inner: BufReader::with_capacity(HEAD_SIZE, reader), lines: &lines_read, in_line: false };
-    let (contexts, mut is_empty) = (Contexts::new(resolver, source), true);
-    for quad in parser.for_reader(reader).with_document_loader(contexts.loader()) {
-        match quad {
-            Ok(quad) => builder.insert_quad(quad.as_ref())?,
-            Err(RdfParseError::Io(cause)) => return Err(unreadable_through(source, cause)),
-            Err(RdfParseError::Syntax(cause)) => {
-                let line = cause.location().map_or(lines_read.get(), |range| range.start.line + 1);
-                return Err(contexts.failure().unwrap_or_else(|| syntax_error(source, line, format, &cause)));
-            }
+fn parse(opened: Opened, format: RdfFormat, threads: usize, mut reading: Reading<'_>) -> Result<Declarations> {
+    let base = opened.uri.clone();
+    match format {
+        RdfFormat::RdfXml => {
+            let batches = xml::split(reading.resolver, reading.source, opened, Records::None);
+            rdf_xml::read(batches, &base, threads, &reading.resolver.run, reading.bad_input, reading.emit)
         }
-        is_empty = false;
+        RdfFormat::JsonLd { .. } => json_ld::read(opened.reader, &base, &mut reading),
+        _ => turtle::read(opened.reader, format, &base, &mut reading),
     }
-    if is_empty && matches!(format, RdfFormat::JsonLd { .. }) {
-        resolver.run.warnings.add(format!("{source} was read as JSON-LD and gives no triple; does it lack a context?"));
-    }
-    Ok(())
 }
 
-pub fn syntax_error(source: &Location, line: u64, format: RdfFormat, cause: &RdfSyntaxError) -> Error {
+/// `feature` is what RDF 1.2 would make of the text at the fault.
+pub fn syntax_error(
+    source: &Location,
+    line: u64,
+    format: RdfFormat,
+    cause: &RdfSyntaxError,
+    feature: Option<Feature>,
+) -> Error {
     // The parser's own account of the place is dropped: it may have seen only one line.
     let message = cause.to_string();
     let placeless = message.strip_prefix("Parser error ").and_then(|rest| rest.split_once(": "));
     let cause = placeless.map_or(message.as_str(), |(_, cause)| cause);
+    let placed = |cause: &str| error!(Code::FODC0002, "{source}:{line}: {cause} (read as {})", syntax::name(format));
+    if let Some(feature) = feature {
+        return placed(&feature.refusal()).with_help(rdf12::HELP);
+    }
     if cause.to_ascii_uppercase().contains("UTF-8") {
         let error = error!(Code::FODC0002, "{source}:{line}: the bytes here are not valid in RDF's encoding, UTF-8");
         return error.with_help("save the file as UTF-8");
     }
-    let error = error!(Code::FODC0002, "{source}:{line}: {cause} (read as {})", syntax::name(format));
     match cause.to_ascii_uppercase().starts_with("CONSTRUCT ") {
-        true => error.with_help("rules run only in a file whose name ends in `.xttl`, or that is given with `--rules`"),
-        false => error,
+        true => placed(cause)
+            .with_help("rules run only in a file whose name ends in `.xttl`, or that is given with `--rules`"),
+        false => placed(cause),
     }
 }
 
@@ -103,27 +149,4 @@ fn with_head(mut opened: Opened, source: &Location) -> Result<(Vec<u8>, Opened)>
         }
     }
     Ok((head, Opened { charset: Some("utf-8".into()), ..opened }))
-}
-
-/// Hands over one line at a time, so that a parser that does not count lines is known to be in the last.
-struct LineCounter<'a, R> {
-    inner: R,
-    lines: &'a Cell<u64>,
-    in_line: bool,
-}
-
-impl<R: BufRead> Read for LineCounter<'_, R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let available = self.inner.fill_buf()?;
-        let available = &available[..available.len().min(buffer.len())];
-        let newline = memchr::memchr(b'\n', available);
-        let length = newline.map_or(available.len(), |newline| newline + 1);
-        buffer[..length].copy_from_slice(&available[..length]);
-        self.inner.consume(length);
-        if length > 0 {
-            self.lines.set(self.lines.get() + u64::from(!self.in_line));
-            self.in_line = newline.is_none();
-        }
-        Ok(length)
-    }
 }

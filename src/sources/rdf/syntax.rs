@@ -19,8 +19,6 @@ pub fn recognize(head: &[u8], source: &Location, opened: &Opened) -> Result<RdfF
     let head = head[..head.len().min(HEAD_SIZE)].trim_ascii_start();
     let has = |word: &[u8]| memchr::memmem::find(head, word).is_some();
     let starts = |word: &[u8]| head.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
-    // An IRI holds no white space, and a root element has some before its namespace declarations.
-    let is_element = |rest: &[u8]| rest.iter().take_while(|byte| **byte != b'>').any(u8::is_ascii_whitespace);
     Ok(match head {
         _ if starts(b"<!doctype html") || starts(b"<html ") || starts(b"<html>") => {
             bail!(Code::FODC0002, "{source} is a web page, not RDF")
@@ -34,6 +32,13 @@ pub fn recognize(head: &[u8], source: &Location, opened: &Opened) -> Result<RdfF
             (found, _) => found.or(claimed).unwrap_or(RdfFormat::TriG),
         },
     })
+}
+
+/// Takes the text after `<`. An IRI holds no white space, and a root element has some between its name and its
+/// namespace declarations.
+fn is_element(tag: &[u8]) -> bool {
+    let end = tag.iter().find(|byte| matches!(byte, b'>' | b'<' | b'/') || byte.is_ascii_whitespace());
+    end.is_some_and(u8::is_ascii_whitespace)
 }
 
 /// Turtle is read as TriG, which only adds to it.
@@ -62,7 +67,17 @@ fn of_text(head: &[u8], claimed: Option<RdfFormat>) -> Option<RdfFormat> {
         Some(first) if is_directive(first) => return Some(RdfFormat::TriG),
         Some(_) => {}
     }
-    textual.into_iter().chain([RdfFormat::NQuads, RdfFormat::TriG]).find(fits)
+    let fitting = textual.into_iter().chain([RdfFormat::NQuads, RdfFormat::TriG]).find(fits);
+    fitting.or_else(|| is_mostly_quads(sample).then_some(RdfFormat::NQuads))
+}
+
+/// A dump may have a bad line among its first. As Turtle, none of its lines with a graph would be valid.
+fn is_mostly_quads(sample: &[u8]) -> bool {
+    let parse = |line| RdfParser::from_format(RdfFormat::NQuads).for_slice(line).collect::<Result<Vec<_>, _>>();
+    let lines: Vec<_> = sample.split(|&byte| byte == b'\n').map(parse).collect();
+    let quads: Vec<_> = lines.iter().flatten().flatten().collect();
+    quads.len() >= lines.iter().filter(|line| line.is_err()).count()
+        && quads.iter().any(|quad| !quad.graph_name.is_default_graph())
 }
 
 fn of_media_type(media_type: &str) -> Option<RdfFormat> {

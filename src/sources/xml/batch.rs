@@ -7,12 +7,15 @@ use itertools::Itertools;
 use roxmltree::{Document, NodeType};
 use rustc_hash::FxHashMap;
 
-use super::dtd::{Attribute, Dtd};
+use super::Tolerated;
+use super::constraints::{Breach, breaches};
+use super::dtd::{Attribute, AttributeType, Dtd};
 use super::markup::{count_lines, tag_name};
+use super::masking::{Masked, masked};
 use super::projection::{Keep, Projection};
-use crate::error::{Code, Error, Result, error};
+use crate::error::{Code, Error, Result, bail, error};
 use crate::model::item::quoted;
-use crate::model::{NameId, NodeKind, QName, Text, TreeBuilder};
+use crate::model::{NameId, NodeKind, QName, Text, TreeBuilder, namespace};
 
 pub(super) const BARE_AMPERSAND: &str = "`&` starts no valid reference; write &amp; for the character itself";
 
@@ -20,6 +23,7 @@ pub(super) const BARE_AMPERSAND: &str = "`&` starts no valid reference; write &a
 pub(super) struct Shared {
     pub name: Text,
     pub dtd: Arc<Dtd>,
+    pub tolerated: Arc<Tolerated>,
 }
 
 /// A stretch of a document, wrapped in the tags of the elements around it so that it is a document itself.
@@ -40,7 +44,9 @@ pub struct Batch {
 impl Batch {
     /// Adds it to a tree. Unless it is `continuing` the batch before it, it starts with copies of its ancestors.
     pub(super) fn copy(&self, builder: &mut TreeBuilder, continuing: bool) -> Result<()> {
-        let document = self.parse()?;
+        let for_parser = masked(&self.text);
+        let document = Document::parse(&for_parser.text).map_err(|fault| self.explain(&fault, &for_parser))?;
+        self.check(&document)?;
         let mut nodes = document.descendants();
         builder.reserve(nodes.len() + nodes.len() / 2, self.text.len() / 2);
         let mut copier = Copier {
@@ -91,7 +97,9 @@ impl Batch {
     /// An element that lies in several batches must be in all of them, and so is kept like the root.
     #[inline]
     fn keep(&self, element: roxmltree::Node<'_, '_>, is_root: bool) -> Keep {
-        match self.projection.as_ref().map_or(Keep::Whole, |projection| projection.keep(element)) {
+        let local_name =
+            self.name_in_xml_namespace(element).map_or(element.tag_name().name(), |name| &name["xml:".len()..]);
+        match self.projection.as_ref().map_or(Keep::Whole, |projection| projection.keep(element, local_name)) {
             Keep::Nothing
                 if is_root || element.range().start < self.body.start || element.range().end > self.body.end =>
             {
@@ -101,13 +109,27 @@ impl Batch {
         }
     }
 
-    /// Its own stretch of the document, once that is known to be well-formed.
-    pub fn checked_text(&self) -> Result<&str> {
-        self.parse().map(|_| &self.text[self.body.clone()])
+    /// The name of an element with the prefix `xml`, which the parser has seen only masked.
+    #[inline]
+    fn name_in_xml_namespace(&self, element: roxmltree::Node<'_, '_>) -> Option<&str> {
+        let tag = &self.text[element.range().start..];
+        tag.starts_with("<xml:").then(|| tag_name(tag))
     }
 
-    fn parse(&self) -> Result<Document<'_>> {
-        Document::parse(&self.text).map_err(|fault| self.explain(&fault))
+    /// Applies the rules that the parser does not. The tags around the batch's own text were judged where they stand.
+    fn check(&self, document: &Document<'_>) -> Result<()> {
+        let Shared { name, dtd, tolerated } = &*self.shared;
+        let (mut counted, mut line) = (self.body.start, self.first_line);
+        for (offset, breach) in breaches(&self.text, document, dtd).into_iter().filter(|(at, _)| self.body.contains(at))
+        {
+            line += count_lines(&self.text[counted..offset]);
+            counted = offset;
+            match breach {
+                Breach::Harmless(cause) => tolerated.malformed(name, line, cause),
+                Breach::Fatal(cause) => bail!(Code::FODC0002, "{name}:{line}: not well-formed XML: {cause}"),
+            }
+        }
+        Ok(())
     }
 
     /// The text from a fault on.
@@ -117,7 +139,7 @@ impl Batch {
         rest.char_indices().nth(col.saturating_sub(1) as usize).map_or("", |(at, _)| &rest[at..])
     }
 
-    fn explain(&self, fault: &roxmltree::Error) -> Error {
+    fn explain(&self, fault: &roxmltree::Error, parsed: &Masked<'_>) -> Error {
         use roxmltree::Error as Fault;
         let (reopened, body) = self.text.split_at(self.body.start);
         let lines_before = match fault {
@@ -143,16 +165,19 @@ impl Batch {
                 )
             }
             Fault::UnknownToken(_)
-                if Document::parse(&self.text[..self.text.len() - self.text_at(fault).len()]).is_ok() =>
+                if Document::parse(&parsed.text[..self.text.len() - self.text_at(fault).len()]).is_ok() =>
             {
                 "the text goes on after the root element has ended; a file holds one document".into()
             }
-            _ => fault.to_string().replace(&format!(" at {}", fault.pos()), ""),
+            _ => parsed.unmask(fault.to_string().replace(&format!(" at {}", fault.pos()), "")),
         };
         let (name, line) = (&self.shared.name, self.first_line + lines_before);
         let error = error!(Code::FODC0002, "{name}:{line}: not well-formed XML: {cause}");
         match fault {
             Fault::UnknownEntityReference(..) => error.with_help(self.shared.dtd.advice_on_unknown_entity()),
+            Fault::UnknownNamespace(..) => {
+                self.shared.dtd.advice_on_unknown_prefix().into_iter().fold(error, Error::with_help)
+            }
             _ => error,
         }
     }
@@ -185,11 +210,12 @@ impl<'a> Copier<'a> {
     fn element(&mut self, node: roxmltree::Node<'a, 'a>, line: usize) {
         let text = self.batch.text.as_str();
         let expanded = node.tag_name();
-        let written = match expanded.namespace() {
-            None => expanded.name(),
-            Some(_) => tag_name(&text[node.range().start..]),
+        let (written, namespace) = match (self.batch.name_in_xml_namespace(node), expanded.namespace()) {
+            (Some(written), _) => (written, Some(namespace::XML)),
+            (None, None) => (expanded.name(), None),
+            (None, namespace) => (tag_name(&text[node.range().start..]), namespace),
         };
-        let name = self.name(written, expanded.namespace());
+        let name = self.name(written, namespace);
         self.builder.set_line(line);
         self.builder.open(NodeKind::Element, name);
         if self.has_namespaces {
@@ -215,7 +241,7 @@ impl<'a> Copier<'a> {
     }
 
     fn attribute(&mut self, name: NameId, value: &str, declared: Option<&Attribute>) {
-        match declared.filter(|declared| declared.is_tokens) {
+        match declared.filter(|declared| declared.kind == AttributeType::Tokens) {
             None => self.builder.leaf(NodeKind::Attribute, name, value),
             Some(declared) => {
                 let collapsed = value.split(' ').filter(|token| !token.is_empty()).join(" ");

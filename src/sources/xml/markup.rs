@@ -2,6 +2,8 @@
 
 use memchr::{memchr, memchr_iter, memchr3, memmem};
 
+use crate::model::name::{is_name_char, is_xml_space};
+
 pub fn count_lines(text: &str) -> usize {
     memchr_iter(b'\n', text.as_bytes()).count()
 }
@@ -51,5 +53,51 @@ pub fn doctype_length(markup: &[u8]) -> Option<usize> {
             }
             _ => 1,
         };
+    }
+}
+
+/// Of the comment, CDATA section, processing instruction or tag that starts the text.
+#[inline]
+pub fn markup_length(markup: &[u8]) -> Option<usize> {
+    match markup {
+        [_, b'!', b'-', ..] => comment_length(markup),
+        [_, b'!', ..] => length_through(markup, b"]]>"),
+        [_, b'?', ..] => length_through(markup, b"?>"),
+        [_, b'/', ..] => length_through(markup, b">"),
+        _ => tag_length(markup),
+    }
+}
+
+/// Each complete piece of markup in a text, with its offset.
+pub fn pieces(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    let mut scanned = 0;
+    std::iter::from_fn(move || {
+        let start = scanned + memchr(b'<', &text.as_bytes()[scanned..])?;
+        scanned = start + markup_length(&text.as_bytes()[start..])?;
+        Some((start, &text[start..scanned]))
+    })
+}
+
+/// The names and values, as they are written, of the attributes that start a text. It holds what is left of the text.
+pub struct Attributes<'t>(pub &'t str);
+
+impl<'t> Attributes<'t> {
+    /// Namespace declarations are among them.
+    pub fn of(tag: &'t str) -> Self {
+        Self(&tag[1 + tag_name(tag).len()..])
+    }
+}
+
+impl<'t> Iterator for Attributes<'t> {
+    type Item = (&'t str, &'t str);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let text = self.0.strip_prefix(is_xml_space)?.trim_start_matches(is_xml_space);
+        let (name, rest) = text.split_at(text.find(|c| !is_name_char(c) && c != ':')?);
+        let rest = rest.trim_start_matches(is_xml_space).strip_prefix('=')?.trim_start_matches(is_xml_space);
+        let quote = rest.chars().next().filter(|quote| matches!(quote, '"' | '\''))?;
+        let value;
+        (value, self.0) = rest[1..].split_once(quote)?;
+        Some((name, value))
     }
 }

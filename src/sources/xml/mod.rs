@@ -2,16 +2,21 @@
 //! memory, and on several threads.
 
 mod batch;
+mod constraints;
+mod declaration;
 mod dtd;
 mod markup;
+mod masking;
 mod projection;
 mod split;
+mod tolerated;
 
-use std::io::{self, Cursor, Read};
+use std::io::Read;
 
 pub use batch::Batch;
 pub use projection::Projection;
 pub use split::{BATCH_SIZE, Records, Splitter};
+pub use tolerated::Tolerated;
 
 use self::dtd::DtdFiles;
 use super::encoding::{Content, Decoder, Encoding};
@@ -27,7 +32,7 @@ pub fn split(resolver: &Resolver, location: &Location, opened: Opened, records: 
     let charset = opened.charset.as_deref().and_then(Encoding::named);
     let decoder = Decoder::new(opened.reader, location, Content::Xml, charset).with_warnings(&resolver.run);
     let dtd_files = resolver.links.dtds.then(|| DtdFiles { resolver: resolver.clone(), base: opened.uri.into() });
-    let mut splitter = Splitter::new(decoder, records, dtd_files);
+    let mut splitter = Splitter::new(decoder, records, dtd_files).with_warnings(&resolver.run);
     splitter.size = opened.size;
     splitter
 }
@@ -40,13 +45,8 @@ pub fn parse(mut splitter: Splitter<impl Read>, origin: Origin, threads: usize) 
         splitter.try_for_each(|batch| batch?.copy(&mut builder, true))?;
         return builder.finish();
     }
-    let parse_alone = |batch: Batch, give: Give<'_, _>| {
-        let edges = (batch.reopened_lines.len(), batch.left_open);
-        let _ = give(to_tree(vec![batch], Origin::default()).map(|tree| (tree, edges)));
-    };
-    let graft = |parsed: Result<(Node, _)>| {
-        parsed.map(|(tree, (reopened, left_open))| builder.graft(&tree, reopened, left_open))
-    };
+    let parse_alone = |batch: Batch, give: Give<'_, _>| _ = give(Fragment::of(batch));
+    let graft = |parsed: Result<Fragment>| parsed.map(|part| builder.graft(&part.tree, part.reopened, part.left_open));
     let only = in_order(threads, |give| splitter.try_for_each(|batch| give(batch?)), || parse_alone, graft)?;
     only.into_iter().try_for_each(|batch| batch.copy(&mut builder, true))?;
     builder.finish()
@@ -68,33 +68,35 @@ pub fn parse_text(text: &str, name: &str, origin: Origin) -> Result<Node> {
     parse(Splitter::new(decoder, Records::None, None), origin, 1)
 }
 
-/// A document for a laxer parser: well-formed, in UTF-8, and with its DTD applied. Its faults hold our errors.
-pub struct Checked {
-    batches: Source,
-    text: Cursor<String>,
+/// A batch as a tree, in which copies of the elements around the batch stand for those elements.
+pub struct Fragment {
+    pub tree: Node,
+    /// How many of its first elements began in an earlier fragment.
+    pub reopened: usize,
+    /// How many of its elements end in a later one.
+    pub left_open: usize,
 }
 
-impl Checked {
-    pub fn new(batches: Source) -> Self {
-        Self { batches, text: Cursor::default() }
+impl Fragment {
+    fn of(batch: Batch) -> Result<Self> {
+        let (reopened, left_open) = (batch.reopened_lines.len(), batch.left_open);
+        let origin = Origin { file: Some(batch.shared.name.clone()), ..Origin::default() };
+        Ok(Self { tree: to_tree(vec![batch], origin)?, reopened, left_open })
     }
 }
 
-impl Read for Checked {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            let count = self.text.read(buffer)?;
-            let next = (count == 0 && !buffer.is_empty()).then(|| self.batches.next()).flatten();
-            let Some(batch) = next.transpose().map_err(io::Error::other)? else { return Ok(count) };
-            let text = batch.checked_text().map_err(io::Error::other)?;
-            // The declaration may name an encoding that the text is no longer in.
-            let declaration = text.strip_prefix("<?xml").and_then(|rest| rest.split_once("?>"));
-            self.text = Cursor::new(match declaration {
-                Some((declaration, rest)) => "\n".repeat(markup::count_lines(declaration)) + rest,
-                None => text.to_owned(),
-            });
-        }
+/// Hands over a whole document in order, in bounded memory, whatever the shape of the document.
+pub fn for_each_fragment(
+    mut splitter: Source,
+    threads: usize,
+    mut take: impl FnMut(Fragment) -> Result<()>,
+) -> Result<()> {
+    if threads < 2 {
+        return splitter.try_for_each(|batch| take(Fragment::of(batch?)?));
     }
+    let parse = |batch, give: Give<'_, _>| _ = give(Fragment::of(batch));
+    let only = in_order(threads, |give| splitter.try_for_each(|batch| give(batch?)), || parse, |parsed| take(parsed?))?;
+    only.into_iter().try_for_each(|batch| take(Fragment::of(batch)?))
 }
 
 #[cfg(test)]

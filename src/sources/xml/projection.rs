@@ -23,8 +23,8 @@ pub(super) enum Keep {
 
 impl Projection {
     #[inline]
-    pub(super) fn keep(&self, element: roxmltree::Node<'_, '_>) -> Keep {
-        match self.elements.get(element.tag_name().name()) {
+    pub(super) fn keep(&self, element: roxmltree::Node<'_, '_>, local_name: &str) -> Keep {
+        match self.elements.get(local_name) {
             Some(true) => Keep::Whole,
             Some(false) => Keep::Tags,
             None if self.at_any_depth && element.first_element_child().is_some() => Keep::Tags,

@@ -6,13 +6,15 @@ use std::sync::Arc;
 
 use memchr::memchr;
 
-use super::Projection;
 use super::batch::{Batch, Shared};
-use super::dtd::{self, DtdFiles, Expander};
+use super::declaration::{self, is_declaration};
+use super::dtd::{self, DtdFiles, Expander, Passage};
 use super::markup::{comment_length, count_lines, doctype_length, length_through, tag_length, tag_name};
+use super::{Projection, Tolerated};
 use crate::error::{Code, Error, Result, error};
 use crate::model::Text;
 use crate::model::name::is_xml_space;
+use crate::run::RunState;
 use crate::sources::encoding::Decoder;
 
 const DEEPEST_ELEMENT: usize = 10_000;
@@ -53,6 +55,7 @@ pub struct Splitter<R> {
     shared: Arc<Shared>,
     dtd_files: Option<DtdFiles>,
     expander: Option<Expander>,
+    is_standalone: bool,
     /// The batch being gathered, and what has been read beyond it.
     text: String,
     scanned: usize,
@@ -73,7 +76,7 @@ impl<R: Read> Splitter<R> {
     /// Without `dtd_files`, only what the document itself declares is known.
     pub fn new(decoder: Decoder<R>, records: Records, dtd_files: Option<DtdFiles>) -> Self {
         Self {
-            shared: Arc::new(Shared { name: decoder.name().clone(), dtd: Arc::default() }),
+            shared: Arc::new(Shared { name: decoder.name().clone(), dtd: Arc::default(), tolerated: Arc::default() }),
             decoder,
             after_carriage_return: false,
             size: None,
@@ -82,6 +85,7 @@ impl<R: Read> Splitter<R> {
             batch_size: BATCH_SIZE,
             dtd_files,
             expander: None,
+            is_standalone: false,
             text: String::new(),
             scanned: 0,
             open: Vec::new(),
@@ -93,6 +97,13 @@ impl<R: Read> Splitter<R> {
             number: 0,
             finished: false,
         }
+    }
+
+    /// Has it tell of the faults that it reads past.
+    pub fn with_warnings(self, run: &Arc<RunState>) -> Self {
+        let shared =
+            Shared { name: self.shared.name.clone(), dtd: Arc::default(), tolerated: Tolerated::new(run).into() };
+        Self { shared: shared.into(), ..self }
     }
 
     pub fn with_batch_size(self, batch_size: usize) -> Self {
@@ -119,8 +130,8 @@ impl<R: Read> Splitter<R> {
                 _ => return Ok(()),
             };
             match length {
-                Some(length) if self.scanned == 0 && self.text[start..].starts_with("<?xml") => {
-                    self.scanned = self.move_to_the_front(start..start + length);
+                Some(length) if self.scanned == 0 && is_declaration(&self.text[start..]) => {
+                    self.scanned = self.take_declaration(start..start + length, start == 0 && !has_doctype)?;
                 }
                 Some(length) => self.scanned = start + length,
                 None if self.read_more()? => {}
@@ -129,18 +140,30 @@ impl<R: Read> Splitter<R> {
         }
     }
 
-    /// Forgives the blank lines that templates leave before an XML declaration. Gives the end of what was moved.
-    fn move_to_the_front(&mut self, declaration: Range<usize>) -> usize {
-        let moved = [&self.text[declaration.clone()], &self.text[..declaration.start]].concat();
-        self.text.replace_range(..declaration.end, &moved);
-        declaration.end
+    /// Checks the XML declaration, and puts a plain one at the front in its place. Gives the end of the new one.
+    fn take_declaration(&mut self, place: Range<usize>, is_first: bool) -> Result<usize> {
+        let (Shared { name, tolerated, .. }, line) = (&*self.shared, self.line_at(place.start));
+        let declaration = declaration::read(&self.text[place.clone()])
+            .map_err(|cause| error!(Code::FODC0002, "{name}:{line}: not well-formed XML: {cause}"))?;
+        // Templates often leave blank lines there.
+        if !is_first {
+            tolerated.malformed(name, line, "an XML declaration stands only at the very start");
+        }
+        for fault in declaration.faults {
+            tolerated.malformed(name, line, fault);
+        }
+        self.is_standalone = declaration.is_standalone;
+        let plain = format!("<?xml version='1.0'{}?>", "\n".repeat(count_lines(&self.text[..place.end])));
+        self.text.replace_range(..place.end, &plain);
+        Ok(plain.len())
     }
 
     fn take_doctype(&mut self, place: Range<usize>) -> Result<()> {
-        let (doctype, name) = (&self.text[place.clone()], self.shared.name.clone());
-        let dtd = Arc::new(dtd::read(doctype, &name, self.line_at(place.start), self.dtd_files.as_ref())?);
+        let (doctype, Shared { name, tolerated, .. }) = (&self.text[place.clone()], &*self.shared);
+        let dtd = Arc::new(dtd::read(doctype, name, self.line_at(place.start), self.dtd_files.as_ref(), tolerated)?);
         self.text.replace_range(place, &"\n".repeat(count_lines(doctype)));
-        (self.expander, self.shared) = (Expander::new(&dtd), Arc::new(Shared { name, dtd }));
+        self.expander = Expander::new(&dtd, self.is_standalone);
+        self.shared = Arc::new(Shared { name: name.clone(), dtd, tolerated: Arc::clone(tolerated) });
         Ok(())
     }
 
@@ -251,9 +274,12 @@ impl<R: Read> Splitter<R> {
         if let Some(expander) = &mut self.expander {
             let (reopened, body) = text.split_at(body_start);
             let mut expanded = String::with_capacity(text.len() + text.len() / 4);
-            expander.expand(reopened, &self.shared.name, self.line, &mut expanded)?;
+            let Shared { name, tolerated, .. } = &*self.shared;
+            let passage = |text, depth| Passage { text, file: name, line: self.line, depth };
+            // The faults in these tags were noted where the tags stand.
+            expander.expand(&passage(reopened, 0), &Tolerated::default(), &mut expanded)?;
             body_start = expanded.len();
-            expander.expand(body, &self.shared.name, self.line, &mut expanded)?;
+            expander.expand(&passage(body, self.reopened_lines.len()), tolerated, &mut expanded)?;
             text = expanded;
         }
         self.number += 1;

@@ -14,7 +14,7 @@ pub use self::extensions::parse_extended_graph;
 pub(super) use self::extensions::{parse_template_term, set_aggregate, take_iri_call};
 use self::scanner::Scanner;
 use self::token::{Goal, Token};
-use super::slips::suspecting_a_missing_dot;
+use super::slips::{recognizing_rdf_12, suspecting_a_missing_dot};
 use crate::error::{Code, Error, Result, Span, bail, error};
 
 lalrpop_mod!(
@@ -78,7 +78,9 @@ fn parse_clause(text: &str, start: usize, goal: Goal, host: &mut dyn Host) -> Re
 fn parse(text: &str, scanner: &Scanner) -> Result<Parsed> {
     grammar::EntryParser::new().parse(scanner.tokens.iter().cloned()).map_err(|error| match error {
         ParseError::User { error } => error,
-        ParseError::UnrecognizedToken { token, expected } => unexpected(text, token, &expected),
+        ParseError::UnrecognizedToken { token, expected } => {
+            recognizing_rdf_12(unexpected(text, token, &expected), text)
+        }
         ParseError::ExtraToken { token } => unexpected(text, token, &[]),
         ParseError::InvalidToken { location } => unexpected(text, (location, Token::Invalid, location), &[]),
         ParseError::UnrecognizedEof { location, expected } => {

@@ -1,14 +1,15 @@
 //! Document type declarations. Their entities and defaults are written into the text, so the parser never sees one.
 
 mod expand;
+mod grammar;
 mod read;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use self::expand::Expander;
+pub use self::expand::{Expander, Passage};
 pub use self::read::{DtdFiles, read};
 use crate::error::{Code, Error, Result, error};
-use crate::model::name::is_name_char;
+use crate::model::name::{is_name_char, is_xml_char};
 use crate::model::{Role, Text};
 
 const DEEPEST_ENTITY: usize = 64;
@@ -24,6 +25,9 @@ pub struct Dtd {
     attributes: FxHashMap<Text, Vec<Attribute>>,
     /// The first external part that was not read.
     unread: Option<Text>,
+    /// The entities that a standalone document may not use: those declared in a file or in a parameter entity.
+    not_standalone: FxHashSet<Text>,
+    pub has_unknown_types: bool,
 }
 
 #[derive(Clone)]
@@ -37,16 +41,28 @@ enum Entity {
 pub struct Attribute {
     pub name: Text,
     pub role: Role,
-    /// Any type but CDATA has its spaces collapsed.
-    pub is_tokens: bool,
+    pub kind: AttributeType,
     /// As written, with its quotes.
     default: Option<Text>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum AttributeType {
+    Cdata,
+    /// Any other type of XML's. The spaces in the value are collapsed.
+    Tokens,
+    Unknown,
 }
 
 impl Dtd {
     #[inline]
     pub fn attributes_of(&self, element: &str) -> &[Attribute] {
         if self.attributes.is_empty() { &[] } else { self.attributes.get(element).map_or(&[], Vec::as_slice) }
+    }
+
+    /// A default of an `xmlns` attribute binds a prefix.
+    pub fn advice_on_unknown_prefix(&self) -> Option<String> {
+        self.unread.as_ref().map(|address| format!("if {address} declares it, --load-dtd reads that"))
     }
 
     /// Says why a name may be missing.
@@ -105,6 +121,15 @@ impl Allowance {
 fn split_reference(text: &str) -> Option<(&str, &str)> {
     let (name, rest) = split_name(text.get(1..)?);
     Some((name, rest.strip_prefix(';').filter(|_| !name.is_empty())?))
+}
+
+/// The character that a reference such as `&#65;` or `&#x41;` at the start of the text stands for, and the text after it.
+fn split_character_reference(text: &str) -> Option<(char, &str)> {
+    let number = text.strip_prefix("&#")?;
+    let (number, radix) = number.strip_prefix('x').map_or((number, 10), |hex| (hex, 16));
+    let (digits, rest) = number.split_at(number.find(|c: char| !c.is_digit(radix))?);
+    let character = char::from_u32(u32::from_str_radix(digits, radix).ok()?).filter(|&c| is_xml_char(c))?;
+    Some((character, rest.strip_prefix(';')?))
 }
 
 fn split_name(text: &str) -> (&str, &str) {

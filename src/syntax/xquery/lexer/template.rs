@@ -4,6 +4,7 @@ use super::{DEEPEST_NESTING, Lexeme, Lexer, too_deep};
 use crate::error::{Result, Span};
 use crate::model::name::is_name_char;
 use crate::model::{AtomicType, Text};
+use crate::syntax::slips::recognizing_rdf_12;
 use crate::syntax::sparql::actions::{iri_ref, prefixed_name, type_of_number, unescape};
 use crate::syntax::sparql::token::Token as RdfToken;
 use crate::syntax::sparql::{parse_template_term, set_aggregate, take_iri_call, token_at};
@@ -24,7 +25,7 @@ impl<'a> Lexer<'a, '_> {
         let mut tokens = Vec::new();
         let fault = self.template_tokens(&mut tokens).err();
         let parsed = template_grammar::TemplateParser::new().parse(tokens.into_iter().map(Ok).chain(fault.map(Err)));
-        let statements = parsed.map_err(|fault| explain(self.text, fault))?;
+        let statements = parsed.map_err(|fault| recognizing_rdf_12(explain(self.text, fault), self.text))?;
         let template = Expr::new(keyword.start, ExprKind::Construct(statements), self.at);
         Ok(match self.construct_source()? {
             Some(clause) => Expr::new(keyword.start, ExprKind::Flwor(vec![clause], template), self.at),

@@ -1,20 +1,24 @@
 //! What a JSON-LD document may do: which contexts it may bring in, and how deep it may nest.
 
+use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use oxrdfio::LoadedDocument;
 
-use super::syntax::JSON_LD;
+use super::keywords::Keywords;
 use crate::error::{Code, Error, Result, bail, error};
 use crate::sources::encoding::{Content, Decoder};
+use crate::sources::rdf::syntax::JSON_LD;
 use crate::sources::resolver::{Location, Resolver};
 
 /// The parser goes over what it has buffered once for each level.
 const DEEPEST: usize = 500;
 
 type Loaded = Result<LoadedDocument, Box<dyn std::error::Error + Send + Sync>>;
+
+type Known = BTreeMap<String, (String, Vec<u8>)>;
 
 /// Loads the contexts of one document.
 #[derive(Clone)]
@@ -23,16 +27,36 @@ pub struct Contexts {
     source: Location,
     /// The parser keeps only the words of an error.
     failure: Arc<OnceLock<Error>>,
+    /// By the URL that was asked for, the URL after redirects and the content.
+    known: Arc<Mutex<Known>>,
 }
 
 impl Contexts {
     pub fn new(resolver: &Resolver, source: &Location) -> Self {
-        Self { resolver: resolver.clone(), source: source.clone(), failure: Arc::default() }
+        Self { resolver: resolver.clone(), source: source.clone(), failure: Arc::default(), known: Arc::default() }
     }
 
     pub fn loader(&self) -> impl Fn(&str) -> Loaded + Send + Sync + UnwindSafe + RefUnwindSafe + use<> {
         let contexts = AssertUnwindSafe(self.clone());
         move |url| contexts.load(url).map_err(|error| contexts.failure.get_or_init(|| error).clone().into())
+    }
+
+    /// For a second reading of the document, which opens nothing.
+    pub fn loader_of_known(&self) -> impl Fn(&str) -> Loaded + Send + Sync + UnwindSafe + RefUnwindSafe + use<> {
+        let contexts = AssertUnwindSafe(self.clone());
+        move |url| {
+            let (url, content) = contexts.known().get(url).cloned().ok_or("the context has not been read")?;
+            Ok(LoadedDocument { url, content, format: JSON_LD })
+        }
+    }
+
+    fn known(&self) -> MutexGuard<'_, Known> {
+        self.known.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The warning, if a context gives texts a direction.
+    pub fn dropped_direction(&self) -> Option<String> {
+        self.known().iter().find_map(|(url, (_, content))| Keywords::of(content).dropped_direction(url))
     }
 
     pub fn failure(&self) -> Option<Error> {
@@ -56,6 +80,7 @@ impl Contexts {
         let opened = self.resolver.open(&location, "application/ld+json, application/json;q=0.9")?;
         let text =
             Decoder::new(NestingGuard::new(opened.reader, &location), &location, Content::Text, None).read_all()?;
+        self.known().insert(url.to_owned(), (opened.uri.clone(), text.clone().into_bytes()));
         Ok(LoadedDocument { url: opened.uri, content: text.into_bytes(), format: JSON_LD })
     }
 }
