@@ -54,7 +54,10 @@ pub fn xml_batches(input: &[u8]) {
         (Ok(_), Err(error)) | (Err(error), Ok(_)) => assert_eq!(error.code(), Code::Limit.as_str(), "{error}"),
         (Err(_), Err(_)) => {}
     }
-    let is_plain = |text: &&str| !text.contains("<?xml") && !text.contains("<!DOCTYPE") && !text.contains(['\0', '\r']);
+    // roxmltree misreads some names with `xml` in them, and lets a prefix be bound to nothing.
+    let is_plain = |text: &&str| {
+        ["<?xml", "<!DOCTYPE", "\0", "\r", "<xml:", ":xmlns", "=''", "=\"\""].iter().all(|mark| !text.contains(mark))
+    };
     if let Some(text) = str::from_utf8(input).ok().filter(is_plain) {
         let text_of = |document: roxmltree::Document<'_>| {
             document.descendants().filter(roxmltree::Node::is_text).filter_map(|node| node.text()).collect::<String>()

@@ -56,7 +56,7 @@ pub fn dropped_direction(place: impl fmt::Display, written: &str) -> String {
 fn is_version(text: &[u8]) -> bool {
     let word = text.strip_prefix(b"@").unwrap_or(text).split_at_checked("version".len());
     word.is_some_and(|(word, rest)| {
-        word.eq_ignore_ascii_case(b"version") && matches!(rest.trim_ascii_start(), [b'"' | b'\'', ..])
+        word.eq_ignore_ascii_case(b"version") && matches!(rest.trim_ascii_start(), [b'"' | b'\'', b'1', ..])
     })
 }
 

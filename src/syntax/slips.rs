@@ -65,7 +65,9 @@ pub fn recognizing_rdf_12(error: Error, text: &str) -> Error {
     let Some(span) = error.span().filter(|_| error.has_code(Code::XPST0003)) else { return error };
     let at = text.floor_char_boundary(span.start as usize);
     match Feature::at(text.as_bytes(), at).or_else(|| Feature::call(&text[at..])) {
-        Some(feature) => error!(Code::XPST0003, "{}", feature.refusal()).with_help(rdf12::HELP).at(span),
+        Some(feature) => {
+            error!(Code::XPST0003, "{}", feature.refusal()).with_help(rdf12::HELP).with_payload(feature).at(span)
+        }
         None => error,
     }
 }

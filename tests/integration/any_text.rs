@@ -31,7 +31,7 @@ fn only_row(table: &str) -> Vec<String> {
     rows[0].iter().map(String::from).collect()
 }
 
-fn fits_xml(text: &str) -> bool {
+pub fn fits_xml(text: &str) -> bool {
     text.chars().all(|c| (c >= ' ' || matches!(c, '\t' | '\n' | '\r')) && !matches!(c, '\u{FFFE}' | '\u{FFFF}'))
 }
 

@@ -156,3 +156,35 @@ fn any_text_reaches_an_endpoint_as_it_is() {
     };
     TestRunner::new(config).run(&TEXT, check).unwrap();
 }
+
+#[test]
+fn rdf_12_in_an_answer_is_named() {
+    let json = |term: &str| format!(r#"{{"head": {{"vars": ["o"]}}, "results": {{"bindings": [{{"o": {term}}}]}}}}"#);
+    let xml = |term: &str| {
+        let head = r#"<sparql xmlns="http://www.w3.org/2005/sparql-results#" xmlns:its="http://www.w3.org/2005/11/its"><head><variable name="o"/></head>"#;
+        format!(r#"{head}<results><result><binding name="o">{term}</binding></result></results></sparql>"#)
+    };
+    let iri = r#"{"type": "uri", "value": "urn:a"}"#;
+    let answers = [
+        json(&format!(r#"{{"type": "triple", "value": {{"subject": {iri}, "predicate": {iri}, "object": {iri}}}}}"#)),
+        json(r#"{"type": "literal", "value": "x", "xml:lang": "ar", "its:dir": "rtl"}"#),
+        xml(
+            "<triple><subject><uri>urn:a</uri></subject><predicate><uri>urn:a</uri></predicate><object><uri>urn:a</uri></object></triple>",
+        ),
+        xml(r#"<literal xml:lang="ar" its:dir="rtl">x</literal>"#),
+        "?o\n<<( <urn:a> <urn:a> <urn:a> )>>\n".to_owned(),
+        "?o\n\"x\"@ar--rtl\n".to_owned(),
+    ];
+    for answer in answers {
+        let server = Server::http("127.0.0.1:0").unwrap();
+        let script = format!("for $o endpoint <http://{}/> where {{ ?s ?p $o }} return $o", server.server_addr());
+        let response = answer.clone();
+        std::thread::spawn(move || {
+            server.incoming_requests().for_each(|request| request.respond(Response::from_string(&response)).unwrap());
+        });
+        let outcome = Folder::new().run(&["-e", &script]);
+        assert!(outcome.stderr.contains("RDF 1.2"), "{answer}: {}", outcome.stderr);
+        // Only a direction may be dropped.
+        assert!(outcome.status == Some(1) || (answer.contains("rtl") && outcome.stdout.trim() == "x"), "{answer}");
+    }
+}

@@ -1,9 +1,12 @@
 //! Whatever is written reads back as the same quads, in every format.
 
+use oxrdf::{BlankNode, GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Term};
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
 use proptest::prelude::*;
+use proptest::sample::select;
 use xsparql::{Format, Options, Script};
 
+use crate::any_text::{TEXT, fits_xml};
 use crate::support::{PREFIXES, dataset};
 
 fn written(script: &Script, text: &str, format: Format) -> xsparql::Result<String> {
@@ -40,6 +43,151 @@ proptest! {
                 }
                 Err(error) => prop_assert!(error.message().starts_with("RDF/XML cannot hold the character"), "{}", error),
             }
+        }
+    }
+}
+
+const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
+
+#[rustfmt::skip]
+const RDF_XML_SYNTAX: [&str; 12] = [
+    "RDF", "Description", "li", "ID", "about", "nodeID", "resource", "datatype", "parseType", "bagID", "aboutEach",
+    "aboutEachPrefix",
+];
+
+/// Prefixes that some syntax keeps for itself, or that have the name of a scheme.
+const ODD_PREFIXES: &str = "PREFIX : <http://example.org/> PREFIX rdf: <urn:x:> PREFIX urn: <http://example.org/a> \
+    PREFIX XMLx: <http://example.org/b#> PREFIX n: <http://www.w3.org/2000/xmlns/> PREFIX q: <http://example.org/?a&b='> \
+    PREFIX x: <http://www.w3.org/XML/1998/namespace> PREFIX r: <http://www.w3.org/1999/02/22-rdf-syntax-ns#> ";
+
+fn iri() -> impl Strategy<Value = NamedNode> {
+    let namespaces = vec![
+        RDF,
+        "urn:x:",
+        "http://example.org/",
+        "http://example.org/b#",
+        "http://example.org/?a&b='",
+        "http://example.org/a/../",
+        "http://www.w3.org/2000/xmlns/",
+        "http://www.w3.org/XML/1998/namespace",
+        "http://www.w3.org/2001/XMLSchema#",
+        "http://www.w3.org/2005/11/its",
+    ];
+    let words = [
+        "type",
+        "first",
+        "rest",
+        "nil",
+        "_1",
+        "XMLLiteral",
+        "JSON",
+        "integer",
+        "double",
+        "boolean",
+        "dir",
+        "version",
+        "xmlns",
+        "lang",
+    ];
+    let local = prop_oneof![4 => "([ab1é_.:@~-]|%C3%A9){0,2}[ab1.]", 3 => select(words.to_vec()).prop_map(String::from), 1 => Just(String::new())];
+    prop_oneof![
+        20 => (select(namespaces), local).prop_map(|(namespace, local)| format!("{namespace}{local}")),
+        1 => select(RDF_XML_SYNTAX.to_vec()).prop_map(|local| format!("{RDF}{local}")),
+    ]
+    .prop_map(|iri| NamedNode::new(iri).unwrap())
+}
+
+fn resource() -> impl Strategy<Value = NamedOrBlankNode> {
+    let labels = select(vec!["a", "1", "_31", "1.a", "é", "a-b", "_"]);
+    prop_oneof![iri().prop_map(Into::into), labels.prop_map(|label| BlankNode::new(label).unwrap().into())]
+}
+
+fn literal() -> impl Strategy<Value = Literal> {
+    let usual =
+        select(vec!["", " ", "\r\n", " a\t", "01", "1.0", "1e0", "true", "<b>x</b>", "<b a='1'/><", "{ \"a\": 1 }"]);
+    let text = || prop_oneof![TEXT, usual.clone().prop_map(String::from)];
+    let datatypes = ["XMLLiteral", "JSON", "HTML"].map(|local| NamedNode::new(format!("{RDF}{local}")).unwrap());
+    prop_oneof![
+        text().prop_map(Literal::from),
+        (text(), select(vec!["en", "de-ch-1996"]))
+            .prop_map(|(text, tag)| Literal::new_language_tagged_literal(text, tag).unwrap()),
+        (text(), prop_oneof![iri(), select(datatypes.to_vec())])
+            .prop_map(|(text, datatype)| Literal::new_typed_literal(text, datatype)),
+    ]
+}
+
+fn quads() -> impl Strategy<Value = Vec<Quad>> {
+    let predicate = prop_oneof![2 => iri(), 1 => Just(oxrdf::vocab::rdf::TYPE.into_owned())];
+    let object = prop_oneof![resource().prop_map(Term::from), literal().prop_map(Term::from)];
+    let graph = prop_oneof![Just(GraphName::DefaultGraph), resource().prop_map(GraphName::from)];
+    let about = (resource(), graph, prop::collection::vec((predicate, object), 1..3)).prop_map(
+        |(subject, graph, properties)| {
+            properties
+                .into_iter()
+                .map(|(predicate, object)| Quad::new(subject.clone(), predicate, object, graph.clone()))
+                .collect()
+        },
+    );
+    prop::collection::vec(about, 0..3).prop_map(|quads: Vec<Vec<_>>| quads.concat())
+}
+
+fn fits_rdf_xml(quad: &Quad) -> bool {
+    let predicate = quad.predicate.as_str();
+    let name = predicate.rsplit(|c: char| !c.is_alphanumeric() && !"_.-".contains(c)).next().unwrap();
+    // No prefix may be bound to this namespace, so it takes a letter of the name.
+    let name = match predicate.strip_suffix(name) {
+        Some("http://www.w3.org/2000/xmlns/") => name.chars().skip(1).collect(),
+        _ => name.to_owned(),
+    };
+    name.contains(|c: char| c.is_alphabetic() || c == '_')
+        && !predicate.strip_prefix(RDF).is_some_and(|local| RDF_XML_SYNTAX.contains(&local))
+        && !matches!(&quad.object, Term::Literal(literal) if !fits_xml(literal.value()))
+}
+
+/// Writes a document of any syntax again.
+fn converted(document: &str, format: Format) -> xsparql::Result<String> {
+    let script = "construct { ?s ?p ?o } where { ?s ?p ?o }, construct { graph ?g { ?s ?p ?o } } where { graph ?g { ?s ?p ?o } }";
+    let mut output = Vec::new();
+    let options = Options::new().source("in", document.to_owned()).data("in").format(format);
+    Script::compile(script)?.run(&options, &mut output)?;
+    Ok(String::from_utf8(output).unwrap())
+}
+
+fn written_as_given(quads: &[Quad], format: Format) -> xsparql::Result<String> {
+    let script = Script::compile(&format!("{ODD_PREFIXES} declare variable $quads external; $quads"))?;
+    let mut output = Vec::new();
+    script.run(&Options::new().bind("quads", quads.iter().cloned()).format(format), &mut output)?;
+    Ok(String::from_utf8(output).unwrap())
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 400, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn any_graph_survives_every_format(quads in quads()) {
+        let triples: Vec<_> = quads.iter().map(|quad| Quad { graph_name: GraphName::DefaultGraph, ..quad.clone() }).collect();
+        let json_ld = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
+        for (format, syntax, quads) in [
+            (Format::NQuads, RdfFormat::NQuads, &quads),
+            (Format::TriG, RdfFormat::TriG, &quads),
+            (Format::JsonLd, json_ld, &quads),
+            (Format::NTriples, RdfFormat::NTriples, &triples),
+            (Format::Turtle, RdfFormat::Turtle, &triples),
+            (Format::RdfXml, RdfFormat::RdfXml, &triples),
+        ] {
+            let output = written_as_given(quads, format);
+            prop_assert_eq!(output.is_ok(), format != Format::RdfXml || quads.iter().all(fits_rdf_xml), "{:?}", output);
+            let output = match output {
+                Ok(output) => output,
+                Err(error) => {
+                    prop_assert!(error.message().starts_with("RDF/XML cannot hold"), "{}", error);
+                    continue;
+                }
+            };
+            let expected = dataset(&quads.iter().map(|quad| format!("{quad} .\n")).collect::<String>(), RdfFormat::NQuads).0;
+            prop_assert!(format != Format::RdfXml || roxmltree::Document::parse(&output).is_ok(), "{}", output);
+            prop_assert!(dataset(&output, syntax).0 == expected, "another parser misreads {}", output);
+            prop_assert!(dataset(&converted(&output, Format::NQuads).unwrap(), RdfFormat::NQuads).0 == expected, "{}", output);
         }
     }
 }

@@ -210,3 +210,17 @@ fn push_escaped(text: &mut String, mut value: &str) {
     }
     text.push_str(value);
 }
+
+#[cfg(test)]
+mod tests {
+    use itertools::Itertools;
+
+    use super::*;
+
+    #[test]
+    fn labels_become_distinct_xml_names() {
+        let names = ["b1", "1", "_31", "31", "a:b", "_", "1.a", "é"].map(node_id);
+        assert!(names.iter().all(|name| is_ncname(name)) && names.iter().all_unique(), "{names:?}");
+        assert_eq!(names[0], "b1");
+    }
+}

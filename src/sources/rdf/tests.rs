@@ -4,6 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::run::Tolerance;
 use crate::sources::http::test_server::{TestServer, reply};
 use crate::sources::resolver::HttpSettings;
 
@@ -114,6 +115,14 @@ fn a_url_is_read_by_its_media_type_against_the_base_it_was_redirected_to() {
     assert_eq!(read, [format!("<{}data/s> <urn:x:p> \"o\"", server.url)]);
 }
 
+const BAD_LINES: [&[u8]; 5] = [
+    b"<urn:x:s> <urn:x:p> <urn:x:a b> .\n",
+    b"<urn:x:s> <urn:x:p> \"o\" . and more\n",
+    b"<urn:x:s> <urn:x:p> \"not closed .\n",
+    b"<urn:x:s> <urn:x:p> \"\xFF\" .\n",
+    b"<urn:x:s> <urn:x:p> \"no dot\"\n",
+];
+
 fn line() -> impl Strategy<Value = String> {
     let iri = || prop_oneof!["<urn:x:[a-d]>", Just("<urn:x:\\u0061>".to_owned()), Just("<urn:x:é>".to_owned())];
     let literal =
@@ -141,5 +150,24 @@ proptest! {
         prop_assert_eq!(read(1).map(|found| found.into_iter().sorted().collect_vec()), expected);
         prop_assert_eq!(read(1), read(2));
         prop_assert_eq!(read(1), read(8));
+    }
+
+    #[test]
+    fn bad_lines_are_skipped_alike_on_any_number_of_threads(
+        lines in prop::collection::vec(prop_oneof![9 => line().prop_map(Ok), 1 => prop::sample::select(&BAD_LINES[..]).prop_map(Err)], 0..150),
+    ) {
+        let good: String = lines.iter().flatten().cloned().collect();
+        let all = lines.iter().flat_map(|line| line.as_ref().map_or_else(|bad| *bad, String::as_bytes)).copied().collect_vec();
+        let mut files = Files::new(&[("good.nq", good.as_bytes()), ("all.nq", &all)]);
+        let expected = files.read(&RdfSources::default(), &["good.nq"]).unwrap().into_iter().sorted().collect_vec();
+        let outcomes = [1, 2, 8].map(|threads| {
+            let run = Arc::new(RunState::new(Default::default(), Tolerance::List));
+            files.resolver = files.resolver.clone().for_run(Arc::clone(&run));
+            let read = files.read(&RdfSources::new(Vec::new(), Vec::new(), threads), &["all.nq"]).unwrap();
+            (read, run.bad_input.take_report().records.into_iter().map(|record| record.reason).collect_vec())
+        });
+        prop_assert!(outcomes.iter().all_equal());
+        prop_assert_eq!(outcomes[0].0.iter().cloned().sorted().collect_vec(), expected);
+        prop_assert_eq!(outcomes[0].1.len(), lines.iter().filter(|line| line.is_err()).count());
     }
 }

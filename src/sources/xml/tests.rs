@@ -18,6 +18,7 @@ fn content() -> impl Strategy<Value = String> {
         "<![CDATA[</a><a>]]>",
         "<?pi <a> ?>",
         "<a/>",
+        "<xml:a p:xmlns='urn:x'><![CDATA[<xml:a>]]></xml:a >",
         "<p:a k='>' />",
         " > ",
     ];
@@ -50,6 +51,27 @@ proptest! {
         let place = format!("in.xml:{}:", before.matches('\n').count() + 1);
         prop_assert!(error.message().starts_with(&place), "{}", error);
     }
+}
+
+#[test]
+fn a_harmless_fault_gets_one_warning_wherever_the_batches_end() {
+    let text = format!("<r>\n<a/>\n<b\nxmlns:p=''>{}</b></r>", "<c xmlns:q=''/>\n<?p:i?>".repeat(30));
+    for size in 1..100 {
+        let run = std::sync::Arc::default();
+        let splitter = Splitter::new(Decoder::new(text.as_bytes(), "in.xml", Content::Xml, None), Records::None, None);
+        parse(splitter.with_warnings(&run).with_batch_size(size), Origin::default(), 1 + size % 3).unwrap();
+        let warnings = run.warnings.take();
+        assert!(
+            matches!(&warnings[..], [a, b] if a.starts_with("in.xml:3:") && b.starts_with("in.xml:5:")),
+            "{warnings:?}"
+        );
+    }
+}
+
+#[test]
+fn a_deep_content_model_takes_no_stack() {
+    let text = format!("<!DOCTYPE a [<!ELEMENT a {}b{}>]><a>x</a>", "(".repeat(200_000), ")".repeat(200_000));
+    assert_eq!(parse_in_batches(text.as_bytes(), 100).unwrap().string_value(), "x");
 }
 
 #[test]

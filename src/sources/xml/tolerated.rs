@@ -12,7 +12,7 @@ use crate::run::RunState;
 pub struct Tolerated {
     run: Option<Arc<RunState>>,
     /// By kind, the line and the warning.
-    first: Mutex<BTreeMap<&'static str, (usize, String)>>,
+    first: Mutex<BTreeMap<String, (usize, String)>>,
 }
 
 impl Tolerated {
@@ -25,10 +25,10 @@ impl Tolerated {
         self.note(cause, line, format_args!("{file}:{line}: not well-formed XML, but read all the same: {cause}"));
     }
 
-    pub fn note(&self, kind: &'static str, line: usize, warning: impl Display) {
+    pub fn note(&self, kind: &str, line: usize, warning: impl Display) {
         let mut first = self.first.lock().unwrap_or_else(PoisonError::into_inner);
         if first.get(kind).is_none_or(|(earliest, _)| line < *earliest) {
-            first.insert(kind, (line, warning.to_string()));
+            first.insert(kind.to_owned(), (line, warning.to_string()));
         }
     }
 }

@@ -16,6 +16,7 @@ use self::scanner::Scanner;
 use self::token::{Goal, Token};
 use super::slips::{recognizing_rdf_12, suspecting_a_missing_dot};
 use crate::error::{Code, Error, Result, Span, bail, error};
+use crate::model::rdf12::Feature;
 
 lalrpop_mod!(
     #[allow(clippy::all, unused)]
@@ -57,7 +58,28 @@ pub fn parse_construct_source(text: &str, start: usize, host: &mut dyn Host) -> 
 /// Whether a group graph pattern stands at `open_brace`, rather than an SQL condition.
 pub fn starts_graph_pattern(text: &str, open_brace: usize) -> bool {
     let mut scanner = Scanner::new(text, open_brace, Goal::Pattern);
-    scanner.take_balanced().is_ok() && parse(text, &scanner).is_ok()
+    scanner.take_balanced().is_ok()
+        && parse(text, &scanner).err().is_none_or(|error| fails_only_for_rdf_12(&error, &scanner))
+}
+
+/// Whether what stands before the RDF 1.2 in a pattern shows it to be one. XQuery has `$a << $b` too.
+fn fails_only_for_rdf_12(error: &Error, scanner: &Scanner) -> bool {
+    let Some(span) = error.span().filter(|_| error.payload::<Feature>().is_some()) else { return false };
+    let before = scanner.tokens.iter().take_while(|(_, _, end)| *end <= span.start as usize);
+    let before = before.map(|(_, token, _)| token).collect_vec();
+    let is_term = |token: &Token| {
+        matches!(token, Token::Variable(_) | Token::IriRef(_) | Token::PrefixedName(_) | Token::Keyword("a"))
+    };
+    matches!(before.last(), Some(Token::Symbol("{")))
+        || before.iter().tuple_windows().any(|(first, second)| is_term(first) && is_term(second))
+}
+
+/// The error for a text that is no XQuery from `failure` on, if it is a query that needs RDF 1.2.
+pub(super) fn as_sparql_12(text: &str, start: usize, failure: usize) -> Option<Error> {
+    let error = parse_query(text, start).err()?;
+    let place = error.span()?.start as usize;
+    let is_in_pattern = place >= failure && text.get(start..place)?.contains('{');
+    (*error.payload::<Feature>()? == Feature::Version || is_in_pattern).then_some(error)
 }
 
 /// The first token from `offset` on, by the rules inside XQuery. Keywords are still words.

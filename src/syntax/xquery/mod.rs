@@ -15,6 +15,7 @@ use self::actions::Parsed;
 use self::lexer::{Lexer, Reading};
 use self::token::{Goal, Spanned, Token};
 use super::slips::{suspecting_a_missing_dot, with_advice};
+use super::sparql::as_sparql_12;
 use crate::error::{Code, Error, Result, Span, error};
 
 lalrpop_mod!(
@@ -55,7 +56,7 @@ pub fn parse_module(text: &str, start: usize) -> Result<ast::Module> {
             None => break,
         }
     }
-    outcome.map_err(|error| with_advice(error, text))
+    outcome.map_err(|error| as_sparql_12(text, start, place(&error)).unwrap_or_else(|| with_advice(error, text)))
 }
 
 pub fn parse_sequence_type(text: &str) -> Result<ast::SequenceType> {

@@ -113,7 +113,8 @@ impl Attributes {
         Some(self.0.remove(index).1)
     }
 
-    /// Those that make statements: the ones with literals first, then `rdf:type`.
+    /// Those that make statements: `rdf:type`, and then the others from the last to the first. That order shows in the
+    /// results of queries without `order by`, so it is kept from release to release.
     pub fn take_properties(&mut self) -> SmallVec<[(Meaning, Node); 4]> {
         let is_property = |(meaning, _): &(Meaning, Node)| {
             matches!(meaning, Meaning::Ordinary | Meaning::Description | Meaning::Type)
@@ -124,6 +125,7 @@ impl Attributes {
         let mut properties: SmallVec<_>;
         (properties, self.0) = self.0.drain(..).partition(is_property);
         properties.sort_by_key(|(meaning, _)| *meaning == Meaning::Type);
+        properties.reverse();
         properties
     }
 }

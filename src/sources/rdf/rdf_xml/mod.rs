@@ -3,6 +3,7 @@
 mod attributes;
 mod canonical;
 mod grammar;
+mod literals;
 mod other_xml;
 mod scope;
 mod statements;
@@ -11,6 +12,7 @@ mod terms;
 use std::sync::Arc;
 
 use oxrdf::{GraphNameRef, NamedNodeRef, Quad, QuadRef};
+use xxhash_rust::xxh3::xxh3_64;
 
 use self::grammar::Reader;
 use self::scope::Scope;
@@ -33,7 +35,7 @@ pub fn read(
     bad_input: Option<&BadInput>,
     emit: Emit<'_>,
 ) -> Result<Declarations> {
-    let mut reader = Reader::new(Scope::new(Some(base), None), "", Statements::new(emit, bad_input), run);
+    let mut reader = Reader::new(Scope::new(Some(base), None), "", Statements::new(emit, bad_input, 0), run);
     let mut declarations = None;
     xml::for_each_fragment(batches, threads.min(MOST_WORKERS), |Fragment { tree, reopened, left_open }| {
         declarations.get_or_insert_with(|| root_element(&tree).map(|root| declarations_on(&root)).unwrap_or_default());
@@ -62,8 +64,9 @@ pub fn quads_of_node(node: &Node, is_named: bool, run: &Arc<RunState>) -> Result
         Ok(())
     };
     // What a script has built is no input, and cannot be skipped as such.
-    let statements = Statements::new(&mut keep, node.source().map(|_| &run.bad_input));
-    let mut reader = Reader::new(scope_around(node), &format!("s{}", node.generated_id()), statements, run);
+    let (bad_input, id) = (node.source().map(|_| &run.bad_input), node.generated_id());
+    let statements = Statements::new(&mut keep, bad_input, xxh3_64(id.as_bytes()) >> 1);
+    let mut reader = Reader::new(scope_around(node), &format!("s{id}"), statements, run);
     walk(&mut reader, node, 0, 0)?;
     drop(reader);
     Ok(quads)

@@ -82,7 +82,8 @@ pub struct Statements<'s> {
     bad_input: Option<&'s BadInput>,
     /// The child of `rdf:RDF` that is open.
     description: Option<Description>,
-    skipped: u64,
+    /// Tells apart the records that are skipped on one line.
+    column: u64,
 }
 
 struct Description {
@@ -93,8 +94,9 @@ struct Description {
 }
 
 impl<'s> Statements<'s> {
-    pub fn new(emit: Emit<'s>, bad_input: Option<&'s BadInput>) -> Self {
-        Self { emit, bad_input, description: None, skipped: 0 }
+    /// Readers of different elements of one file start from different columns.
+    pub fn new(emit: Emit<'s>, bad_input: Option<&'s BadInput>, column: u64) -> Self {
+        Self { emit, bad_input, description: None, column }
     }
 
     /// `element` is the one that makes the statement.
@@ -115,14 +117,16 @@ impl<'s> Statements<'s> {
     #[cold]
     fn skip_statement(&mut self, terms: [Result<TermRef<'_>, &Fault>; 3], element: &Node) -> Result<()> {
         let text = terms.map(|term| term.map_or_else(|fault| fault.written.clone(), |term| term.to_string())).join(" ");
-        let fault = terms.into_iter().find_map(Result::err);
-        fault.map_or(Ok(()), |fault| self.skip(element, &text, fault.error.clone()))
+        match terms.into_iter().find_map(Result::err) {
+            Some(fault) if !self.is_spoilt() => self.skip(element, &text, fault.error.clone()),
+            _ => Ok(()),
+        }
     }
 
     pub fn skip(&mut self, element: &Node, text: &str, error: Error) -> Result<()> {
         let (Some(bad_input), Some((file, line))) = (self.bad_input, element.source()) else { return Err(error) };
-        self.skipped += 1;
-        let record = BadRecord { kind: RecordKind::Statement, file, line: line.into(), column: self.skipped, text };
+        self.column += 1;
+        let record = BadRecord { kind: RecordKind::Statement, file, line: line.into(), column: self.column, text };
         bad_input.skip(record, error)
     }
 
@@ -145,7 +149,9 @@ impl<'s> Statements<'s> {
     #[cold]
     pub fn spoil(&mut self, element: &Node, cause: impl fmt::Display) -> Result<()> {
         let Some(description) = &mut self.description else { return Err(invalid(element, cause)) };
-        description.is_spoilt = true;
+        if std::mem::replace(&mut description.is_spoilt, true) {
+            return Ok(());
+        }
         let start = description.element.clone();
         let error = match description.held {
             Some(_) => {

@@ -75,3 +75,6 @@ impl<R: Read> Read for Shared<'_, R> {
         Ok(count)
     }
 }
+
+#[cfg(test)]
+mod tests;
