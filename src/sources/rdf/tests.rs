@@ -85,6 +85,18 @@ fn errors_give_the_file_and_line() {
 }
 
 #[test]
+fn compression_that_is_cut_short_is_no_bad_statement() {
+    let lines = (0..20_000).map(|n| format!("<urn:x:s> <urn:x:p> \"{n}\" .\n")).join("");
+    let compressed = zstd::encode_all(lines.as_bytes(), 1).unwrap();
+    for name in ["g.nt.zst", "g.ttl.zst"] {
+        let mut files = Files::new(&[(name, &compressed[..compressed.len() - 20])]);
+        files.resolver = files.resolver.for_run(Arc::new(RunState::new(Default::default(), Tolerance::Count)));
+        let error = files.read(&RdfSources::default(), &[name]).unwrap_err();
+        assert!(error.message().starts_with("cannot read"), "{error}");
+    }
+}
+
+#[test]
 fn blank_nodes_belong_to_their_source_whatever_the_order_of_loading() {
     let content = b"_:b <urn:x:p> [] . <urn:x:s> <urn:x:p> 01 .";
     let files = Files::new(&[("a.ttl", content), ("b.ttl", content)]);

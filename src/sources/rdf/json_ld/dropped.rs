@@ -37,7 +37,9 @@ struct Dropped {
 
 /// The warnings for a document of which the checking `parser` has made `kept` quads.
 pub fn report(text: &[u8], parser: &RdfParser, contexts: &Contexts, kept: usize, source: &Location) -> Vec<String> {
-    let quads = |parser: RdfParser| parser.for_reader(text).with_document_loader(contexts.loader_of_known()).flatten();
+    let quads = |parser: RdfParser| {
+        parser.for_reader(text).with_document_loader(contexts.loader_of_known()).map_while(Result::ok)
+    };
     let (mut dropped, mut count) = (BTreeMap::<Kind, Dropped>::new(), 0);
     let mut valid_keys = FxHashSet::default();
     for quad in quads(parser.clone().lenient()) {
