@@ -148,7 +148,7 @@ fn fits_rdf_xml(quad: &Quad) -> bool {
 fn converted(document: &str, format: Format) -> xsparql::Result<String> {
     let script = "construct { ?s ?p ?o } where { ?s ?p ?o }, construct { graph ?g { ?s ?p ?o } } where { graph ?g { ?s ?p ?o } }";
     let mut output = Vec::new();
-    let options = Options::new().source("in", document.to_owned()).data("in").format(format);
+    let options = Options::new().source("in", document).data("in").format(format);
     Script::compile(script)?.run(&options, &mut output)?;
     Ok(String::from_utf8(output).unwrap())
 }
