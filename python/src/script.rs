@@ -50,12 +50,12 @@ impl Compiler {
         Self { compiler, options: options.0.clone(), shard }
     }
 
-    fn text(&self, py: Python<'_>, text: String) -> PyResult<Script> {
-        self.compile(py, move |compiler| compiler.compile(&text))
+    fn text(&self, py: Python<'_>, text: String, base: Option<String>) -> PyResult<Script> {
+        self.compile(py, move |compiler| base.into_iter().fold(compiler, xsparql::Compiler::base).compile(&text))
     }
 
-    fn file(&self, py: Python<'_>, path: PathBuf) -> PyResult<Script> {
-        self.compile(py, move |compiler| compiler.compile_file(path))
+    fn file(&self, py: Python<'_>, path: PathBuf, base: Option<String>) -> PyResult<Script> {
+        self.compile(py, move |compiler| base.into_iter().fold(compiler, xsparql::Compiler::base).compile_file(path))
     }
 
     fn r2rml(&self, py: Python<'_>, sources: Vec<String>, base: Option<String>) -> PyResult<Script> {

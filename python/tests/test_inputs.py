@@ -173,3 +173,8 @@ def test_bad_input_may_be_skipped(tmp_path):
     assert (triples, skipped, summary.skipped_records) == (2, 0, 1)
     with pytest.raises(ValueError, match="skip"):
         xsparql.run(script, on_bad_input="ignore").text()
+
+
+def test_a_base_resolves_the_relative_iris_of_a_script():
+    (quad,) = xsparql.run("construct { <{'item/1'}> <urn:p> 1 }", base="http://example.org/").quads()
+    assert quad.subject == xsparql.IRI("http://example.org/item/1")

@@ -44,8 +44,8 @@ class Script:
 
     `script` is a path, or the text itself. A `str` is a path only if it is a file name that ends in `.xsparql`, `.xq`,
     `.xqy`, `.xquery`, `.rq` or `.sparql`. `functions` has callables by name, as `{namespace}local` or as an IRI.
-    `mappings` are the files of an alignment, by which its SPARQL is rewritten. `settings` apply to compiling it and to
-    each of its runs.
+    `mappings` are the files of an alignment, by which its SPARQL is rewritten. `base` resolves its relative IRIs.
+    `settings` apply to compiling it and to each of its runs.
     """
 
     def __init__(
@@ -54,12 +54,13 @@ class Script:
         *,
         functions: Functions | None = None,
         mappings: Source | Iterable[Source] = (),
+        base: str | None = None,
         **settings: Unpack[Settings],
     ) -> None:
         plan = Plan().with_settings(settings)
         alignment = plan.names(mappings)
         method = "file" if is_path(script) else "text"
-        self._recipe = Recipe(method, (os.fspath(script),), plan, functions, alignment)
+        self._recipe = Recipe(method, (os.fspath(script), base), plan, functions, alignment)
         self._recipe.compile(plan.shard)
 
     def run(self, **settings: Unpack[Settings]) -> Job:
@@ -79,10 +80,11 @@ def run(
     *,
     functions: Functions | None = None,
     mappings: Source | Iterable[Source] = (),
+    base: str | None = None,
     **settings: Unpack[Settings],
 ) -> Job:
     """Compiles a script as `Script` does. It runs when the job is asked for a result."""
-    return Script(script, functions=functions, mappings=mappings, **settings).run()
+    return Script(script, functions=functions, mappings=mappings, base=base, **settings).run()
 
 
 def r2rml(mapping: Source | Iterable[Source], *, base: str | None = None, **settings: Unpack[Settings]) -> Job:

@@ -99,7 +99,8 @@ impl Compiler {
                 Source::Query(_) => return Err(error!(Code::XPST0003, "expected an expression").at(part.span)),
                 Source::Expression(index) => self.expression(&embedded.expressions[*index])?,
             };
-            sources.push(DatasetClause { source, is_named: part.named });
+            let relative = sparql::relative_iri(part, &Surroundings::new(self, span));
+            sources.push(DatasetClause { source, is_named: part.named, relative });
         }
         let plan = sparql::compile_clause(written, &Surroundings::new(self, span)).at(span)?;
         if let Some(unknown) = &plan.unknown_function {

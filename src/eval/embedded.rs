@@ -17,7 +17,7 @@ use crate::model::{Item, NodeKind, Sequence, Text, term};
 use crate::plan::sparql::DatasetClause;
 use crate::plan::{self, Clause, Expr, Shard, Sparql, Sql};
 use crate::run::RunState;
-use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, quads_of_node};
+use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, Reference, quads_of_node};
 use crate::threads::Give;
 
 const SOLUTIONS_IN_A_BATCH: usize = 1024;
@@ -148,7 +148,10 @@ impl<'a> Evaluator<'a> {
         let mut described = Vec::new();
         for (part, (names, quads)) in parts.iter().zip(&split) {
             let constructed = (!quads.is_empty() || names.is_empty()).then_some(DatasetSource::Quads(quads));
-            let sources = names.iter().map(|name| DatasetSource::Iri(name)).chain(constructed);
+            let sources = names
+                .iter()
+                .map(|name| DatasetSource::Iri(Reference { iri: name, relative: part.relative.as_deref() }))
+                .chain(constructed);
             described.extend(sources.map(|source| DatasetPart { named: part.is_named, source }));
         }
         match &clause.plan.endpoint {
@@ -202,12 +205,15 @@ impl<'a> Evaluator<'a> {
 /// An element or a document is read as RDF/XML.
 fn names_and_quads(value: &Sequence, is_named: bool, run: &Arc<RunState>) -> Result<(Vec<Text>, Vec<Arc<Quad>>)> {
     let (mut names, mut quads) = (Vec::new(), Vec::new());
-    for item in value.clone().flatten()? {
+    let items = value.clone().flatten()?;
+    let has_triples = items.iter().any(|item| matches!(item, Item::Quad(_)));
+    for item in items {
         match (item.as_str(), &item) {
             (_, Item::Quad(quad)) => quads.push(Arc::clone(quad)),
             (_, Item::Node(node)) if matches!(node.kind(), NodeKind::Element | NodeKind::Document) => {
                 quads.extend(quads_of_node(node, is_named, run)?);
             }
+            (Some(""), _) if has_triples => {}
             (Some(name), _) => names.push(name.into()),
             (None, _) => {
                 bail!(Code::XPTY0004, "`from` takes triples, RDF/XML or the names of sources, not {}", item.describe())

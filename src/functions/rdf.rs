@@ -148,7 +148,7 @@ fn skolemise_graph(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence
 
 fn read_graph(context: &Context<'_>, name: &str) -> Result<Sequence> {
     let sources = context.host.sources();
-    let part = DatasetPart { named: false, source: DatasetSource::Iri(name) };
+    let part = DatasetPart { named: false, source: DatasetSource::iri(name) };
     let Dataset::Local(dataset) = sources.rdf.dataset(&sources.resolver, context.base_uri(), &[part])? else {
         return Ok(Sequence::EMPTY);
     };

@@ -105,7 +105,8 @@ fn new_origin(context: &mut Context<'_>) -> Origin {
 }
 
 fn parse_xml(context: &mut Context<'_>, text: &str) -> Result<Node> {
-    xml::parse_text(text, "the string", new_origin(context)).map_err(|error| error.with_code(Code::FODC0006))
+    let batches = xml::split_text(text, "the string").with_warnings(&context.host.sources().run);
+    xml::parse(batches, new_origin(context), 1).map_err(|error| error.with_code(Code::FODC0006))
 }
 
 /// Parses an external entity, by giving it an element to stand in.

@@ -16,7 +16,7 @@ use crate::error::{Result, SourceMap};
 use crate::eval::sparql::Environment;
 use crate::plan::sparql::DatasetClause;
 use crate::plan::sparql::{GraphSource, QueryPlan};
-use crate::sources::rdf::{ByGraph, Id, LocalDataset, Member, MergedGraph, Store, Triple, UNBOUND};
+use crate::sources::rdf::{ByGraph, Id, LocalDataset, Member, MergedGraph, Reference, Store, Triple, UNBOUND};
 use crate::syntax::sparql::parse_query;
 
 /// An index into [`World::graphs`].
@@ -212,11 +212,12 @@ impl<'a> Loader<'a> {
         }
         let Environment { resolver, sources, .. } = self.environment;
         let mut parts = Parts::default();
-        for DatasetClause { source, is_named } in &plan.dataset {
+        for DatasetClause { source, is_named, relative } in &plan.dataset {
             match source {
                 GraphSource::Iri(_) if !self.follows_names => {}
                 GraphSource::Iri(iri) => {
-                    let members = sources.rule_members(resolver, text, plan.location.as_deref(), iri, *is_named);
+                    let reference = Reference { iri, relative: relative.as_deref() };
+                    let members = sources.rule_members(resolver, text, plan.location.as_deref(), reference, *is_named);
                     for member in members.map_err(|error| text.locate(error.at(plan.span)))? {
                         self.add_member(&member, &mut parts)?;
                     }

@@ -1,13 +1,32 @@
 //! Binary formats that are given where text is wanted. Each is named, with the way to read it.
 
+use itertools::Itertools;
+
 use super::archive::{is_tar, is_zip};
-use super::encoding::named_by_signature;
 
 /// The mark of a tar archive lies within its first block.
 pub const HEAD: usize = 512;
 
-/// No text starts with any of these.
 const SIGNATURES: &[(&[u8], &str)] = &[
+    (b"%PDF-", "a PDF document"),
+    (b"\x89PNG\r\n", "a PNG image"),
+    (b"\xFF\xD8\xFF", "a JPEG image"),
+    (b"GIF87a", "a GIF image"),
+    (b"GIF89a", "a GIF image"),
+    (b"II*\0", "a TIFF image"),
+    (b"MM\0*", "a TIFF image"),
+    (b"SQLite format 3\0", "an SQLite database, which `--db` reads"),
+    (b"\x7FELF", "a program"),
+    (b"7z\xBC\xAF\x27\x1C", "a 7-Zip archive"),
+    (b"Rar!\x1A\x07", "a RAR archive"),
+    (b"ARROW1\0", "an Arrow file"),
+    (b"Obj\x01", "an Avro file"),
+    (b"\x89HDF\r\n", "an HDF5 file"),
+    (b"$HDT\x01", "RDF in HDT"),
+];
+
+/// The formats for which there is advice. No text starts with any of these.
+const ADVISED: &[(&[u8], &str)] = &[
     (b"\xD0\xCF\x11\xE0", "it is an Office document; `xsparql:sheet-doc` reads a workbook"),
     (b"PAR1\x15", "it is a Parquet file; `xsparql:parquet-doc` reads it"),
     (b"\x04\x22\x4D\x18", "it is compressed with LZ4, which is not supported; gzip, zstd, bzip2 and xz are"),
@@ -22,7 +41,7 @@ pub fn describe(head: &[u8], name: &str) -> Option<String> {
         Some(archive("zip"))
     } else if is_tar(head) {
         Some(archive("tar"))
-    } else if let Some((_, what)) = SIGNATURES.iter().find(|(signature, _)| head.starts_with(signature)) {
+    } else if let Some((_, what)) = ADVISED.iter().find(|(signature, _)| head.starts_with(signature)) {
         Some((*what).into())
     } else {
         // A PDF document may be all text, and `fn:unparsed-text` then reads it.
@@ -39,4 +58,20 @@ fn is_workbook(head: &[u8], name: &str) -> bool {
     has(b"opendocument.spreadsheet")
         || ["xlsx", "xlsm", "xlsb", "ods"].contains(&extension.as_str())
         || (is_office && !["docx", "pptx", "zip"].contains(&extension.as_str()))
+}
+
+/// Text that is separated or padded by control characters uses a few kinds of them. Binary data has nearly all.
+const MOST_KINDS_OF_CONTROLS: usize = 12;
+
+/// What a file is, if it starts with a known signature.
+pub fn named_by_signature(head: &[u8]) -> Option<&'static str> {
+    SIGNATURES.iter().find(|(signature, _)| head.starts_with(signature)).map(|(_, name)| *name)
+}
+
+/// Whether bytes that are to be read in UTF-8 or a code page are no text.
+pub fn is_binary(head: &[u8]) -> bool {
+    let zeros = memchr::memchr_iter(0, head).count();
+    zeros > 1
+        && (2 * zeros > head.len()
+            || head.iter().filter(|&&byte| byte < b' ').unique().count() > MOST_KINDS_OF_CONTROLS)
 }

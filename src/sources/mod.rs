@@ -13,6 +13,7 @@ pub mod http;
 pub mod lines;
 pub mod memory;
 mod metered;
+mod panics;
 pub mod parquet;
 mod pipes;
 pub mod rdf;

@@ -75,8 +75,11 @@ impl Draft {
         };
         if !graphs.is_empty() {
             let source = |graph: &ProtocolGraph| match graph {
-                ProtocolGraph::Default(iri) => DatasetClause { source: GraphSource::Iri(iri.clone()), is_named: false },
-                ProtocolGraph::Named(iri) => DatasetClause { source: GraphSource::Iri(iri.clone()), is_named: true },
+                ProtocolGraph::Default(iri) | ProtocolGraph::Named(iri) => DatasetClause {
+                    source: GraphSource::Iri(iri.clone()),
+                    is_named: matches!(graph, ProtocolGraph::Named(_)),
+                    relative: None,
+                },
             };
             query.dataset = graphs.iter().map(source).collect();
         }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use oxrdf::{Literal, NamedNode};
 use spargebra::algebra::{Expression, Function, GraphPattern};
 
-use super::source_iri;
 use super::translator::Translator;
+use super::{relative_iri, source_iri};
 use crate::compile::library;
 use crate::error::Result;
 use crate::model::{QName, StaticContext, namespace};
@@ -29,16 +29,23 @@ impl<'a> Extension<'a> {
         let Expression::FunctionCall(Function::Custom(name), arguments) = expression else { return None };
         let name = name.as_str().strip_prefix(RESERVED)?;
         let [Expression::Exists(pattern), rest @ ..] = &arguments[..] else { return None };
-        let part = |part: &Expression| match part {
-            Expression::NamedNode(iri) => Some(DatasetClause { source: iri.as_str().to_owned(), is_named: true }),
-            Expression::Literal(iri) => Some(DatasetClause { source: iri.value().to_owned(), is_named: false }),
-            _ => None,
-        };
         Some(match SetFunction::named(name) {
             Some(function) => Self::Aggregate(function, pattern, rest),
-            None => Self::Ask(pattern, rest.iter().filter_map(part).collect()),
+            None => Self::Ask(pattern, rest.iter().filter_map(dataset_clause).collect()),
         })
     }
+}
+
+/// The first operand is the source, an IRI if it is named. A second is the relative IRI that it was written as.
+fn dataset_clause(part: &Expression) -> Option<DatasetClause<String>> {
+    let Expression::Coalesce(operands) = part else { return None };
+    let text = |operand: &Expression| match operand {
+        Expression::NamedNode(iri) => Some(iri.as_str().to_owned()),
+        Expression::Literal(iri) => Some(iri.value().to_owned()),
+        _ => None,
+    };
+    let (source, is_named) = (text(operands.first()?)?, matches!(operands[0], Expression::NamedNode(_)));
+    Some(DatasetClause { source, is_named, relative: operands.get(1).and_then(text) })
 }
 
 impl Translator<'_> {
@@ -58,7 +65,9 @@ impl Translator<'_> {
         }
         let parts = dataset.iter().map(|part| {
             let iri = source_iri(part, self.scope)?;
-            Ok(if part.named { NamedNode::new_unchecked(iri).into() } else { Literal::from(iri).into() })
+            let source = if part.named { NamedNode::new_unchecked(iri).into() } else { Literal::from(iri).into() };
+            let relative = relative_iri(part, self.scope).map(|relative| Literal::from(relative).into());
+            Ok(Expression::Coalesce([source].into_iter().chain(relative).collect()))
         });
         let parts = parts.collect::<Result<_>>()?;
         self.extension("ASK", pattern, parts)

@@ -107,7 +107,7 @@ fn compile_within(query: &ast::Query, mut prologue: Prologue) -> Result<QueryPla
             }
             _ => GraphSource::Iri(source_iri(part, &prologue)?),
         };
-        dataset.push(DatasetClause { source, is_named: part.named });
+        dataset.push(DatasetClause { source, is_named: part.named, relative: relative_iri(part, &prologue) });
     }
     let (prefixes, span) = (prologue.declared.into_iter().collect(), query.select.projection.span);
     let location = prologue.location;
@@ -121,6 +121,13 @@ fn source_iri(part: &ast::DatasetClause, scope: &dyn Scope) -> Result<String> {
         ast::Source::Iri(iri) => resolve_iri(iri, scope),
         _ => Err(error!(Code::XPST0003, "FROM needs an IRI, or in a whole query a CONSTRUCT").at(part.span)),
     }
+}
+
+/// What a FROM says, if it is relative to a declared base.
+pub fn relative_iri(part: &ast::DatasetClause, scope: &dyn Scope) -> Option<String> {
+    let ast::Source::Iri(iri) = &part.source else { return None };
+    (iri.prefix.is_none() && scope.declares_base() && !crate::model::uri::is_absolute(&iri.text))
+        .then(|| iri.text.to_string())
 }
 
 fn finish(translator: Translator, algebra: GraphPattern) -> ClausePlan {

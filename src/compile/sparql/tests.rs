@@ -72,7 +72,7 @@ fn long_lists_compile_and_endless_chains_are_refused() {
 #[test]
 fn a_relative_from_is_left_to_the_resolver_unless_a_base_is_declared() {
     let dataset = |text| compile_query(&parse_query(text, 0).unwrap(), Some("file:///q.rq")).unwrap().dataset;
-    let iri = |super::DatasetClause { source, is_named }| match source {
+    let iri = |super::DatasetClause { source, is_named, .. }| match source {
         super::GraphSource::Iri(iri) => (is_named, iri),
         super::GraphSource::Query(_) => panic!("no query is nested"),
     };

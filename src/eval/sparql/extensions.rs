@@ -12,7 +12,7 @@ use crate::plan::Callee;
 use crate::plan::sparql::DatasetClause;
 use crate::plan::sparql::program::{Operator, SetFunction, Slot};
 use crate::sources::Sources;
-use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, Id, UNBOUND};
+use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, Id, Reference, UNBOUND};
 
 impl<'a> Machine<'a> {
     /// A tuple whose first variable is unbound does not count.
@@ -54,7 +54,10 @@ impl<'a> Machine<'a> {
         let location = self.session.program.location.as_deref();
         let parts: Vec<_> = dataset
             .iter()
-            .map(|part| DatasetPart { named: part.is_named, source: DatasetSource::Iri(&part.source) })
+            .map(|part| DatasetPart {
+                named: part.is_named,
+                source: DatasetSource::Iri(Reference { iri: &part.source, relative: part.relative.as_deref() }),
+            })
             .collect();
         let Dataset::Local(dataset) = self.environment.sources.dataset(self.environment.resolver, location, &parts)?
         else {

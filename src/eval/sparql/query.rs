@@ -14,7 +14,7 @@ use super::{ClauseCursor, Environment, SolutionSink, replay};
 use crate::error::{Code, Result, bail};
 use crate::plan::sparql::shape::SelectParts;
 use crate::plan::sparql::{GraphSource, QueryForm, QueryPlan};
-use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, UNBOUND};
+use crate::sources::rdf::{Dataset, DatasetPart, DatasetSource, Reference, UNBOUND};
 
 pub type TripleSink<'a> = dyn FnMut(Triple) -> Result<()> + 'a;
 
@@ -47,7 +47,10 @@ impl<'a> QueryRun<'a> {
         let constructed = nested.iter().map(|run| run.as_ref().map_or(Ok(Vec::new()), QueryRun::quads));
         let constructed = constructed.collect::<Result<Vec<_>>>()?;
         let parts = plan.dataset.iter().zip(&constructed).map(|(part, quads)| match &part.source {
-            GraphSource::Iri(iri) => DatasetPart { named: part.is_named, source: DatasetSource::Iri(iri) },
+            GraphSource::Iri(iri) => DatasetPart {
+                named: part.is_named,
+                source: DatasetSource::Iri(Reference { iri: iri, relative: part.relative.as_deref() }),
+            },
             GraphSource::Query(_) => DatasetPart { named: part.is_named, source: DatasetSource::Quads(quads) },
         });
         let dataset = match plan.dataset.is_empty() {

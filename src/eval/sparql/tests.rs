@@ -234,7 +234,7 @@ fn a_clause_goes_to_its_endpoint_with_values_as_terms() {
     let odd = r#"" . } \u0022 #"#;
     let (server, queries) = endpoint(&format!("{PEOPLE} :odd :name {} .", literal(odd)));
     let mut fixture = Fixture::new("");
-    let from = DatasetPart { named: true, source: DatasetSource::Iri("urn:x:g") };
+    let from = DatasetPart { named: true, source: DatasetSource::iri("urn:x:g") };
     fixture.dataset = Dataset::remote(&fixture.resolver, &format!("{}sparql?query=", server.url), &[from]).unwrap();
     let (plan, mut cursor) = (clause("$a.b-c where { $a.b-c :name $v }", &["v"]).unwrap(), ClauseCursor::default());
     let mut run = |v: &[Term]| fixture.run(&plan, &mut cursor, v);

@@ -75,6 +75,8 @@ pub struct QueryPlan {
 pub struct DatasetClause<Source> {
     pub source: Source,
     pub is_named: bool,
+    /// The relative IRI that was written, if a declared base has resolved it. It may be the path of a file.
+    pub relative: Option<String>,
 }
 
 /// A key of `ORDER BY`.

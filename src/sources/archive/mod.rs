@@ -40,6 +40,17 @@ pub fn is_tar(head: &[u8]) -> bool {
     head.get(257..).is_some_and(|mark| mark.starts_with(b"ustar\0") || mark.starts_with(b"ustar  \0"))
 }
 
+fn unpacked_size(entries: &Entries) -> u64 {
+    entries.iter().fold(0, |total, (_, entry)| total.saturating_add(entry.size))
+}
+
+/// Holds a zip archive that another reader will unpack to the limit of all archives.
+pub fn check_zip_ratio(name: &str, stored: &Stored) -> Result<()> {
+    let sizes = zip::entries(stored).and_then(|entries| Ok((stored.size()?, unpacked_size(&entries))));
+    let (packed, unpacked) = sizes.map_err(|cause| unreadable(name, cause))?;
+    check_ratio(name, packed, unpacked)
+}
+
 /// The archives that a run has opened. Clones share them.
 #[derive(Clone, Default)]
 pub struct Archives {
@@ -76,8 +87,7 @@ impl Archives {
         let is_zip = is_zip(&head) || (!is_tar(&head) && Compression::of(&head).is_none() && zip::has_end(&stored)?);
         let (format, entries) = if is_zip {
             let entries = zip::entries(&stored)?;
-            let unpacked = entries.iter().fold(0, |total: u64, (_, entry)| total.saturating_add(entry.size));
-            check_ratio(&name, size, unpacked).map_err(io::Error::other)?;
+            check_ratio(&name, size, unpacked_size(&entries)).map_err(io::Error::other)?;
             (Format::Zip(stored), entries)
         } else {
             self.index_tar(&name, stored, &head, run)?

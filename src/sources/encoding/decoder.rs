@@ -6,11 +6,12 @@ use std::sync::Arc;
 use encoding_rs::{DecoderResult, WINDOWS_1252};
 use memchr::memchr_iter;
 
-use super::{Encoding, binary, declared_label};
+use super::{Encoding, declared_label};
 use crate::error::{Code, Error, Result, bail, error};
 use crate::model::Text;
 use crate::model::item::quoted;
 use crate::run::RunState;
+use crate::sources::binary;
 use crate::sources::resolver::{unreadable, unreadable_through};
 
 const CHUNK: u64 = 32 * 1024;

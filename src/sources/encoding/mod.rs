@@ -1,13 +1,11 @@
 //! Encodings, and the signs by which a source tells its own.
 
-mod binary;
 mod decoder;
 
 use std::fmt;
 
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 
-pub use self::binary::named_by_signature;
 pub use self::decoder::{Content, Decoder, Misencoded};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::dictionary::{Dictionary, Id, Key, UNBOUND};
 use super::graph::{MergedGraph, Triple};
 use super::store::{ByGraph, Store};
-use super::{DatasetPart, DatasetSource};
+use super::{DatasetPart, DatasetSource, Reference};
 use crate::error::{Code, Result, bail};
 use crate::sources::resolver::{Location, Resolver};
 
@@ -36,7 +36,7 @@ impl Dataset {
     /// The dataset of an `endpoint` clause, whose `from` clauses name graphs at the endpoint.
     pub fn remote(resolver: &Resolver, endpoint: &str, parts: &[DatasetPart]) -> Result<Self> {
         let graphs = parts.iter().map(|part| match part.source {
-            DatasetSource::Iri(iri) => match NamedNodeRef::new(iri) {
+            DatasetSource::Iri(Reference { iri, .. }) => match NamedNodeRef::new(iri) {
                 Ok(_) => Ok(GraphIri { iri: iri.to_owned(), is_named: part.named }),
                 Err(cause) => bail!(Code::Sparql, "`{iri}` cannot name a graph at {endpoint}: {cause}"),
             },

@@ -48,9 +48,22 @@ pub struct DatasetPart<'a> {
 
 #[derive(Clone, Copy)]
 pub enum DatasetSource<'a> {
-    /// The name of a `--graph`, or else anything that the resolver can locate.
-    Iri(&'a str),
+    Iri(Reference<'a>),
     Quads(&'a [Arc<Quad>]),
+}
+
+impl<'a> DatasetSource<'a> {
+    pub fn iri(iri: &'a str) -> Self {
+        Self::Iri(Reference { iri, relative: None })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Reference<'a> {
+    /// The name of a `--graph`, or else anything that the resolver can locate.
+    pub iri: &'a str,
+    /// What was written, if a declared base has made `iri` of it.
+    pub relative: Option<&'a str>,
 }
 
 /// What a SPARQL evaluation needs of its run.
@@ -145,10 +158,10 @@ impl RdfSources {
         resolver: &Resolver,
         text: &Arc<SourceMap>,
         base: Option<&str>,
-        reference: &str,
+        reference: Reference<'_>,
         named: bool,
     ) -> Result<Vec<Member>> {
-        let key = (Arc::as_ptr(text).addr(), reference.to_owned(), named);
+        let key = (Arc::as_ptr(text).addr(), reference.iri.to_owned(), named);
         if let Some((_, members)) = self.known_to_rules(|known| known.imports.get(&key).cloned()) {
             return Ok(members);
         }
@@ -249,7 +262,14 @@ impl RdfSources {
     }
 
     /// What one `from` brings: the graphs of that name that the run was given, or else the document.
-    fn members(&self, resolver: &Resolver, base: Option<&str>, reference: &str, named: bool) -> Result<Vec<Member>> {
+    fn members(
+        &self,
+        resolver: &Resolver,
+        base: Option<&str>,
+        reference: Reference<'_>,
+        named: bool,
+    ) -> Result<Vec<Member>> {
+        let Reference { iri: reference, relative } = reference;
         let resolved = base.and_then(|base| oxiri::Iri::parse(base).ok()?.resolve(reference).ok());
         let spellings: Vec<_> =
             [reference.to_owned()].into_iter().chain(resolved.map(oxiri::Iri::into_inner)).collect();
@@ -261,7 +281,9 @@ impl RdfSources {
             let name = spellings.last().map(|name| NamedNode::new_unchecked(name).into());
             members.push(Member { store: Arc::default(), name, aliases: Vec::new() });
         } else if members.is_empty() {
-            let location = resolver.locate(reference, base)?;
+            let is_at_hand = |reference| resolver.is_at_hand(reference, base);
+            let file = relative.filter(|relative| !is_at_hand(reference) && is_at_hand(relative));
+            let location = resolver.locate(file.unwrap_or(reference), base)?;
             let name = NamedNode::new(reference).unwrap_or_else(|_| NamedNode::new_unchecked(location.uri()));
             members.push(Member {
                 store: self.store(resolver, location)?,
@@ -325,14 +347,16 @@ struct Request {
 }
 
 enum KeptSource {
-    Iri(String),
+    Iri { iri: String, relative: Option<String> },
     Quads(Vec<Arc<Quad>>),
 }
 
 impl Request {
     fn new(base: Option<&str>, parts: &[DatasetPart]) -> Self {
         let keep = |part: &DatasetPart| match part.source {
-            DatasetSource::Iri(iri) => (part.named, KeptSource::Iri(iri.into())),
+            DatasetSource::Iri(Reference { iri, relative }) => {
+                (part.named, KeptSource::Iri { iri: iri.into(), relative: relative.map(Into::into) })
+            }
             DatasetSource::Quads(quads) => (part.named, KeptSource::Quads(quads.into())),
         };
         Self { base: base.map(Into::into), parts: parts.iter().map(keep).collect() }
@@ -341,7 +365,9 @@ impl Request {
     fn is(&self, base: Option<&str>, parts: &[DatasetPart]) -> bool {
         let is_same = |((named, kept), part): (&(bool, KeptSource), &DatasetPart)| match (kept, part.source) {
             _ if *named != part.named => false,
-            (KeptSource::Iri(kept), DatasetSource::Iri(iri)) => kept == iri,
+            (KeptSource::Iri { iri, relative }, DatasetSource::Iri(other)) => {
+                other == Reference { iri, relative: relative.as_deref() }
+            }
             (KeptSource::Quads(kept), DatasetSource::Quads(quads)) => {
                 kept.len() == quads.len() && kept.iter().zip(quads).all(|(a, b)| Arc::ptr_eq(a, b))
             }

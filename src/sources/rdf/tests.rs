@@ -24,7 +24,7 @@ impl Files {
 
     fn read(&self, sources: &RdfSources, names: &[&str]) -> Result<Vec<String>> {
         let parts =
-            names.iter().map(|name| DatasetPart { named: false, source: DatasetSource::Iri(name) }).collect_vec();
+            names.iter().map(|name| DatasetPart { named: false, source: DatasetSource::iri(name) }).collect_vec();
         Ok(statements(&sources.dataset(&self.resolver, None, &parts)?))
     }
 }

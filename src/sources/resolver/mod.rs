@@ -136,6 +136,11 @@ impl Resolver {
         self.memory.find(uri, None).is_some() || self.maps.iter().any(|(prefix, _)| uri.starts_with(prefix))
     }
 
+    /// Whether a reference leads to a local file, or to something that the caller has supplied.
+    pub fn is_at_hand(&self, reference: &str, base: Option<&str>) -> bool {
+        self.is_supplied(reference) || self.locate(reference, base).is_ok_and(|found| found.can_be_read_again())
+    }
+
     /// Opens a location whose content the caller keeps or needs only once. `accept` is the HTTP header of that name.
     pub fn open(&self, location: &Location, accept: &str) -> Result<Opened> {
         self.open_for(location, accept, Reading::Last)

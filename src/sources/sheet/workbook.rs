@@ -1,5 +1,6 @@
 //! Opens a workbook with calamine, whatever its name says of its format, and reads the cells of a sheet.
 
+use std::fmt::Display;
 use std::io::{Cursor, Read};
 use std::sync::Arc;
 
@@ -9,7 +10,10 @@ use super::grid::Grid;
 use super::values::{Cell, DateStyle};
 use crate::error::Result;
 use crate::model::Atomic;
+use crate::sources::archive::{check_zip_ratio, is_zip};
+use crate::sources::panics::unless_it_panics;
 use crate::sources::resolver::{Location, Resolver, unreadable, unreadable_through};
+use crate::sources::stored::Stored;
 
 type Content = Cursor<Arc<[u8]>>;
 
@@ -27,7 +31,11 @@ impl Workbook {
             return Err(unreadable(location, "it is no workbook in the format xlsx, xlsb, xls or ods")
                 .with_help(advice(&bytes)));
         }
-        let sheets = recognize(bytes.into()).map_err(|cause| unreadable(location, cause))?;
+        let bytes = Arc::<[u8]>::from(bytes);
+        if is_zip(&bytes) {
+            check_zip_ratio(&location.to_string(), &Stored::Memory(Arc::clone(&bytes)))?;
+        }
+        let sheets = guarded(location, || recognize(bytes))?;
         Ok(Self { sheets, location: location.clone() })
     }
 
@@ -52,12 +60,16 @@ impl Workbook {
             Sheets::Ods(_) => false,
         };
         let style = DateStyle { counts_from_1904, ..DateStyle::default() };
-        let grid = match &mut self.sheets {
+        guarded(format_args!("{}[{sheet}]", self.location), || match &mut self.sheets {
             Sheets::Xlsx(workbook) => read_xlsx(workbook, sheet, style, limit).map_err(calamine::Error::from),
             other => read_range(other, sheet, style),
-        };
-        grid.map_err(|cause| unreadable(format_args!("{}[{sheet}]", self.location), cause))
+        })
     }
+}
+
+fn guarded<T>(place: impl Display, work: impl FnOnce() -> Result<T, calamine::Error>) -> Result<T> {
+    let outcome = unless_it_panics(work).ok_or_else(|| unreadable(&place, "the workbook is damaged"))?;
+    outcome.map_err(|cause| unreadable(place, cause))
 }
 
 /// The start of an xls file, and of any workbook that Excel has encrypted.

@@ -64,8 +64,11 @@ pub fn to_tree(batches: Vec<Batch>, origin: Origin) -> Result<Node> {
 
 /// Parses a document held in a string, whatever encoding it declares. `name` is for messages.
 pub fn parse_text(text: &str, name: &str, origin: Origin) -> Result<Node> {
-    let decoder = Decoder::new(text.as_bytes(), name, Content::Xml, Some(Encoding::UTF_8));
-    parse(Splitter::new(decoder, Records::None, None), origin, 1)
+    parse(split_text(text, name), origin, 1)
+}
+
+pub fn split_text<'t>(text: &'t str, name: &str) -> Splitter<&'t [u8]> {
+    Splitter::new(Decoder::new(text.as_bytes(), name, Content::Xml, Some(Encoding::UTF_8)), Records::None, None)
 }
 
 /// A batch as a tree, in which copies of the elements around the batch stand for those elements.

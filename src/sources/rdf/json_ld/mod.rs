@@ -6,7 +6,6 @@ mod keywords;
 
 use std::cell::Cell;
 use std::io::{self, Read};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use oxrdf::TermRef;
 use oxrdfio::{RdfParseError, RdfParser, RdfSyntaxError};
@@ -16,6 +15,7 @@ use self::keywords::Keywords;
 use super::load::{Declarations, Reading, syntax_error};
 use super::syntax::JSON_LD;
 use crate::error::{Code, Error, Result, error};
+use crate::sources::panics::unless_it_panics;
 use crate::sources::resolver::unreadable_through;
 
 /// The parser recurses through contexts and `@json` values, as deep as they may nest.
@@ -26,9 +26,9 @@ const JSON_LITERAL: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#JSON";
 pub fn read(reader: impl Read, base: &str, reading: &mut Reading<'_>) -> Result<Declarations> {
     let (source, mut text) = (reading.source, Vec::new());
     NestingGuard::new(reader, source).read_to_end(&mut text).map_err(|cause| unreadable_through(source, cause))?;
-    // The parser panics on a `@set` or a `@list` in a graph container. That must not end a server or a host program.
-    let guarded = || catch_unwind(AssertUnwindSafe(|| parse(&text, base, reading)));
-    stacker::maybe_grow(PARSER_STACK / 2, PARSER_STACK, guarded).unwrap_or_else(|_| {
+    // The parser panics on a `@set` or a `@list` in a graph container.
+    let guarded = || unless_it_panics(|| parse(&text, base, reading));
+    stacker::maybe_grow(PARSER_STACK / 2, PARSER_STACK, guarded).unwrap_or_else(|| {
         Err(error!(Code::FODC0002, "{source}: the JSON-LD parser fails on this document").with_help(
             "it cannot read `@set` or `@list` under a term whose `@container` is `@graph`; write a plain array",
         ))
