@@ -1,10 +1,12 @@
 //! What the targets in `fuzz/` check. Each takes any bytes, and panics only on a fault of ours.
 
+use std::sync::Arc;
+
 use crate::api::Script;
 use crate::api::explain::explain;
 use crate::error::{Code, Result};
 use crate::functions::Pattern;
-use crate::model::{Axis, Node, NodeKind, Origin};
+use crate::model::{Axis, Node, NodeKind, Origin, TreeBuilder};
 use crate::rewrite::Alignment;
 use crate::run::{Cancellation, RunState, Tolerance, Warnings};
 use crate::sources::Access;
@@ -13,7 +15,7 @@ use crate::sources::encoding::{Content, Decoder};
 use crate::sources::lines::Lines;
 use crate::sources::rdf::RdfSources;
 use crate::sources::resolver::Resolver;
-use crate::sources::xml::{self, Records, Splitter};
+use crate::sources::xml::{self, Batch, Projection, Records, Splitter};
 
 /// Can read nothing but the file `input`.
 fn resolver_for(input: &[u8]) -> Resolver {
@@ -55,13 +57,46 @@ pub fn xml_batches(input: &[u8]) {
         (Ok(_), Err(error)) | (Err(error), Ok(_)) => assert_eq!(error.code(), Code::Limit.as_str(), "{error}"),
         (Err(_), Err(_)) => {}
     }
-    let is_plain = |text: &&str| !text.contains("<?xml") && !text.contains("<!DOCTYPE") && !text.contains(['\0', '\r']);
+    // roxmltree misreads some names with `xml` in them, and lets a prefix be bound to nothing.
+    let is_plain = |text: &&str| {
+        ["<?xml", "<!DOCTYPE", "\0", "\r", "<xml:", ":xmlns", "=''", "=\"\""].iter().all(|mark| !text.contains(mark))
+    };
     if let Some(text) = str::from_utf8(input).ok().filter(is_plain) {
         let text_of = |document: roxmltree::Document<'_>| {
             document.descendants().filter(roxmltree::Node::is_text).filter_map(|node| node.text()).collect::<String>()
         };
         let ours = whole.ok().map(|root| root.string_value().to_owned());
         assert_eq!(ours, roxmltree::Document::parse(text).ok().map(text_of));
+    }
+}
+
+/// Our scanner and roxmltree make the same tree of a document, or the same error and warnings. The first byte gives the
+/// size of the batches, and the second a projection.
+pub fn xml_scanner(input: &[u8]) {
+    let [size, choice, input @ ..] = input else { return };
+    let kept = (0..).zip(["a", "b", "c"]).filter(|(index, _)| choice >> (2 * index) & 1 == 1);
+    let elements = kept.map(|(index, name)| (name.into(), choice >> (2 * index) & 2 == 2)).collect();
+    let projection = (choice & 0x80 != 0).then(|| Arc::new(Projection { elements, at_any_depth: choice & 0x40 != 0 }));
+    let read = |copy: fn(&Batch, &mut TreeBuilder, bool) -> Result<()>, continuing: bool| {
+        let (run, mut trees) = (Arc::<RunState>::default(), Vec::new());
+        let new_tree = || TreeBuilder::document(Origin { file: Some("in.xml".into()), ..Origin::default() });
+        let splitter = Splitter::new(Decoder::new(input, "in.xml", Content::Xml, None), Records::None, None);
+        let (mut splitter, mut builder) = (splitter.with_batch_size((*size).into()).with_warnings(&run), new_tree());
+        splitter.projection.clone_from(&projection);
+        let outcome = splitter.try_for_each(|batch| {
+            copy(&batch?, &mut builder, continuing)?;
+            if !continuing {
+                trees.push(outline(&std::mem::replace(&mut builder, new_tree()).finish()?));
+            }
+            Ok(())
+        });
+        drop(splitter);
+        let last =
+            outcome.and_then(|()| builder.finish()).map(|tree| outline(&tree)).map_err(|error| error.to_string());
+        (trees, last, run.warnings.take())
+    };
+    for continuing in [false, true] {
+        assert_eq!(read(Batch::copy, continuing), read(Batch::parse_and_copy, continuing));
     }
 }
 

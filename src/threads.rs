@@ -75,7 +75,11 @@ pub fn in_order<J: Send, R: Send, W: FnMut(J, Give<'_, R>)>(
 }
 
 /// The result of each job, in order. The calling thread works too, and does all the work if no other can be started.
-pub fn map<J: Send, R: Send>(threads: usize, jobs: impl Iterator<Item = J> + Send, work: impl Fn(J) -> R + Sync) -> Vec<R> {
+pub fn map<J: Send, R: Send>(
+    threads: usize,
+    jobs: impl Iterator<Item = J> + Send,
+    work: impl Fn(J) -> R + Sync,
+) -> Vec<R> {
     if threads < 2 {
         return jobs.map(work).collect();
     }

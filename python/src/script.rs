@@ -17,11 +17,11 @@ use crate::values::{to_python, unwrapped};
 /// A part is handed over when it is this long, or when its first value has waited this long for the next.
 const PART: (usize, Duration) = (4096, Duration::from_millis(50));
 
-/// Triples, skipped triples and warnings.
-type Summary = (u64, u64, Vec<String>);
+/// Triples, skipped triples, warnings and skipped records.
+type Summary = (u64, u64, Vec<String>, u64);
 
 fn summary(summary: &xsparql::Summary) -> Summary {
-    (summary.triples(), summary.skipped(), summary.warnings().to_vec())
+    (summary.triples(), summary.skipped(), summary.warnings().to_vec(), summary.skipped_records())
 }
 
 #[pyclass(frozen, module = "xsparql._native")]
@@ -50,12 +50,12 @@ impl Compiler {
         Self { compiler, options: options.0.clone(), shard }
     }
 
-    fn text(&self, py: Python<'_>, text: String) -> PyResult<Script> {
-        self.compile(py, move |compiler| compiler.compile(&text))
+    fn text(&self, py: Python<'_>, text: String, base: Option<String>) -> PyResult<Script> {
+        self.compile(py, move |compiler| base.into_iter().fold(compiler, xsparql::Compiler::base).compile(&text))
     }
 
-    fn file(&self, py: Python<'_>, path: PathBuf) -> PyResult<Script> {
-        self.compile(py, move |compiler| compiler.compile_file(path))
+    fn file(&self, py: Python<'_>, path: PathBuf, base: Option<String>) -> PyResult<Script> {
+        self.compile(py, move |compiler| base.into_iter().fold(compiler, xsparql::Compiler::base).compile_file(path))
     }
 
     fn r2rml(&self, py: Python<'_>, sources: Vec<String>, base: Option<String>) -> PyResult<Script> {

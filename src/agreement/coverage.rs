@@ -16,7 +16,12 @@ const MECHANISMS: &[&str] = &[
     "hash index",
     "keeps of",
     "streams its rows",
+    "a pass of its own",
 ];
+
+/// Those that come up less often.
+const RARE_MECHANISMS: &[&str] =
+    &["> and <", "only the keys and the aggregates", "json-doc('nested.json')?data?rows?*\n    - streams"];
 
 /// Words that a plan does not show, of constructs that have misled the optimiser.
 const WORDS: &[&str] =
@@ -37,7 +42,13 @@ impl Coverage {
                 }
             });
         }
-        features.extend(MECHANISMS.iter().filter(|words| explanation.contains(*words)).map(ToString::to_string));
+        features.extend(
+            MECHANISMS
+                .iter()
+                .chain(RARE_MECHANISMS)
+                .filter(|words| explanation.contains(*words))
+                .map(ToString::to_string),
+        );
         features.extend(WORDS.iter().filter(|word| text.contains(*word)).map(ToString::to_string));
         features.sort();
         features.dedup();
@@ -51,7 +62,7 @@ impl Coverage {
         let count = |feature: &str| self.0.get(feature).copied().unwrap_or(0);
         let expressions = ExprKind::VARIANTS.iter().map(|name| format!("expression {name}"));
         let clauses = Clause::VARIANTS.iter().map(|name| format!("clause {name}"));
-        let constructs = expressions.chain(clauses).chain(WORDS.iter().map(ToString::to_string));
+        let constructs = expressions.chain(clauses).chain(WORDS.iter().chain(RARE_MECHANISMS).map(ToString::to_string));
         let rare = MECHANISMS
             .iter()
             .filter(|words| count(words) * 100 <= scripts)

@@ -20,6 +20,10 @@ pub fn write(folder: &Path, random: &mut Rng) {
     write("swapped.csv", rows.iter().fold("s;k\n".to_owned(), |text, (key, other)| format!("{text}{key};{other}\n")));
     write("rows.jsonl", objects().join("\n"));
     write("tree.json", format!("[{}]", objects().map(|object| format!(r#"{{"item": {object}}}"#)).join(", ")));
+    let members = objects().join(",\n");
+    let others = r#""title": "a \"]\\", "mixed": [null, [1, 2], "x,", {"k": 1}]"#;
+    write("nested.json", format!(r#"{{{others}, "data": {{"first": [], "rows": [{members}]}}, "last": 1}}"#));
+    write("broken.json", format!("[{members},]"));
     let mut turtle = "@prefix ex: <http://example.org/> .\n".to_owned();
     let database = rusqlite::Connection::open(folder.join("shop.db")).unwrap();
     database

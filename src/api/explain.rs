@@ -11,7 +11,7 @@ use crate::functions::Effects;
 use crate::model::with_stack;
 use crate::optimize::DocumentPath;
 use crate::plan::{
-    Body, Callee, Clause, Dataset, Expr, ExprId, ExprKind, Flwor, Obstacle, Program, Slot, Sparql, Stream,
+    Body, Callee, Clause, Dataset, Expr, ExprId, ExprKind, Flwor, For, Obstacle, Program, Slot, Sparql, Stream,
 };
 use crate::sources::xml::Records;
 
@@ -105,7 +105,7 @@ impl<'o> Outline<'o> {
         match &*expression.kind {
             ExprKind::Flwor(flwor) => return self.flwor(flwor),
             ExprKind::Let(slot, value, body) if !self.variables([*slot]).is_empty() => {
-                self.binding("let", *slot, ":=", value, None);
+                self.binding("let", *slot, ":=", value, &[]);
                 return with_stack(|| self.result(body));
             }
             ExprKind::Candidates(join) => {
@@ -147,12 +147,12 @@ impl<'o> Outline<'o> {
         }
     }
 
-    fn binding(&mut self, keyword: &str, slot: Slot, connective: &str, value: &Expr, obstacle: Option<Obstacle>) {
+    fn binding(&mut self, keyword: &str, slot: Slot, connective: &str, value: &Expr, obstacles: &[Obstacle]) {
         let title = format!("{keyword} {} {connective} {}", self.variables([slot]), self.quote(value.span));
-        self.explained_reader = obstacle.and(DocumentPath::of(value)).map(|path| path.reader().id());
+        self.explained_reader = obstacles.first().and(DocumentPath::of(value)).map(|path| path.reader().id());
         self.under(&title, |outline| {
             outline.details(value);
-            if let Some(Obstacle { culprit, reason }) = obstacle {
+            for &Obstacle { culprit, reason } in obstacles {
                 let (words, place) = (outline.quote(culprit), outline.program.texts.place(culprit).unwrap_or_default());
                 outline.line(&format!("- cannot stream because of `{words}` at {place}: {reason}"));
             }
@@ -166,12 +166,15 @@ impl<'o> Outline<'o> {
             let bound = self.variables(clause.bound());
             let (title, note) = match clause {
                 Clause::For(binding, source) => {
-                    self.binding("for", binding.slot, "in", source, binding.obstacle);
+                    self.binding("for", binding.slot, "in", source, &binding.obstacles);
                     continue;
                 }
                 Clause::Let(slot, value) => {
-                    self.binding("let", *slot, ":=", value, None);
+                    self.binding("let", *slot, ":=", value, &[]);
                     continue;
+                }
+                Clause::Stream(For { header: Some(_), .. }, stream) => {
+                    (self.quote(stream.span), "read beside the stream, in a pass of its own".to_owned())
                 }
                 Clause::Stream(_, stream) => (
                     format!("for {bound} in {}", self.quote(stream.span)),
@@ -220,7 +223,9 @@ impl<'o> Outline<'o> {
 fn records(stream: &Stream) -> String {
     match &stream.records {
         Records::None => "its rows".to_owned(),
-        Records::Matching { local_name: Some(name), .. } => format!("<{name}> records"),
+        Records::Matching { local_names, .. } if !local_names.is_empty() => {
+            format!("<{}> records", local_names.iter().join("> and <"))
+        }
         Records::Matching { depth: Some(depth @ 2..), .. } => format!("the elements at depth {depth}"),
         _ => "a file at a time".to_owned(),
     }

@@ -34,7 +34,12 @@ impl<'a> Evaluator<'a> {
                 self.set(*slot, 0_i64);
             }
         }
-        let then = &mut Then { each: Yield::Value(&flwor.body), sink, is_parallel: flwor.is_parallel, runs_once: flwor.runs_once };
+        let then = &mut Then {
+            each: Yield::Value(&flwor.body),
+            sink,
+            is_parallel: flwor.is_parallel,
+            runs_once: flwor.runs_once,
+        };
         match (flwor.shard, &flwor.clauses[..]) {
             (Some(shard), [first, rest @ ..]) => self.repeat(first, Some(shard), rest, then),
             _ => self.all_clauses(&flwor.clauses, then),
@@ -72,24 +77,21 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn repeat(
-        &mut self,
-        clause: &Clause,
-        shard: Option<Shard>,
-        rest: &[Clause],
-        then: &mut Then<'_>,
-    ) -> Result<()> {
+    fn repeat(&mut self, clause: &Clause, shard: Option<Shard>, rest: &[Clause], then: &mut Then<'_>) -> Result<()> {
         match clause {
             Clause::For(binding, source) => {
                 let (items, before) = own_slice(self.evaluate(source)?, shard);
                 let size = self.items_in_a_batch();
                 if !binding.is_scan || items.len() <= size || !self.may_use_threads(then) {
-                    return self.in_shard(shard, |this| this.for_items(binding, items, before, rest, then)).at(source.span);
+                    return self
+                        .in_shard(shard, |this| this.for_items(binding, items, before, rest, then))
+                        .at(source.span);
                 }
                 let size = size.max(items.len() / MOST_BATCHES_IN_MEMORY).min(8 * size);
                 let batches = |give: Give<'_, _>| (0..items.len()).step_by(size).try_for_each(give);
                 self.in_batches(shard, batches, then, |this, start: usize, _, then| {
-                    this.for_items(binding, items.slice(start..start + size), before + start, rest, then).at(source.span)
+                    this.for_items(binding, items.slice(start..start + size), before + start, rest, then)
+                        .at(source.span)
                 })
             }
             Clause::Stream(binding, stream) => self.stream(binding, stream, shard, rest, then),

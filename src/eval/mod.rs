@@ -119,7 +119,15 @@ pub fn run(
 fn call_alone(callee: &crate::plan::Callee, arguments: &mut [Sequence], sources: &Sources) -> Result<Sequence> {
     static EMPTY: std::sync::LazyLock<Program> = std::sync::LazyLock::new(Program::default);
     let (inputs, globals) = (&Inputs::default(), vec![OnceLock::new()]);
-    let run = Run { program: &EMPTY, sources, inputs, timezone: Timezone::UTC, globals, initializing: Mutex::new(()), shared_states: Vec::new() };
+    let run = Run {
+        program: &EMPTY,
+        sources,
+        inputs,
+        timezone: Timezone::UTC,
+        globals,
+        initializing: Mutex::new(()),
+        shared_states: Vec::new(),
+    };
     let mut evaluator = Evaluator::new(&run);
     let function = Item::Function(evaluator.function_item(callee));
     evaluator.apply(&function, arguments)

@@ -69,7 +69,15 @@ impl<'a> Evaluator<'a> {
     pub(super) fn surroundings(&self) -> Surroundings<'a> {
         let Self { run, base, call_depth, .. } = *self;
         let (loop_variables, sql_loops) = (self.loop_variables.clone(), self.sql_loops.clone());
-        Surroundings { run, stack: self.stack.clone(), base, loop_variables, sql_loops, focus: self.focus.clone(), call_depth }
+        Surroundings {
+            run,
+            stack: self.stack.clone(),
+            base,
+            loop_variables,
+            sql_loops,
+            focus: self.focus.clone(),
+            call_depth,
+        }
     }
 
     /// Whether the batches of a loop go to other threads, if there are any.
@@ -96,12 +104,7 @@ impl<'a> Evaluator<'a> {
         self.in_shard(shard, |this| this.each_batch(source, then, work))
     }
 
-    fn each_batch<B: Send>(
-        &mut self,
-        source: impl Source<B>,
-        then: &mut Then<'_>,
-        work: impl Work<B>,
-    ) -> Result<()> {
+    fn each_batch<B: Send>(&mut self, source: impl Source<B>, then: &mut Then<'_>, work: impl Work<B>) -> Result<()> {
         let first_scope = self.numbering.scope;
         let jobs = |give: Give<'_, Job<B>>| {
             let (_, mut before) = sync_channel(1);
@@ -148,8 +151,11 @@ impl<'a> Evaluator<'a> {
             move |job: Job<B>, give: Give<'_, Recording>| {
                 spare.scope = job.scope;
                 let mut recorder = Recorder::new(abilities, std::mem::take(&mut spare), give);
-                let outcome =
-                    worker.do_job(job, &mut Then { each, sink: &mut recorder, is_parallel: false, runs_once: false }, work);
+                let outcome = worker.do_job(
+                    job,
+                    &mut Then { each, sink: &mut recorder, is_parallel: false, runs_once: false },
+                    work,
+                );
                 spare = recorder.finish(std::mem::take(&mut worker.notices), outcome);
             }
         };

@@ -153,7 +153,11 @@ impl Evaluator<'_> {
             _ if items.is_empty() => Ok(items),
             PredicateKind::Last => Ok(items.get(items.len() - 1).into()),
             PredicateKind::Invariant | PredicateKind::OfSize => {
-                let value = if predicate.kind == PredicateKind::OfSize { self.for_size_of(&items, test) } else { self.evaluate(test) }?;
+                let value = if predicate.kind == PredicateKind::OfSize {
+                    self.for_size_of(&items, test)
+                } else {
+                    self.evaluate(test)
+                }?;
                 Ok(match number_in(&value) {
                     Some(number) => position_of(&number).and_then(|position| items.get(position - 1)).into(),
                     None if value.effective_boolean().at(test.span)? => items,
@@ -188,14 +192,19 @@ impl Evaluator<'_> {
 
     pub(super) fn beside(&mut self, anchor: &Expr, axis: Axis, nodes: &Expr) -> Result<Sequence> {
         let (anchor, nodes) = (self.evaluate(anchor)?, self.evaluate(nodes)?);
-        let (Some(Item::Node(anchor)), Some(sorted)) = (anchor.as_single(), nodes.as_slice()) else { return Ok(Sequence::EMPTY) };
-        let count = |is_before: &dyn Fn(&Node) -> bool| sorted.partition_point(|item| item.as_node().is_some_and(is_before));
+        let (Some(Item::Node(anchor)), Some(sorted)) = (anchor.as_single(), nodes.as_slice()) else {
+            return Ok(Sequence::EMPTY);
+        };
+        let count =
+            |is_before: &dyn Fn(&Node) -> bool| sorted.partition_point(|item| item.as_node().is_some_and(is_before));
         if !axis.is_reverse() {
             return Ok(nodes.slice(count(&|node| node < anchor || anchor.contains(node))..sorted.len()));
         }
         // The ancestors of a node come before it, and yet do not precede it.
         let ancestors = anchor.axis(Axis::Ancestor).take(if axis == Axis::Preceding { usize::MAX } else { 0 });
-        let mut gaps: Vec<_> = ancestors.filter_map(|ancestor| sorted.binary_search_by(|item| item.as_node().cmp(&Some(&ancestor))).ok()).collect();
+        let mut gaps: Vec<_> = ancestors
+            .filter_map(|ancestor| sorted.binary_search_by(|item| item.as_node().cmp(&Some(&ancestor))).ok())
+            .collect();
         gaps.reverse();
         let (mut found, mut start) = (SequenceBuilder::default(), 0);
         for end in gaps.into_iter().chain([count(&|node| node < anchor)]) {

@@ -74,7 +74,9 @@ impl<'r> Recorder<'r> {
 
     #[inline]
     fn make_room(&mut self) -> Result<()> {
-        if self.recording.quads.text().len() < MOST_BYTES && self.recording.items.len() + self.recording.tuples.len() < MOST_ITEMS {
+        if self.recording.quads.text().len() < MOST_BYTES
+            && self.recording.items.len() + self.recording.tuples.len() < MOST_ITEMS
+        {
             return Ok(());
         }
         let empty = self.recording.with_room_for_as_much();

@@ -15,7 +15,7 @@ use crate::error::{At, Error, Result};
 use crate::functions::{Args, Context, RowFormat, all_rows, rows_in};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{AtomicType, Item, Origin, Sequence, StaticContext, Text};
-use crate::plan::{BuiltinFunction, Clause, Documents, Expr, For, Repetition, RowCall, Shard, Stream};
+use crate::plan::{BuiltinFunction, Clause, Documents, Expr, For, Header, Repetition, RowCall, Shard, Stream};
 use crate::run::BadRecord;
 use crate::sources::resolver::{Location, Reading};
 use crate::sources::rows::{RowBatch, RowFile};
@@ -56,7 +56,7 @@ impl<'a> Evaluator<'a> {
             _ => error.at(stream.span),
         };
         let mut partitioner = Partitioner { shard, counts_all: binding.position.is_some() };
-        let parts = self.parts(stream, &mut partitioner).at(stream.span)?;
+        let parts = self.parts(stream, binding.header, &mut partitioner).at(stream.span)?;
         let source = |give: Give<'_, (usize, Part)>| {
             let mut own = parts.enumerate().filter(|(number, part)| part.is_err() || partitioner.reads(*number));
             own.try_for_each(|(number, part)| give((number, part.map_err(unreadable)?)))
@@ -66,9 +66,10 @@ impl<'a> Evaluator<'a> {
                 Part::Loaded(items) => items,
                 Part::Unparsed(batches, origin) => {
                     let file = origin.file.clone().unwrap_or_default();
-                    let tree = to_tree(batches, origin);
+                    let tree =
+                        to_tree(batches, origin).map_err(|error| this.run.sources.resolver.pages.explain(&file, error));
                     if let (Ok(root), Yield::Tuple(_)) = (&tree, then.each) {
-                        root.mark_records(|depth, local_name| stream.records.include(local_name, depth));
+                        root.mark_records(|depth, local_name| stream.records.include(|| local_name, depth));
                     }
                     or_skipped(tree.map(Sequence::from), &file, stream, this.run.sources).map_err(unreadable)?
                 }
@@ -85,7 +86,12 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    fn parts<'s>(&mut self, stream: &'s Stream, partitioner: &mut Partitioner) -> Result<Parts<'s>>
+    fn parts<'s>(
+        &mut self,
+        stream: &'s Stream,
+        header: Option<Header>,
+        partitioner: &mut Partitioner,
+    ) -> Result<Parts<'s>>
     where
         'a: 's,
     {
@@ -98,12 +104,14 @@ impl<'a> Evaluator<'a> {
                 Some(Input::Document(location)) => Collection::Files(vec![location.clone()]),
                 _ => return Ok(only(Ok(self.start_of_path(whole, &stream.steps)?))),
             },
-            Documents::Named(reference, statics) => match self.reference(reference)? {
-                Some(reference) => {
-                    Collection::Files(vec![sources.resolver.locate(&reference, statics.base_uri.as_deref())?])
+            Documents::Named(references, statics) => {
+                let mut files = Vec::new();
+                for reference in references {
+                    let locate = |name: Text| sources.resolver.locate(&name, statics.base_uri.as_deref());
+                    files.extend(self.reference(reference)?.map(locate).transpose()?);
                 }
-                None => Collection::Supplied(Sequence::EMPTY),
-            },
+                Collection::Files(files.into_iter().unique().collect())
+            }
             Documents::Collection(reference, statics) => {
                 sources.collection(self.reference(reference)?.as_deref(), statics.base_uri.as_deref())?
             }
@@ -128,7 +136,7 @@ impl<'a> Evaluator<'a> {
         let are_streamed: Vec<_> = files.iter().map(is_streamed).collect();
         Ok(Box::new(files.into_iter().zip(are_streamed).flat_map(move |(file, is_streamed)| {
             if is_streamed {
-                batches_of(sources, &file, stream)
+                needed_for(header, batches_of(sources, &file, stream))
             } else {
                 let document = sources.documents.get(&sources.resolver, &file).map(Sequence::from);
                 only(or_skipped(document, &file.to_string(), stream, sources))
@@ -146,7 +154,8 @@ impl<'a> Evaluator<'a> {
     where
         'a: 's,
     {
-        let files = self.row_files(call.format, &call.function, &call.statics, &call.arguments)?;
+        let mut files = self.row_files(call.format, &call.function, &call.statics, &call.arguments)?;
+        files.iter_mut().for_each(|file| file.descend_to(&call.keys));
         let (sources, files, reading) = (self.run.sources, partitioner.own_files(files), reading(stream));
         let streams_these = self.streams(&files.iter().map(|file| file.location.clone()).collect_vec(), stream);
         let is_streamed = |file: &RowFile| {
@@ -165,8 +174,16 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The files that a call of a function for rows names.
-    pub(super) fn row_files(&mut self, format: RowFormat, function: &BuiltinFunction, statics: &Arc<StaticContext>, operands: &[Expr]) -> Result<Vec<RowFile>> {
-        let argument = |(index, operand): (usize, &Expr)| builtin_argument(function, index, self.evaluate(operand)?).at(operand.span);
+    pub(super) fn row_files(
+        &mut self,
+        format: RowFormat,
+        function: &BuiltinFunction,
+        statics: &Arc<StaticContext>,
+        operands: &[Expr],
+    ) -> Result<Vec<RowFile>> {
+        let argument = |(index, operand): (usize, &Expr)| {
+            builtin_argument(function, index, self.evaluate(operand)?).at(operand.span)
+        };
         let arguments = operands.iter().enumerate().map(argument).collect::<Result<Vec<_>>>()?;
         format.files(&mut Context { host: self, statics }, Args(&arguments))
     }
@@ -198,9 +215,24 @@ fn batches_of<'s>(sources: &'s Sources, file: &Location, stream: &'s Stream) -> 
     let is_skippable = matches!(stream.documents, Documents::Collection(..)) && sources.run.bad_input.is_skipped();
     let parts = if is_skippable { whole_or_not_at_all(open) } else { open() };
     let name = file.to_string();
-    Box::new(
-        parts.map(move |part| part.or_else(|error| or_skipped(Err(error), &name, stream, sources).map(Part::Loaded))),
-    )
+    Box::new(parts.map(move |part| {
+        part.or_else(|error| {
+            or_skipped(Err(sources.resolver.pages.explain(&name, error)), &name, stream, sources).map(Part::Loaded)
+        })
+    }))
+}
+
+/// The first part is always needed: it has the root, and tells of a wrong namespace there.
+fn needed_for(header: Option<Header>, mut parts: Parts<'_>) -> Parts<'_> {
+    let is_needed = |part: &Result<Part>| match part {
+        Ok(Part::Unparsed(batches, _)) => batches.iter().any(|batch| batch.may_hold_record),
+        _ => true,
+    };
+    match header {
+        None => parts,
+        Some(Header::AttributeOfRoot) => Box::new(parts.take(1)),
+        Some(Header::Elements) => Box::new(parts.next().into_iter().chain(parts.filter(is_needed))),
+    }
 }
 
 /// A broken file is left out whole, so a file of several parts is parsed once before its first part is handed on.

@@ -6,10 +6,12 @@ use crate::error::{Code, Result, bail};
 use crate::model::types::ItemType;
 use crate::model::{Atomic, AtomicType, Item, QName, Sequence, SequenceBuilder, namespace};
 use crate::sources::csv::{CsvOptions, Quote};
+use crate::sources::parquet::ParquetOptions;
 use crate::sources::resolver::Reading;
-use crate::sources::rows::{FileFormat, RowBatch, RowFile};
+use crate::sources::rows::{FileFormat, JsonSelection, RowBatch, RowFile};
 use crate::sources::sheet::{SheetChoice, SheetOptions};
 use crate::sources::table::HeaderOptions;
+use crate::sources::text::locate_text;
 use crate::sources::{Sources, table};
 use crate::threads::{Give, in_order};
 
@@ -22,6 +24,12 @@ pub const FUNCTIONS: &[Builtin] = &[
     declared("xsparql:json-lines(xs:string? [, map(*)]) as item()*", READS_ROWS, |context, args| {
         read(RowFormat::JsonLines, context, args)
     }),
+    declared("xsparql:json-path(xs:string?, xs:string) as item()*", READS_ROWS, |context, args| {
+        read(RowFormat::JsonPath, context, args)
+    }),
+    declared("xsparql:parquet-doc(xs:string? [, map(*)]) as map(*)*", READS_ROWS, |context, args| {
+        read(RowFormat::Parquet, context, args)
+    }),
     declared("xsparql:sheet-doc(xs:string? [, map(*)]) as map(*)*", READS_ROWS, |context, args| {
         read(RowFormat::Sheet, context, args)
     }),
@@ -32,29 +40,51 @@ const CSV_OPTIONS: &[&str] = &["separator", "quote", "header", "skip", "encoding
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RowFormat {
     Csv,
+    /// The members of an array in what `fn:json-doc` gives.
+    JsonDoc,
     JsonLines,
+    JsonPath,
+    Parquet,
     Sheet,
 }
 
 impl RowFormat {
     pub fn read_by(function: &QName) -> Option<Self> {
-        let formats = [("csv-doc", Self::Csv), ("json-lines", Self::JsonLines), ("sheet-doc", Self::Sheet)];
+        let formats = [
+            ("csv-doc", Self::Csv),
+            ("json-lines", Self::JsonLines),
+            ("json-path", Self::JsonPath),
+            ("parquet-doc", Self::Parquet),
+            ("sheet-doc", Self::Sheet),
+        ];
         formats.into_iter().find(|(local, _)| function.is(namespace::XSPARQL, local)).map(|(_, format)| format)
     }
 
     /// The files that the arguments of its function describe: one, or those that match a glob.
     pub fn files(self, context: &mut Context<'_>, args: Args<'_>) -> Result<Vec<RowFile>> {
         let Some(reference) = args.optional_string(0) else { return Ok(Vec::new()) };
-        let format = self.with_options(context, Options::of(args, 1))?;
+        let format = self.file_format(context, args)?;
         let (resolver, base) = (&context.host.sources().resolver, context.base_uri());
+        if self == Self::JsonDoc {
+            return Ok(vec![RowFile { location: locate_text(resolver, reference, base)?, format, is_listed: false }]);
+        }
         let location = resolver.locate(reference, base)?;
-        let is_listed = reference.contains(['*', '?', '[']) && location.is_local() && !location.can_be_read_again();
+        let is_listed = resolver.is_glob(reference, &location);
         let locations = if is_listed { resolver.list(reference, base)? } else { vec![location] };
         Ok(locations.into_iter().map(|location| RowFile { location, format: format.clone(), is_listed }).collect())
     }
 
-    fn with_options(self, context: &mut Context<'_>, options: Options<'_>) -> Result<FileFormat> {
+    fn file_format(self, context: &mut Context<'_>, args: Args<'_>) -> Result<FileFormat> {
+        let options = Options::of(args, 1);
         Ok(match self {
+            Self::JsonDoc => FileFormat::Json(JsonSelection::Members(Vec::new())),
+            Self::JsonPath => {
+                let path = args.optional_string(1).unwrap_or_default();
+                FileFormat::Json(JsonSelection::Path {
+                    keys: json::JsonPath::parse(path)?.keys_to_array(),
+                    path: path.into(),
+                })
+            }
             Self::Csv => {
                 options.allow_only(CSV_OPTIONS)?;
                 FileFormat::Csv {
@@ -65,6 +95,10 @@ impl RowFormat {
             Self::JsonLines => {
                 options.allow_only(&["encoding"])?;
                 FileFormat::JsonLines { encoding: options.string(context, "encoding")? }
+            }
+            Self::Parquet => {
+                options.allow_only(&["columns"])?;
+                FileFormat::Parquet(ParquetOptions { columns: options.strings(context, "columns")? })
             }
             // The options about text have no effect here. They are allowed so that one map serves both kinds of file.
             Self::Sheet => {
@@ -150,7 +184,9 @@ pub fn rows_in(batch: RowBatch, sources: &Sources) -> Result<Sequence> {
             }
             rows
         }
+        RowBatch::Json(piece, shared) => json::parse_piece(&piece, &shared.0, &shared.1)?,
         RowBatch::JsonLines(lines) => json::parse_lines(&lines, &run.bad_input)?,
+        RowBatch::Parquet(batch) => batch.rows(&run.bad_input)?,
         RowBatch::Items(rows) => rows,
     };
     run.progress.add_rows(rows.len());

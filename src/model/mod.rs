@@ -11,6 +11,7 @@ mod kinds;
 pub mod map;
 pub mod name;
 pub mod named;
+pub mod rdf12;
 mod sequence;
 mod stack;
 mod statics;
@@ -33,8 +34,8 @@ pub use stack::with_stack;
 pub use statics::StaticContext;
 pub use term::TermItem;
 pub use tree::{
-    Axis, Binding, ExcerptNames, NameId, NamespaceStack, Node, NodeKind, NodeRef, Origin, Receiver, Role, StartTag, TreeBuilder,
-    WeakNode,
+    Axis, Binding, ExcerptNames, Mark, NameId, NamespaceStack, Node, NodeKind, NodeRef, Origin, Receiver, Role,
+    StartTag, TreeBuilder, WeakNode,
 };
 
 /// An immutable string that is cheap to clone and needs no allocation when short.

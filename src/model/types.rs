@@ -227,6 +227,15 @@ impl ItemType {
 }
 
 impl NodeTest {
+    /// The local name that its nodes have, if it asks for one.
+    pub fn local_name(&self) -> Option<&Text> {
+        match self {
+            Self::Named(_, NameTest::Exact(name)) => Some(name.local()),
+            Self::Named(_, NameTest::WithLocalName(local)) => Some(local),
+            _ => None,
+        }
+    }
+
     pub fn matches(&self, node: &Node) -> bool {
         match self {
             Self::Any => true,

@@ -13,12 +13,16 @@ use crate::functions::RowFormat;
 use crate::model::atomic::Arithmetic;
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{AtomicType, Axis, with_stack};
-use crate::plan::{Callee, Check, CheckMode, Clause, Evaluated, Expr, ExprId, ExprKind, Flwor, Fold, PredicateKind, Program, Slot, Step};
+use crate::plan::{
+    Callee, Check, CheckMode, Clause, Evaluated, Expr, ExprId, ExprKind, Flwor, Fold, PredicateKind, Program, Slot,
+    Step,
+};
 
 pub fn fold_in_groups(program: &mut Program, facts: &ProgramFacts) {
     walk(program, facts, &mut |expression, _, allocator| {
         let ExprKind::Flwor(flwor) = &mut *expression.kind else { return };
-        let mut groupings = flwor.clauses.iter().enumerate().filter(|(_, clause)| matches!(clause, Clause::GroupBy { .. }));
+        let mut groupings =
+            flwor.clauses.iter().enumerate().filter(|(_, clause)| matches!(clause, Clause::GroupBy { .. }));
         let (Some((at, Clause::GroupBy { carried, .. })), None) = (groupings.next(), groupings.next()) else { return };
         let calls: Vec<_> = carried.iter().filter_map(|&slot| Uses::of(slot, flwor, at, facts)).flatten().collect();
         let mut folded = Folded { allocator, lets: Vec::new(), folds: Vec::new() };
@@ -39,7 +43,9 @@ pub fn fold_in_groups(program: &mut Program, facts: &ProgramFacts) {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Members {
     /// Each a node of its own, in document order. `are_apart` if none lies within another.
-    Nodes { are_apart: bool },
+    Nodes {
+        are_apart: bool,
+    },
     Rows,
     Unknown,
 }
@@ -61,8 +67,11 @@ impl<'f> Uses<'f> {
         let (before, after) = (&flwor.clauses[..grouping], &flwor.clauses[grouping + 1..]);
         let mut bound: Vec<_> = flwor.clauses.iter().flat_map(Clause::bound).collect();
         flwor.body.descend(&mut |inner| bound.extend(inner.bound()));
-        after.iter().for_each(|clause| clause.children(&mut |part, _| part.descend(&mut |inner| bound.extend(inner.bound()))));
-        let mut uses = Self { facts, slot, members: members_of(slot, before), bound, calls: Vec::new(), has_other_use: false };
+        after
+            .iter()
+            .for_each(|clause| clause.children(&mut |part, _| part.descend(&mut |inner| bound.extend(inner.bound()))));
+        let mut uses =
+            Self { facts, slot, members: members_of(slot, before), bound, calls: Vec::new(), has_other_use: false };
         let mut evaluated = Evaluated::Once;
         for clause in after {
             clause.children(&mut |part, own| uses.visit(part, evaluated.max(own)));
@@ -82,15 +91,20 @@ impl<'f> Uses<'f> {
 
     fn can_fold(&self, call: &Expr, is_always_evaluated: bool) -> bool {
         let ExprKind::Call(Callee::Builtin(function, statics), arguments) = &*call.kind else { return false };
-        let (Some(name @ ("count" | "sum" | "avg" | "min" | "max")), [items]) = (function.standard_name(), &arguments[..]) else {
+        let (Some(name @ ("count" | "sum" | "avg" | "min" | "max")), [items]) =
+            (function.standard_name(), &arguments[..])
+        else {
             return false;
         };
         let known = self.facts.of(items);
-        let uses_only_variable = items.free_variables().iter().filter(|slot| self.bound.contains(slot)).eq([&self.slot]);
+        let uses_only_variable =
+            items.free_variables().iter().filter(|slot| self.bound.contains(slot)).eq([&self.slot]);
         let may_fail = match &*items.kind {
             _ if name == "avg" && self.members == Members::Unknown => true,
             ExprKind::Local(_) => name == "avg" && self.members == Members::Rows,
-            ExprKind::Path(start, steps) => !self.is_variable(start) || steps.iter().any(|step| !step.predicates.is_empty()),
+            ExprKind::Path(start, steps) => {
+                !self.is_variable(start) || steps.iter().any(|step| !step.predicates.is_empty())
+            }
             ExprKind::Lookup(row, Some(key)) => {
                 !(self.members == Members::Rows && self.is_variable(row) && matches!(*key.kind, ExprKind::Constant(_)))
             }
@@ -104,12 +118,15 @@ impl<'f> Uses<'f> {
     /// Whether its value for a group is its values for the members, end to end, or if order does not matter in any order.
     fn is_memberwise(&self, items: &Expr, order_matters: bool) -> bool {
         with_stack(|| match &*items.kind {
-            ExprKind::Each(members, body) => !self.facts.of(body).uses_position() && self.is_memberwise(members, order_matters),
+            ExprKind::Each(members, body) => {
+                !self.facts.of(body).uses_position() && self.is_memberwise(members, order_matters)
+            }
             ExprKind::Filter(members, condition) => {
                 condition.kind == PredicateKind::Condition && self.is_memberwise(members, order_matters)
             }
             ExprKind::Lookup(members, key) => {
-                key.as_ref().is_none_or(|key| matches!(*key.kind, ExprKind::Constant(_))) && self.is_memberwise(members, order_matters)
+                key.as_ref().is_none_or(|key| matches!(*key.kind, ExprKind::Constant(_)))
+                    && self.is_memberwise(members, order_matters)
             }
             ExprKind::Path(start, steps) => {
                 let Members::Nodes { are_apart } = self.members else { return false };
@@ -130,7 +147,8 @@ fn members_of(slot: Slot, before: &[Clause]) -> Members {
     match (loops.next(), loops.next()) {
         (Some(Clause::For(binding, source)), None) if binding.slot == slot => match &*source.kind {
             ExprKind::Path(start, steps) => {
-                let is_one_node = matches!(start.as_standard_call(), Some(("doc" | "collection", _))) || matches!(*start.kind, ExprKind::Root(_) | ExprKind::InitialItem);
+                let is_one_node = matches!(start.as_standard_call(), Some(("doc" | "collection", _)))
+                    || matches!(*start.kind, ExprKind::Root(_) | ExprKind::InitialItem);
                 Members::Nodes { are_apart: is_one_node && steps.iter().all(goes_one_level_down) }
             }
             _ if row_call(source).is_some_and(|call| call.format == RowFormat::Csv) => Members::Rows,
@@ -199,7 +217,9 @@ impl Folded<'_> {
 fn one_for_each_value(mut items: Expr) -> Expr {
     let wanted = SequenceType { item: ItemType::Atomic(AtomicType::AnyAtomic), occurrence: Occurrence::ZeroOrMore };
     let one = Expr::constant(1_i64, items.span);
-    items.wrap(|items| ExprKind::Check(items, Check { wanted, mode: CheckMode::Convert, role: "argument 1 of fn:avg".into() }));
+    items.wrap(|items| {
+        ExprKind::Check(items, Check { wanted, mode: CheckMode::Convert, role: "argument 1 of fn:avg".into() })
+    });
     items.wrap(|values| ExprKind::Each(values, one));
     items
 }

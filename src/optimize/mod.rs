@@ -13,6 +13,7 @@ mod aggregates;
 mod call_graph;
 mod documents;
 mod facts;
+mod headers;
 mod hoist;
 mod joins;
 mod moves;
@@ -40,6 +41,7 @@ const PASSES: &[fn(&mut Program, &ProgramFacts)] = &[
     reshape::into_loops,
     // The paths that were moved have met the steps that go on from them.
     simplify::simplify,
+    headers::read_apart,
     // The members of a group that only go into aggregates are then no longer carried, nor kept from streaming.
     aggregates::fold_in_groups,
     simplify::simplify,

@@ -16,8 +16,11 @@ pub fn allow_threads(program: &mut Program, facts: &ProgramFacts) {
         let needs_one_thread = facts.of(expression).effects.intersects(NEEDS_ONE_THREAD);
         let ExprKind::Flwor(flwor) = &mut *expression.kind else { return };
         flwor.runs_once = !site.is_in_loop();
-        if let Some(Clause::Sql(Sql { is_scan, .. }) | Clause::Sparql(Sparql { is_scan, .. }) | Clause::For(For { is_scan, .. }, _)) =
-            flwor.clauses.iter_mut().find(|clause| clause.is_loop())
+        if let Some(
+            Clause::Sql(Sql { is_scan, .. })
+            | Clause::Sparql(Sparql { is_scan, .. })
+            | Clause::For(For { is_scan, .. }, _),
+        ) = flwor.clauses.iter_mut().find(|clause| clause.is_loop())
         {
             *is_scan = flwor.runs_once;
         }

@@ -13,7 +13,7 @@ use rustc_hash::FxHashSet;
 
 use super::facts::ProgramFacts;
 use crate::functions::Effects;
-use crate::model::types::{ItemType, NameTest, NodeTest, SequenceType};
+use crate::model::types::{ItemType, NodeTest, SequenceType};
 use crate::model::{Axis, NodeKind, Text, with_stack};
 use crate::plan::{BuiltinFunction, Callee, CheckMode, Clause, Expr, ExprKind, Flwor, Predicate, Program, Step};
 use crate::sources::xml::Projection;
@@ -235,16 +235,18 @@ impl Analysis<'_> {
     }
 
     fn step(&mut self, from: Nodes, step: &Step) -> Nodes {
-        let name = match &step.test {
-            NodeTest::Named(NodeKind::Element, NameTest::Exact(name)) => Some(name.local()),
-            NodeTest::Named(NodeKind::Element, NameTest::WithLocalName(local)) => Some(local),
-            _ => None,
-        };
-        let goes_down = matches!(step.axis, Axis::Child | Axis::Descendant | Axis::DescendantOrSelf);
-        let is_to_root = step.axis == Axis::Child
-            && step.test.kind() == Some(NodeKind::Element)
+        let reach = |to: Nodes, test| &to | &self.along(from.clone(), step.axis, test);
+        let to = step.alternatives().into_iter().fold(Nodes::default(), reach);
+        self.filtered(to, &step.predicates)
+    }
+
+    fn along(&mut self, from: Nodes, axis: Axis, test: &NodeTest) -> Nodes {
+        let name = test.local_name().filter(|_| test.kind() == Some(NodeKind::Element));
+        let goes_down = matches!(axis, Axis::Child | Axis::Descendant | Axis::DescendantOrSelf);
+        let is_to_root = axis == Axis::Child
+            && test.kind() == Some(NodeKind::Element)
             && from.iter().all(|node| *node == Seen::Document);
-        let to = match (step.axis, name) {
+        match (axis, name) {
             // An element that is kept has all its attributes.
             (Axis::Attribute, _) => Nodes::default(),
             (Axis::Itself, _) => from,
@@ -259,8 +261,7 @@ impl Analysis<'_> {
             _ if is_to_root => unknown(),
             _ if goes_down => self.read(from),
             _ => self.read(unknown()),
-        };
-        self.filtered(to, &step.predicates)
+        }
     }
 
     fn flwor(&mut self, flwor: &Flwor, focus: &Nodes) -> Nodes {

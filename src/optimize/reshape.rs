@@ -12,6 +12,9 @@ use crate::model::types::{ItemType, NodeTest, Occurrence, SequenceType};
 use crate::model::{AtomicType, Axis, with_stack};
 use crate::plan::{Callee, Check, CheckMode, Clause, Content, Expr, ExprKind, Flwor, For, Program, Slot, Step};
 
+/// How many copies of one loop are made.
+const MOST_COPIES: usize = 32;
+
 pub fn into_loops(program: &mut Program, facts: &ProgramFacts) {
     let constructing_functions: Vec<bool> =
         program.functions.iter().map(|function| only_constructs(&function.body.expression, &[])).collect();
@@ -22,6 +25,7 @@ pub fn into_loops(program: &mut Program, facts: &ProgramFacts) {
         if site.is_in_loop() {
             return;
         }
+        split_loop(expression);
         let can_drop_focus = |body: &Expr| !facts.of(body).uses_position();
         match &mut *expression.kind {
             ExprKind::Each(records, body)
@@ -52,6 +56,29 @@ pub fn into_loops(program: &mut Program, facts: &ProgramFacts) {
             _ => {}
         }
     });
+}
+
+/// `for $x in (a, b) …` is a loop over `a` and then one over `b`, each of which can stream.
+fn split_loop(expression: &mut Expr) {
+    let ExprKind::Flwor(flwor) = &mut *expression.kind else { return };
+    let [Clause::For(binding, source), rest @ ..] = &mut flwor.clauses[..] else { return };
+    let ExprKind::Sequence(parts) = &mut *source.kind else { return };
+    let can_stream = |part: &Expr| has_steps(part) || row_call(part).is_some();
+    let are_independent = binding.position.is_none() && !binding.allowing_empty && rest.iter().all(treats_tuples_alike);
+    if !(are_independent && (2..=MOST_COPIES).contains(&parts.len()) && parts.iter().all(can_stream)) {
+        return;
+    }
+    let (parts, binding, span) = (std::mem::take(parts), binding.clone(), expression.span);
+    let over = |part| {
+        let mut copy = flwor.clone();
+        copy.clauses[0] = Clause::For(binding.clone(), part);
+        Expr::new(ExprKind::Flwor(copy), span)
+    };
+    *expression.kind = ExprKind::Sequence(parts.into_iter().map(over).collect());
+}
+
+fn treats_tuples_alike(clause: &Clause) -> bool {
+    !clause.is_blocking() && !matches!(clause, Clause::Count(_))
 }
 
 fn has_steps(expression: &Expr) -> bool {
@@ -106,7 +133,6 @@ fn aggregate_in_loop(call: &mut Expr, allocator: &mut Allocator) {
 /// `for $a in doc(…)/x for $b in $a/y` is `for $b in doc(…)/x/y let $a := $b/..`, whose records are smaller.
 fn fuse_loops(expression: &mut Expr) {
     let ExprKind::Flwor(flwor) = &mut *expression.kind else { return };
-    let treats_tuples_alike = |clause: &Clause| !clause.is_blocking() && !matches!(clause, Clause::Count(_));
     if let ([outer], ExprKind::Flwor(inner)) = (&flwor.clauses[..], &mut *flwor.body.kind)
         && inner.clauses.iter().all(treats_tuples_alike)
         && inner.clauses.first().is_some_and(|first| fused(outer, first).is_some())

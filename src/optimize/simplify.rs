@@ -2,13 +2,14 @@
 //!
 //! Guarantee: each rewrite looks at one expression and its operands, and holds wherever that expression stands.
 
+use super::documents::DocumentPath;
 use super::facts::ProgramFacts;
 use super::sites::walk;
 use crate::functions::Effects;
 use crate::model::atomic::negate;
 use crate::model::types::NodeTest;
-use crate::model::{AtomicType, Axis, Item, Sequence, with_stack};
-use crate::plan::{Clause, Expr, ExprKind, Flwor, Predicate, PredicateKind, Program, Step};
+use crate::model::{AtomicType, Axis, Item, NodeKind, Sequence, with_stack};
+use crate::plan::{Clause, Expr, ExprKind, Flwor, Predicate, PredicateKind, Program, SetOperator, Step};
 
 pub fn simplify(program: &mut Program, facts: &ProgramFacts) {
     for body in program.bodies_mut() {
@@ -25,6 +26,7 @@ fn simplify_one(expression: &mut Expr, facts: &ProgramFacts) {
     if let Some(value) = folded(expression) {
         *expression.kind = ExprKind::Constant(value);
     }
+    union_as_step(expression, facts);
     expression.join_paths();
     match &mut *expression.kind {
         ExprKind::Filter(_, predicate) => classify(predicate, facts),
@@ -38,6 +40,42 @@ fn simplify_one(expression: &mut Expr, facts: &ProgramFacts) {
         _ => {}
     }
     filter_as_step(expression, facts);
+}
+
+/// `doc(…)/a/(b | c)` is `doc(…)/a/*[self::b or self::c]`, which can stream.
+fn union_as_step(expression: &mut Expr, facts: &ProgramFacts) {
+    let ExprKind::Slash(parents, right) = &mut *expression.kind else { return };
+    let (mut union, mut predicates) = (&*right, Vec::new());
+    while let ExprKind::Filter(inner, predicate @ Predicate { kind: PredicateKind::Condition, .. }) = &*union.kind
+        && facts.of(&predicate.test).is_deterministic()
+    {
+        predicates.push(predicate.clone());
+        union = inner;
+    }
+    if !matches!(*union.kind, ExprKind::Set(..)) || DocumentPath::of(parents).is_none() {
+        return;
+    }
+    let Some(test) = as_test_of_self(union) else { return };
+    predicates.push(Predicate { test, kind: PredicateKind::Condition });
+    predicates.reverse();
+    let step = Step { axis: Axis::Child, test: NodeTest::Kind(NodeKind::Element), predicates };
+    *expression.kind = ExprKind::Path(std::mem::take(parents), vec![step]);
+}
+
+/// For a union of steps to child elements, the condition that those elements meet.
+fn as_test_of_self(union: &Expr) -> Option<Expr> {
+    let kind = match (&*union.kind, union.as_plain_step()) {
+        (ExprKind::Set(SetOperator::Union, left, right), _) => {
+            with_stack(|| Some(ExprKind::Or(as_test_of_self(left)?, as_test_of_self(right)?)))?
+        }
+        (ExprKind::Path(start, _), Some(step))
+            if step.axis == Axis::Child && step.test.kind() == Some(NodeKind::Element) =>
+        {
+            ExprKind::Path(start.clone(), vec![Step { axis: Axis::Itself, ..step.clone() }])
+        }
+        _ => return None,
+    };
+    Some(Expr::new(kind, union.span))
 }
 
 /// `a[condition][1]` stops at the first node that passes, and so would spare the errors of the nodes after it.
@@ -90,7 +128,8 @@ fn depends_only_on_size(expression: &Expr, facts: &ProgramFacts) -> bool {
         return with_stack(|| depends_only_on_size(left, facts) && depends_only_on_size(right, facts));
     }
     let known = facts.of(expression);
-    matches!(expression.as_standard_call(), Some(("last", _))) || (known.is_repeatable() && !known.effects.intersects(Effects::FOCUS))
+    matches!(expression.as_standard_call(), Some(("last", _)))
+        || (known.is_repeatable() && !known.effects.intersects(Effects::FOCUS))
 }
 
 pub fn has_only_conditions(step: &Step) -> bool {

@@ -5,16 +5,15 @@
 
 use rustc_hash::FxHashMap;
 
-use super::documents::DocumentPath;
+use super::documents::{DocumentName, DocumentPath};
 use super::facts::{ProgramFacts, readers};
-use super::reach::{self, Checked, Loop};
+use super::reach::{self, Loop};
 use super::simplify::has_only_conditions;
 use super::sites::walk_clauses;
 use crate::functions::Effects;
-use crate::model::types::{NameTest, NodeTest};
-use crate::model::{Axis, NodeKind, Text};
+use crate::model::{Axis, NodeKind};
 use crate::plan::{
-    Callee, Clause, Documents, Expr, ExprId, ExprKind, Obstacle, Program, Repetition, StateId, Step, Stream,
+    Callee, Clause, Documents, Expr, ExprId, ExprKind, Header, Obstacle, Program, Repetition, StateId, Step, Stream,
 };
 use crate::sources::xml::Records;
 
@@ -23,6 +22,8 @@ struct Method {
     records: Records,
     repetition: Repetition,
 }
+
+type Verdict = Result<Method, Vec<Obstacle>>;
 
 pub fn stream(program: &mut Program, facts: &ProgramFacts) {
     let is_only_reader = readers(program, Effects::READS_DOCUMENTS) == 1;
@@ -35,8 +36,10 @@ pub fn stream(program: &mut Program, facts: &ProgramFacts) {
             && (!site.is_in_loop() || facts.of(path.start).depends_on(&site.varying))
         {
             let may_run_twice = site.may_run_twice();
-            candidates
-                .insert(source.id(), Loop { source: source.id(), span: source.span, may_run_twice, is_only_reader });
+            candidates.insert(
+                source.id(),
+                Loop { source: source.id(), span: source.span, may_run_twice, is_only_reader, header: binding.header },
+            );
         }
     });
     let mut verdicts = judge(program, facts, &candidates);
@@ -47,18 +50,14 @@ pub fn stream(program: &mut Program, facts: &ProgramFacts) {
                 let stream = into_stream(std::mem::take(source), method, is_only_reader, allocator.state());
                 *clause = Clause::Stream(binding.clone(), stream);
             }
-            Some(Err(obstacle)) => binding.obstacle = Some(obstacle),
+            Some(Err(obstacles)) => binding.obstacles = obstacles,
             None => {}
         }
     });
 }
 
 /// Decides for all candidates before any is changed, so that each analysis sees the whole program.
-fn judge(
-    program: &Program,
-    facts: &ProgramFacts,
-    candidates: &FxHashMap<ExprId, Loop>,
-) -> FxHashMap<ExprId, Checked<Method>> {
+fn judge(program: &Program, facts: &ProgramFacts, candidates: &FxHashMap<ExprId, Loop>) -> FxHashMap<ExprId, Verdict> {
     let mut verdicts = Vec::new();
     let mut named_readers = Vec::new();
     program.descend(&mut |expression| {
@@ -70,11 +69,11 @@ fn judge(
     let streams = |reader: &Expr| verdicts.iter().any(|(_, own, verdict)| own.id() == reader.id() && verdict.is_ok());
     named_readers.retain(|(_, reader)| !streams(reader));
     // A document that is loaded anyway is not read a second time.
-    let unless_loaded = |(source, reader, verdict): (ExprId, &Expr, Checked<Method>)| {
+    let unless_loaded = |(source, reader, verdict): (ExprId, &Expr, Verdict)| {
         let name = DocumentName::of(reader);
         match named_readers.iter().find(|(loaded, _)| Some(loaded) == name.as_ref()) {
             Some((_, other)) if verdict.is_ok() => {
-                (source, Err(Obstacle { culprit: other.span, reason: "it loads the same document whole" }))
+                (source, Err(vec![Obstacle { culprit: other.span, reason: "it loads the same document whole" }]))
             }
             _ => (source, verdict),
         }
@@ -82,34 +81,14 @@ fn judge(
     verdicts.into_iter().map(unless_loaded).collect()
 }
 
-/// A document, where it is plain which document an expression reads.
-#[derive(PartialEq)]
-enum DocumentName {
-    Input,
-    Written(Text),
-    InVariable(usize),
-}
-
-impl DocumentName {
-    fn of(reader: &Expr) -> Option<Self> {
-        match (&*reader.kind, reader.as_standard_call()) {
-            (ExprKind::InitialItem, _) => Some(Self::Input),
-            (_, Some(("doc", [name]))) => match &*name.kind {
-                ExprKind::Constant(name) => name.as_single()?.to_text().ok().map(Self::Written),
-                ExprKind::Global(index) => Some(Self::InVariable(*index)),
-                _ => None,
-            },
-            _ => None,
-        }
-    }
-}
-
 /// Finds the smallest elements on the path that nothing looks out of.
-fn choose_method(program: &Program, facts: &ProgramFacts, target: Loop, path: &DocumentPath<'_>) -> Checked<Method> {
-    let refusal = |reason| Obstacle { culprit: target.span, reason };
+fn choose_method(program: &Program, facts: &ProgramFacts, target: Loop, path: &DocumentPath<'_>) -> Verdict {
+    let refusal = |reason| vec![Obstacle { culprit: target.span, reason }];
     let declaration = &program.context_item;
     let function = path.start.as_standard_call().map(|(name, _)| name);
-    if function.is_none() && (declaration.is_fixed || !declaration.declared.is_empty()) {
+    if matches!(*path.reader().kind, ExprKind::InitialItem)
+        && (declaration.is_fixed || !declaration.declared.is_empty())
+    {
         return Err(refusal("the context item has a declared type or value"));
     }
     let mut choices: Vec<_> = (1..=steps_to_records(path.steps, facts))
@@ -118,7 +97,10 @@ fn choose_method(program: &Program, facts: &ProgramFacts, target: Loop, path: &D
         .collect();
     if function == Some("collection") {
         // Each file is a record.
-        choices.push((0, Records::Matching { depth: Some(1), local_name: None }));
+        choices.push((0, Records::Matching { depth: Some(1), local_names: Vec::new() }));
+    }
+    if target.header == Some(Header::AttributeOfRoot) {
+        choices = vec![(1, Records::None)];
     }
     let mut obstacle = refusal("the path does not lead down to elements below the root by conditions alone");
     for (length, records) in choices {
@@ -151,12 +133,9 @@ fn steps_to_records(steps: &[Step], facts: &ProgramFacts) -> usize {
 /// How the reader of a file knows the elements that these steps may select.
 fn records(steps: &[Step]) -> Option<Records> {
     let depth = steps.iter().all(|step| step.axis == Axis::Child).then_some(steps.len());
-    let local_name = match &steps.last()?.test {
-        NodeTest::Named(_, NameTest::Exact(name)) => Some(name.local().clone()),
-        NodeTest::Named(_, NameTest::WithLocalName(local)) => Some(local.clone()),
-        _ => None,
-    };
-    depth.map_or(local_name.is_some(), |depth| depth > 1).then_some(Records::Matching { depth, local_name })
+    let names = steps.last()?.alternatives().into_iter().map(|test| test.local_name().cloned());
+    let local_names = names.collect::<Option<Vec<_>>>().unwrap_or_default();
+    depth.map_or(!local_names.is_empty(), |depth| depth > 1).then_some(Records::Matching { depth, local_names })
 }
 
 /// Moves the parts of a path, so that any loops within them keep their ids.
@@ -167,12 +146,19 @@ fn into_stream(mut path: Expr, Method { records, repetition }: Method, is_only_r
         _ => (path, Vec::new()),
     };
     let is_collection = matches!(start.as_standard_call(), Some(("collection", _)));
-    let documents = match &mut *start.kind {
-        ExprKind::Call(Callee::Builtin(_, statics), arguments) => {
-            let (name, statics) = (arguments.pop().unwrap_or_default(), statics.clone());
-            if is_collection { Documents::Collection(name, statics) } else { Documents::Named(name, statics) }
-        }
-        _ => Documents::Input(start),
+    let calls = match &mut *start.kind {
+        ExprKind::Sequence(calls) => &mut calls[..],
+        _ => std::slice::from_mut(&mut start),
+    };
+    let take_name = |call: &mut Expr| match &mut *call.kind {
+        ExprKind::Call(Callee::Builtin(_, statics), arguments) => Some((arguments.pop()?, statics.clone())),
+        _ => None,
+    };
+    let (mut names, mut statics): (Vec<_>, Vec<_>) = calls.iter_mut().filter_map(take_name).unzip();
+    let documents = match statics.pop() {
+        Some(statics) if is_collection => Documents::Collection(names.pop().unwrap_or_default(), statics),
+        Some(statics) => Documents::Named(names, statics),
+        None => Documents::Input(start),
     };
     Stream { documents, steps, records, is_only_reader, repetition, span, state }
 }

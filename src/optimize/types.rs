@@ -160,8 +160,7 @@ fn of_operation(kind: &ExprKind, operands: Vec<SequenceType>) -> SequenceType {
         }
         Kind::Arithmetic(operation, ..) => {
             let are_integers = operands.all(|operand| operand.is_subtype_of(&one_atomic(AtomicType::Integer)));
-            (are_integers && *operation != Arithmetic::Divide)
-                .then(|| one_atomic(AtomicType::Integer))
+            (are_integers && *operation != Arithmetic::Divide).then(|| one_atomic(AtomicType::Integer))
         }
         Kind::Range(..) => Some(any_number_of(one_atomic(AtomicType::Integer))),
         Kind::And(..) | Kind::Or(..) | Kind::Quantified { .. } | Kind::InstanceOf(..) | Kind::Castable(..) => {
@@ -178,8 +177,7 @@ fn of_operation(kind: &ExprKind, operands: Vec<SequenceType>) -> SequenceType {
 }
 
 fn of_path(start: &SequenceType, steps: usize, last: &Step) -> SequenceType {
-    let is_one_attribute = last.axis == Axis::Attribute
-        && matches!(last.test, NodeTest::Named(_, NameTest::Exact(_)));
+    let is_one_attribute = last.axis == Axis::Attribute && matches!(last.test, NodeTest::Named(_, NameTest::Exact(_)));
     let is_single = steps == 1 && is_one_attribute && !start.occurrence.allows(2);
     SequenceType { item: ItemType::Node(last.test.clone()), occurrence: Occurrence::of(true, !is_single) }
 }

@@ -93,19 +93,36 @@ pub struct For {
     /// Whether it is the first loop of a FLWOR that runs once, so that its items are handed on in batches.
     pub is_scan: bool,
     /// Why the loop reads its document whole, if it has the shape of a stream.
-    pub obstacle: Option<Obstacle>,
+    pub obstacles: Vec<Obstacle>,
+    /// Set if it fetches a small part of a document that another loop goes through.
+    pub header: Option<Header>,
 }
 
 impl For {
     /// A variable with no position and no declared type.
     pub fn plain(slot: Slot) -> Self {
-        Self { slot, position: None, allowing_empty: false, declared: None, is_scan: false, obstacle: None }
+        Self {
+            slot,
+            position: None,
+            allowing_empty: false,
+            declared: None,
+            is_scan: false,
+            obstacles: Vec::new(),
+            header: None,
+        }
     }
 
     /// Whether the loop behaves the same if it is spared the items that a later `where` would drop.
     pub fn is_plain(&self) -> bool {
         self.position.is_none() && !self.allowing_empty && self.declared.is_none()
     }
+}
+
+/// What a pass of its own reads beside a stream. It parses only the batches that matter to it, since the stream checks all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Header {
+    Elements,
+    AttributeOfRoot,
 }
 
 /// An expression that prevents streaming.
@@ -143,8 +160,8 @@ pub enum Repetition {
 pub enum Documents {
     /// The document that is the context item of the run, and the expression that loads it whole.
     Input(Expr),
-    /// The argument of `fn:doc`.
-    Named(Expr, Arc<StaticContext>),
+    /// The arguments of one or more calls of `fn:doc`.
+    Named(Vec<Expr>, Arc<StaticContext>),
     /// The argument of `fn:collection`.
     Collection(Expr, Arc<StaticContext>),
     Rows(Box<RowCall>),
@@ -157,6 +174,8 @@ pub struct RowCall {
     pub function: Arc<BuiltinFunction>,
     pub statics: Arc<StaticContext>,
     pub arguments: Vec<Expr>,
+    /// For `fn:json-doc`, the keys that lead to the array whose members are the rows.
+    pub keys: Vec<Text>,
     pub conditions: Vec<Predicate>,
 }
 

@@ -71,6 +71,13 @@ impl Expr {
         Some((function.standard_name()?, arguments))
     }
 
+    /// Its step, if it is one step from the context item, without predicates.
+    pub fn as_plain_step(&self) -> Option<&Step> {
+        let ExprKind::Path(start, steps) = &*self.kind else { return None };
+        let [step] = &steps[..] else { return None };
+        (matches!(*start.kind, ExprKind::ContextItem) && step.predicates.is_empty()).then_some(step)
+    }
+
     /// Makes `(a/b)/c` into `a/b/c`.
     pub fn join_paths(&mut self) {
         if let ExprKind::Path(start, steps) = &mut *self.kind
@@ -225,6 +232,24 @@ pub struct Step {
 }
 
 impl Step {
+    /// The tests that its nodes pass one of: its own, or for `*[self::a or self::b]` those in the predicate.
+    pub fn alternatives(&self) -> Vec<&NodeTest> {
+        let is_any_element = self.test == NodeTest::Kind(NodeKind::Element);
+        let mut pending: Vec<_> =
+            self.predicates.first().filter(|_| is_any_element).map(|first| &first.test).into_iter().collect();
+        let mut tests = Vec::new();
+        while let Some(operand) = pending.pop() {
+            match (&*operand.kind, operand.as_plain_step()) {
+                (ExprKind::Or(left, right), _) => pending.extend([right, left]),
+                (_, Some(step)) if step.axis == Axis::Itself && step.test.kind() == Some(NodeKind::Element) => {
+                    tests.push(&step.test)
+                }
+                _ => return vec![&self.test],
+            }
+        }
+        if tests.is_empty() { vec![&self.test] } else { tests }
+    }
+
     pub fn are_plain_and_equal(ours: &[Self], theirs: &[Self]) -> bool {
         let are_equal = |(a, b): (&Self, &Self)| {
             a.axis == b.axis && a.test == b.test && a.predicates.is_empty() && b.predicates.is_empty()

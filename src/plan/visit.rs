@@ -148,7 +148,8 @@ macro_rules! walks {
                     Self::Stream(_, Stream { documents, steps, .. }) => {
                         match documents {
                             Documents::Input(_) => {}
-                            Documents::Named(reference, _) | Documents::Collection(reference, _) => visit(reference, Evaluated::Once),
+                            Documents::Named(references, _) => references.into_iter().for_each(|reference| visit(reference, Evaluated::Once)),
+                            Documents::Collection(reference, _) => visit(reference, Evaluated::Once),
                             Documents::Rows(call) => {
                                 let RowCall { arguments, conditions, .. } = &$($mutable)? **call;
                                 arguments.into_iter().for_each(|argument| visit(argument, Evaluated::Once));

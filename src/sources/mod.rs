@@ -1,24 +1,31 @@
 //! All access to files, URLs and databases.
 
 mod access;
+mod archive;
+mod binary;
 mod compression;
 pub mod csv;
 pub mod database;
 pub mod documents;
 pub mod encoding;
+pub mod html;
 pub mod http;
-mod json_trees;
+pub mod json_array;
 pub mod lines;
 pub mod memory;
 mod metered;
+mod panics;
+pub mod parquet;
 mod pipes;
 pub mod rdf;
 pub mod resolver;
 pub mod rows;
 pub mod sheet;
+mod stored;
 pub mod table;
 pub mod text;
 mod tls;
+mod weak_trees;
 pub mod xml;
 
 use std::sync::Arc;
@@ -28,12 +35,12 @@ use rustc_hash::FxHashMap;
 pub use self::access::Access;
 use self::database::{Database, Databases};
 use self::documents::Documents;
-use self::json_trees::JsonTrees;
 use self::rdf::RdfSources;
 use self::resolver::{Location, Resolver};
 use self::rows::Tables;
+use self::weak_trees::WeakTrees;
 use crate::error::{Code, Error, Result, bail};
-use crate::model::{Node, Sequence, uri};
+use crate::model::{Node, Sequence, Text, uri};
 use crate::run::RunState;
 
 /// What one run reads from, shared by its threads.
@@ -41,7 +48,9 @@ pub struct Sources {
     pub run: Arc<RunState>,
     pub resolver: Resolver,
     pub documents: Documents,
-    pub json_trees: JsonTrees,
+    pub json_trees: WeakTrees<Location>,
+    /// By the page, and the encoding that the script names for it.
+    pub html_trees: WeakTrees<(Location, Option<Text>)>,
     pub tables: Tables,
     pub rdf: RdfSources,
     pub databases: Databases,
@@ -69,7 +78,8 @@ impl Sources {
             run: Arc::clone(&resolver.run),
             resolver,
             documents: Documents::default(),
-            json_trees: JsonTrees::default(),
+            json_trees: WeakTrees::default(),
+            html_trees: WeakTrees::default(),
             tables: Tables::default(),
             rdf: RdfSources::default(),
             databases: Databases::default(),

@@ -6,10 +6,12 @@ use rustc_hash::FxHashMap;
 
 use super::csv::{CsvOptions, Layout};
 use super::encoding::{Content, Decoder};
+use super::json_array::{Piece, Pieces};
 use super::lines::{LineReader, Lines, whole_lines};
+use super::parquet::{self, ParquetOptions};
 use super::resolver::{Location, Reading, Resolver};
 use super::sheet::{self, SheetOptions};
-use super::text::named_encoding;
+use super::text::{named_encoding, open_text};
 use crate::error::Result;
 use crate::model::{Sequence, Text};
 use crate::run::BadRecord;
@@ -34,13 +36,27 @@ pub struct RowFile {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum FileFormat {
     Csv { options: CsvOptions, encoding: Option<Text> },
+    Json(JsonSelection),
     JsonLines { encoding: Option<Text> },
+    Parquet(ParquetOptions),
     Sheet(SheetOptions),
 }
 
+/// The values of a JSON document that serve as rows.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum JsonSelection {
+    /// What `json-doc(…)?a?b?*` gives, for these keys.
+    Members(Vec<Text>),
+    /// What a JSONPath selects. If it goes through the members of one array, `keys` lead there.
+    Path { path: Text, keys: Option<Vec<Text>> },
+}
+
 pub enum RowBatch {
+    /// With the name of its file.
+    Json(Piece, Arc<(Text, JsonSelection)>),
     Csv(Lines, Arc<Layout>),
     JsonLines(Lines),
+    Parquet(parquet::Batch),
     Items(Sequence),
 }
 
@@ -66,10 +82,19 @@ impl RowFile {
         }
     }
 
+    /// Takes the members under these keys for the rows, if it is a JSON document.
+    pub fn descend_to(&mut self, keys: &[Text]) {
+        if let FileFormat::Json(JsonSelection::Members(own)) = &mut self.format {
+            own.extend_from_slice(keys);
+        }
+    }
+
     /// About how many bytes its rows take in memory. Nothing if that is not known, or if it can be read only once.
     pub fn weight_when_loaded(&self) -> Option<u64> {
         let file = self.location.path().filter(|_| self.location.can_be_read_again())?;
-        let is_packed = file.extension().is_some_and(|extension| PACKED.iter().any(|packed| extension.eq_ignore_ascii_case(packed)));
+        let is_packed = file
+            .extension()
+            .is_some_and(|extension| PACKED.iter().any(|packed| extension.eq_ignore_ascii_case(packed)));
         let growth = if let FileFormat::Csv { .. } = self.format { 4 } else { 6 };
         Some(file.metadata().ok()?.len() * growth * if is_packed { 5 } else { 1 })
     }
@@ -84,12 +109,24 @@ impl RowFile {
                     Some(lines.map(|lines| RowBatch::Csv(lines, Arc::clone(&layout))))
                 }))
             }
+            FileFormat::Json(selection) => {
+                let keys = match selection {
+                    JsonSelection::Members(keys) => Some(keys.clone()),
+                    JsonSelection::Path { keys, .. } => keys.clone(),
+                };
+                let pieces = Pieces::new(open_text(resolver, &self.location, None, reading)?, keys, size);
+                let shared = Arc::new((self.location.to_string().into(), selection.clone()));
+                Box::new(pieces.map(move |piece| Ok(RowBatch::Json(piece?, Arc::clone(&shared)))))
+            }
             FileFormat::JsonLines { encoding } => {
                 let mut reader = self.text(resolver, reading, Content::Text, encoding.as_deref())?;
                 Box::new(std::iter::from_fn(move || {
                     Some(reader.next_batch(size, whole_lines)?.map(RowBatch::JsonLines))
                 }))
             }
+            FileFormat::Parquet(options) => Box::new(
+                parquet::open(resolver, &self.location, options, size)?.map(|batch| batch.map(RowBatch::Parquet)),
+            ),
             FileFormat::Sheet(options) => {
                 let (rows, step) = (sheet::rows(resolver, &self.location, options)?, size.div_ceil(BYTES_PER_ROW));
                 let starts = (0..rows.len()).step_by(step);

@@ -1,4 +1,4 @@
-//! Text files that are read whole.
+//! Files that are read as plain text.
 
 use std::io::{Cursor, Read};
 
@@ -21,20 +21,44 @@ pub fn locate_text(resolver: &Resolver, reference: &str, base: Option<&str>) -> 
 }
 
 pub fn read_located_text(resolver: &Resolver, location: &Location, encoding: Option<&str>) -> Result<String> {
+    let (mut reader, mut text) = (open_text(resolver, location, encoding, Reading::Repeatable)?, String::new());
+    while reader.read_into(&mut text)? {}
+    Ok(text)
+}
+
+/// Reads a piece at a time, with the errors of `fn:unparsed-text`.
+pub struct TextReader {
+    decoder: Decoder<Box<dyn Read + Send>>,
+    has_known_encoding: bool,
+}
+
+impl TextReader {
+    /// Appends some text, and tells whether there is more.
+    pub fn read_into(&mut self, text: &mut String) -> Result<bool> {
+        self.decoder.read_into(text).map_err(|error| match error.payload::<Misencoded>() {
+            Some(_) => error.with_code(if self.has_known_encoding { Code::FOUT1190 } else { Code::FOUT1200 }),
+            None => unavailable(error),
+        })
+    }
+}
+
+pub fn open_text(
+    resolver: &Resolver,
+    location: &Location,
+    encoding: Option<&str>,
+    reading: Reading,
+) -> Result<TextReader> {
     let requested = encoding.map(|label| named_encoding(label, location)).transpose()?;
-    let mut opened = resolver.open_for(location, "*/*", Reading::Repeatable).map_err(unavailable)?;
+    let mut opened = resolver.open_for(location, "*/*", reading).map_err(unavailable)?;
     let mut head = Vec::new();
     opened.reader.by_ref().take(6).read_to_end(&mut head).map_err(|cause| unavailable(unreadable(location, cause)))?;
 
     let is_xml = opened.media_type.as_deref().map_or(head == b"<?xml ", |name| name.ends_with("xml"));
     let served = opened.charset.map(|label| named_encoding(&label, location)).transpose()?;
     let (content, given) = if is_xml { (Content::Xml, served) } else { (Content::Text, served.or(requested)) };
-    let is_known = is_xml || given.is_some() || Encoding::marked(&head).is_some();
-    let decoder = Decoder::new(Cursor::new(head).chain(opened.reader), location, content, given);
-    decoder.read_all().map_err(|error| match error.payload::<Misencoded>() {
-        Some(_) => error.with_code(if is_known { Code::FOUT1190 } else { Code::FOUT1200 }),
-        None => unavailable(error),
-    })
+    let has_known_encoding = is_xml || given.is_some() || Encoding::marked(&head).is_some();
+    let reader: Box<dyn Read + Send> = Box::new(Cursor::new(head).chain(opened.reader));
+    Ok(TextReader { decoder: Decoder::new(reader, location, content, given), has_known_encoding })
 }
 
 fn unavailable(error: Error) -> Error {

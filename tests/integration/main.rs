@@ -1,6 +1,7 @@
 //! Tests that run the program as a user would.
 
 mod any_text;
+mod archives;
 mod cases;
 mod certificates;
 mod clingo;
@@ -10,11 +11,13 @@ mod endpoints;
 #[cfg(unix)]
 mod faults;
 mod formats;
+mod html;
 mod http;
 mod layout;
 mod library;
 mod limits;
 mod manual;
+mod parquet;
 mod rewriting;
 mod rules;
 mod sandbox;

@@ -67,9 +67,22 @@ pub enum Groups<'k> {
 }
 
 impl<'k> Grouper<'k> {
-    pub fn new(keys: &'k [(Slot, Collation)], carried: &[Slot], folds: &[(Slot, Fold)], budget: usize, threads: usize, timezone: Timezone) -> Self {
+    pub fn new(
+        keys: &'k [(Slot, Collation)],
+        carried: &[Slot],
+        folds: &[(Slot, Fold)],
+        budget: usize,
+        threads: usize,
+        timezone: Timezone,
+    ) -> Self {
         let fold_of = |slot: &Slot| folds.iter().find(|(folded, _)| folded == slot).map(|(_, fold)| *fold);
-        let table = Table { keys, folds: carried.iter().map(fold_of).collect(), timezone, groups: Vec::new(), places: HashTable::new() };
+        let table = Table {
+            keys,
+            folds: carried.iter().map(fold_of).collect(),
+            timezone,
+            groups: Vec::new(),
+            places: HashTable::new(),
+        };
         Self { table, budget, threads, tuples: 0, weight: 0, scales: Scales::default(), spilled: None }
     }
 
@@ -87,7 +100,9 @@ impl<'k> Grouper<'k> {
         let groups = self.table.groups.len();
         let index = self.table.group_of(hash, self.tuples, keys);
         if index == groups {
-            self.weight += BYTES_PER_GROUP + size_of::<Members>() * members.len() + self.scales.weigh(&self.table.groups[index].keys);
+            self.weight += BYTES_PER_GROUP
+                + size_of::<Members>() * members.len()
+                + self.scales.weigh(&self.table.groups[index].keys);
         }
         let weight = self.scales.weigh(members);
         if self.table.add_members(index, members) {
@@ -117,12 +132,15 @@ impl<'k> Grouper<'k> {
         let Some(by_hash) = self.spilled.take() else { return Ok(Groups::InMemory(self)) };
         let mut by_first_tuple = self.sorter(0);
         let mut complete = |table: &mut Table<'_>| {
-            table.take_groups().try_for_each(|group| by_first_tuple.add(&mut numbered([group.first_tuple], group.into_tuple())))
+            table
+                .take_groups()
+                .try_for_each(|group| by_first_tuple.add(&mut numbered([group.first_tuple], group.into_tuple())))
         };
         let table = &mut self.table;
         by_hash.finish(&mut |tuple| {
             let [hash, number, tuple @ ..] = tuple else { return Ok(()) };
-            let [hash, number] = [hash, number].map(|value| value.as_single().and_then(|item| item.as_atomic()?.to_i64()).unwrap_or(0));
+            let [hash, number] =
+                [hash, number].map(|value| value.as_single().and_then(|item| item.as_atomic()?.to_i64()).unwrap_or(0));
             if table.groups.first().is_some_and(|group| group.hash != hash.cast_unsigned()) {
                 complete(table)?;
             }
@@ -146,7 +164,9 @@ impl Groups<'_> {
 
     pub fn each(self, give: &mut Tuples<'_>) -> Result<()> {
         match self {
-            Self::InMemory(mut grouper) => grouper.table.take_groups().try_for_each(|group| give(&mut Vec::from_iter(group.into_tuple()))),
+            Self::InMemory(mut grouper) => {
+                grouper.table.take_groups().try_for_each(|group| give(&mut Vec::from_iter(group.into_tuple())))
+            }
             Self::OnDisk(sorter) => sorter.finish(&mut |tuple| give(&mut tuple[1..])),
         }
     }
@@ -171,13 +191,16 @@ impl Table<'_> {
         let is_its_group = |&index: &usize| {
             let mut pairs = self.groups[index].keys.iter().zip(&*keys).zip(self.comparers());
             pairs.all(|((known, key), comparer)| {
-                with_value(known, |a| with_value(key, |b| a.zip(b).map_or(a.is_none() && b.is_none(), |(a, b)| comparer.same(a, b))))
+                with_value(known, |a| {
+                    with_value(key, |b| a.zip(b).map_or(a.is_none() && b.is_none(), |(a, b)| comparer.same(a, b)))
+                })
             })
         };
         if let Some(&index) = self.places.find(spread(hash), is_its_group) {
             return index;
         }
-        let (keys, members) = (keys.iter_mut().map(std::mem::take).collect(), self.folds.iter().map(|_| Members::default()).collect());
+        let (keys, members) =
+            (keys.iter_mut().map(std::mem::take).collect(), self.folds.iter().map(|_| Members::default()).collect());
         self.groups.push(Group { hash, first_tuple: tuple, keys, members });
         *self.places.insert_unique(spread(hash), self.groups.len() - 1, |&index| spread(self.groups[index].hash)).get()
     }

@@ -24,17 +24,28 @@ struct Batching {
 }
 
 impl Evaluator<'_> {
-    pub(super) fn gather(&mut self, before: &[Clause], clause: &Clause, after: &[Clause], then: &mut Then<'_>) -> Result<()> {
+    pub(super) fn gather(
+        &mut self,
+        before: &[Clause],
+        clause: &Clause,
+        after: &[Clause],
+        then: &mut Then<'_>,
+    ) -> Result<()> {
         let (budget, threads, timezone) = (self.spill_budget(), self.threads_at_hand(), self.run.timezone);
-        let mut fill = |sink: &mut dyn Sink| {
-            self.all_clauses(before, &mut Then { each: Yield::Tuple(clause), sink, ..*then })
-        };
+        let mut fill =
+            |sink: &mut dyn Sink| self.all_clauses(before, &mut Then { each: Yield::Tuple(clause), sink, ..*then });
         match clause {
             Clause::OrderBy { keys, carried } => {
                 let mut sorter = Sorter::new(keys, carried.len(), budget, threads, timezone);
                 fill(&mut sorter)?;
                 let count = sorter.count();
-                self.release(count, carried, |give| sorter.finish(&mut |tuple| give(&mut tuple[keys.len()..])), after, then)
+                self.release(
+                    count,
+                    carried,
+                    |give| sorter.finish(&mut |tuple| give(&mut tuple[keys.len()..])),
+                    after,
+                    then,
+                )
             }
             Clause::GroupBy { keys, carried, folds } => {
                 let mut grouper = Grouper::new(keys, carried, folds, budget, threads, timezone);
@@ -64,9 +75,14 @@ impl Evaluator<'_> {
         if !then.runs_once || !self.may_use_threads(then) || count <= size.tuples {
             return tuples(&mut |tuple| turn(self, tuple, then));
         }
-        self.in_batches(None, |give: Give<'_, _>| size.batches(tuples, give), then, |this, (count, mut values): (usize, Vec<Sequence>), _, then| {
-            (0..count).try_for_each(|index| turn(this, &mut values[index * slots.len()..], then))
-        })
+        self.in_batches(
+            None,
+            |give: Give<'_, _>| size.batches(tuples, give),
+            then,
+            |this, (count, mut values): (usize, Vec<Sequence>), _, then| {
+                (0..count).try_for_each(|index| turn(this, &mut values[index * slots.len()..], then))
+            },
+        )
     }
 
     /// Sends the tuple that is in the variables to a blocking clause.
@@ -103,7 +119,11 @@ type Tuples<'t> = dyn FnMut(&mut [Sequence]) -> Result<()> + 't;
 
 impl Batching {
     /// Gives each batch as the number of its tuples and their values. Long sequences make a batch end early.
-    fn batches(&self, tuples: impl FnOnce(&mut Tuples<'_>) -> Result<()>, give: Give<'_, (usize, Vec<Sequence>)>) -> Result<()> {
+    fn batches(
+        &self,
+        tuples: impl FnOnce(&mut Tuples<'_>) -> Result<()>,
+        give: Give<'_, (usize, Vec<Sequence>)>,
+    ) -> Result<()> {
         let (mut count, mut items, mut values) = (0, 0, Vec::new());
         tuples(&mut |tuple| {
             items += tuple.iter().map(Sequence::len).max().unwrap_or(0).max(1);

@@ -40,7 +40,9 @@ impl Order<'_> {
         for (key, (a, b)) in self.keys.iter().zip(a.iter().zip(b)) {
             let (a, b) = (atomic(a), atomic(b));
             let compared = match a.zip(b) {
-                Some((a, b)) => Comparer { collation: &key.collation, timezone: self.timezone }.order(a, b).at(key.key.span)?,
+                Some((a, b)) => {
+                    Comparer { collation: &key.collation, timezone: self.timezone }.order(a, b).at(key.key.span)?
+                }
                 None => None,
             };
             let ordering = compared.unwrap_or_else(|| rank(key, a).cmp(&rank(key, b)));
@@ -66,7 +68,9 @@ impl Order<'_> {
         for (bytes, ends) in &spelt {
             let starts = [&0].into_iter().chain(ends);
             let first = entries.len();
-            entries.extend(starts.zip(ends).zip(first..).map(|((&start, &end), index)| Entry::new(&bytes[start..end], index)));
+            entries.extend(
+                starts.zip(ends).zip(first..).map(|((&start, &end), index)| Entry::new(&bytes[start..end], index)),
+            );
         }
         threads::sort(threads, &mut entries);
         let is_decided = spellings.len() == self.keys.len() && spellings.last() != Some(&Spelling::Rounded);
@@ -116,7 +120,9 @@ impl Order<'_> {
         match (spelling, value, value.as_str()) {
             (_, _, Some(text)) if key.collation.is_codepoint() => push_terminated(bytes, text.as_bytes()),
             (_, _, Some(text)) => push_terminated(bytes, &key.collation.key(text)),
-            (_, Atomic::DateTime(moment, _), _) => bytes.extend((moment.instant(self.timezone) ^ i128::MIN).to_be_bytes()),
+            (_, Atomic::DateTime(moment, _), _) => {
+                bytes.extend((moment.instant(self.timezone) ^ i128::MIN).to_be_bytes())
+            }
             (Spelling::Integer, ..) => bytes.extend((value.to_i64().unwrap_or(0) ^ i64::MIN).to_be_bytes()),
             _ => bytes.extend(ordered_bits(value.to_f64().unwrap_or(0.0)).to_be_bytes()),
         }
@@ -130,7 +136,9 @@ impl Spelling {
             Atomic::Integer(integer, _) if integer.to_i64().is_some() => Self::Integer,
             Atomic::Integer(..) | Atomic::Decimal(_) => Self::Rounded,
             Atomic::Double(_) => Self::Double,
-            Atomic::DateTime(_, kind) if kind.has_time() || *kind == AtomicType::Date => Self::Instant(kind.primitive()),
+            Atomic::DateTime(_, kind) if kind.has_time() || *kind == AtomicType::Date => {
+                Self::Instant(kind.primitive())
+            }
             _ => Self::None,
         }
     }
@@ -178,7 +186,9 @@ fn rank(key: &OrderKey, value: Option<&Atomic>) -> u8 {
 /// Appends a text and a zero. Zeros and ones within it are written as two bytes, so that it still sorts before any longer.
 fn push_terminated(bytes: &mut Vec<u8>, text: &[u8]) {
     if text.iter().fold(false, |any, &byte| any | (byte < 2)) {
-        text.iter().for_each(|&byte| bytes.extend((byte < 2).then_some(1).into_iter().chain([byte.max(1) + u8::from(byte == 1)])));
+        text.iter().for_each(|&byte| {
+            bytes.extend((byte < 2).then_some(1).into_iter().chain([byte.max(1) + u8::from(byte == 1)]))
+        });
     } else {
         bytes.extend_from_slice(text);
     }

@@ -38,7 +38,17 @@ impl<'k> Sorter<'k> {
     /// A tuple has a value for each key, and then so many more.
     pub fn new(keys: &'k [OrderKey], carried: usize, budget: usize, threads: usize, timezone: Timezone) -> Self {
         let (order, width) = (Order { keys, timezone }, keys.len() + carried);
-        Self { order, width, budget, threads, count: 0, values: Vec::new(), weight: 0, scales: Scales::default(), spilled: None }
+        Self {
+            order,
+            width,
+            budget,
+            threads,
+            count: 0,
+            values: Vec::new(),
+            weight: 0,
+            scales: Scales::default(),
+            spilled: None,
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -58,7 +68,9 @@ impl<'k> Sorter<'k> {
     fn spill(&mut self) -> Result<()> {
         let runs = match &mut self.spilled {
             Some(runs) => runs,
-            none => none.insert(Box::new(Runs { file: SpillFile::new()?, codec: Codec::default(), places: Vec::new() })),
+            none => {
+                none.insert(Box::new(Runs { file: SpillFile::new()?, codec: Codec::default(), places: Vec::new() }))
+            }
         };
         self.scales = Scales::default();
         let (start, mut bytes) = (runs.file.len(), Vec::new());

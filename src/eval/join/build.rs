@@ -71,7 +71,13 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The index in the domain in which a probe is compared with the keys, and the probe's code there.
-    pub(super) fn index_for<'i, I>(&mut self, join: &Candidates, indexes: &'i Arc<Indexes<I>>, probe: &Item, build: Build<'_, 'a, I>) -> Option<(&'i I, u64)> {
+    pub(super) fn index_for<'i, I>(
+        &mut self,
+        join: &Candidates,
+        indexes: &'i Arc<Indexes<I>>,
+        probe: &Item,
+        build: Build<'_, 'a, I>,
+    ) -> Option<(&'i I, u64)> {
         let (value, timezone) = (probe.typed_value().ok()?, self.run.timezone);
         let is_shared = Arc::strong_count(indexes) > 1;
         let mut built_in = |domain: Domain| {
@@ -113,7 +119,9 @@ impl<'a> Evaluator<'a> {
         } else {
             let (length, surroundings) = (items.len().div_ceil(threads), self.surroundings());
             let parts = threads::map(threads, (0..items.len()).step_by(length), |start| {
-                surroundings.worker().while_awaited(|worker| worker.keys(join, &items.slice(start..start + length), start, domain))
+                surroundings
+                    .worker()
+                    .while_awaited(|worker| worker.keys(join, &items.slice(start..start + length), start, domain))
             });
             parts.into_iter().try_fold(Keys::default(), |mut all, part| {
                 let part = part?;

@@ -52,7 +52,12 @@ impl Evaluator<'_> {
             if !this.is_remembered(&candidates.source, &searched.items) {
                 let items = this.evaluate(&candidates.source)?;
                 if !searched.items.is_same(&items) {
-                    *searched = Searched { items, has_changed: !searched.items.is_empty(), table: searched.table.take(), ..Searched::default() };
+                    *searched = Searched {
+                        items,
+                        has_changed: !searched.items.is_empty(),
+                        table: searched.table.take(),
+                        ..Searched::default()
+                    };
                 }
             }
             // Whatever goes wrong in a search is left for the condition itself to raise, if it gets that far.
@@ -64,12 +69,18 @@ impl Evaluator<'_> {
     }
 
     /// What `fn:index-of` gives, among some positions or else among all.
-    fn equal_positions(&mut self, candidates: &Candidates, items: &Sequence, positions: Option<Sequence>) -> Result<Sequence> {
+    fn equal_positions(
+        &mut self,
+        candidates: &Candidates,
+        items: &Sequence,
+        positions: Option<Sequence>,
+    ) -> Result<Sequence> {
         let wanted = candidates.probes.first().map(|probe| self.optional_atomic(probe)).transpose()?.flatten();
         let Some(wanted) = wanted.filter(|wanted| !wanted.is_nan()) else { return Ok(Sequence::EMPTY) };
         let comparer = Comparer { collation: &Collation::default(), timezone: self.run.timezone };
         let is_equal = |position: &Item| {
-            let item = position.as_atomic().and_then(Atomic::to_i64).and_then(|position| items.get(position as usize - 1));
+            let item =
+                position.as_atomic().and_then(Atomic::to_i64).and_then(|position| items.get(position as usize - 1));
             item.as_ref().and_then(Item::as_atomic).is_some_and(|value| comparer.same(value, &wanted))
         };
         Ok(positions.unwrap_or_else(|| Sequence::integers(1, items.len())).into_iter().filter(is_equal).collect())
@@ -97,7 +108,8 @@ impl Evaluator<'_> {
         let mut positions = SmallVec::<[u32; 8]>::new();
         let probes = self.probes(candidates)?;
         for probe in &probes {
-            let (index, code) = self.index_for(candidates, indexes, probe, &|this, domain| this.build_index(candidates, items, domain))?;
+            let (index, code) = self
+                .index_for(candidates, indexes, probe, &|this, domain| this.build_index(candidates, items, domain))?;
             let matching = index.matching(candidates.comparison, code);
             if probes.len() == 1 && candidates.comparison == Comparison::Equal && !candidates.gives_positions {
                 return Some(index.items_in(matching, items));
@@ -105,7 +117,15 @@ impl Evaluator<'_> {
             positions.extend(index.positions_in(matching));
         }
         let positions = positions.into_iter().sorted_unstable().dedup().map(|position| position as usize);
-        Some(positions.filter_map(|position| if candidates.gives_positions { Some((position + 1).into()) } else { items.get(position) }).collect())
+        Some(
+            positions
+                .filter_map(
+                    |position| {
+                        if candidates.gives_positions { Some((position + 1).into()) } else { items.get(position) }
+                    },
+                )
+                .collect(),
+        )
     }
 
     /// A range whose integers are their own keys needs no index.
@@ -120,7 +140,8 @@ impl Evaluator<'_> {
         }
         let probes = self.probes(candidates)?;
         // Under `eq`, untyped text is no number.
-        let is_comparable = |probe: &Item| candidates.is_general || probe.typed_value().is_ok_and(|value| value.is_numeric());
+        let is_comparable =
+            |probe: &Item| candidates.is_general || probe.typed_value().is_ok_and(|value| value.is_numeric());
         if !probes.iter().all(is_comparable) {
             return None;
         }

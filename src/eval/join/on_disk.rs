@@ -44,7 +44,11 @@ struct DiskIndex {
 
 impl Evaluator<'_> {
     /// Nothing if the source is no large table, or if the search needs all its rows.
-    pub(super) fn search_on_disk(&mut self, join: &Candidates, known: &mut Option<(Vec<Sequence>, Option<Table>)>) -> Result<Option<Sequence>> {
+    pub(super) fn search_on_disk(
+        &mut self,
+        join: &Candidates,
+        known: &mut Option<(Vec<Sequence>, Option<Table>)>,
+    ) -> Result<Option<Sequence>> {
         let ExprKind::Memo { depends_on, .. } = &*join.source.kind else { return Ok(None) };
         if !known.as_ref().is_some_and(|(inputs, _)| self.holds(depends_on, inputs)) {
             *known = Some((depends_on.iter().map(|slot| self.local(*slot).clone()).collect(), self.large_table(join)));
@@ -72,7 +76,8 @@ impl Evaluator<'_> {
     fn large_table(&mut self, join: &Candidates) -> Option<Table> {
         let ExprKind::Memo { expression, .. } = &*join.source.kind else { return None };
         let ExprKind::Call(Callee::Builtin(function, statics), operands) = &*expression.kind else { return None };
-        let format = RowFormat::read_by(&function.name).filter(|_| join.comparison == Comparison::Equal && !join.gives_positions)?;
+        let format = RowFormat::read_by(&function.name)
+            .filter(|_| join.comparison == Comparison::Equal && !join.gives_positions)?;
         let files = self.row_files(format, function, statics, operands).ok()?;
         let weight: u64 = files.iter().map(RowFile::weight_when_loaded).sum::<Option<_>>()?;
         if weight <= self.spill_budget() as u64 {
@@ -91,7 +96,12 @@ impl Evaluator<'_> {
     }
 
     /// A fault in a file gives no index. The file is then loaded, and that reports the fault.
-    fn write_table(&mut self, join: &Candidates, files: &[RowFile], domain: Domain) -> Result<Option<Built<DiskIndex>>> {
+    fn write_table(
+        &mut self,
+        join: &Candidates,
+        files: &[RowFile],
+        domain: Domain,
+    ) -> Result<Option<Built<DiskIndex>>> {
         let (sources, surroundings) = (self.run.sources, self.surroundings());
         let (mut writer, mut are_keys_proper) = (TableWriter::new()?, true);
         let batches = |give: Give<'_, RowBatch>| {
@@ -99,7 +109,8 @@ impl Evaluator<'_> {
             files.iter().try_for_each(|file| open(file)?.try_for_each(|batch| give(batch?)))
         };
         let with_keys = |worker: &mut Evaluator<'_>, batch| {
-            rows_in(batch, sources).map(|rows| (worker.while_awaited(|worker| worker.keys(join, &rows, 0, domain)), rows))
+            rows_in(batch, sources)
+                .map(|rows| (worker.while_awaited(|worker| worker.keys(join, &rows, 0, domain)), rows))
         };
         let new_worker = || {
             let mut worker = surroundings.worker();
@@ -181,7 +192,9 @@ impl TableWriter {
             part.extend_from_slice(as_entries(&bytes));
             let part = part.into_iter().sorted_unstable_by_key(|entry| entry.map(u64::from_be_bytes)).collect_vec();
             let first_on_a_page = (ENTRIES_PER_PAGE - count % ENTRIES_PER_PAGE) % ENTRIES_PER_PAGE;
-            first_codes.extend(part.iter().skip(first_on_a_page).step_by(ENTRIES_PER_PAGE).map(|entry| u64::from_be_bytes(entry[0])));
+            first_codes.extend(
+                part.iter().skip(first_on_a_page).step_by(ENTRIES_PER_PAGE).map(|entry| u64::from_be_bytes(entry[0])),
+            );
             count += part.len();
             entries.append(part.as_flattened().as_flattened())?;
         }

@@ -81,7 +81,9 @@ impl Codec {
 
     fn write_item(&mut self, item: &Item, tuple: &[Sequence], bytes: &mut Vec<u8>) {
         match item {
-            Item::Atomic(Atomic::QName(_)) | Item::Function(_) | Item::Handle(_) => self.keep(tag::KEPT, item.clone().into(), bytes),
+            Item::Atomic(Atomic::QName(_)) | Item::Function(_) | Item::Handle(_) => {
+                self.keep(tag::KEPT, item.clone().into(), bytes)
+            }
             Item::Map(map) if map.is_long_and_shared() => self.keep(tag::KEPT, item.clone().into(), bytes),
             Item::Array(array) if array.is_long_and_shared() => self.keep(tag::KEPT, item.clone().into(), bytes),
             Item::Atomic(atomic) => write_atomic(atomic, bytes),
@@ -96,7 +98,12 @@ impl Codec {
                     GraphName::DefaultGraph => None,
                 };
                 bytes.push(tag::QUAD);
-                let terms = [Some(quad.subject.as_ref().into()), Some((&quad.predicate).into()), Some(quad.object.as_ref()), graph];
+                let terms = [
+                    Some(quad.subject.as_ref().into()),
+                    Some((&quad.predicate).into()),
+                    Some(quad.object.as_ref()),
+                    graph,
+                ];
                 terms.into_iter().for_each(|term| write_term(term, bytes));
             }
             Item::Node(node) => match top_for(node, tuple) {
@@ -128,7 +135,9 @@ impl Codec {
                 Map::of_packed_texts(source, line, PackedTexts::from_packed(bytes.text()?)).into()
             }
             tag::MAP => with_stack(|| self.read_map(bytes))?.into(),
-            tag::ARRAY => Item::Array(with_stack(|| (0..bytes.count()?).map(|_| self.read_sequence(bytes)).collect::<Option<_>>())?),
+            tag::ARRAY => Item::Array(with_stack(|| {
+                (0..bytes.count()?).map(|_| self.read_sequence(bytes)).collect::<Option<_>>()
+            })?),
             tag::KEPT => self.kept.get(bytes.count()?)?.get(0)?,
             kind => read_atomic(*AtomicType::ALL.get(usize::from(kind))?, bytes.text()?)?.into(),
         })
@@ -155,7 +164,8 @@ impl Codec {
 
     fn read_map(&self, bytes: &mut Bytes<'_>) -> Option<Map> {
         let (place, size) = (self.read_place(bytes)?, bytes.count()?);
-        let entries = (0..size).map(|_| Some((self.read_item(bytes)?.as_atomic()?.clone(), self.read_sequence(bytes)?)));
+        let entries =
+            (0..size).map(|_| Some((self.read_item(bytes)?.as_atomic()?.clone(), self.read_sequence(bytes)?)));
         let map = Map::of_distinct(entries.collect::<Option<_>>()?);
         Some(match place {
             Some((source, line)) => map.read_from(source, line),

@@ -28,7 +28,9 @@ impl NodeCodec {
             self.originals.insert(self.trees_written, node.downgrade());
             self.trees_written
         });
-        [number, top.original_index().into(), node.original_index().into()].into_iter().for_each(|each| put_number(bytes, each));
+        [number, top.original_index().into(), node.original_index().into()]
+            .into_iter()
+            .for_each(|each| put_number(bytes, each));
         self.excerpt.clear();
         top.write_excerpt(&mut self.excerpt, &mut self.names);
         put_count(bytes, self.excerpt.len());

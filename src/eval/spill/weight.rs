@@ -40,7 +40,9 @@ impl Scales {
         match value.as_slice().unwrap_or_default() {
             [] => 0,
             [item] => self.item(item, depth),
-            items => OVERHEAD + size_of_val(items) + estimate(items.len(), items.iter().map(|item| self.item(item, depth))),
+            items => {
+                OVERHEAD + size_of_val(items) + estimate(items.len(), items.iter().map(|item| self.item(item, depth)))
+            }
         }
     }
 
@@ -68,7 +70,10 @@ impl Scales {
                 Some(texts) => 4 * OVERHEAD + texts.as_str().len(),
                 // Only a large map has kinds, and to list its entries would take long.
                 None if map.kinds().is_some() => 8 * OVERHEAD * map.len(),
-                None => 4 * OVERHEAD + map.iter().map(|(_, value)| 3 * OVERHEAD + self.content(&value, depth)).sum::<usize>(),
+                None => {
+                    4 * OVERHEAD
+                        + map.iter().map(|(_, value)| 3 * OVERHEAD + self.content(&value, depth)).sum::<usize>()
+                }
             },
             Item::Array(array) if depth <= DEPTH => {
                 let members = (0..array.len()).filter_map(|index| array.get(index));

@@ -47,7 +47,7 @@ fn explain(error: Error, line: &str) -> Error {
 }
 
 /// The type is the one that the same spelling has in a script.
-fn exact_number(spelling: &str) -> Result<Atomic> {
+pub fn exact_number(spelling: &str) -> Result<Atomic> {
     let kind = match (spelling.contains(['e', 'E']), spelling.contains('.')) {
         (true, _) => AtomicType::Double,
         (false, true) => AtomicType::Decimal,

@@ -2,7 +2,9 @@
 
 mod from_xml;
 mod lines;
+mod members;
 mod parser;
+mod path;
 mod strings;
 #[cfg(test)]
 mod tests;
@@ -12,7 +14,9 @@ mod to_xml;
 use std::sync::Arc;
 
 pub use self::lines::parse_lines;
+pub use self::members::parse_piece;
 use self::parser::Parser;
+pub use self::path::JsonPath;
 use self::strings::Decoder;
 use super::options::Options;
 use super::{Args, Builtin, Context, Effects, declared, pure};

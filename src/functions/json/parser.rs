@@ -3,6 +3,7 @@
 use super::strings::read_escape;
 use crate::error::{Code, Error, Result, error};
 use crate::model::item::quoted;
+use crate::sources::json_array::Resumption;
 
 const DEEPEST: usize = 10_000;
 
@@ -33,16 +34,22 @@ pub struct Parser<'a> {
     /// The closing brackets of the open objects and arrays.
     open: Vec<u8>,
     expecting: Expecting,
+    resumption: Resumption,
 }
 
 impl<'a> Parser<'a> {
     pub fn new(text: &'a str) -> Self {
         let text = text.strip_prefix('\u{FEFF}').unwrap_or(text);
-        Self { text, at: 0, line: 1, open: Vec::new(), expecting: Expecting::Value }
+        Self { text, at: 0, line: 1, open: Vec::new(), expecting: Expecting::Value, resumption: Resumption::START }
     }
 
     pub fn starting_at(self, line: usize) -> Self {
-        Self { line, ..self }
+        Self { line, resumption: Resumption { line, ..Resumption::START }, ..self }
+    }
+
+    /// For a text that is only in part that of its file.
+    pub fn resuming(self, resumption: Resumption) -> Self {
+        Self { resumption, ..self }
     }
 
     pub fn line(&self) -> usize {
@@ -187,8 +194,11 @@ impl<'a> Parser<'a> {
     }
 
     fn place(&self) -> String {
-        let column = self.text[..self.at].chars().rev().take_while(|&c| c != '\n').count() + 1;
-        format!("line {}, column {column}", self.line)
+        let Resumption { line, column, .. } = match self.text.get(self.resumption.offset..self.at) {
+            Some(resumed) => self.resumption.after(resumed),
+            None => Resumption::START.after(&self.text[..self.at]),
+        };
+        format!("line {line}, column {column}")
     }
 
     fn expected(&self, wanted: &str) -> Error {

@@ -51,6 +51,9 @@ pub enum Decoder<'a> {
 
 impl Decoder<'_> {
     pub fn decode<'t>(&mut self, spelling: &'t str) -> Result<Cow<'t, str>> {
+        if spelling.bytes().all(|byte| matches!(byte, b' '..=b'[' | b']'..=b'~')) {
+            return Ok(Cow::Borrowed(spelling));
+        }
         let is_special = |c: char| c == '\\' || c.is_control() || !is_xml_char(c);
         let mut decoded = String::new();
         let mut rest = spelling;

@@ -27,6 +27,15 @@ pub struct TreeBuilder {
     later_names: FxHashMap<(Fingerprint, Text), u32>,
 }
 
+/// How far a tree had been built at some moment.
+#[derive(Clone, Copy)]
+pub struct Mark {
+    entries: usize,
+    text: usize,
+    values: usize,
+    open: u32,
+}
+
 const SCANNED_NAMES: usize = 16;
 
 impl TreeBuilder {
@@ -103,6 +112,24 @@ impl TreeBuilder {
         self.tree.values.push_str(&part.values);
         let last_children = std::iter::successors(Some(0), |&index| part.walk(index, Axis::Child).last());
         self.open = last_children.take(left_open + 1).last().map_or(self.open, moved);
+    }
+
+    #[inline]
+    pub fn mark(&self) -> Mark {
+        let Tree { entries, text, values, .. } = &self.tree;
+        Mark { entries: entries.len(), text: text.len(), values: values.len(), open: self.open }
+    }
+
+    /// Takes back the nodes and the text that were added after a mark. Their names stay known.
+    #[inline]
+    pub fn roll_back(&mut self, mark: Mark) {
+        self.tree.entries.truncate(mark.entries);
+        self.tree.text.truncate(mark.text);
+        self.tree.values.truncate(mark.values);
+        self.open = mark.open;
+        if let Some(last) = self.tree.entries.last_mut().filter(|last| last.kind == NodeKind::Text) {
+            last.value_end = mark.text as u32;
+        }
     }
 
     /// Sets the source line of the nodes that follow.

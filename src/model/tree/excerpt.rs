@@ -118,7 +118,10 @@ impl Node {
             while open.pop_if(|innermost| *innermost != entry.parent).is_some() {}
             put_count(bytes, depth - open.len());
             bytes.extend([entry.kind as u8, role_code(entry.role), entry.inherits_namespaces.into()]);
-            put_count(bytes, tree.name(index).map_or(0, |name| 1 + names.0.insert_full((name.clone(), name.prefix().clone())).0));
+            put_count(
+                bytes,
+                tree.name(index).map_or(0, |name| 1 + names.0.insert_full((name.clone(), name.prefix().clone())).0),
+            );
             put_number(bytes, entry.line.into());
             match entry.kind {
                 NodeKind::Document | NodeKind::Element => open.push(index),
@@ -137,7 +140,8 @@ impl Node {
         let mut builder = TreeBuilder::new(Origin { document_uri, number, base_uri, file });
         while let Some(closed) = bytes.count() {
             (0..closed).for_each(|_| builder.close());
-            let (kind, role, inherits) = (*KINDS.get(usize::from(bytes.byte()?))?, role_of(bytes.byte()?)?, bytes.byte()? == 1);
+            let (kind, role, inherits) =
+                (*KINDS.get(usize::from(bytes.byte()?))?, role_of(bytes.byte()?)?, bytes.byte()? == 1);
             let name = match bytes.count()?.checked_sub(1) {
                 Some(index) => builder.intern(&names.0.get_index(index)?.0),
                 None => NameId::NONE,

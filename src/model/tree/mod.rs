@@ -17,7 +17,7 @@ use rustc_hash::FxHashMap;
 
 pub use axis::Axis;
 pub use borrowed::NodeRef;
-pub use builder::{NameId, TreeBuilder};
+pub use builder::{Mark, NameId, TreeBuilder};
 pub use events::{Binding, NamespaceStack, Receiver, StartTag};
 pub use excerpt::ExcerptNames;
 pub use node::{Node, WeakNode};

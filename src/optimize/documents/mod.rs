@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-pub use self::path::DocumentPath;
+pub use self::path::{DocumentName, DocumentPath};
 use self::path::{movable, name_in};
 use self::uses::{MOST_HOPS, Uses, Variable};
 use super::facts::ProgramFacts;
@@ -51,8 +51,12 @@ struct Split {
 impl Split {
     fn of(mut path: Expr, variable: Variable) -> Self {
         let span = path.span;
-        let name = name_in(&mut path).map(|name| std::mem::replace(name, Expr::new(variable.reference(), span)));
-        // The input has no name, and its variable is no longer read.
+        // A name that is the same everywhere stays in the path, where later passes can tell which document it is.
+        let is_needed = |name: &&mut Expr| !matches!(*name.kind, ExprKind::Constant(_) | ExprKind::Global(_));
+        let name = name_in(&mut path)
+            .filter(is_needed)
+            .map(|name| std::mem::replace(name, Expr::new(variable.reference(), span)));
+        // Without a name, the variable is no longer read.
         Self { name: name.unwrap_or_else(|| Expr::constant(false, span)), path }
     }
 }

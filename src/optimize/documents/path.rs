@@ -1,12 +1,15 @@
 //! Paths that start at a document, and which of them can be moved.
 
+use itertools::Itertools;
+
 use crate::functions::RowFormat;
 use crate::model::types::{ItemType, NodeTest, Occurrence, SequenceType};
-use crate::model::{AtomicType, NodeKind, Sequence};
+use crate::model::{AtomicType, NodeKind, Sequence, Text};
 use crate::optimize::facts::ProgramFacts;
+use crate::optimize::rows::JsonLookups;
 use crate::plan::{Callee, Check, CheckMode, Expr, ExprKind, Step};
 
-/// Steps from `doc(name)`, `collection(name)` or the input.
+/// Steps from `doc(name)`, `(doc(a), doc(b))`, `collection(name)` or the input.
 pub struct DocumentPath<'e> {
     pub start: &'e Expr,
     pub steps: &'e [Step],
@@ -21,7 +24,19 @@ impl<'e> DocumentPath<'e> {
         let path = Self { start, steps };
         let reader = path.reader();
         let is_call = matches!(start.as_standard_call(), Some(("doc" | "collection", [_])));
-        (is_call || matches!(*reader.kind, ExprKind::InitialItem)).then_some(path)
+        (is_call
+            || (path.has_several_documents() && !steps.is_empty())
+            || matches!(*reader.kind, ExprKind::InitialItem))
+        .then_some(path)
+    }
+
+    pub fn has_several_documents(&self) -> bool {
+        let is_document = |each: &Expr| matches!(each.as_standard_call(), Some(("doc", [_])));
+        let base_uri = |call: &'e Expr| match &*call.kind {
+            ExprKind::Call(Callee::Builtin(_, statics), _) => statics.base_uri.as_ref(),
+            _ => None,
+        };
+        matches!(&*self.start.kind, ExprKind::Sequence(all) if all.len() > 1 && all.iter().all(is_document) && all.iter().map(base_uri).all_equal())
     }
 
     /// The expression that reads the document.
@@ -71,11 +86,17 @@ pub fn movable(value: &Expr, wanted: &SequenceType, facts: &ProgramFacts) -> Opt
             arguments[1..].iter().all(|options| is_self_contained(options) && !facts.of(options).uses_focus());
         return (are_fixed && function.signature.result.is_subtype_of(wanted)).then(|| value.clone());
     }
+    if JsonLookups::of(value).is_some() {
+        return wanted.is_any().then(|| value.clone());
+    }
     let (value, checked) = match &*value.kind {
         ExprKind::Check(inner, check) => (inner, Some(check)),
         _ => (value, None),
     };
     let path = DocumentPath::of(value)?;
+    if path.has_several_documents() && (!is_self_contained(path.start) || facts.of(path.start).uses_focus()) {
+        return None;
+    }
     let types = || checked.map(|check| &check.wanted).into_iter().chain([wanted]);
     let mut predicates = path.steps.iter().flat_map(|step| &step.predicates);
     if !types().all(|wanted| path.has_type(wanted)) || !predicates.all(|each| is_self_contained(&each.test)) {
@@ -97,11 +118,33 @@ pub fn movable(value: &Expr, wanted: &SequenceType, facts: &ProgramFacts) -> Opt
     Some(moved)
 }
 
-/// The name of the file in what [`movable`] gave. The input has no name.
+/// The name of the file in what [`movable`] gave. The input has no name, and several documents keep theirs.
 pub fn name_in(path: &mut Expr) -> Option<&mut Expr> {
     match &mut *path.kind {
-        ExprKind::Path(start, _) => name_in(start),
+        ExprKind::Path(start, _) | ExprKind::Lookup(start, _) => name_in(start),
         ExprKind::Call(_, arguments) => arguments.first_mut(),
         _ => None,
+    }
+}
+
+/// A document, where it is plain which document an expression reads.
+#[derive(Clone, PartialEq)]
+pub enum DocumentName {
+    Input,
+    Written(Text),
+    InVariable(usize),
+}
+
+impl DocumentName {
+    pub fn of(reader: &Expr) -> Option<Self> {
+        match (&*reader.kind, reader.as_standard_call()) {
+            (ExprKind::InitialItem, _) => Some(Self::Input),
+            (_, Some(("doc", [name]))) => match &*name.kind {
+                ExprKind::Constant(name) => name.as_single()?.to_text().ok().map(Self::Written),
+                ExprKind::Global(index) => Some(Self::InVariable(*index)),
+                _ => None,
+            },
+            _ => None,
+        }
     }
 }

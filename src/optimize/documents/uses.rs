@@ -1,8 +1,10 @@
 //! How a variable that holds a document is used.
 
-use crate::model::with_stack;
-use crate::optimize::rows::row_call;
-use crate::plan::{Callee, Clause, Evaluated, Expr, ExprKind, Program, Slot};
+use super::{DocumentName, DocumentPath};
+use crate::model::{Text, with_stack};
+use crate::optimize::headers::names_in;
+use crate::optimize::rows::{JsonLookups, row_call};
+use crate::plan::{Callee, Clause, Evaluated, Expr, ExprId, ExprKind, Program, Slot};
 
 /// How many variables and calls a document is followed through.
 pub const MOST_HOPS: usize = 8;
@@ -51,11 +53,25 @@ pub struct Uses<'p> {
     /// Those that are searched or looped over within another loop, which is fine for the rows of a file.
     by_inner_loops: usize,
     meets_try: bool,
+    /// The names in each path that starts at the variable.
+    paths: Vec<(ExprId, Vec<Text>)>,
+    /// The sources of the loops that run once.
+    looped: Vec<ExprId>,
 }
 
 impl<'p> Uses<'p> {
     pub fn new(program: &'p Program, variable: Variable) -> Self {
-        Self { program, variable, hops: 0, all: 0, by_loops: 0, by_inner_loops: 0, meets_try: false }
+        Self {
+            program,
+            variable,
+            hops: 0,
+            all: 0,
+            by_loops: 0,
+            by_inner_loops: 0,
+            meets_try: false,
+            paths: Vec::new(),
+            looped: Vec::new(),
+        }
     }
 
     pub fn are_all_loops(&self) -> bool {
@@ -65,12 +81,34 @@ impl<'p> Uses<'p> {
     /// Whether a value is better read where it is used. A table that a join searches can then stay on disk.
     pub fn allow_moving(&self, value: &Expr) -> bool {
         let is_joined = self.by_inner_loops > 0 && !self.meets_try && row_call(value).is_some();
-        self.are_all_loops() || (is_joined && self.all == self.by_loops + self.by_inner_loops)
+        // JSON is parsed anew by each call.
+        if JsonLookups::of(value).is_some() {
+            return self.are_all_loops() && self.all == 1;
+        }
+        self.are_all_loops()
+            || (is_joined && self.all == self.by_loops + self.by_inner_loops)
+            || self.are_loops_and_headers(value)
+    }
+
+    /// Whether what is no loop reads other elements than the loops do, and so may get a pass of its own.
+    fn are_loops_and_headers(&self, value: &Expr) -> bool {
+        let (loops, others): (Vec<_>, Vec<_>) = self.paths.iter().partition(|(id, _)| self.looped.contains(id));
+        let is_looped = |name: &Text| loops.iter().any(|(_, names)| names.contains(name));
+        let has_name = |path: DocumentPath<'_>| DocumentName::of(path.reader()).is_some();
+        !loops.is_empty()
+            && !self.meets_try
+            && self.all == self.paths.len()
+            && others.iter().all(|(_, names)| !names.iter().all(is_looped))
+            && DocumentPath::of(value).is_some_and(has_name)
     }
 
     fn is_start_of(&self, expression: &Expr) -> bool {
         match &*expression.kind {
-            ExprKind::Path(inner, _) | ExprKind::Filter(inner, _) | ExprKind::Check(inner, _) => {
+            ExprKind::Path(inner, _)
+            | ExprKind::Filter(inner, _)
+            | ExprKind::Check(inner, _)
+            | ExprKind::Lookup(inner, _) => with_stack(|| self.is_start_of(inner)),
+            ExprKind::Slash(inner, union) if matches!(*union.kind, ExprKind::Set(..)) => {
                 with_stack(|| self.is_start_of(inner))
             }
             _ => self.variable.is(expression),
@@ -93,6 +131,9 @@ impl<'p> Uses<'p> {
         match &*expression.kind {
             _ if self.variable.is(expression) => self.all += 1,
             ExprKind::Filter(rows, _) if evaluated.is_repeated() && self.variable.is(rows) => self.by_inner_loops += 1,
+            ExprKind::Path(start, steps) if self.variable.is(start) => {
+                self.paths.push((expression.id(), names_in(steps)))
+            }
             ExprKind::Flwor(flwor) => return self.count_in_clauses(&flwor.clauses, &flwor.body, evaluated),
             ExprKind::Let(slot, value, body) if can_take_path && self.is_start_of(value) => {
                 self.by_loops += usize::from(self.passes_on(*slot, &[], body));
@@ -119,6 +160,9 @@ impl<'p> Uses<'p> {
                     _ => false,
                 };
             self.by_loops += usize::from(leads_to_loop);
+            if let (true, Clause::For(_, source)) = (leads_to_loop, clause) {
+                self.looped.push(source.id());
+            }
             let is_looped_over = matches!(clause, Clause::For(_, source) if self.variable.is(source));
             self.by_inner_loops += usize::from(is_looped_over && evaluated.is_repeated());
             clause.children(&mut |child, own| self.count(child, evaluated.max(own)));

@@ -50,7 +50,10 @@ impl Joiner<'_> {
             argument.wrap(|argument| ExprKind::Check(argument, check));
         }
         let (slot, span) = (self.allocator.slot(), all.span);
-        self.narrow(all, Lookup::by_equality(None, Expr::new(ExprKind::ContextItem, span), Expr::local(slot, wanted.span), false));
+        self.narrow(
+            all,
+            Lookup::by_equality(None, Expr::new(ExprKind::ContextItem, span), Expr::local(slot, wanted.span), false),
+        );
         if let ExprKind::Candidates(candidates) = &mut *all.kind {
             candidates.gives_positions = true;
             *call.kind = ExprKind::Let(slot, std::mem::take(wanted), std::mem::take(all));
@@ -65,7 +68,9 @@ impl Joiner<'_> {
             first.predicates.is_empty() && rest.iter().all(|step| step.predicates.is_empty() && step.axis.is_downward())
         };
         let is_left = is_plain(&compare.left);
-        let is_equality = compare.is_general && compare.comparison == Comparison::Equal && compare.statics.default_collation.is_codepoint();
+        let is_equality = compare.is_general
+            && compare.comparison == Comparison::Equal
+            && compare.statics.default_collation.is_codepoint();
         if !is_equality || is_left == is_plain(&compare.right) {
             return;
         }
@@ -83,10 +88,17 @@ impl Joiner<'_> {
         *sides(&mut for_one, is_left).0 = key;
         let condition = Expr::new(ExprKind::Compare(for_one), span);
         self.answered.extend([condition.id(), sides(compare, is_left).0.id(), comparison.id()]);
-        let indexed = Expr::new(ExprKind::Quantified { every: false, slot: each, declared: None, source, condition }, span);
+        let indexed =
+            Expr::new(ExprKind::Quantified { every: false, slot: each, declared: None, source, condition }, span);
         // Several values would be compared in another order, and could then meet an error before they meet a match.
-        let is_of = |item| Expr::new(ExprKind::InstanceOf(Expr::local(probe, span), SequenceType { item, occurrence: Occurrence::Optional }), span);
-        let is_single = ExprKind::Or(is_of(ItemType::Node(NodeTest::Any)), is_of(ItemType::Atomic(AtomicType::AnyAtomic)));
+        let is_of = |item| {
+            Expr::new(
+                ExprKind::InstanceOf(Expr::local(probe, span), SequenceType { item, occurrence: Occurrence::Optional }),
+                span,
+            )
+        };
+        let is_single =
+            ExprKind::Or(is_of(ItemType::Node(NodeTest::Any)), is_of(ItemType::Atomic(AtomicType::AnyAtomic)));
         let applies = Expr::new(ExprKind::And(is_one_element(anchor), Expr::new(is_single, span)), span);
         comparison.wrap(|original| ExprKind::If(applies, indexed, original));
         comparison.wrap(|choice| ExprKind::Let(probe, value, choice));
@@ -111,7 +123,8 @@ impl Joiner<'_> {
     fn neighbours_in<'e>(&self, path: &'e Expr) -> Option<(&'e Expr, &'e [Step])> {
         let ExprKind::Path(start, steps) = &*path.kind else { return None };
         let step = steps.first()?;
-        let goes_sideways = matches!(step.axis, Axis::PrecedingSibling | Axis::FollowingSibling | Axis::Preceding | Axis::Following);
+        let goes_sideways =
+            matches!(step.axis, Axis::PrecedingSibling | Axis::FollowingSibling | Axis::Preceding | Axis::Following);
         let is_at_hand = matches!(*start.kind, ExprKind::Local(_) | ExprKind::ContextItem);
         // Each rewrite keeps a copy of the original, so rewrites within predicates would double at each level.
         let has_no_other = |condition: &Predicate| {

@@ -25,7 +25,15 @@ pub struct Lookup {
 impl Lookup {
     /// For a search that the script does not write as a condition.
     pub fn by_equality(slot: Option<Slot>, key: Expr, probe: Expr, is_general: bool) -> Self {
-        Self { slot, key, comparison: Comparison::Equal, is_general, probes: vec![probe], may_spare_errors: false, answers: Vec::new() }
+        Self {
+            slot,
+            key,
+            comparison: Comparison::Equal,
+            is_general,
+            probes: vec![probe],
+            may_spare_errors: false,
+            answers: Vec::new(),
+        }
     }
 }
 

@@ -11,16 +11,15 @@ mod nodes;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use self::nodes::Checked;
-use self::nodes::{LOOKS_OUTSIDE, Nodes, Spread, refuse};
+use self::nodes::{Checked, LOOKS_OUTSIDE, Nodes, Spread, refuse};
 use super::facts::ProgramFacts;
 use crate::error::Span;
 use crate::functions::Effects;
 use crate::model::types::{ItemType, NodeTest};
 use crate::model::{Axis, with_stack};
 use crate::plan::{
-    Body, BuiltinFunction, Callee, Candidates, CheckMode, Clause, Expr, ExprId, ExprKind, Flwor, Implied, Predicate,
-    Program, Step, Window,
+    Body, BuiltinFunction, Callee, Candidates, CheckMode, Clause, Expr, ExprId, ExprKind, Flwor, Header, Implied,
+    Obstacle, Predicate, Program, Step, Window,
 };
 
 /// A loop that might stream.
@@ -32,6 +31,7 @@ pub struct Loop {
     pub may_run_twice: bool,
     /// Whether nothing else in the program reads XML documents.
     pub is_only_reader: bool,
+    pub header: Option<Header>,
 }
 
 /// What a stream must take care of.
@@ -41,7 +41,12 @@ pub struct Needs {
 }
 
 /// Checks a loop, for records that are found by so many steps of its path. With 0, they are whole files.
-pub fn check(program: &Program, facts: &ProgramFacts, target: Loop, record_steps: usize) -> Checked<Needs> {
+pub fn check(
+    program: &Program,
+    facts: &ProgramFacts,
+    target: Loop,
+    record_steps: usize,
+) -> Result<Needs, Vec<Obstacle>> {
     let mut analysis = Analysis {
         program,
         target,
@@ -52,12 +57,17 @@ pub fn check(program: &Program, facts: &ProgramFacts, target: Loop, record_steps
         has_grown: true,
         has_met_target: false,
         needs: Needs { stable_ids: false },
+        obstacles: Vec::new(),
     };
     while std::mem::take(&mut analysis.has_grown) {
         analysis.entered.clear();
-        analysis.all_bodies(facts)?;
+        let checked = analysis.all_bodies(facts);
+        analysis.note(checked);
     }
-    if analysis.has_met_target { Ok(analysis.needs) } else { refuse(target.span, "its records could not be followed") }
+    if analysis.obstacles.is_empty() && !analysis.has_met_target {
+        analysis.note::<()>(refuse(target.span, "its records could not be followed"));
+    }
+    if analysis.obstacles.is_empty() { Ok(analysis.needs) } else { Err(analysis.obstacles) }
 }
 
 /// A body, and what it is given.
@@ -79,6 +89,7 @@ struct Analysis<'p> {
     has_grown: bool,
     has_met_target: bool,
     needs: Needs,
+    obstacles: Vec<Obstacle>,
 }
 
 struct Frame {
@@ -164,7 +175,22 @@ impl Analysis<'_> {
         branches.into_iter().try_fold(Nodes::NONE, |any, branch| Ok(any.or(self.value(branch, frame)?)))
     }
 
+    /// Goes on past an obstacle as if its value were empty, so that the others are found too.
+    fn note<T: Default>(&mut self, checked: Checked<T>) -> T {
+        checked.unwrap_or_else(|obstacle| {
+            if self.obstacles.iter().all(|known| known.culprit != obstacle.culprit) {
+                self.obstacles.push(obstacle);
+            }
+            T::default()
+        })
+    }
+
     fn value(&mut self, expression: &Expr, frame: &mut Frame) -> Checked<Nodes> {
+        let checked = self.checked_value(expression, frame);
+        Ok(self.note(checked))
+    }
+
+    fn checked_value(&mut self, expression: &Expr, frame: &mut Frame) -> Checked<Nodes> {
         use ExprKind as Kind;
         let span = expression.span;
         with_stack(|| match &*expression.kind {
@@ -321,6 +347,9 @@ impl Analysis<'_> {
             _ => (source, &[][..]),
         };
         self.value(start, frame)?;
+        if self.target.header == Some(Header::AttributeOfRoot) {
+            return Ok(Nodes { ancestors_attributes: true, ..Nodes::NONE });
+        }
         let (down, within) = steps.split_at(self.record_steps);
         for (taken, step) in (1..).zip(down) {
             self.filtered(if taken == down.len() { Nodes::RECORD } else { Nodes::ANCESTOR }, &step.predicates, frame)?;

@@ -1,6 +1,5 @@
 //! Encodings, and the signs by which a source tells its own.
 
-mod binary;
 mod decoder;
 
 use std::fmt;

@@ -4,6 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::run::Tolerance;
 use crate::sources::http::test_server::{TestServer, reply};
 use crate::sources::resolver::HttpSettings;
 
@@ -23,7 +24,7 @@ impl Files {
 
     fn read(&self, sources: &RdfSources, names: &[&str]) -> Result<Vec<String>> {
         let parts =
-            names.iter().map(|name| DatasetPart { named: false, source: DatasetSource::Iri(name) }).collect_vec();
+            names.iter().map(|name| DatasetPart { named: false, source: DatasetSource::iri(name) }).collect_vec();
         Ok(statements(&sources.dataset(&self.resolver, None, &parts)?))
     }
 }
@@ -84,6 +85,18 @@ fn errors_give_the_file_and_line() {
 }
 
 #[test]
+fn compression_that_is_cut_short_is_no_bad_statement() {
+    let lines = (0..20_000).map(|n| format!("<urn:x:s> <urn:x:p> \"{n}\" .\n")).join("");
+    let compressed = zstd::encode_all(lines.as_bytes(), 1).unwrap();
+    for name in ["g.nt.zst", "g.ttl.zst"] {
+        let mut files = Files::new(&[(name, &compressed[..compressed.len() - 20])]);
+        files.resolver = files.resolver.for_run(Arc::new(RunState::new(Default::default(), Tolerance::Count)));
+        let error = files.read(&RdfSources::default(), &[name]).unwrap_err();
+        assert!(error.message().starts_with("cannot read"), "{error}");
+    }
+}
+
+#[test]
 fn blank_nodes_belong_to_their_source_whatever_the_order_of_loading() {
     let content = b"_:b <urn:x:p> [] . <urn:x:s> <urn:x:p> 01 .";
     let files = Files::new(&[("a.ttl", content), ("b.ttl", content)]);
@@ -114,6 +127,14 @@ fn a_url_is_read_by_its_media_type_against_the_base_it_was_redirected_to() {
     assert_eq!(read, [format!("<{}data/s> <urn:x:p> \"o\"", server.url)]);
 }
 
+const BAD_LINES: [&[u8]; 5] = [
+    b"<urn:x:s> <urn:x:p> <urn:x:a b> .\n",
+    b"<urn:x:s> <urn:x:p> \"o\" . and more\n",
+    b"<urn:x:s> <urn:x:p> \"not closed .\n",
+    b"<urn:x:s> <urn:x:p> \"\xFF\" .\n",
+    b"<urn:x:s> <urn:x:p> \"no dot\"\n",
+];
+
 fn line() -> impl Strategy<Value = String> {
     let iri = || prop_oneof!["<urn:x:[a-d]>", Just("<urn:x:\\u0061>".to_owned()), Just("<urn:x:é>".to_owned())];
     let literal =
@@ -141,5 +162,24 @@ proptest! {
         prop_assert_eq!(read(1).map(|found| found.into_iter().sorted().collect_vec()), expected);
         prop_assert_eq!(read(1), read(2));
         prop_assert_eq!(read(1), read(8));
+    }
+
+    #[test]
+    fn bad_lines_are_skipped_alike_on_any_number_of_threads(
+        lines in prop::collection::vec(prop_oneof![9 => line().prop_map(Ok), 1 => prop::sample::select(&BAD_LINES[..]).prop_map(Err)], 0..150),
+    ) {
+        let good: String = lines.iter().flatten().cloned().collect();
+        let all = lines.iter().flat_map(|line| line.as_ref().map_or_else(|bad| *bad, String::as_bytes)).copied().collect_vec();
+        let mut files = Files::new(&[("good.nq", good.as_bytes()), ("all.nq", &all)]);
+        let expected = files.read(&RdfSources::default(), &["good.nq"]).unwrap().into_iter().sorted().collect_vec();
+        let outcomes = [1, 2, 8].map(|threads| {
+            let run = Arc::new(RunState::new(Default::default(), Tolerance::List));
+            files.resolver = files.resolver.clone().for_run(Arc::clone(&run));
+            let read = files.read(&RdfSources::new(Vec::new(), Vec::new(), threads), &["all.nq"]).unwrap();
+            (read, run.bad_input.take_report().records.into_iter().map(|record| record.reason).collect_vec())
+        });
+        prop_assert!(outcomes.iter().all_equal());
+        prop_assert_eq!(outcomes[0].0.iter().cloned().sorted().collect_vec(), expected);
+        prop_assert_eq!(outcomes[0].1.len(), lines.iter().filter(|line| line.is_err()).count());
     }
 }

@@ -23,12 +23,14 @@ pub(super) enum Keep {
 
 impl Projection {
     #[inline]
-    pub(super) fn keep(&self, element: roxmltree::Node<'_, '_>) -> Keep {
-        match self.elements.get(element.tag_name().name()) {
-            Some(true) => Keep::Whole,
-            Some(false) => Keep::Tags,
-            None if self.at_any_depth && element.first_element_child().is_some() => Keep::Tags,
-            None => Keep::Nothing,
+    pub(super) fn keep(&self, element: roxmltree::Node<'_, '_>, local_name: &str) -> Keep {
+        match self.keep_by_name(local_name) {
+            Keep::Nothing if self.at_any_depth && element.first_element_child().is_some() => Keep::Tags,
+            keep => keep,
         }
+    }
+
+    pub(super) fn keep_by_name(&self, local_name: &str) -> Keep {
+        self.elements.get(local_name).map_or(Keep::Nothing, |&is_whole| if is_whole { Keep::Whole } else { Keep::Tags })
     }
 }

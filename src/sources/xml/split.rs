@@ -6,13 +6,15 @@ use std::sync::Arc;
 
 use memchr::memchr;
 
-use super::Projection;
 use super::batch::{Batch, Shared};
-use super::dtd::{self, DtdFiles, Expander};
+use super::declaration::{self, is_declaration};
+use super::dtd::{self, DtdFiles, Expander, Passage};
 use super::markup::{comment_length, count_lines, doctype_length, length_through, tag_length, tag_name};
+use super::{Projection, Tolerated};
 use crate::error::{Code, Error, Result, error};
 use crate::model::Text;
 use crate::model::name::is_xml_space;
+use crate::run::RunState;
 use crate::sources::encoding::Decoder;
 
 const DEEPEST_ELEMENT: usize = 10_000;
@@ -27,18 +29,21 @@ const BATCHES_IN_A_RECORD: usize = 32;
 #[derive(Clone, Debug, PartialEq)]
 pub enum Records {
     None,
-    /// Those at this depth (the root's is 1) and with this local name, as far as either is given.
+    /// Those at this depth (the root's is 1) and with one of these local names, as far as either is given.
     Matching {
         depth: Option<usize>,
-        local_name: Option<Text>,
+        local_names: Vec<Text>,
     },
 }
 
 impl Records {
-    pub fn include(&self, name: &str, at_depth: usize) -> bool {
-        let Self::Matching { depth, local_name } = self else { return false };
-        depth.is_none_or(|depth| depth == at_depth)
-            && local_name.as_ref().is_none_or(|local| name.rsplit(':').next() == Some(local))
+    pub fn include<'n>(&self, name: impl FnOnce() -> &'n str, at_depth: usize) -> bool {
+        let Self::Matching { depth, local_names } = self else { return false };
+        let is_listed = |name: &str| {
+            let local = name.rsplit(':').next();
+            local_names.iter().any(|listed| local == Some(listed))
+        };
+        depth.is_none_or(|depth| depth == at_depth) && (local_names.is_empty() || is_listed(name()))
     }
 }
 
@@ -53,6 +58,9 @@ pub struct Splitter<R> {
     shared: Arc<Shared>,
     dtd_files: Option<DtdFiles>,
     expander: Option<Expander>,
+    is_standalone: bool,
+    /// Whether a record starts in the batch being gathered.
+    has_met_record: bool,
     /// The batch being gathered, and what has been read beyond it.
     text: String,
     scanned: usize,
@@ -73,7 +81,7 @@ impl<R: Read> Splitter<R> {
     /// Without `dtd_files`, only what the document itself declares is known.
     pub fn new(decoder: Decoder<R>, records: Records, dtd_files: Option<DtdFiles>) -> Self {
         Self {
-            shared: Arc::new(Shared { name: decoder.name().clone(), dtd: Arc::default() }),
+            shared: Arc::new(Shared { name: decoder.name().clone(), dtd: Arc::default(), tolerated: Arc::default() }),
             decoder,
             after_carriage_return: false,
             size: None,
@@ -82,6 +90,8 @@ impl<R: Read> Splitter<R> {
             batch_size: BATCH_SIZE,
             dtd_files,
             expander: None,
+            is_standalone: false,
+            has_met_record: false,
             text: String::new(),
             scanned: 0,
             open: Vec::new(),
@@ -93,6 +103,13 @@ impl<R: Read> Splitter<R> {
             number: 0,
             finished: false,
         }
+    }
+
+    /// Has it tell of the faults that it reads past.
+    pub fn with_warnings(self, run: &Arc<RunState>) -> Self {
+        let shared =
+            Shared { name: self.shared.name.clone(), dtd: Arc::default(), tolerated: Tolerated::new(run).into() };
+        Self { shared: shared.into(), ..self }
     }
 
     pub fn with_batch_size(self, batch_size: usize) -> Self {
@@ -119,8 +136,8 @@ impl<R: Read> Splitter<R> {
                 _ => return Ok(()),
             };
             match length {
-                Some(length) if self.scanned == 0 && self.text[start..].starts_with("<?xml") => {
-                    self.scanned = self.move_to_the_front(start..start + length);
+                Some(length) if self.scanned == 0 && is_declaration(&self.text[start..]) => {
+                    self.scanned = self.take_declaration(start..start + length, start == 0 && !has_doctype)?;
                 }
                 Some(length) => self.scanned = start + length,
                 None if self.read_more()? => {}
@@ -129,18 +146,30 @@ impl<R: Read> Splitter<R> {
         }
     }
 
-    /// Forgives the blank lines that templates leave before an XML declaration. Gives the end of what was moved.
-    fn move_to_the_front(&mut self, declaration: Range<usize>) -> usize {
-        let moved = [&self.text[declaration.clone()], &self.text[..declaration.start]].concat();
-        self.text.replace_range(..declaration.end, &moved);
-        declaration.end
+    /// Checks the XML declaration, and puts a plain one at the front in its place. Gives the end of the new one.
+    fn take_declaration(&mut self, place: Range<usize>, is_first: bool) -> Result<usize> {
+        let (Shared { name, tolerated, .. }, line) = (&*self.shared, self.line_at(place.start));
+        let declaration = declaration::read(&self.text[place.clone()])
+            .map_err(|cause| error!(Code::FODC0002, "{name}:{line}: not well-formed XML: {cause}"))?;
+        // Templates often leave blank lines there.
+        if !is_first {
+            tolerated.malformed(name, line, "an XML declaration stands only at the very start");
+        }
+        for fault in declaration.faults {
+            tolerated.malformed(name, line, fault);
+        }
+        self.is_standalone = declaration.is_standalone;
+        let plain = format!("<?xml version='1.0'{}?>", "\n".repeat(count_lines(&self.text[..place.end])));
+        self.text.replace_range(..place.end, &plain);
+        Ok(plain.len())
     }
 
     fn take_doctype(&mut self, place: Range<usize>) -> Result<()> {
-        let (doctype, name) = (&self.text[place.clone()], self.shared.name.clone());
-        let dtd = Arc::new(dtd::read(doctype, &name, self.line_at(place.start), self.dtd_files.as_ref())?);
+        let (doctype, Shared { name, tolerated, .. }) = (&self.text[place.clone()], &*self.shared);
+        let dtd = Arc::new(dtd::read(doctype, name, self.line_at(place.start), self.dtd_files.as_ref(), tolerated)?);
         self.text.replace_range(place, &"\n".repeat(count_lines(doctype)));
-        (self.expander, self.shared) = (Expander::new(&dtd), Arc::new(Shared { name, dtd }));
+        self.expander = Expander::new(&dtd, self.is_standalone);
+        self.shared = Arc::new(Shared { name: name.clone(), dtd, tolerated: Arc::clone(tolerated) });
         Ok(())
     }
 
@@ -171,9 +200,7 @@ impl<R: Read> Splitter<R> {
                 _ if self.can_cut_at(start) || self.open.len() == DEEPEST_ELEMENT => return Some(start),
                 _ => {
                     let length = tag_length(markup)?;
-                    if markup[length - 2] != b'/' {
-                        self.enter(start..start + length);
-                    }
+                    self.enter(start..start + length, markup[length - 2] == b'/');
                     length
                 }
             };
@@ -202,11 +229,15 @@ impl<R: Read> Splitter<R> {
         })
     }
 
-    fn enter(&mut self, tag: Range<usize>) {
-        if self.record_depth.is_none() && self.records.include(tag_name(&self.text[tag.clone()]), self.open.len() + 1) {
-            self.record_depth = Some(self.open.len() + 1);
+    fn enter(&mut self, tag: Range<usize>, is_empty: bool) {
+        let depth = self.open.len() + 1;
+        let is_record =
+            self.record_depth.is_none() && self.records.include(|| tag_name(&self.text[tag.clone()]), depth);
+        self.has_met_record |= is_record;
+        if !is_empty {
+            self.record_depth = self.record_depth.or(is_record.then_some(depth));
+            self.open.push(tag);
         }
-        self.open.push(tag);
     }
 
     /// Ends the batch at `cut` by closing the open elements, and starts the next by opening them again.
@@ -251,9 +282,12 @@ impl<R: Read> Splitter<R> {
         if let Some(expander) = &mut self.expander {
             let (reopened, body) = text.split_at(body_start);
             let mut expanded = String::with_capacity(text.len() + text.len() / 4);
-            expander.expand(reopened, &self.shared.name, self.line, &mut expanded)?;
+            let Shared { name, tolerated, .. } = &*self.shared;
+            let passage = |text, depth| Passage { text, file: name, line: self.line, depth };
+            // The faults in these tags were noted where the tags stand.
+            expander.expand(&passage(reopened, 0), &Tolerated::default(), &mut expanded)?;
             body_start = expanded.len();
-            expander.expand(body, &self.shared.name, self.line, &mut expanded)?;
+            expander.expand(&passage(body, self.reopened_lines.len()), tolerated, &mut expanded)?;
             text = expanded;
         }
         self.number += 1;
@@ -266,6 +300,10 @@ impl<R: Read> Splitter<R> {
             first_line: self.line,
             reopened_lines: std::mem::take(&mut self.reopened_lines),
             left_open,
+            // An entity may stand for a record.
+            may_hold_record: std::mem::take(&mut self.has_met_record)
+                || self.starts_in_record
+                || self.expander.is_some(),
         })
     }
 

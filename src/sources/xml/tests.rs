@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::fuzzing::{outline, parse_in_batches};
+use crate::fuzzing::{outline, parse_in_batches, xml_scanner};
 use crate::model::Axis;
 
 fn content() -> impl Strategy<Value = String> {
@@ -18,6 +18,7 @@ fn content() -> impl Strategy<Value = String> {
         "<![CDATA[</a><a>]]>",
         "<?pi <a> ?>",
         "<a/>",
+        "<xml:a p:xmlns='urn:x'><![CDATA[<xml:a>]]></xml:a >",
         "<p:a k='>' />",
         " > ",
     ];
@@ -28,6 +29,13 @@ fn content() -> impl Strategy<Value = String> {
         })
     })
 }
+
+#[rustfmt::skip]
+const EDITS: &[&str] = &[
+    "", " ", "\n", "\t", "<", ">", "/", "'", "\"", "=", ":", "-", "--", "]]>", "&", "&#13;", "&#10;", "&#x9;", "&#0;", "&lt;",
+    "\u{1}", "\u{FFFF}", "é", "1", " k='1'", " p:k='&#13;&#10; \n&amp;'", " q:k='1' xmlns:q='urn:p'", " xml:id=' i '",
+    " xml:lang='en'", " xmlns:p='urn:p'", " xmlns:p=''", " xmlns='urn:d'", " xmlns:xml='urn:x'", "<c>x</c>", "<c/>", "<r/>",
+];
 
 const PROLOG: &str = "<?xml version='1.0'?><!--a--><!DOCTYPE r [\n<!-- ]> --><!ENTITY e ']>'>\
                       <!ENTITY m '<i/>'><!ATTLIST a unit CDATA 'kg'>]>\n<r xmlns:p='urn:p'>";
@@ -43,6 +51,23 @@ proptest! {
     }
 
     #[test]
+    fn the_scanner_agrees_with_roxmltree(
+        parts in prop::collection::vec(content(), 1..12),
+        edits in prop::collection::vec((any::<prop::sample::Index>(), prop::sample::select(EDITS), 0..3_usize), 0..3),
+        settings in any::<[u8; 2]>(),
+    ) {
+        // The scanner gives up on these at once, and would then be left untested.
+        let unusual = ["&e;", "&m;", "<?pi <a> ?>", "xml:", " p:xmlns='urn:x'"];
+        let content = unusual.iter().fold(parts.concat(), |text, part| text.replace(part, ""));
+        let mut text = format!("<?xml version='1.0'?>\n<!--a--><r xmlns:p='urn:p'>{content}</r>\n");
+        for (place, edit, removed) in edits {
+            let at = text.floor_char_boundary(place.index(text.len()));
+            text.replace_range(at..text.floor_char_boundary(at + removed), edit);
+        }
+        xml_scanner(&[&settings, text.as_bytes()].concat());
+    }
+
+    #[test]
     fn a_fault_keeps_its_line(parts in prop::collection::vec(content(), 1..30), size in 1..200_usize) {
         let before = format!("{PROLOG}{}", parts.concat());
         let text = format!("{before}<a></b>\n</r>");
@@ -53,9 +78,30 @@ proptest! {
 }
 
 #[test]
+fn a_harmless_fault_gets_one_warning_wherever_the_batches_end() {
+    let text = format!("<r>\n<a/>\n<b\nxmlns:p=''>{}</b></r>", "<c xmlns:q=''/>\n<?p:i?>".repeat(30));
+    for size in 1..100 {
+        let run = std::sync::Arc::default();
+        let splitter = Splitter::new(Decoder::new(text.as_bytes(), "in.xml", Content::Xml, None), Records::None, None);
+        parse(splitter.with_warnings(&run).with_batch_size(size), Origin::default(), 1 + size % 3).unwrap();
+        let warnings = run.warnings.take();
+        assert!(
+            matches!(&warnings[..], [a, b] if a.starts_with("in.xml:3:") && b.starts_with("in.xml:5:")),
+            "{warnings:?}"
+        );
+    }
+}
+
+#[test]
+fn a_deep_content_model_takes_no_stack() {
+    let text = format!("<!DOCTYPE a [<!ELEMENT a {}b{}>]><a>x</a>", "(".repeat(200_000), ")".repeat(200_000));
+    assert_eq!(parse_in_batches(text.as_bytes(), 100).unwrap().string_value(), "x");
+}
+
+#[test]
 fn records_are_never_cut() {
     let text = format!("<r><g>{}</g></r>", "<x:rec xmlns:x='urn:x'><v/><rec><v/></rec></x:rec>".repeat(20));
-    let records = Records::Matching { depth: None, local_name: Some("rec".into()) };
+    let records = Records::Matching { depth: None, local_names: vec!["rec".into()] };
     let batches: Vec<_> = Splitter::new(Decoder::new(text.as_bytes(), "in.xml", Content::Xml, None), records, None)
         .with_batch_size(1)
         .between_records()
