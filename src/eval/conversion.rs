@@ -69,6 +69,7 @@ pub fn optional_item(value: Sequence) -> Result<Option<Item>> {
 #[cold]
 pub fn in_data(error: Error, culprit: Option<&Item>) -> Error {
     match culprit.and_then(Item::as_node).and_then(|node| node.source()) {
+        Some((file, 0)) => error.within(file),
         Some((file, line)) => error.within(format_args!("{file}:{line}")),
         None => error,
     }

@@ -13,7 +13,7 @@ use super::sparql::{ClauseCursor, SolutionSink};
 use super::sql::{Scan, SqlBatch, SqlCursor, SqlRow};
 use crate::error::{At, Code, Result, bail};
 use crate::model::item::Handle;
-use crate::model::{Item, NodeKind, Sequence, Text, term};
+use crate::model::{Item, Node, NodeKind, Sequence, Text, term};
 use crate::plan::sparql::DatasetClause;
 use crate::plan::{self, Clause, Expr, Shard, Sparql, Sql};
 use crate::run::RunState;
@@ -202,7 +202,16 @@ impl<'a> Evaluator<'a> {
     }
 }
 
-/// An element or a document is read as RDF/XML.
+/// The top element of RDF/XML holds no text of its own. One that does names a source.
+fn may_be_rdf_xml(node: &Node) -> bool {
+    let is_element = |node: &Node| node.kind() == NodeKind::Element;
+    match node.kind() {
+        NodeKind::Document => node.children().find(is_element).is_some_and(|root| may_be_rdf_xml(&root)),
+        NodeKind::Element => node.children().any(|child| is_element(&child)) || node.string_value().trim().is_empty(),
+        _ => false,
+    }
+}
+
 fn names_and_quads(value: &Sequence, is_named: bool, run: &Arc<RunState>) -> Result<(Vec<Text>, Vec<Arc<Quad>>)> {
     let (mut names, mut quads) = (Vec::new(), Vec::new());
     let items = value.clone().flatten()?;
@@ -210,7 +219,7 @@ fn names_and_quads(value: &Sequence, is_named: bool, run: &Arc<RunState>) -> Res
     for item in items {
         match (item.as_str(), &item) {
             (_, Item::Quad(quad)) => quads.push(Arc::clone(quad)),
-            (_, Item::Node(node)) if matches!(node.kind(), NodeKind::Element | NodeKind::Document) => {
+            (_, Item::Node(node)) if may_be_rdf_xml(node) => {
                 quads.extend(quads_of_node(node, is_named, run)?);
             }
             (Some(""), _) if has_triples => {}

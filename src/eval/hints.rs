@@ -7,7 +7,7 @@ use crate::error::{Code, Error};
 use crate::model::item::quoted;
 use crate::model::name::Fingerprint;
 use crate::model::types::{NameTest, NodeTest};
-use crate::model::{Atomic, Axis, Item, Map, Node, NodeKind, QName, Sequence, namespace};
+use crate::model::{Atomic, Axis, Item, Map, Node, NodeKind, QName, RowSource, Sequence, namespace};
 use crate::plan::{Clause, ExprKind, Program, Step};
 
 const HEADINGS_SHOWN: usize = 6;
@@ -44,7 +44,8 @@ impl Evaluator<'_> {
 
     /// Follows up a key that is not in a row of a table.
     pub(super) fn hint_at_heading(&self, row: &Map, key: &Item) {
-        let (Some((source, _)), Some(wanted)) = (row.row(), key.as_str()) else { return };
+        let Some((source, _)) = row.row() else { return };
+        let Some(wanted) = key.as_str() else { return self.hint_at_numeric_heading(source, key) };
         let headings = || source.keys.iter().filter_map(Atomic::as_str);
         if source.keys.is_empty() || source.heading_for(wanted).is_some() {
             return;
@@ -55,6 +56,19 @@ impl Evaluator<'_> {
                 None => format!("and its header starts {}", headings().take(HEADINGS_SHOWN).map(quoted).join(", ")),
             };
             self.warn(format!("{} has no column {}, {others}", source.file, quoted(wanted)));
+        }
+    }
+
+    /// A heading is a string, even if it is a year.
+    fn hint_at_numeric_heading(&self, source: &RowSource, key: &Item) {
+        let Some(number) = key.as_atomic().and_then(Atomic::to_i64).map(|number| number.to_string()) else { return };
+        if source.heading_for(&number).is_some()
+            && self.checked_names.borrow_mut().insert((source.file.clone(), Fingerprint::of("", &number)))
+        {
+            self.warn(format!(
+                "{}: the key {number} is a number, and the heading a string; write ?(\"{number}\")",
+                source.file
+            ));
         }
     }
 

@@ -13,6 +13,7 @@ use crate::model::atomic::Timezone;
 use crate::model::types::SequenceType;
 use crate::model::{Function, Item, Origin, QName, Sequence, StaticContext};
 use crate::plan::Callee;
+use crate::run::RunState;
 use crate::sources::Sources;
 
 impl Host for Evaluator<'_> {
@@ -50,6 +51,10 @@ impl Host for Evaluator<'_> {
 
     fn sources(&self) -> &Sources {
         self.run.sources
+    }
+
+    fn run_state(&self) -> &Arc<RunState> {
+        &self.run.sources.run
     }
 
     fn new_origin(&mut self) -> Origin {

@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::model::atomic::Timezone;
 use crate::model::types::SequenceType;
 use crate::model::{Function, Item, Origin, QName, Sequence, StaticContext};
+use crate::run::RunState;
 use crate::sources::Sources;
 
 /// A function reaches the run only through its host, so an effect that it has not declared shows here.
@@ -62,6 +63,10 @@ impl Host for Audited<'_> {
     fn sources(&self) -> &Sources {
         self.require(Effects::READS_OUTSIDE);
         self.host.sources()
+    }
+
+    fn run_state(&self) -> &Arc<RunState> {
+        self.host.run_state()
     }
 
     fn new_origin(&mut self) -> Origin {

@@ -10,6 +10,7 @@ use crate::error::{Code, Result, error};
 use crate::model::atomic::{Comparer, Timezone};
 use crate::model::types::{SequenceType, Signature};
 use crate::model::{Array, Atomic, Collation, Function, Item, Map, Node, Origin, QName, Sequence, StaticContext, Text};
+use crate::run::RunState;
 use crate::sources::Sources;
 
 /// The context item, with its position and the size of its sequence.
@@ -43,6 +44,9 @@ pub trait Host {
     fn timezone(&self) -> Timezone;
 
     fn sources(&self) -> &Sources;
+
+    /// For a parser that warns as it goes.
+    fn run_state(&self) -> &Arc<RunState>;
 
     /// The origin for a new tree, which has no base URI yet.
     fn new_origin(&mut self) -> Origin;

@@ -105,7 +105,7 @@ fn new_origin(context: &mut Context<'_>) -> Origin {
 }
 
 fn parse_xml(context: &mut Context<'_>, text: &str) -> Result<Node> {
-    let batches = xml::split_text(text, "the string").with_warnings(&context.host.sources().run);
+    let batches = xml::split_text(text, "the string").with_warnings(context.host.run_state());
     xml::parse(batches, new_origin(context), 1).map_err(|error| error.with_code(Code::FODC0006))
 }
 

@@ -4,7 +4,7 @@ use super::options::Options;
 use super::{Args, Builtin, Context, Effects, declared, json};
 use crate::error::{Code, Result, bail};
 use crate::model::types::ItemType;
-use crate::model::{Atomic, AtomicType, Item, QName, Sequence, SequenceBuilder, namespace};
+use crate::model::{Atomic, AtomicType, QName, Sequence, SequenceBuilder, namespace};
 use crate::sources::csv::{CsvOptions, Quote};
 use crate::sources::parquet::ParquetOptions;
 use crate::sources::resolver::Reading;
@@ -77,7 +77,10 @@ impl RowFormat {
             }
             Self::Parquet => {
                 options.allow_only(&["columns"])?;
-                FileFormat::Parquet(ParquetOptions { columns: options.strings(context, "columns")? })
+                FileFormat::Parquet(ParquetOptions {
+                    columns: options.strings(context, "columns")?,
+                    requested_columns: context.statics.requested_columns.clone(),
+                })
             }
             // The options about text have no effect here. They are allowed so that one map serves both kinds of file.
             Self::Sheet => {
@@ -153,8 +156,8 @@ pub fn rows_in(batch: RowBatch, sources: &Sources) -> Result<Sequence> {
     let rows = match batch {
         RowBatch::Csv(lines, layout) => {
             let rows = layout.rows(&lines, run)?;
-            if let (true, Some(Item::Map(last))) = (lines.is_last, rows.get(rows.len().saturating_sub(1))) {
-                table::warn_of_last_row(&last, &run.warnings);
+            if lines.is_last {
+                table::warn_of_last_rows(&rows, &run.warnings);
             }
             rows
         }

@@ -19,6 +19,7 @@ const SIGNATURES: &[(&[u8], &str)] = &[
     (b"\x7FELF", "a program"),
     (b"7z\xBC\xAF\x27\x1C", "a 7-Zip archive"),
     (b"Rar!\x1A\x07", "a RAR archive"),
+    (b"]\0\0\x80\0", "an LZMA file, which is not supported"),
     (b"ARROW1\0", "an Arrow file"),
     (b"Obj\x01", "an Avro file"),
     (b"\x89HDF\r\n", "an HDF5 file"),

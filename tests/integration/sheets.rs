@@ -1,4 +1,4 @@
-//! Workbooks. Those in `tests/workbooks` hold one table, as openpyxl wrote it and as LibreOffice saved it again.
+//! Workbooks. Most in `tests/workbooks` hold one table, as openpyxl wrote it and as LibreOffice saved it again.
 
 use std::fs;
 
@@ -40,6 +40,15 @@ fn a_formula_gives_its_result_or_a_warning() {
     }
     let outcome = run(&workbook("openpyxl.xlsx"), "xsparql:sheet-doc('book')?double");
     assert!(outcome.stderr.contains("J5 holds a formula that no spreadsheet has calculated"), "{outcome:?}");
+}
+
+#[test]
+fn the_placeholder_that_a_library_writes_for_a_result_is_no_value() {
+    for name in ["xlsxwriter.xlsx", "xlwt.xls"] {
+        let outcome = run(&workbook(name), "xsparql:sheet-doc('book') ! (?a, ?b)");
+        assert_eq!(outcome.stdout, "5", "{name}");
+        assert!(outcome.stderr.contains("B2 holds a formula that no spreadsheet has calculated"), "{outcome:?}");
+    }
 }
 
 #[test]

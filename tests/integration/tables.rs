@@ -119,14 +119,14 @@ fn options_settle_what_is_ambiguous() {
 
 #[test]
 fn a_last_row_of_totals_is_kept_and_named() {
-    let warning = "in.csv:3: the last row starts with \"Total\", and is read as data";
+    let warning = "in.csv:3: a row at the end starts with \"Total\", and is read as data";
     assert_eq!(read("a,b,c\n1,x,2\nTotal,,2\n", ""), format!("a=1 b=x c=2 / a=Total c=2{warning}"));
     assert_eq!(read("a,b,c\nTotal,,2\nTotal,x,2\n", ""), "a=Total c=2 / a=Total b=x c=2");
 }
 
 #[test]
 fn so_are_a_footnote_and_a_row_of_units() {
-    assert!(read("a,b,c\n1,x,2\nSource: own\n", "").contains("a=Source: ownin.csv:3: the last row starts with"));
+    assert!(read("a,b,c\n1,x,2\nSource: own\n", "").contains("a=Source: ownin.csv:3: a row at the end starts with"));
     assert!(read("a,b\n-,kg\nx,1\ny,2\n", "").contains("b=2in.csv:2: the first row has \"kg\" above numbers"));
     assert_eq!(read("a,b,c\n1,x,2\n2,,\n", ""), "a=1 b=x c=2 / a=2");
     assert_eq!(read("a,b\nw,some\nx,1\ny,2\n", ""), "a=w b=some / a=x b=1 / a=y b=2");

@@ -51,6 +51,12 @@ pub fn check_zip_ratio(name: &str, stored: &Stored) -> Result<()> {
     check_ratio(name, packed, unpacked)
 }
 
+/// The first megabyte of a member of a zip archive, if that can be read.
+pub fn start_of_zip_member(stored: &Stored, name: &str) -> Option<Vec<u8>> {
+    let (_, entry) = zip::entries(stored).ok()?.into_iter().find(|(own, _)| own == name)?;
+    peek(zip::open(stored, &entry).ok()?, 1 << 20).ok().map(|(start, _)| start)
+}
+
 /// The archives that a run has opened. Clones share them.
 #[derive(Clone, Default)]
 pub struct Archives {

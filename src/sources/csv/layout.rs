@@ -15,6 +15,8 @@ pub struct Layout {
     pub(super) dialect: Dialect,
     /// How many cells the header has, or without a header the first row.
     pub(super) width: usize,
+    /// Whether most rows have more cells than the header, as where each ends in a separator.
+    pub(super) has_padded_rows: bool,
     pub(super) options: CsvOptions,
 }
 
@@ -39,17 +41,14 @@ impl Layout {
             true => read_header(head, &reading, file)?,
             false => (SampleRow::default(), text),
         };
-        if options.header.is_present && header.cells.is_empty() {
-            warnings.add(format!("{file} is empty: it has not even a header"));
-        }
-        if options.header.is_present {
-            table::warn_of_units(reading.header.table(&reading.rows), file, warnings);
-        }
+        let table = reading.header.table(&reading.rows);
+        table::warn_of_header(table, &options.header, file, warnings);
         warnings.extend(reading.header.doubt(&reading.rows, file, head.first_line));
         let layout = Self {
             source: Arc::new(RowSource { file: file.clone(), keys: table::keys_of(&header) }),
             dialect: reading.dialect,
             width: reading.rows.get(reading.header.index).map_or(0, |row| row.cells.len()),
+            has_padded_rows: 2 * table.iter().filter(|row| row.cells.len() > header.cells.len()).count() >= table.len(),
             options: options.clone(),
         };
         Ok((layout, start.len() - rest.len()))

@@ -64,6 +64,9 @@ impl Layout {
                     .skip(BadRecord { kind: RecordKind::Row, file, line, column: 0, text: record.text }, error)?;
                 continue;
             }
+            if record.cells.len() > self.width {
+                self.warn_of_empty_extra_cells(&record, &run.warnings);
+            }
             if !record.has_line_end {
                 self.warn_of_truncation(&record, &run.warnings);
             }
@@ -107,6 +110,19 @@ impl Layout {
         )))
     }
 
+    /// A separator in an unquoted value has the same effect, if the row's last cell was empty.
+    #[cold]
+    fn warn_of_empty_extra_cells(&self, record: &Record<'_>, warnings: &Warnings) {
+        let fills_last_column = record.cells[..self.width].last().is_some_and(|cell| !cell.is_empty());
+        if self.options.header.is_present && !self.options.is_lenient && !self.has_padded_rows && fills_last_column {
+            let (file, line, cells, columns) = (&self.source.file, record.line, record.cells.len(), self.width);
+            let warning = format!(
+                "{file}:{line}: the row has {cells} cells and the header {columns}; the extra ones are empty, but values may have moved"
+            );
+            warnings.add_on_topic(format!("extra cells in {file}"), warning);
+        }
+    }
+
     fn warn_of_truncation(&self, record: &Record<'_>, warnings: &Warnings) {
         let (file, line, cells, columns) = (&self.source.file, record.line, record.cells.len(), self.width);
         if self.options.header.is_present && cells < columns {
@@ -125,7 +141,15 @@ impl Layout {
         let lines = || record.text.split(['\n', '\r']).filter(|line| !line.is_empty());
         let like_rows = lines().filter(|line| self.dialect.cells_in_line(line) == self.width).count();
         // Text that is rightly quoted seldom holds tabs, but often holds the other separators.
-        let (least, share) = if self.dialect.separator == b'\t' { (2, 0.5) } else { (4, 0.9) };
+        let separator = char::from(self.dialect.separator);
+        let has_ditto_or_inch_mark = record.cells.iter().any(|cell| {
+            cell.contains(['\n', '\r'])
+                && (cell.starts_with([separator, '\n', '\r']) || cell.ends_with(|c: char| c.is_ascii_digit()))
+        });
+        let (least, share) = match separator {
+            '\t' => (2, 0.5),
+            _ => (if has_ditto_or_inch_mark { 2 } else { 4 }, 0.9),
+        };
         if like_rows >= least && like_rows as f64 >= share * lines().count() as f64 {
             let (file, line, last) = (&self.source.file, record.line, record.line + count_line_ends(record.text));
             warnings.add(format!(

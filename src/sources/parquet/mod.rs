@@ -20,6 +20,8 @@ mod schema;
 #[cfg(feature = "parquet")]
 mod values;
 
+use std::sync::Arc;
+
 #[cfg(not(feature = "parquet"))]
 pub use self::absent::{Batch, open};
 #[cfg(feature = "parquet")]
@@ -31,6 +33,8 @@ use crate::model::Text;
 pub struct ParquetOptions {
     /// The only columns to read.
     pub columns: Option<Vec<Text>>,
+    /// Those that the script looks up in the rows.
+    pub requested_columns: Arc<[Text]>,
 }
 
 #[cfg(not(feature = "parquet"))]

@@ -75,8 +75,19 @@ impl Schema {
         let is_wanted =
             |name: &str| options.columns.as_ref().is_none_or(|wanted| wanted.iter().any(|each| each == name));
         let fields = builder.fields(all, Repeated::default(), is_wanted);
-        let keys = fields.iter().map(|(key, _)| key.clone()).collect();
-        Ok(Self { fields, leaves: builder.leaves, source: Arc::new(RowSource { file: file.clone(), keys }) })
+        let left_out =
+            names().filter(|name| !is_wanted(name) && options.requested_columns.iter().any(|asked| asked == name));
+        let mut keys: Vec<_> = fields.iter().map(|(key, _)| key.clone()).collect();
+        for name in left_out {
+            warnings
+                .add(format!("{file}: the script asks for the column `{name}`, which the option `columns` leaves out"));
+            keys.push(Atomic::string(name));
+        }
+        Ok(Self {
+            fields,
+            leaves: builder.leaves,
+            source: Arc::new(RowSource { file: file.clone(), keys: keys.into() }),
+        })
     }
 }
 

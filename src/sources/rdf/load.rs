@@ -121,6 +121,13 @@ pub fn syntax_error(
     let message = cause.to_string();
     let placeless = message.strip_prefix("Parser error ").and_then(|rest| rest.split_once(": "));
     let cause = placeless.map_or(message.as_str(), |(_, cause)| cause);
+    // It also takes a line for a file, and any statement for a quad.
+    let cause = &cause
+        .replace(
+            "Unexpected end of file",
+            "the statement breaks off; is a quote or a bracket not closed, or the file truncated?",
+        )
+        .replace("Quads must", "a statement must");
     let placed = |cause: &str| error!(Code::FODC0002, "{source}:{line}: {cause} (read as {})", syntax::name(format));
     if let Some(feature) = feature {
         return placed(&feature.refusal()).with_help(rdf12::HELP);

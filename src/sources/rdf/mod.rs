@@ -283,7 +283,10 @@ impl RdfSources {
         } else if members.is_empty() {
             let is_at_hand = |reference| resolver.is_at_hand(reference, base);
             let file = relative.filter(|relative| !is_at_hand(reference) && is_at_hand(relative));
-            let location = resolver.locate(file.unwrap_or(reference), base)?;
+            let location = match file {
+                Some(file) => resolver.locate(file, base)?.standing_for(reference),
+                None => resolver.locate(reference, base)?,
+            };
             let name = NamedNode::new(reference).unwrap_or_else(|_| NamedNode::new_unchecked(location.uri()));
             members.push(Member {
                 store: self.store(resolver, location)?,

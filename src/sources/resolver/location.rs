@@ -23,7 +23,7 @@ struct Parts {
     target: Target,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Target {
     Stdin,
     File(PathBuf),
@@ -56,6 +56,11 @@ impl Location {
         let current = std::env::current_dir().unwrap_or_default();
         let short = path.strip_prefix(current).or_else(|_| path.strip_prefix(".")).unwrap_or(path);
         Self::file(path, &short.display().to_string())
+    }
+
+    /// The same source under another URI, as a map would give it.
+    pub fn standing_for(&self, uri: &str) -> Self {
+        Self::new(uri, &self.0.written, self.0.target.clone())
     }
 
     pub(super) fn target(&self) -> &Target {

@@ -94,7 +94,7 @@ fn check_other(name: &str, value: &str) -> Result<(), Error> {
             let help = match name {
                 "on-error" => "`--on-bad-input skip` leaves out the files that cannot be parsed",
                 "content-type" | "unparsed" => "`uri-collection` lists files that other functions can then read",
-                _ => "`select`, `match` and `recurse` are",
+                _ => "only `select`, `match` and `recurse` have an effect",
             };
             Err(error!(Code::FODC0004, "`{name}={value}` is not supported").with_help(help))
         }

@@ -29,7 +29,10 @@ impl Grid {
         let (number, column) = (row as usize + 1, column as usize);
         match cell {
             Cell::Empty => {}
-            Cell::Unreadable(cause) => drop(self.unreadable.insert((number, column), cause)),
+            Cell::Unreadable(cause) => {
+                self.rows.entry(number).and_modify(|cells| cells.retain(|(other, _)| *other != column));
+                self.unreadable.insert((number, column), cause);
+            }
             Cell::Value(value) => {
                 let cells = self.rows.entry(number).or_default();
                 match cells.binary_search_by_key(&column, |(column, _)| *column) {

@@ -33,11 +33,7 @@ pub fn rows(resolver: &Resolver, location: &Location, options: &SheetOptions) ->
         Some(row) if options.header.is_present => (table::keys_of(row), row.line),
         _ => (Arc::default(), 0),
     };
-    if sample.is_empty() {
-        warnings.add(format!("{name} is empty: it has not even a header"));
-    } else if options.header.is_present {
-        table::warn_of_units(header.table(&sample), &name, warnings);
-    }
+    table::warn_of_header(header.table(&sample), &options.header, &name, warnings);
     grid.skip_rows(last_line_above);
     warnings.extend(grid.unreadable_cells(&name));
     Ok(to_maps(grid, &Arc::new(RowSource { file: name.into(), keys }), warnings))
@@ -49,10 +45,9 @@ fn to_maps(grid: Grid, source: &Arc<RowSource>, warnings: &Warnings) -> Sequence
         Map::of_distinct(entries.collect()).read_from(source, row.number)
     };
     let maps: Vec<_> = grid.into_rows().map(to_map).collect();
-    if let Some(last) = maps.last() {
-        table::warn_of_last_row(last, warnings);
-    }
-    maps.into_iter().collect()
+    let rows = maps.into_iter().collect();
+    table::warn_of_last_rows(&rows, warnings);
+    rows
 }
 
 fn chosen_sheet(workbook: &Workbook, choice: &SheetChoice, location: &Location) -> Result<String> {
@@ -74,7 +69,7 @@ fn chosen_sheet(workbook: &Workbook, choice: &SheetChoice, location: &Location) 
     })
 }
 
-/// The first visible sheet that has most of the requested columns. Sheets that would do as well are reported.
+/// The first visible sheet that has most of the requested columns. Those that have over half as many are reported.
 fn likeliest_sheet(
     workbook: &mut Workbook,
     options: &HeaderOptions,
@@ -93,7 +88,9 @@ fn likeliest_sheet(
             }
         }
     }
-    let best = candidates.into_iter().min_set_by_key(|(_, matches)| Reverse(*matches));
+    candidates.sort_by_key(|(_, matches)| Reverse(*matches));
+    let most = candidates.first().map_or(0, |(_, matches)| *matches);
+    let best = candidates.into_iter().filter(|(_, matches)| 2 * matches > most || *matches == most).collect_vec();
     if let [(first, _), others @ ..] = &best[..]
         && !others.is_empty()
     {

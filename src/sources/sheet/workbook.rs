@@ -10,16 +10,20 @@ use super::grid::Grid;
 use super::values::{Cell, DateStyle};
 use crate::error::Result;
 use crate::model::Atomic;
-use crate::sources::archive::{check_zip_ratio, is_zip};
+use crate::sources::archive::{check_zip_ratio, is_zip, start_of_zip_member};
 use crate::sources::panics::unless_it_panics;
 use crate::sources::resolver::{Location, Resolver, unreadable, unreadable_through};
 use crate::sources::stored::Stored;
+
+const UNCALCULATED: &str = "a formula that no spreadsheet has calculated";
 
 type Content = Cursor<Arc<[u8]>>;
 
 pub struct Workbook {
     sheets: Sheets<Content>,
     location: Location,
+    /// Whether its writer has left the formulas for a spreadsheet to calculate.
+    awaits_calculation: bool,
 }
 
 impl Workbook {
@@ -32,11 +36,14 @@ impl Workbook {
                 .with_help(advice(&bytes)));
         }
         let bytes = Arc::<[u8]>::from(bytes);
+        let stored = Stored::Memory(Arc::clone(&bytes));
         if is_zip(&bytes) {
-            check_zip_ratio(&location.to_string(), &Stored::Memory(Arc::clone(&bytes)))?;
+            check_zip_ratio(&location.to_string(), &stored)?;
         }
+        let settings = start_of_zip_member(&stored, "xl/workbook.xml").unwrap_or_default();
+        let awaits_calculation = memchr::memmem::find(&settings, br#"fullCalcOnLoad="1""#).is_some();
         let sheets = guarded(location, || recognize(bytes))?;
-        Ok(Self { sheets, location: location.clone() })
+        Ok(Self { sheets, location: location.clone(), awaits_calculation })
     }
 
     pub fn sheet_names(&self) -> Vec<String> {
@@ -61,7 +68,9 @@ impl Workbook {
         };
         let style = DateStyle { counts_from_1904, ..DateStyle::default() };
         guarded(format_args!("{}[{sheet}]", self.location), || match &mut self.sheets {
-            Sheets::Xlsx(workbook) => read_xlsx(workbook, sheet, style, limit).map_err(calamine::Error::from),
+            Sheets::Xlsx(workbook) => {
+                read_xlsx(workbook, sheet, style, limit, self.awaits_calculation).map_err(calamine::Error::from)
+            }
             other => read_range(other, sheet, style),
         })
     }
@@ -108,6 +117,7 @@ fn read_xlsx(
     sheet: &str,
     plain: DateStyle,
     limit: Option<usize>,
+    awaits_calculation: bool,
 ) -> Result<Grid, XlsxError> {
     let mut reader = workbook.worksheet_cells_reader(sheet)?;
     let formats =
@@ -123,13 +133,20 @@ fn read_xlsx(
         grid.put(cell.get_position(), Cell::of(cell.get_value().clone().into(), style));
     }
     drop(reader);
-    // Libraries write formulas without their results, which only a second reading tells from empty cells.
-    if has_empty_cells && limit.is_none() {
+    // Libraries write formulas without a result, or all with 0. Only a second reading tells which cells those are.
+    if (has_empty_cells || awaits_calculation) && limit.is_none() {
         let mut reader = workbook.worksheet_cells_reader(sheet)?;
+        let (mut zeros, mut are_placeholders) = (Vec::new(), awaits_calculation);
         while let Some(cell) = reader.next_cell_with_formula_metadata()? {
-            if cell.formula.is_some() && cell.value == DataRef::Empty {
-                grid.put(cell.pos, Cell::Unreadable("a formula that no spreadsheet has calculated".into()));
+            match cell.value {
+                _ if cell.formula.is_none() => {}
+                DataRef::Empty => grid.put(cell.pos, Cell::Unreadable(UNCALCULATED.into())),
+                DataRef::Float(0.0) | DataRef::Int(0) => zeros.push(cell.pos),
+                _ => are_placeholders = false,
             }
+        }
+        for position in zeros.into_iter().filter(|_| are_placeholders) {
+            grid.put(position, Cell::Unreadable(UNCALCULATED.into()));
         }
     }
     Ok(grid)
@@ -141,11 +158,22 @@ fn read_range(workbook: &mut Sheets<Content>, sheet: &str, style: DateStyle) -> 
     for (row, column, data) in range.used_cells() {
         grid.put((top + row as u32, left + column as u32), Cell::of(Data::clone(data), style));
     }
-    if let Sheets::Ods(workbook) = workbook {
-        restore_booleans(&workbook.worksheet_formula(sheet)?, &mut grid);
+    match workbook {
+        Sheets::Ods(workbook) => restore_booleans(&workbook.worksheet_formula(sheet)?, &mut grid),
+        Sheets::Xls(workbook) => mark_uncalculated(&workbook.worksheet_formula(sheet)?, &range, &mut grid),
+        _ => {}
     }
     grid.settle_midnights();
     Ok(grid)
+}
+
+/// In xls, a formula without a result looks like one that gives the empty string. The sign is that all do.
+fn mark_uncalculated(formulas: &Range<String>, values: &Range<Data>, grid: &mut Grid) {
+    let (top, left) = formulas.start().unwrap_or_default();
+    let positions = || formulas.used_cells().map(|(row, column, _)| (top + row as u32, left + column as u32));
+    if positions().all(|position| values.get_value(position).is_none_or(|value| value.to_string().is_empty())) {
+        positions().for_each(|position| grid.put(position, Cell::Unreadable(UNCALCULATED.into())));
+    }
 }
 
 /// LibreOffice saves a truth value that came from another format as a formula whose result is a number.

@@ -63,7 +63,7 @@ impl SampleRow<'_> {
         self.headings().enumerate().find(|(_, cell)| !cell.is_empty())
     }
 
-    fn matches(&self, columns: &[Text]) -> usize {
+    pub fn matches(&self, columns: &[Text]) -> usize {
         let is_heading =
             |column: &&Text| self.headings().any(|cell| !cell.is_empty() && differ_only_in_case(cell, column));
         columns.iter().filter(is_heading).count()
@@ -90,8 +90,18 @@ impl Header {
         let guess = header_under_title(&rows[..rows.len().min(ROWS_FOR_SHAPES)]).unwrap_or(0);
         // One cell that reads like a requested column may be a value, unless the shapes of the rows speak for it too.
         let is_evident = |index: usize| index == guess || matches[index] > 1 || are_notes_above(rows, index);
+        // The values of a row may read like requested columns. One that is shaped like the guess, with no gap between
+        // the two, is the header only if the guess has none of them.
+        let is_like_data = |index: usize| {
+            index > guess
+                && rows[index].filled() <= rows[guess].filled()
+                && !rows[guess + 1..=index].iter().any(|row| row.follows_blank_row)
+                && matches[guess] > 0
+        };
         let is_candidate = |&index: &usize| {
-            matches[index] > 0 && (is_evident(index) || (index < ROWS_FOR_ONE_COLUMN && columns.len() == 1))
+            matches[index] > 0
+                && !is_like_data(index)
+                && (is_evident(index) || (index < ROWS_FOR_ONE_COLUMN && columns.len() == 1))
         };
         let best =
             (0..rows.len()).filter(is_candidate).max_by_key(|&index| (matches[index], index == guess, Reverse(index)));

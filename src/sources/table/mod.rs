@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 pub use self::header::{Header, HeaderOptions, SampleRow};
-pub use self::odd_rows::{warn_of_last_row, warn_of_units};
+pub use self::odd_rows::{warn_of_header, warn_of_last_rows};
 use crate::model::Atomic;
 
 /// A column that has no heading of its own is keyed by its position from 1, so that no cell is lost.

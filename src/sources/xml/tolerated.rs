@@ -22,7 +22,7 @@ impl Tolerated {
 
     /// Notes a breach of XML 1.0, or of Namespaces in XML.
     pub fn malformed(&self, file: &str, line: usize, cause: &'static str) {
-        self.note(cause, line, format_args!("{file}:{line}: not well-formed XML, but read all the same: {cause}"));
+        self.note(cause, line, format_args!("{file}:{line}: not well-formed XML, though reading goes on: {cause}"));
     }
 
     pub fn note(&self, kind: &str, line: usize, warning: impl Display) {

@@ -62,7 +62,9 @@ fn parse(text: &[u8], base: &str, reading: &mut Reading<'_>) -> Result<Declarati
     warnings.extend(contexts.dropped_direction());
     warnings.extend(dropped::report(text, &parser, &contexts, count, source));
     if count == 0 {
-        warnings.add(format!("{source} was read as JSON-LD and gives no triple; does it lack a context?"));
+        let has_context = memchr::memmem::find(text, br#""@context""#).is_some();
+        let question = if has_context { "" } else { "; does it lack a context?" };
+        warnings.add(format!("{source} was read as JSON-LD and gives no triple{question}"));
     }
     Ok(Declarations::new(quads.prefixes(), quads.base_iri()))
 }

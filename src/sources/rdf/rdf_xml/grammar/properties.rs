@@ -33,7 +33,11 @@ impl Reader<'_> {
                 rdf(format_args!("_{members}"))
             }
             meaning => {
-                let fault = if meaning == Meaning::Unqualified { "needs a namespace" } else { "may not be a property" };
+                let fault = match meaning {
+                    Meaning::Unqualified => "needs a namespace",
+                    Meaning::Rdf => "may not be a property; `from { doc(…)//rdf:RDF }` reads one that other XML wraps",
+                    _ => "may not be a property",
+                };
                 self.statements.spoil(element, format_args!("`{name}` {fault}"))?;
                 return Ok((None, Content::Unsupported(subject.clone())));
             }
