@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
 from pathlib import Path
+from statistics import median
 from xml.etree.ElementTree import canonicalize
 
 Command = Sequence[str | Path]
@@ -28,17 +29,21 @@ def once(command: Command, folder: Path) -> Cost:
 
 
 def side_by_side(commands: Sequence[Command], folder: Path, runs: int) -> list[Cost]:
-    """The best time and the largest peak of each. They take turns, so that a slow spell hits all alike."""
+    return in_turns([(command, folder) for command in commands], runs)
+
+
+def in_turns(commands: Sequence[tuple[Command, Path]], runs: int) -> list[Cost]:
+    """The median time and the largest peak of each. They take turns, so that a slow spell hits all alike."""
     rounds = []
     for _ in range(runs):
         costs = []
-        for command in commands:
+        for command, folder in commands:
             # No run pays for writing out the files of the one before.
             os.sync()
             costs.append(once(command, folder))
         rounds.append(costs)
     return [
-        Cost(min(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+        Cost(median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
         for costs in zip(*rounds, strict=True)
     ]
 
@@ -65,3 +70,8 @@ def check_union(whole: Path, parts: Sequence[Path]) -> None:
 def check_xml(ours: Path, theirs: Path) -> None:
     if canonicalize(from_file=ours) != canonicalize(from_file=theirs):
         sys.exit(f"{ours} and {theirs} hold different XML")
+
+
+def check_text(ours: Path, theirs: Path) -> None:
+    if ours.read_bytes().splitlines() != theirs.read_bytes().splitlines():
+        sys.exit(f"{ours} and {theirs} hold different lines")

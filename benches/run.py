@@ -18,22 +18,33 @@ import sys
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 
 import xmark
-from measure import Command, Cost, check_triples, check_union, check_xml, once, side_by_side
+from measure import Command, Cost, check_text, check_triples, check_union, check_xml, in_turns, side_by_side
 
 HERE = Path(__file__).resolve().parent
 PROJECT = HERE.parent
 SAXON = ["java", "-cp", "/usr/share/java/Saxon-HE.jar", "net.sf.saxon.Query"]
 JOBS = {
     "lift": ["run", "lift.xsparql", "-o", "lift.nt"],
+    "marc": ["run", "marc.xsparql", "-o", "marc.nt"],
     "r2rml": ["r2rml", "shop.r2rml.ttl", "--db", "shop.db", "-o", "r2rml.nt"],
     "lower": ["run", "lower.xsparql", "-o", "lower.xml"],
     "report": ["run", "report.xq", "-o", "report.xml"],
+    "copy": ["run", "copy.xq", "-o", "copy.xml"],
+    "csv": ["run", "csv.xsparql", "-o", "csv.nt"],
+    "json": ["run", "json.xsparql", "-o", "json.nt"],
+    "selfjoin": ["run", "selfjoin.xsparql", "-o", "selfjoin.nt"],
+    "sort": ["run", "sort.xq", "-o", "sort.txt"],
+    "calls": ["run", "calls.xq", "-o", "calls.txt"],
     "join": ["run", "join.xsparql", "--db", "shop.db", "-o", "join.nt"],
 }
+# These must give the same bytes under a memory limit.
+BOUNDED = ("lift", "marc", "r2rml", "json", "selfjoin", "sort")
 # Morph-KGC pins an old pyoxigraph, so it has an environment of its own.
 PACKAGES = {
+    **{job: ["duckdb"] for job in ("csv", "json", "selfjoin", "sort")},
     "infer": ["clingo"],
     "lower": ["pyoxigraph"],
     "r2rml": ["morph-kgc", "sqlalchemy", "psycopg[binary]"],
@@ -71,7 +82,7 @@ class Bench:
     def python_for(self, job: str) -> Path:
         if job not in PACKAGES:
             return Path(sys.executable)
-        environment = self.work / f"python-{job}"
+        environment = self.work / f"python-{Path(PACKAGES[job][0]).name}"
         if job == "package" or not (environment / "complete").exists():
             subprocess.run([sys.executable, "-m", "venv", environment], check=True)
             subprocess.run([environment / "bin/pip", "install", "-q", *PACKAGES[job]], check=True)
@@ -87,7 +98,7 @@ class Bench:
         if ours.suffix == ".nt":
             title += f", {check_triples(ours, theirs):,} triples"
         else:
-            check_xml(ours, theirs)
+            (check_xml if ours.suffix == ".xml" else check_text)(ours, theirs)
         self.costs.setdefault(job, cost)
         row(title, *shown(cost), *shown(peer_cost), f"{peer_cost.seconds / cost.seconds:.1f}×")
 
@@ -97,7 +108,7 @@ class Bench:
     def jobs(self) -> None:
         folder, url = self.data(1), load_postgres(self.data(1) / "shop.db")
         heading("Job", "Time", "Memory", "Peer's time", "Peer's memory", "Speed-up")
-        for job in ("lift", "r2rml", "lower", "report"):
+        for job in (job for job in JOBS if job != "join"):
             self.against_peer(job, job)
         if url:
             self.against_peer("r2rml", "r2rml on PostgreSQL", url)
@@ -112,8 +123,6 @@ class Bench:
 
     def infer(self) -> None:
         folder = self.data(1)
-        if not (folder / "taxonomy.nt").exists():
-            subprocess.run([sys.executable, HERE / "generate.py", folder, "1", "taxonomy"], check=True)
         ours: Command = [self.binary, "run", "infer.rq", "--entailment", "rdfs", "-o", "infer.csv"]
         peer: Command = [self.python_for("infer"), HERE / "peers/run.py", "infer", folder, folder / "peer-infer.csv"]
         cost, peer_cost = side_by_side([ours, peer], folder, self.runs)
@@ -125,18 +134,20 @@ class Bench:
 
     def scale(self) -> None:
         small, large = self.data(1), self.data(10)
-        heading("Job", "Time at scale 10", "Memory", "Times scale 1", "Time under `--memory-limit 128MB`", "Memory")
-        for job, arguments in JOBS.items():
-            [base] = side_by_side([self.command(job)], small, self.runs)
-            [cost] = side_by_side([self.command(job)], large, min(self.runs, 2))
-            limited, output, other = ("", ""), large / arguments[-1], large / "limited.nt"
-            if job in ("lift", "r2rml"):
-                limited = shown(once([*self.command(job)[:-1], other, "--memory-limit", "128MB"], large))
-                if not filecmp.cmp(output, other, shallow=False):
-                    sys.exit(f"{output} and {other} differ")
-                other.unlink()
+        heading("Job", "Time at scale 1", "At scale 10", "Times as long", "Memory", "Under 128 MB", "Memory")
+        for job in (job for job in JOBS if job != "calls"):
+            output = large / JOBS[job][-1]
+            other = output.with_stem("limited")
+            limited: Command = [*self.command(job)[:-1], other, "--memory-limit", "128MB"]
+            turns = [(self.command(job), small), (self.command(job), large), *[(limited, large)] * (job in BOUNDED)]
+            base, cost, *bounded = in_turns(turns, self.runs)
+            if bounded and not filecmp.cmp(output, other, shallow=False):
+                sys.exit(f"{output} and {other} differ")
             output.unlink()
-            row(job, *shown(cost), f"{cost.seconds / base.seconds:.1f}", *limited)
+            other.unlink(missing_ok=True)
+            time_taken, memory = shown(cost)
+            growth = f"{cost.seconds / base.seconds:.1f}"
+            row(job, shown(base)[0], time_taken, growth, memory, *(shown(bounded[0]) if bounded else ("", "")))
 
     def shards(self) -> None:
         folder, count = self.data(1), 4
@@ -156,10 +167,10 @@ class Bench:
             "import time, xsparql; start = time.perf_counter(); xsparql.run('lift.xsparql').write('python.nt'); "
             "print(time.perf_counter() - start, file=open('calls', 'a'))"
         )
-        cost, from_python = side_by_side([self.command("lift"), [interpreter, "-c", program]], folder, 3 * self.runs)
+        cost, from_python = side_by_side([self.command("lift"), [interpreter, "-c", program]], folder, self.runs)
         check_triples(folder / "python.nt", folder / "lift.nt")
         heading("lift to a file", "Time", "Memory", "Times the command line's")
-        call = Cost(min(map(float, (folder / "calls").read_text().split())), from_python.megabytes)
+        call = Cost(median(map(float, (folder / "calls").read_text().split())), from_python.megabytes)
         for title, each in [("command line", cost), ("Python", call), ("Python, with its own start", from_python)]:
             row(title, *shown(each), f"{each.seconds / cost.seconds:.2f}")
 
@@ -179,14 +190,20 @@ class Bench:
             return
         xmark.write_data(suite, self.work / "auction.xml", copies)
         size = (self.work / "auction.xml").stat().st_size / 1e6
-        heading(f"XMark, {size:.0f} MB", "Time", "Memory", "Saxon's time", "Saxon's memory", "Speed-up")
-        for name, query in xmark.queries(suite).items():
+        rounds = []
+        for query in xmark.queries(suite).values():
             (self.work / "query.xq").write_text(query, encoding="utf-8")
             ours: Command = [self.binary, "query.xq", "-i", "auction.xml", "-o", "ours.xml"]
             theirs = [*SAXON, "-q:query.xq", "-s:auction.xml", "-strip:none", "-o:theirs.xml"]
-            cost, peer_cost = side_by_side([ours, theirs], self.work, min(self.runs, 2))
+            rounds.append(side_by_side([ours, theirs], self.work, self.runs))
             check_xml(self.work / "ours.xml", self.work / "theirs.xml")
-            row(name, *shown(cost), *shown(peer_cost), f"{peer_cost.seconds / cost.seconds:.1f}×")
+        cost, peer_cost = (
+            Cost(sum(each.seconds for each in costs), max(each.megabytes for each in costs))
+            for costs in zip(*rounds, strict=True)
+        )
+        heading("Job", "Time", "Memory", "Peer's time", "Peer's memory", "Speed-up")
+        title = f"XMark, {len(rounds)} queries on {size:.0f} MB"
+        row(title, *shown(cost), *shown(peer_cost), f"{peer_cost.seconds / cost.seconds:.1f}×")
 
     def rewrite(self) -> None:
         prefixes = "prefix s: <http://example.org/source#> prefix t: <http://example.org/target#>\n"
@@ -245,7 +262,7 @@ def main() -> None:
     parser.add_argument("--binary", type=Path, help="default: a release build, which is made")
     parser.add_argument("--python", type=Path, help="one that has xsparql[spark]; default: one is made")
     parser.add_argument("--work", type=Path, default=PROJECT / "target/bench", help="for data; needs 10 GB")
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=5)
     suites = PROJECT / os.environ.get("XSPARQL_SUITES", "../shared/suites")
     parser.add_argument("--xmark", type=Path, default=suites / "qt3/app/XMark", help="default: in $XSPARQL_SUITES")
     parser.add_argument("--xmark-copies", type=int, default=5)

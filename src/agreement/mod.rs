@@ -5,6 +5,7 @@
 mod coverage;
 mod data;
 mod grammar;
+mod growth;
 
 use std::io::{PipeReader, Write};
 use std::num::NonZero;
@@ -139,7 +140,10 @@ impl Trial<'_> {
             Err(format!("{how}\n{ours:?}\n{theirs:?}\n{}", explain(&script)))
         };
         let parallel = self.run(&script, Way::OnThreeThreads);
-        if parallel.as_ref().map_err(Error::to_string) != optimised.as_ref().map_err(Error::to_string) {
+        // What cannot be written is found out after a worker has handed it over, and so is placed less exactly.
+        let told =
+            |error: &Error| if error.code().starts_with("SE") { error.message().to_owned() } else { error.to_string() };
+        if parallel.as_ref().map_err(told) != optimised.as_ref().map_err(told) {
             return differ("one thread and three differ", &optimised, &parallel);
         }
         // A stream runs, and may warn, until it meets the fault in a file, where a plain run fails before it starts.

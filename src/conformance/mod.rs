@@ -1,5 +1,6 @@
 //! Runners for the W3C suites.
 
+mod json_path;
 mod qt3;
 mod sparql;
 

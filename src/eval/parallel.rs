@@ -2,10 +2,10 @@
 
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
-use super::flwor::Then;
+use super::flwor::{Then, Yield};
 use super::recording::{Recorder, Recording};
 use super::{Evaluator, Mode, Numbering, Run};
-use crate::error::Result;
+use crate::error::{At, Result};
 use crate::functions::Focus;
 use crate::model::Sequence;
 use crate::plan::{Shard, StateId};
@@ -161,7 +161,9 @@ impl<'a> Evaluator<'a> {
         };
         in_order(self.run.inputs.threads, jobs, new_worker, |recording| {
             self.numbering = Numbering::new(recording.scope);
-            recording.replay(sink, &mut |notice| self.notify(notice))
+            let replayed = recording.replay(sink, &mut |notice| self.notify(notice));
+            // An item that the sink refuses no longer tells which expression has made it.
+            if let Yield::Value(body) = each { replayed.at(body.span) } else { replayed }
         })
     }
 }

@@ -10,7 +10,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::ground::{Grounder, Notes};
 use super::propositional::{Atom, Literal, Program};
-use super::rule::{HeadTerm, Rule};
+use super::rule::{HeadTerm, Neighbour, Rule};
 use super::world::{GraphId, Quad, View, World};
 use super::{order, rdfs};
 use crate::error::{Code, Result, error};
@@ -88,7 +88,7 @@ impl<'a> Fixpoint<'a> {
                 }
                 news.insert(graph, new);
             }
-            work = own.iter().copied().chain(built_in).map(|rule| (rule, seeds(rule, &news))).collect();
+            work = own.iter().copied().chain(built_in).map(|rule| (rule, seeds(rule, &news, &self.world))).collect();
             work.retain(|(_, seeds)| !seeds.is_empty());
         }
         Ok(())
@@ -100,8 +100,9 @@ impl<'a> Fixpoint<'a> {
         let undecided = self.undecided.keys().copied().into_group_map();
         let news: News = undecided.into_iter().map(|(graph, triples)| (graph, triples.into())).collect();
         let own = own.iter().map(|rule| (*rule, vec![Seed::default()]));
+        let built_in = built_in.iter().map(|rule| (rule, seeds(rule, &news, &self.world))).collect_vec();
         let mut program = std::mem::take(&mut self.program);
-        for (rule, seeds) in own.chain(built_in.iter().map(|rule| (rule, seeds(rule, &news)))) {
+        for (rule, seeds) in own.chain(built_in) {
             for (triple, body) in self.apply(rule, &seeds, Some(&mut program))? {
                 program.rules.extend(self.undecided.get(&(rule.target, triple)).map(|head| (*head, body)));
             }
@@ -189,15 +190,23 @@ impl<'a> Fixpoint<'a> {
 }
 
 /// Where to start from so as to find every solution that uses a new triple.
-fn seeds(rule: &Rule, news: &News) -> Vec<Seed> {
+fn seeds(rule: &Rule, news: &News, world: &World) -> Vec<Seed> {
+    let seed = |slots: [Option<Slot>; 3], triple: Triple| {
+        [0, 1, 2].map(|place| slots[place].map(|slot| (slot, triple[place])))
+    };
     let mut seeds = IndexSet::<Seed, FxBuildHasher>::default();
     for read in &rule.reads {
         let graphs = read.graphs.iter().filter_map(|graph| news.get(graph));
         for triple in graphs.flat_map(|graph| graph.matching(read.pattern).triples()) {
-            if read.seeds == [None; 3] {
-                return vec![Seed::default()];
+            match &read.neighbour {
+                Some(Neighbour { pattern, shared, seeds: slots }) => {
+                    let pattern = [0, 1, 2].map(|place| shared[place].map_or(pattern[place], |other| triple[other]));
+                    let matches = read.graphs.iter().flat_map(|graph| world.graphs[*graph].matching(pattern).triples());
+                    seeds.extend(matches.map(|found| seed(*slots, found)));
+                }
+                None if read.seeds == [None; 3] => return vec![Seed::default()],
+                None => drop(seeds.insert(seed(read.seeds, triple))),
             }
-            seeds.insert([0, 1, 2].map(|place| read.seeds[place].map(|slot| (slot, triple[place]))));
         }
     }
     seeds.into_iter().collect()

@@ -68,6 +68,7 @@ impl Grounder<'_, '_> {
             // What these read has been decided.
             Operator::Outer
             | Operator::Candidates { .. }
+            | Operator::ComputedCandidates(_)
             | Operator::Table(_)
             | Operator::Forget(_)
             | Operator::Group(_)

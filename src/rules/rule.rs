@@ -63,6 +63,16 @@ pub struct Read {
     pub is_opaque: bool,
     /// The slots that any new solution shares with the new triple that it matches here.
     pub seeds: [Option<Slot>; 3],
+    /// If it has none, the pattern beside it through which it reaches such slots.
+    pub neighbour: Option<Neighbour>,
+}
+
+#[derive(Clone)]
+pub struct Neighbour {
+    pub pattern: Triple,
+    /// For each of its places, the place in the other pattern that has the same variable.
+    pub shared: [Option<usize>; 3],
+    pub seeds: [Option<Slot>; 3],
 }
 
 /// How a rule's result depends on some triples.
@@ -233,7 +243,7 @@ impl Rule {
     fn operator(&mut self, operator: &Operator, place: PlaceInBody) {
         match operator {
             Operator::Match(steps) => steps.iter().for_each(|step| match &step.link {
-                Link::Predicate(predicate) => self.read([step.subject, *predicate, step.object].map(Some), place),
+                Link::Predicate(predicate) => self.read_beside([step.subject, *predicate, step.object], steps, place),
                 Link::Path(path) => {
                     // A path of no steps joins each node of the graph to itself.
                     let is_open = [step.subject, step.object].iter().all(|end| !self.constants.contains_key(end));
@@ -264,7 +274,11 @@ impl Rule {
                 let graphs = named.map(|(_, graph)| *graph).collect_vec();
                 self.pipeline(pattern, PlaceInBody { graphs: &graphs, ..place });
             }
-            Operator::Isolate { pattern, .. } | Operator::Prefetch { pattern, .. } => self.pipeline(pattern, place),
+            Operator::Isolate { hidden, pattern } => {
+                let seeds = place.seeds.iter().copied().filter(|slot| !hidden.contains(slot)).collect_vec();
+                self.pipeline(pattern, PlaceInBody { seeds: &seeds, ..place });
+            }
+            Operator::Prefetch { pattern, .. } => self.pipeline(pattern, place),
             Operator::Table(table) => match &table.source {
                 TableSource::Select(select) => self.select(select, place.opaque()),
                 TableSource::Values(_) => {}
@@ -282,14 +296,31 @@ impl Rule {
             Operator::Service(service) => {
                 self.computed.extend(self.program.services[*service].columns.iter().map(|(_, slot)| *slot))
             }
-            Operator::Outer | Operator::Candidates { .. } | Operator::Forget(_) => {}
+            Operator::Outer | Operator::Candidates { .. } | Operator::ComputedCandidates(_) | Operator::Forget(_) => {}
         }
     }
 
     fn read(&mut self, slots: [Option<Slot>; 3], PlaceInBody { graphs, dependence, is_opaque, seeds }: PlaceInBody) {
         let pattern = slots.map(|slot| slot.and_then(|slot| self.constants.get(&slot).copied()).unwrap_or(UNBOUND));
         let seeds = slots.map(|slot| slot.filter(|slot| seeds.contains(slot)));
-        self.reads.push(Read { graphs: graphs.into(), pattern, dependence, is_opaque, seeds });
+        self.reads.push(Read { graphs: graphs.into(), pattern, dependence, is_opaque, seeds, neighbour: None });
+    }
+
+    /// Reads one of the triple patterns that are matched together.
+    fn read_beside(&mut self, slots: [Slot; 3], steps: &[Step], place: PlaceInBody) {
+        self.read(slots.map(Some), place);
+        let neighbour = steps.iter().find_map(|step| {
+            let Link::Predicate(predicate) = step.link else { return None };
+            let own = [step.subject, predicate, step.object];
+            let pattern = own.map(|slot| self.constants.get(&slot).copied().unwrap_or(UNBOUND));
+            let shared =
+                own.map(|slot| slots.iter().position(|other| *other == slot && !self.constants.contains_key(other)));
+            let seeds = own.map(|slot| place.seeds.contains(&slot).then_some(slot));
+            (shared != [None; 3] && seeds != [None; 3]).then_some(Neighbour { pattern, shared, seeds })
+        });
+        if let Some(read) = self.reads.last_mut().filter(|read| read.seeds == [None; 3]) {
+            read.neighbour = neighbour;
+        }
     }
 
     fn path(&mut self, path: &Path, place: PlaceInBody) {
@@ -311,7 +342,7 @@ impl Rule {
             Expression::And(pair) | Expression::Or(pair) => {
                 pair.iter().for_each(|part| self.condition(part, wanted, place))
             }
-            Expression::Exists(pattern) if wanted => self.pipeline(pattern, place.under(Dependence::Positive)),
+            Expression::Exists(pattern) if wanted => self.pipeline(pattern, place),
             _ => self.value(condition, place),
         })
     }

@@ -13,6 +13,11 @@ pub struct Steps {
 }
 
 impl Steps {
+    /// They are counted only under a limit.
+    pub fn taken(&self) -> u64 {
+        self.taken.load(Ordering::Relaxed)
+    }
+
     pub fn take_one(&self) -> Result<()> {
         match self.limit.get() {
             Some(&limit) if self.taken.fetch_add(1, Ordering::Relaxed) >= limit => {

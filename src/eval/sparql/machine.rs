@@ -9,7 +9,8 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::Environment;
-use super::matching::ValueIndex;
+use super::candidates::{ComputedIndex, ValueIndex};
+use super::paths::Anchor;
 use super::table::{Rows, StoredTable};
 use super::value::ExpressionTerm;
 use crate::error::{Error, Result};
@@ -60,6 +61,10 @@ pub struct Session {
     /// What `BNODE(text)` has made for the current solution.
     pub blank_nodes: RefCell<FxHashMap<String, Term>>,
     pub values: OnceCell<ValueIndex>,
+    /// By the number of the operator and the name of the graph.
+    pub computed_indexes: RefCell<FxHashMap<(usize, Id), Arc<ComputedIndex>>>,
+    /// By the address of a step, its subject and its object.
+    pub anchors: RefCell<FxHashMap<usize, [Anchor; 2]>>,
     /// What `fn:` functions read from.
     pub xpath_sources: OnceCell<Box<Sources>>,
 }
@@ -76,6 +81,8 @@ impl Session {
             service_answers: RefCell::default(),
             blank_nodes: RefCell::default(),
             values: OnceCell::new(),
+            computed_indexes: RefCell::default(),
+            anchors: RefCell::default(),
             xpath_sources: OnceCell::new(),
         };
         for (slot, term) in &program.constants {
@@ -207,6 +214,7 @@ impl<'a> Machine<'a> {
             },
             Operator::Bind(assignments) => self.assign(assignments, row, emit),
             Operator::Candidates { slot, key, equivalence } => self.candidates(*slot, key, *equivalence, row, emit),
+            Operator::ComputedCandidates(join) => self.computed_candidates(join, row, emit),
             Operator::Graph { name, required, pattern } => self.in_graphs(*name, required, pattern, row, emit),
             Operator::Isolate { hidden, pattern } => {
                 isolate(hidden, row, emit, |row, emit| self.run(pattern, row, emit))

@@ -1,6 +1,7 @@
 //! Evaluates SPARQL clauses and queries, on the numbers that a dataset gives its terms.
 
 mod answer;
+mod candidates;
 mod endpoint;
 mod expression;
 mod extensions;
@@ -9,6 +10,7 @@ mod group;
 pub mod machine;
 mod matching;
 mod models;
+mod paths;
 mod query;
 mod remote;
 mod requests;

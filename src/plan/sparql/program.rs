@@ -74,6 +74,8 @@ pub enum Operator {
         key: Expression,
         equivalence: Equivalence,
     },
+    /// The same, where the filter compares the key with something computed from the slot.
+    ComputedCandidates(Box<ComputedCandidates>),
     /// A graph that lacks one of the `required` terms cannot match.
     Graph {
         name: Slot,
@@ -96,6 +98,18 @@ pub enum Operator {
         pattern: Pipeline,
         service: usize,
     },
+}
+
+#[derive(Debug)]
+pub struct ComputedCandidates {
+    /// Among the tables, since its index is kept as they are.
+    pub number: usize,
+    pub slot: Slot,
+    /// A triple pattern that the slot must match, which gives the terms to index.
+    pub domain: Step,
+    /// It reads no other variable.
+    pub computed: Expression,
+    pub key: Expression,
 }
 
 #[derive(Debug)]

@@ -135,7 +135,7 @@ impl Translator<'_, '_> {
 
     fn operator(&mut self, operator: &Operator, from: Branch) -> Result<Vec<Branch>> {
         Ok(match operator {
-            Operator::Outer | Operator::Candidates { .. } => vec![from],
+            Operator::Outer | Operator::Candidates { .. } | Operator::ComputedCandidates(_) => vec![from],
             Operator::Match(steps) => steps.iter().try_fold(vec![from], |branches, step| self.step(step, branches))?,
             Operator::Union(branches) => {
                 let each = branches

@@ -83,11 +83,7 @@ impl Schema {
                 .add(format!("{file}: the script asks for the column `{name}`, which the option `columns` leaves out"));
             keys.push(Atomic::string(name));
         }
-        Ok(Self {
-            fields,
-            leaves: builder.leaves,
-            source: Arc::new(RowSource::new(file.clone(), keys)),
-        })
+        Ok(Self { fields, leaves: builder.leaves, source: Arc::new(RowSource::new(file.clone(), keys)) })
     }
 }
 

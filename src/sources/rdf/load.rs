@@ -49,7 +49,7 @@ pub fn skip_statement(
 }
 
 /// The prefixes and the base that a document declares.
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub struct Declarations {
     pub prefixes: Vec<(String, String)>,
     pub base: Option<String>,
@@ -63,7 +63,13 @@ impl Declarations {
 }
 
 pub fn load(resolver: &Resolver, source: &Location, threads: usize) -> Result<Store> {
-    let ((opened, format), mut builder) = (open(resolver, source)?, StoreBuilder::for_source(source.uri()));
+    let ((mut opened, format), mut builder) = (open(resolver, source)?, StoreBuilder::for_source(source.uri()));
+    if matches!(format, RdfFormat::Turtle | RdfFormat::TriG) && threads > 1 && source.can_be_read_again() {
+        if turtle::parallel::read(opened.reader, format, &opened.uri, threads, &mut |quad| builder.insert_quad(quad)) {
+            return Ok(builder.finish());
+        }
+        (opened, builder) = (open(resolver, source)?.0, StoreBuilder::for_source(source.uri()));
+    }
     let bad_input = &resolver.run.bad_input;
     if let RdfFormat::NTriples | RdfFormat::NQuads = format {
         lines::load(opened.reader, format, source, threads, bad_input, &mut builder)?;

@@ -1,5 +1,6 @@
 //! Expressions over slots, and the equalities in a filter that an index can answer.
 
+use oxrdf::Variable;
 use spargebra::algebra::{Expression as Algebra, Function, GraphPattern};
 
 use super::{Context, Planner};
@@ -88,7 +89,9 @@ impl<'a> Planner<'a> {
         let unknown = &shape::possible(pattern) - &self.outer;
         let is_known = |key| shape::read(key).is_disjoint(&unknown);
         let (mut pipeline, mut narrowed) = (Pipeline::new(), Names::new());
-        for (name, key, equivalence) in equalities(condition) {
+        for equality in equalities(condition) {
+            let Some((name, equivalence)) = equality.on_variable() else { continue };
+            let key = equality.key;
             if matched.contains(name) && is_known(key) && narrowed.insert(name) {
                 let key = self.expression(key, context);
                 pipeline.push(Operator::Candidates { slot: self.slot(name), key, equivalence });
@@ -98,28 +101,53 @@ impl<'a> Planner<'a> {
     }
 }
 
-/// A variable, and a key that it must be like and that can be evaluated early.
-pub(super) type Equality<'a> = (&'a str, &'a Algebra, Equivalence);
+/// Two expressions that must be alike, and that can be evaluated early.
+#[derive(Clone, Copy)]
+pub(super) struct Equality<'a> {
+    pub side: &'a Algebra,
+    pub key: &'a Algebra,
+    is_of_terms: bool,
+}
 
+impl<'a> Equality<'a> {
+    /// The variable, if the dataset's own indexes can find the terms for it.
+    pub fn on_variable(self) -> Option<(&'a str, Equivalence)> {
+        match self.side {
+            Algebra::Variable(variable) => {
+                Some((variable.as_str(), if self.is_of_terms { Equivalence::Term } else { Equivalence::Value }))
+            }
+            Algebra::FunctionCall(Function::Str, arguments) => match arguments.as_slice() {
+                [Algebra::Variable(variable)] => Some((variable.as_str(), Equivalence::Text)),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// What it says of the pattern before a `BIND`.
+    pub fn before_binding(self, variable: &Variable, value: &'a Algebra) -> Self {
+        let replaced = |operand: &'a Algebra| match operand {
+            Algebra::Variable(own) if own == variable && can_be_evaluated_early(value) => value,
+            _ => operand,
+        };
+        Self { side: replaced(self.side), key: replaced(self.key), ..self }
+    }
+}
+
+/// Each equality comes both ways round.
 pub(super) fn equalities(condition: &Algebra) -> Vec<Equality<'_>> {
-    let (a, b, equivalence) = match condition {
+    let (a, b, is_of_terms) = match condition {
         Algebra::And(a, b) => return [equalities(a), equalities(b)].concat(),
-        Algebra::Equal(a, b) => (&**a, &**b, Equivalence::Value),
-        Algebra::SameTerm(a, b) => (&**a, &**b, Equivalence::Term),
-        Algebra::In(a, list) if list.len() == 1 => (&**a, &list[0], Equivalence::Value),
+        Algebra::Equal(a, b) => (&**a, &**b, false),
+        Algebra::SameTerm(a, b) => (&**a, &**b, true),
+        Algebra::In(a, list) if list.len() == 1 => (&**a, &list[0], false),
         _ => return Vec::new(),
     };
-    let sides = [(a, b), (b, a)].into_iter().filter_map(|(side, key)| match side {
-        Algebra::Variable(variable) => Some((variable.as_str(), key, equivalence)),
-        Algebra::FunctionCall(Function::Str, arguments) => match arguments.as_slice() {
-            [Algebra::Variable(variable)] => Some((variable.as_str(), key, Equivalence::Text)),
-            _ => None,
-        },
-        _ => None,
-    });
-    let can_be_evaluated_early = |key: &Algebra| {
-        !effects::of_expression(key).contains(Effects::NON_DETERMINISTIC)
-            && !shape::parts(key).any(|part| matches!(part, Algebra::Exists(_)))
-    };
-    sides.filter(|(_, key, _)| can_be_evaluated_early(key)).collect()
+    let sides = [(a, b), (b, a)].into_iter().filter(|_| can_be_evaluated_early(a) && can_be_evaluated_early(b));
+    sides.map(|(side, key)| Equality { side, key, is_of_terms }).collect()
+}
+
+fn can_be_evaluated_early(expression: &Algebra) -> bool {
+    !effects::of_expression(expression).contains(Effects::NON_DETERMINISTIC)
+        && !shape::parts(expression).any(|part| matches!(part, Algebra::Exists(_)))
 }

@@ -1,11 +1,12 @@
 //! The order of a join: what is connected to known values comes first, so that it is probed and not scanned.
 
+use itertools::Itertools;
 use spargebra::algebra::{GraphPattern, PropertyPathExpression};
 use spargebra::term::{TermPattern, TriplePattern};
 
 use super::expression::Equality;
-use super::{Context, Planner};
-use crate::plan::sparql::program::{Link, Operator, Path, Pipeline, Step};
+use super::{Context, Planner, allocate};
+use crate::plan::sparql::program::{ComputedCandidates, Link, Operator, Path, Pipeline, Step};
 use crate::plan::sparql::shape::{self, Names, SelectParts, certain, possible};
 
 /// A VALUES block up to this long is cheaper to go through than any pattern.
@@ -60,7 +61,7 @@ impl<'a> Planner<'a> {
         context: &Context<'a>,
     ) -> Pipeline {
         let mut remaining = operands(pattern);
-        equalities.retain(|(_, key, _)| !shape::read(key).is_subset(&self.outer));
+        equalities.retain(|equality| !shape::read(equality.key).is_subset(&self.outer));
         // Steps alone are ordered while they run.
         let has_choice =
             !equalities.is_empty() || remaining.iter().any(|candidate| matches!(candidate.operand, Operand::Other(_)));
@@ -70,16 +71,12 @@ impl<'a> Planner<'a> {
         let (mut reached, mut known) = (Names::new(), self.outer.clone());
         while !remaining.is_empty() {
             if remaining.iter().all(|candidate| candidate.keys.is_disjoint(&reached)) {
-                let is_ahead = |name: &str| {
-                    remaining
-                        .iter()
-                        .any(|next| matches!(next.operand, Operand::Triple(_)) && next.variables().contains(name))
-                };
-                let bridge =
-                    equalities.iter().find(|(name, key, _)| is_ahead(name) && shape::read(key).is_subset(&known));
-                if let Some(&(name, key, equivalence)) = bridge {
-                    let key = self.expression(key, &context);
-                    pipeline.push(Operator::Candidates { slot: self.slot(name), key, equivalence });
+                let usable = equalities.iter().filter(|equality| shape::read(equality.key).is_subset(&known));
+                // The dataset's own indexes cost nothing to build.
+                let mut usable = usable.sorted_by_key(|equality| equality.on_variable().is_none());
+                if let Some((name, operator)) = usable.find_map(|equality| self.bridge(*equality, &remaining, &context))
+                {
+                    pipeline.push(operator);
                     context.joined.insert(name);
                     reached.insert(name);
                 }
@@ -106,6 +103,8 @@ impl<'a> Planner<'a> {
                     let gets_one_row = pipeline.is_empty() && context.joined.is_empty();
                     let next = if gets_one_row || shape::is_grouped(pattern) {
                         self.pattern(pattern, &context)
+                    } else if self.is_joined_only_by_binding(pattern, &keys, &context) {
+                        self.tabled(pattern, &context)
                     } else {
                         self.operand(pattern, &context)
                     };
@@ -116,6 +115,37 @@ impl<'a> Planner<'a> {
             context.joined.extend(keys);
         }
         pipeline
+    }
+
+    /// An operator that finds the terms for a variable of a triple pattern that is still to come, and that variable.
+    fn bridge(
+        &mut self,
+        equality: Equality<'a>,
+        remaining: &[Candidate<'a>],
+        context: &Context<'a>,
+    ) -> Option<(&'a str, Operator)> {
+        let name = shape::read(equality.side).into_iter().exactly_one().ok()?;
+        let triple = remaining.iter().find_map(|next| match next.operand {
+            Operand::Triple(triple) if next.variables().contains(name) => Some(triple),
+            _ => None,
+        })?;
+        let (slot, key) = (self.slot(name), self.expression(equality.key, context));
+        if let Some((_, equivalence)) = equality.on_variable() {
+            return Some((name, Operator::Candidates { slot, key, equivalence }));
+        }
+        let link = Link::Predicate(self.name(&triple.predicate));
+        let domain = Step { subject: self.term(&triple.subject), link, object: self.term(&triple.object) };
+        let (number, computed) = (allocate(&mut self.tables), self.expression(equality.side, context));
+        Some((name, Operator::ComputedCandidates(ComputedCandidates { number, slot, domain, computed, key }.into())))
+    }
+
+    /// Whether a row has no value to probe the pattern with, but one that a `BIND` in the pattern must agree with.
+    fn is_joined_only_by_binding(&self, pattern: &GraphPattern, keys: &Names<'a>, context: &Context<'a>) -> bool {
+        let is_service = |part: &GraphPattern| matches!(part, GraphPattern::Service { .. });
+        matches!(pattern, GraphPattern::Extend { variable, .. } if context.joined.contains(variable.as_str()))
+            && !self.is_rule
+            && !keys.iter().any(|key| context.has(key))
+            && !shape::subpatterns(pattern).any(is_service)
     }
 
     fn add_step(&mut self, pipeline: &mut Pipeline, subject: &'a TermPattern, link: Link, object: &'a TermPattern) {

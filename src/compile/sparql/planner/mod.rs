@@ -21,34 +21,41 @@ use crate::plan::sparql::{ClausePlan, QueryPlan};
 
 pub fn plan(algebra: &GraphPattern, outer: &[Text], base: Option<&str>, location: Option<&str>) -> Program {
     let base = base.and_then(|base| oxiri::Iri::parse(base.to_owned()).ok());
-    Program { base, ..plan_joined(algebra, outer, Names::new(), location, true) }
+    Program { base, ..plan_joined(algebra, outer, None, location, true) }
 }
 
 /// Plans a rule's body so that a row may come with values, from a new triple, for the variables that every solution
 /// binds. Unless it `counts`, a solution may come more often than it should.
 pub fn plan_rule(rule: &QueryPlan, counts: bool) -> Program {
     let ClausePlan { algebra, program, .. } = &rule.clause;
-    let planned = plan_joined(algebra, &[], certain(algebra), rule.location.as_deref(), counts);
+    let planned = plan_joined(algebra, &[], Some(certain(algebra)), rule.location.as_deref(), counts);
     Program { base: program.base.clone(), ..planned }
 }
 
 fn plan_joined<'a>(
     algebra: &'a GraphPattern,
     outer: &'a [Text],
-    joined: Names<'a>,
+    seeded: Option<Names<'a>>,
     location: Option<&'a str>,
     counts: bool,
 ) -> Program {
     let effects = effects::of_pattern(algebra);
-    let mut planner =
-        Planner { outer: outer.iter().map(Text::as_str).collect(), location, effects, counts, ..Planner::default() };
+    let mut planner = Planner {
+        outer: outer.iter().map(Text::as_str).collect(),
+        location,
+        effects,
+        counts,
+        is_rule: seeded.is_some(),
+        ..Planner::default()
+    };
     for name in outer {
         planner.slot(name);
     }
     let parts = SelectParts::of(algebra);
     let is_grouped = shape::is_grouped(parts.body);
     planner.group_takes_outer = is_grouped;
-    let mut root = planner.select(&parts, &Context::with_constants(planner.outer.clone()).after(&joined));
+    let mut root =
+        planner.select(&parts, &Context::with_constants(planner.outer.clone()).after(&seeded.unwrap_or_default()));
     if !is_grouped && !outer.is_empty() {
         root.body.insert(0, Operator::Outer);
     }
@@ -79,6 +86,8 @@ struct Planner<'a> {
     effects: Effects,
     /// Whether it matters how often a solution comes, and in which order.
     counts: bool,
+    /// Rules must see which triples a solution rests on, and a table hides that.
+    is_rule: bool,
     /// Outer variables with several values range inside the clause's own grouping, which is the first one planned.
     group_takes_outer: bool,
     /// Those of a filter, on their way down to the join that starts its pattern.
@@ -192,8 +201,17 @@ impl<'a> Planner<'a> {
 
     fn operators(&mut self, pattern: &'a GraphPattern, context: &Context<'a>) -> Pipeline {
         let equalities = std::mem::take(&mut self.equalities);
-        if matches!(pattern, GraphPattern::LeftJoin { .. } | GraphPattern::Minus { .. } | GraphPattern::Extend { .. }) {
-            self.equalities.clone_from(&equalities);
+        match pattern {
+            GraphPattern::LeftJoin { .. } | GraphPattern::Minus { .. } => self.equalities.clone_from(&equalities),
+            // If the variable may be bound already, a failed `BIND` leaves it with that value.
+            GraphPattern::Extend { variable, .. } if context.has(variable.as_str()) => {
+                self.equalities.clone_from(&equalities)
+            }
+            GraphPattern::Extend { variable, expression, .. } => {
+                self.equalities =
+                    equalities.iter().map(|equality| equality.before_binding(variable, expression)).collect();
+            }
+            _ => {}
         }
         match pattern {
             GraphPattern::Bgp { .. } | GraphPattern::Path { .. } | GraphPattern::Join { .. } => {
@@ -267,6 +285,11 @@ impl<'a> Planner<'a> {
         if !self.must_be_evaluated_once(pattern) {
             return self.pattern(pattern, context);
         }
+        self.tabled(pattern, context)
+    }
+
+    /// Plans a pattern to be evaluated on its own, and joined by hash.
+    fn tabled(&mut self, pattern: &'a GraphPattern, context: &Context<'a>) -> Pipeline {
         let parameters = self.slots(&context.constant & &mentioned(pattern));
         let body = self.pattern(pattern, &Context::with_constants(context.constant.clone()));
         let columns = self.slots(possible(pattern));

@@ -1,5 +1,6 @@
 //! Turtle and TriG, which oxigraph parses.
 
+pub mod parallel;
 mod recovery;
 mod statements;
 

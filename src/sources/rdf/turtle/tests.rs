@@ -50,18 +50,45 @@ fn read_as(text: &str, tolerance: Tolerance) -> Result<(Vec<String>, Vec<Skipped
     };
     let mut reading = Reading { resolver: &resolver, source: &source, bad_input: Some(&bad_input), emit };
     read(text.as_bytes(), RdfFormat::TriG, "urn:document", &mut reading)?;
+    Ok((renumbered(&quads), bad_input.take_report().records))
+}
+
+fn renumbered(quads: &[String]) -> Vec<String> {
     let mut labels = indexmap::IndexSet::new();
     let mut numbered = |word: &str| {
         if word.starts_with("_:") { format!("_:{}", labels.insert_full(word.to_owned()).0) } else { word.to_owned() }
     };
-    Ok((
-        quads.iter().map(|quad| quad.split(' ').map(&mut numbered).join(" ")).collect(),
-        bad_input.take_report().records,
-    ))
+    quads.iter().map(|quad| quad.split(' ').map(&mut numbered).join(" ")).collect()
+}
+
+/// Nothing if it has given up.
+fn read_in_parts(text: &str) -> Option<Vec<String>> {
+    let mut quads = Vec::new();
+    let emit = &mut |quad: QuadRef<'_>| {
+        quads.push(quad.to_string());
+        Ok(())
+    };
+    parallel::read(text.as_bytes(), RdfFormat::TriG, "urn:document", 3, emit).then(|| renumbered(&quads))
+}
+
+#[test]
+fn ordinary_turtle_is_read_in_parts() {
+    let text = format!("{PROLOG}{}", "_:a e:b [ e:c <d> ] ;\n  e:f 'g' .\n".repeat(100));
+    assert_eq!(read_in_parts(&text), Some(read_as(&text, Tolerance::default()).unwrap().0));
 }
 
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn parts_give_the_whole_or_nothing(
+        statements in prop::collection::vec(select([&GOOD[..], &GOOD, &GOOD, &GOOD, &[BAD[1], "@prefix e: <urn:f:> .", "@base <b/> .", "e:g {", "}"]].concat()), 0..30),
+    ) {
+        let text = format!("{PROLOG}{}", statements.join("\n"));
+        if let Some(quads) = read_in_parts(&text) {
+            prop_assert_eq!(quads, read_as(&text, Tolerance::default()).unwrap().0);
+        }
+    }
 
     #[test]
     fn skipping_reads_what_is_left_without_the_bad_statements(

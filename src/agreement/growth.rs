@@ -1,0 +1,105 @@
+//! Common idioms take work in proportion to their input. Work is counted in steps and in allocated bytes, not in time.
+
+use std::num::NonZero;
+
+use crate::{Options, Script};
+
+const SMALL: usize = 400;
+const FACTOR: u64 = 4;
+/// Halfway between linear and quadratic growth, which leaves room for a logarithm.
+const MOST_GROWTH: u64 = 2 * FACTOR;
+
+const ITEMS: &str = "<l>{for $i in 1 to $n return <x k='{$i idiv 2}'/>}</l>";
+const CHAIN: &str =
+    "{ for $i in 1 to $n construct { ex:n{$i} ex:next ex:n{$i + 1} ; ex:a {'K' || $i} ; ex:b {'k' || $i} } }";
+
+/// The result, and the work.
+fn run(text: &str, size: usize, rules: Option<&str>) -> (String, [u64; 2]) {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
+    write("script.xq", &format!("prefix ex: <http://example.org/> declare variable $n := {size}; {text}"));
+    let chain: String = (1..=size).map(|i| format!("ex:n{i} ex:next ex:n{} ; a ex:Node .\n", i + 1)).collect();
+    write(
+        "g.xttl",
+        &format!("@prefix ex: <http://example.org/> .\nex:n{size} a ex:Good .\n{chain}{}", rules.unwrap_or_default()),
+    );
+    let script =
+        Script::load(folder.path().join("script.xq").to_str().unwrap(), crate::compile::Environment::default());
+    let (script, options) = (script.unwrap().optimized(), Options::new().threads(NonZero::<usize>::MIN));
+    let (sources, mut output) = (options.test_sources(Some(folder.path())).unwrap(), Vec::new());
+    sources.run.steps.limit.set(u64::MAX).unwrap();
+    let allocated = allocation_counter::measure(|| {
+        drop(script.run_with(&options, &sources, &mut output, &mut |_| Ok(())).unwrap())
+    });
+    (String::from_utf8(output).unwrap().trim().to_owned(), [sources.run.steps.taken(), allocated.bytes_total])
+}
+
+fn is_linear(text: &str, rules: Option<&str>, result: usize) -> bool {
+    let ((small_result, small), (_, large)) = (run(text, SMALL, rules), run(text, SMALL * FACTOR as usize, rules));
+    assert_eq!(small_result, result.to_string(), "{text}");
+    small.into_iter().zip(large).all(|(small, large)| large <= MOST_GROWTH * small)
+}
+
+#[test]
+fn the_measure_tells_quadratic_work() {
+    assert!(!is_linear("count(for $i in 1 to $n, $j in 1 to $n where $i * $j = 1 return 1)", None, 1));
+    assert!(!is_linear("count(fold-left(1 to $n, (), function($all, $i) { reverse(($i * 2, $all)) }))", None, SMALL));
+}
+
+#[test]
+fn sequences_and_arrays_grow_without_being_copied() {
+    for text in [
+        "count(fold-left(1 to $n, (), function($all, $i) { ($all, $i * 2) }))",
+        "count(fold-right(1 to $n, (), function($i, $all) { ($i * 2, $all) }))",
+        "array:size(fold-left(1 to $n, [], array:append#2))",
+        "array:size(fold-left(1 to $n, array { 1 to $n }, function($all, $i) { array:put($all, $i, $all($i) + 1) }))",
+        "map:size(fold-left(1 to $n, map {}, function($all, $i) { map:put($all, $i, $i) }))",
+        "declare function local:f($i, $all) { if ($i = 0) then $all else local:f($i - 1, ($all, $i)) }; count(local:f($n, ()))",
+        "declare function local:f($i) as xs:integer* { if ($i = 0) then () else (local:f($i - 1), $i) }; count(local:f($n))",
+        "declare function local:f($all) { if (empty($all)) then 0 else 1 + local:f(tail($all)) }; local:f((1 to $n) ! (. * 2))",
+    ] {
+        assert!(is_linear(text, None, SMALL), "{text}");
+    }
+}
+
+#[test]
+fn searches_in_a_loop_use_an_index() {
+    for (text, result) in [
+        ("let $all := $l/x/@k return count(for $k in $all return index-of($all, $k)[1])", SMALL),
+        ("max(for $x in $l/x return count($x/preceding-sibling::x))", SMALL - 1),
+        ("count($l/x[not(@k = preceding-sibling::x/@k)])", SMALL / 2 + 1),
+        ("count($l/x[not(@k = following::x/@k)])", SMALL / 2 + 1),
+    ] {
+        assert!(is_linear(&format!("let $l := {ITEMS} return {text}"), None, result), "{text}");
+    }
+}
+
+#[test]
+fn sparql_joins_computed_keys_and_tests_paths() {
+    for (pattern, result) in [
+        ("?s ex:a ?a . ?t ex:b ?b FILTER (LCASE(?a) = LCASE(?b))", SMALL),
+        ("?s ex:a ?a . ?t ex:b ?b BIND (LCASE(?a) AS ?x) BIND (LCASE(?b) AS ?y) FILTER (?x = ?y)", SMALL),
+        ("{ ?s ex:a ?a BIND (LCASE(?a) AS ?k) } { ?t ex:b ?b BIND (LCASE(?b) AS ?k) }", SMALL),
+        ("?s ex:a [] FILTER NOT EXISTS { ?s ex:next+ ?any }", 0),
+        ("?s ex:a [] FILTER NOT EXISTS { ?s ex:next+ ex:n3 }", SMALL - 2),
+        ("?s ex:a [] FILTER NOT EXISTS { ex:n3 ex:next* ?s }", 2),
+    ] {
+        assert!(
+            is_linear(&format!("count(for $s from {CHAIN} where {{ {pattern} }} return $s)"), None, result),
+            "{pattern}"
+        );
+    }
+}
+
+#[test]
+fn rules_recur_through_exists_from_what_is_new() {
+    for body in
+        ["?s ex:next ?t FILTER EXISTS { ?t a ex:Good }", "?s a ex:Node FILTER EXISTS { ?s ex:next ?t . ?t a ex:Good }"]
+    {
+        let rule = format!("CONSTRUCT {{ ?s a ex:Good }} WHERE {{ {body} }}");
+        assert!(
+            is_linear("count(for $s from <g.xttl> where { $s a ex:Good } return $s)", Some(&rule), SMALL),
+            "{body}"
+        );
+    }
+}
