@@ -49,7 +49,7 @@ impl<'a> QueryRun<'a> {
         let parts = plan.dataset.iter().zip(&constructed).map(|(part, quads)| match &part.source {
             GraphSource::Iri(iri) => DatasetPart {
                 named: part.is_named,
-                source: DatasetSource::Iri(Reference { iri: iri, relative: part.relative.as_deref() }),
+                source: DatasetSource::Iri(Reference { iri, relative: part.relative.as_deref() }),
             },
             GraphSource::Query(_) => DatasetPart { named: part.is_named, source: DatasetSource::Quads(quads) },
         });

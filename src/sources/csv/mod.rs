@@ -64,8 +64,8 @@ impl Layout {
                     .skip(BadRecord { kind: RecordKind::Row, file, line, column: 0, text: record.text }, error)?;
                 continue;
             }
-            if record.cells.len() > self.width {
-                self.warn_of_empty_extra_cells(&record, &run.warnings);
+            if record.cells.len() == self.width + 1 {
+                self.warn_of_empty_extra_cell(&record, &run.warnings);
             }
             if !record.has_line_end {
                 self.warn_of_truncation(&record, &run.warnings);
@@ -112,12 +112,12 @@ impl Layout {
 
     /// A separator in an unquoted value has the same effect, if the row's last cell was empty.
     #[cold]
-    fn warn_of_empty_extra_cells(&self, record: &Record<'_>, warnings: &Warnings) {
+    fn warn_of_empty_extra_cell(&self, record: &Record<'_>, warnings: &Warnings) {
         let fills_last_column = record.cells[..self.width].last().is_some_and(|cell| !cell.is_empty());
         if self.options.header.is_present && !self.options.is_lenient && !self.has_padded_rows && fills_last_column {
             let (file, line, cells, columns) = (&self.source.file, record.line, record.cells.len(), self.width);
             let warning = format!(
-                "{file}:{line}: the row has {cells} cells and the header {columns}; the extra ones are empty, but values may have moved"
+                "{file}:{line}: the row has {cells} cells and the header {columns}; the extra one is empty, but values may have moved"
             );
             warnings.add_on_topic(format!("extra cells in {file}"), warning);
         }
