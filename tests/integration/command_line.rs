@@ -118,9 +118,26 @@ fn statistics_count_duplicates_unless_they_are_kept() {
 
 #[cfg(target_os = "linux")]
 #[test]
+fn sorts_groups_and_joins_spill_and_give_the_same_result() {
+    let folder = Folder::new();
+    let padding = "x".repeat(1500);
+    let rows: String = (0..40_000).map(|id| format!("{id},{},{id}{padding}\n", id * 7919 % 10_007)).collect();
+    folder.write("t.csv", format!("id,key,text\n{rows}"));
+    for script in [
+        "for $r in xsparql:csv-doc('t.csv') order by $r?key descending return $r?id || string-length($r?text)",
+        "for $r in xsparql:csv-doc('t.csv') group by $key := $r?key return $r[last()]?id",
+        "let $t := xsparql:csv-doc('t.csv') for $r in $t, $s in $t where $s?id = $r?key return substring($s?text, 1, 6)",
+    ] {
+        let whole = folder.evaluate(script, &["--threads", "1"]);
+        let limited = folder.evaluate(script, &["--threads", "1", "--memory-limit", "56MB"]);
+        assert!(whole.stdout.len() > 10_000 && limited.stdout == whole.stdout, "{script}: {}", limited.stderr);
+    }
+}
+
+#[test]
 fn what_cannot_spill_stops_at_the_memory_limit_and_is_named() {
     let folder = Folder::new();
-    let script = "for $i in 1 to 100000000 order by -$i return $i";
+    let script = "for $i in 1 to 100000000 let $f := function() { $i } order by -$i return $f()";
     folder.evaluate(script, &["--memory-limit", "40MB", "-o", "out.txt"]).assert_fails(1, &["40.0 MB", "order by"]);
     assert!(folder.names().is_empty());
     folder.write("big.xml", format!("<all>{}</all>", "<r/>".repeat(3_000_000)));

@@ -32,6 +32,10 @@ impl Evaluator<'_> {
         then: &mut Then<'_>,
     ) -> Result<()> {
         let (budget, threads, timezone) = (self.spill_budget(), self.threads_at_hand(), self.run.timezone);
+        if then.runs_once {
+            let name = if let Clause::OrderBy { .. } = clause { "order by" } else { "group by" };
+            self.run.sources.run.ledger.record(format!("the tuples of `{name}` that are not on disk"));
+        }
         let mut fill =
             |sink: &mut dyn Sink| self.all_clauses(before, &mut Then { each: Yield::Tuple(clause), sink, ..*then });
         match clause {

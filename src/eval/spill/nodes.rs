@@ -8,6 +8,9 @@ use rustc_hash::FxHashMap;
 use crate::model::bytes::{Bytes, put_count, put_number};
 use crate::model::{ExcerptNames, Node, WeakNode};
 
+/// The excerpts that have been read back, by the number of the tree and the index of the excerpt's top.
+type Copies = FxHashMap<(u64, u32), WeakNode>;
+
 #[derive(Default)]
 pub struct NodeCodec {
     names: ExcerptNames,
@@ -15,8 +18,8 @@ pub struct NodeCodec {
     /// The trees that were written and may still be in memory: by their addresses, and by their numbers.
     numbers: FxHashMap<usize, u64>,
     originals: FxHashMap<u64, WeakNode>,
-    /// By the number of the tree and the index of the excerpt's top. With the size at which to forget the dead.
-    copies: Mutex<(FxHashMap<(u64, u32), WeakNode>, usize)>,
+    /// With the size at which to forget the dead.
+    copies: Mutex<(Copies, usize)>,
     excerpt: Vec<u8>,
 }
 
