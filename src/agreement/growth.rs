@@ -10,8 +10,7 @@ const FACTOR: u64 = 4;
 const MOST_GROWTH: u64 = 2 * FACTOR;
 
 const ITEMS: &str = "<l>{for $i in 1 to $n return <x k='{$i idiv 2}'/>}</l>";
-const CHAIN: &str =
-    "{ for $i in 1 to $n construct { ex:n{$i} ex:next ex:n{$i + 1} ; ex:a {'K' || $i} ; ex:b {'k' || $i} } }";
+const CHAIN: &str = "{ for $i in 1 to $n construct { ex:{'n' || $i} ex:next ex:{'n' || $i + 1} ; ex:a {'K' || $i} ; ex:b {'k' || $i} } }";
 
 /// The result, and the work.
 fn run(text: &str, size: usize, rules: Option<&str>) -> (String, [u64; 2]) {

@@ -39,6 +39,7 @@ fn are_equal(a: &Value, b: &Value) -> bool {
 #[test]
 fn json_path_passes_the_compliance_suite() {
     let Ok(text) = std::fs::read_to_string(suite_folder("jsonpath").join("cts.json")) else {
+        assert!(std::env::var_os("CI").is_none(), "the JSONPath suite is missing");
         return eprintln!("skipped: the JSONPath suite is not there");
     };
     let suite: Value = serde_json::from_str(&text).unwrap();

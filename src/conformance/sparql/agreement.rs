@@ -100,7 +100,7 @@ fn pattern() -> Source {
         "%0 FILTER ( %1 )",
         "%0 FILTER ( %2 = %3 )",
         "%0 FILTER ( STR ( %2 ) = STR ( %3 ) )",
-        "?a :p ?b . ?c :q $d FILTER ( COALESCE ( ?b + 0 , ?b ) = COALESCE ( $d + 0 , $d ) )",
+        "?a :p ?b . ?c :q $d FILTER ( IF ( isIRI ( ?b ) , 1 , ?b ) = IF ( isIRI ( $d ) , 1 , $d ) )",
         "?a :p ?b . ?c :q $d BIND ( isIRI ( ?b ) AS ?k ) BIND ( isIRI ( $d ) AS ?l ) FILTER ( sameTerm ( ?k , ?l ) )",
         "{ ?a :p ?b BIND ( ?b > 1 AS ?k ) } { ?c :q $d BIND ( $d > 1 AS ?k ) }",
         "%0 FILTER EXISTS { %4 }",
