@@ -95,7 +95,7 @@ impl Grid {
             by_cause.entry(cause).or_insert((place, 0)).1 += 1;
         }
         let warning = |(cause, (&(row, column), count)): (&String, (&(usize, usize), usize))| {
-            let more = if count > 1 { format!("; so are {} more", count - 1) } else { String::new() };
+            let more = if count > 1 { format!("; the same goes for {} more", count - 1) } else { String::new() };
             format!("{sheet}:{row}: the cell {}{row} holds {cause}, and is read as empty{more}", column_letters(column))
         };
         by_cause.into_iter().map(warning).collect()
