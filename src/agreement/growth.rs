@@ -67,6 +67,7 @@ fn searches_in_a_loop_use_an_index() {
         ("let $all := $l/x/@k return count(for $k in $all return index-of($all, $k)[1])", SMALL),
         ("max(for $x in $l/x return count($x/preceding-sibling::x))", SMALL - 1),
         ("count($l/x[not(@k = preceding-sibling::x/@k)])", SMALL / 2 + 1),
+        ("count(for $x in $l/x where not($x/preceding-sibling::x[@k = $x/@k]) return 1)", SMALL / 2 + 1),
         ("count($l/x[not(@k = following::x/@k)])", SMALL / 2 + 1),
     ] {
         assert!(is_linear(&format!("let $l := {ITEMS} return {text}"), None, result), "{text}");

@@ -104,6 +104,13 @@ impl Joiner<'_> {
         comparison.wrap(|choice| ExprKind::Let(probe, value, choice));
     }
 
+    /// Keeps the comparison in `preceding-sibling::x[@k = $v]` as it is, until the step gets its index.
+    pub(super) fn leave_to_idioms(&mut self, path: &Expr, site: &Site) {
+        let condition = self.neighbours_in(path).and_then(|(_, steps)| steps.first()?.predicates.first());
+        let lookup = condition.and_then(|condition| lookup::in_predicate(self.facts, site, condition));
+        self.answered.extend(lookup.into_iter().flat_map(|lookup| lookup.answers));
+    }
+
     fn step_to_neighbours(&mut self, path: &mut Expr, site: &Site) {
         let Some((anchor, [step, rest @ ..])) = self.neighbours_in(path) else { return };
         let lookup = step.predicates.first().and_then(|condition| lookup::in_predicate(self.facts, site, condition));

@@ -134,6 +134,7 @@ impl Joiner<'_> {
 
     /// `a/b[key = $v]/c` becomes `(a/b)[key = $v]/c`, so that `a/b` can be indexed.
     fn path(&mut self, path: &mut Expr, site: &Site) {
+        self.leave_to_idioms(path, site);
         let span = path.span;
         let ExprKind::Path(start, steps) = &*path.kind else { return };
         let mut joins = steps.iter().enumerate().filter_map(|(at, step)| Some((at, self.join_in(step, site)?)));
