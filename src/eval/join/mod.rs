@@ -101,12 +101,14 @@ impl Evaluator<'_> {
         // Each thread has a first search of its own, which must not raise an error that the others spare.
         // A long sequence that has not changed so far is likely to stay.
         let is_likely_needed = !searched.has_changed && self.is_worth_sharing(items);
-        if searched.searches <= SCANS_BEFORE_INDEX && !candidates.may_spare_errors && !is_likely_needed {
+        let must_meet_errors = searched.searches <= SCANS_BEFORE_INDEX && !candidates.may_spare_errors;
+        if must_meet_errors && !is_likely_needed {
             return None;
         }
         let indexes = searched.indexes.get_or_insert_with(|| self.indexes_of(candidates, items));
         let mut positions = SmallVec::<[u32; 8]>::new();
-        let probes = self.probes(candidates)?;
+        // Without a probe no index is built, and so no key would get to raise its error.
+        let probes = self.probes(candidates).filter(|probes| !(must_meet_errors && probes.is_empty()))?;
         for probe in &probes {
             let (index, code) = self
                 .index_for(candidates, indexes, probe, &|this, domain| this.build_index(candidates, items, domain))?;

@@ -49,14 +49,19 @@ struct Split {
 }
 
 impl Split {
+    /// A name that is the same everywhere stays in the path, where later passes can tell which document it is.
     fn of(mut path: Expr, variable: Variable) -> Self {
+        match name_in(&mut path).map(|name| &*name.kind) {
+            Some(ExprKind::Constant(_) | ExprKind::Global(_)) => Self { name: Expr::constant(false, path.span), path },
+            _ => Self::without_name(path, variable),
+        }
+    }
+
+    /// Always takes the name out, as a parameter needs: each call may give another.
+    fn without_name(mut path: Expr, variable: Variable) -> Self {
         let span = path.span;
-        // A name that is the same everywhere stays in the path, where later passes can tell which document it is.
-        let is_needed = |name: &&mut Expr| !matches!(*name.kind, ExprKind::Constant(_) | ExprKind::Global(_));
-        let name = name_in(&mut path)
-            .filter(is_needed)
-            .map(|name| std::mem::replace(name, Expr::new(variable.reference(), span)));
-        // Without a name, the variable is no longer read.
+        let name = name_in(&mut path).map(|name| std::mem::replace(name, Expr::new(variable.reference(), span)));
+        // The input has no name, and its variable is no longer read.
         Self { name: name.unwrap_or_else(|| Expr::constant(false, span)), path }
     }
 }
@@ -190,7 +195,7 @@ fn move_argument(program: &mut Program, facts: &ProgramFacts) -> bool {
             let spares_no_caught_error = !facts.entry(program.body_of_function(index)).is_under_try
                 || variable.is_always_read_by(&function.body.expression);
             let can_move = uses.are_all_loops() && spares_no_caught_error && paths.all(is_like_first);
-            can_move.then(|| (index, slot, wanted.clone(), Split::of(first, variable).path))
+            can_move.then(|| (index, slot, wanted.clone(), Split::without_name(first, variable).path))
         })
     });
     let Some((index, slot, wanted, path)) = found else { return false };
@@ -200,7 +205,7 @@ fn move_argument(program: &mut Program, facts: &ProgramFacts) -> bool {
                 && *callee == index
                 && let Some(given) = movable(&arguments[slot], &wanted, facts)
             {
-                arguments[slot] = Split::of(given, Variable::Local(slot)).name;
+                arguments[slot] = Split::without_name(given, Variable::Local(slot)).name;
             }
         });
     }
