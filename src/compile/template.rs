@@ -7,7 +7,7 @@ use oxrdf::{Literal, NamedNode, Term};
 use super::Compiler;
 use crate::error::{Code, Result, Span, error};
 use crate::model::{Text, term, uri, with_stack};
-use crate::plan::{Action, Expr, ExprKind, Language, Namespace, Template, TermId, TermPlan};
+use crate::plan::{Action, Constant, Expr, ExprKind, Language, Namespace, Template, TermId, TermPlan};
 use crate::syntax::xquery::ast::{self, Part, Statement, TermKind};
 
 impl Compiler {
@@ -58,7 +58,7 @@ impl Flattener<'_> {
             for (written, graph) in &property.objects {
                 let graph = graph.as_ref().map(|name| self.term(name, outer)).transpose()?.or(outer);
                 let object = self.term(written, graph)?;
-                self.template.actions.push(Action::Emit { subject, predicate, object, graph });
+                self.template.actions.push(Action::Emit { subject, predicate, object, graph, is_unique: false });
                 self.describe(object, written, graph)?;
             }
         }
@@ -97,9 +97,9 @@ impl Flattener<'_> {
             TermKind::Prefixed { prefix: Part::Computed(prefix), local } => {
                 TermPlan::Prefixed(Namespace::Computed(self.compiler.expression(prefix)?), self.part(local, span)?)
             }
-            TermKind::String(text) => TermPlan::Constant(Literal::new_simple_literal(text.as_str()).into()),
+            TermKind::String(text) => TermPlan::constant(Literal::new_simple_literal(text.as_str())),
             TermKind::Bare(text, kind) => {
-                TermPlan::Constant(Literal::new_typed_literal(text.as_str(), term::datatype(*kind)).into())
+                TermPlan::constant(Literal::new_typed_literal(text.as_str(), term::datatype(*kind)))
             }
             TermKind::Tagged { text, language } => {
                 let language = match language {
@@ -151,7 +151,7 @@ impl Flattener<'_> {
         let resolved = self.template.statics.term_base.as_ref().and_then(|base| uri::resolve(written, base));
         let iri = resolved.unwrap_or_else(|| written.to_owned());
         match Iri::parse(iri.as_str()) {
-            Ok(_) => TermPlan::Constant(NamedNode::new_unchecked(iri).into()),
+            Ok(_) => TermPlan::constant(NamedNode::new_unchecked(iri)),
             Err(_) => TermPlan::Value(Expr::constant(Term::from(NamedNode::new_unchecked(iri)), span)),
         }
     }
@@ -166,8 +166,10 @@ impl Flattener<'_> {
             _ => return Err(error!(Code::XPST0003, "a datatype is an IRI").at(written.span)),
         };
         Ok(match (text, &self.template.terms[datatype].0) {
-            (Part::Fixed(text), TermPlan::Constant(Term::NamedNode(iri))) if *iri != oxrdf::vocab::rdf::LANG_STRING => {
-                TermPlan::Constant(Literal::new_typed_literal(text.as_str(), iri.clone()).into())
+            (Part::Fixed(text), TermPlan::Constant(Constant { term: Term::NamedNode(iri), .. }))
+                if *iri != oxrdf::vocab::rdf::LANG_STRING =>
+            {
+                TermPlan::constant(Literal::new_typed_literal(text.as_str(), iri.clone()))
             }
             _ => TermPlan::Typed { text: self.part(text, span)?, datatype },
         })

@@ -7,8 +7,9 @@ use super::recording::{Recorder, Recording};
 use super::{Evaluator, Mode, Numbering, Run};
 use crate::error::{At, Result};
 use crate::functions::Focus;
-use crate::model::Sequence;
+use crate::model::{Sequence, with_stack};
 use crate::plan::{Shard, StateId};
+use crate::serialize::QuadEncoder;
 use crate::threads::{Give, in_order};
 
 /// Lets a batch learn how many items the batches before it held.
@@ -133,7 +134,8 @@ impl<'a> Evaluator<'a> {
     /// Each batch is numbered on its own, with any number of threads, so that the output is the same.
     fn do_job<B>(&mut self, job: Job<B>, then: &mut Then<'_>, work: &impl Work<B>) -> Result<()> {
         self.numbering = Numbering::new(job.scope);
-        self.in_mode(Mode::Nested, |this| work(this, job.batch, job.ticket, then))
+        // A worker learns here how much stack it has, and not again in each recursion.
+        with_stack(|| self.in_mode(Mode::Nested, |this| work(this, job.batch, job.ticket, then)))
     }
 
     /// Gives the job back if it is the only one.
@@ -147,16 +149,15 @@ impl<'a> Evaluator<'a> {
         let abilities = sink.abilities();
         let new_worker = || {
             let mut worker = surroundings.worker();
-            let mut spare = Recording::default();
+            let mut encoder = QuadEncoder::default();
             move |job: Job<B>, give: Give<'_, Recording>| {
-                spare.scope = job.scope;
-                let mut recorder = Recorder::new(abilities, std::mem::take(&mut spare), give);
+                let mut recorder = Recorder::new(abilities, job.scope, &mut encoder, give);
                 let outcome = worker.do_job(
                     job,
                     &mut Then { each, sink: &mut recorder, is_parallel: false, runs_once: false },
                     work,
                 );
-                spare = recorder.finish(std::mem::take(&mut worker.notices), outcome);
+                recorder.finish(std::mem::take(&mut worker.notices), outcome);
             }
         };
         in_order(self.run.inputs.threads, jobs, new_worker, |recording| {

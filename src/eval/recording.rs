@@ -6,7 +6,7 @@ use super::sink::Abilities;
 use super::{Notice, Sink};
 use crate::error::{Error, Result};
 use crate::model::{Item, Origin, Receiver, Sequence, TreeBuilder};
-use crate::serialize::EncodedQuads;
+use crate::serialize::{EncodedQuads, QuadEncoder};
 use crate::threads::Give;
 
 /// A batch that gives more is handed over in several recordings, so memory is bounded however much each record yields.
@@ -48,39 +48,38 @@ impl Recording {
         self.notices.into_iter().try_for_each(notify)?;
         self.failure.map_or(Ok(()), Err)
     }
-
-    fn with_room_for_as_much(&self) -> Self {
-        Self { scope: self.scope, quads: self.quads.with_room_for_as_many(), ..Self::default() }
-    }
 }
 
 pub struct Recorder<'r> {
     abilities: Abilities,
     recording: Recording,
+    /// The quads of the recording. A worker keeps it from batch to batch, since it knows how much room they take.
+    encoder: &'r mut QuadEncoder,
     give: Give<'r, Recording>,
 }
 
 impl<'r> Recorder<'r> {
-    pub fn new(abilities: Abilities, empty: Recording, give: Give<'r, Recording>) -> Self {
-        Self { abilities, recording: empty, give }
+    pub fn new(abilities: Abilities, scope: u64, encoder: &'r mut QuadEncoder, give: Give<'r, Recording>) -> Self {
+        Self { abilities, recording: Recording { scope, ..Recording::default() }, encoder, give }
     }
 
-    /// Hands over the last recording of a batch, and gives an empty recording for the next batch.
-    pub fn finish(self, notices: Vec<Notice>, outcome: Result<()>) -> Recording {
-        let empty = self.recording.with_room_for_as_much();
-        let _ = (self.give)(Recording { notices, failure: outcome.err(), ..self.recording });
-        empty
+    /// Hands over the last recording of a batch.
+    pub fn finish(mut self, notices: Vec<Notice>, outcome: Result<()>) {
+        (self.recording.notices, self.recording.failure) = (notices, outcome.err());
+        let _ = self.hand_over();
     }
 
     #[inline]
     fn make_room(&mut self) -> Result<()> {
-        if self.recording.quads.text().len() < MOST_BYTES
-            && self.recording.items.len() + self.recording.tuples.len() < MOST_ITEMS
-        {
-            return Ok(());
-        }
-        let empty = self.recording.with_room_for_as_much();
-        (self.give)(std::mem::replace(&mut self.recording, empty))
+        let items = self.recording.items.len() + self.recording.tuples.len();
+        if self.encoder.size() < MOST_BYTES && items < MOST_ITEMS { Ok(()) } else { self.hand_over() }
+    }
+
+    #[inline(never)]
+    fn hand_over(&mut self) -> Result<()> {
+        let empty = Recording { scope: self.recording.scope, ..Recording::default() };
+        let full = std::mem::replace(&mut self.recording, empty);
+        (self.give)(Recording { quads: self.encoder.take(), ..full })
     }
 }
 
@@ -96,7 +95,12 @@ impl Sink for Recorder<'_> {
         if !self.abilities.takes_encoded_quads {
             return self.item(quad.into_owned().into());
         }
-        self.make_room().map(|()| self.recording.quads.push(quad))
+        self.make_room().map(|()| self.encoder.push(quad))
+    }
+
+    fn encoder(&mut self) -> Result<Option<&mut QuadEncoder>> {
+        self.make_room()?;
+        Ok(self.abilities.takes_encoded_quads.then_some(self.encoder))
     }
 
     fn tuples(&mut self, values: &mut [Sequence]) -> Result<()> {

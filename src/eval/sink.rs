@@ -4,7 +4,7 @@ use oxrdf::QuadRef;
 
 use crate::error::{Code, Result, bail};
 use crate::model::{Item, Receiver, Sequence, SequenceBuilder};
-use crate::serialize::EncodedQuads;
+use crate::serialize::{EncodedQuads, QuadEncoder};
 
 /// Takes a result item by item. A sink that can take triples or elements unbuilt overrides the methods for them.
 pub trait Sink {
@@ -19,6 +19,11 @@ pub trait Sink {
 
     fn quad(&mut self, quad: QuadRef<'_>) -> Result<()> {
         self.item(quad.into_owned().into())
+    }
+
+    /// Where to write the terms of one triple of the default graph, in place of the triple.
+    fn encoder(&mut self) -> Result<Option<&mut QuadEncoder>> {
+        Ok(None)
     }
 
     /// Where to send the events of one element, in place of the element.

@@ -124,9 +124,9 @@ impl<'a> MapLoop<'a> {
     /// Adds the map's triples. Gives this loop, and the further loops that its joins need.
     fn with_statements(mut self) -> Result<Vec<Self>> {
         let map = self.map;
-        let rdf_type = self.add(TermPlan::Constant(rdf::TYPE.into()));
+        let rdf_type = self.add(TermPlan::constant(rdf::TYPE));
         for class in &map.classes {
-            let class = self.add(TermPlan::Constant(class.clone().into()));
+            let class = self.add(TermPlan::constant(class.clone()));
             self.emit(&[rdf_type], &[class], &[]);
         }
         let mut joins = Vec::new();
@@ -182,7 +182,7 @@ impl<'a> MapLoop<'a> {
     fn emit(&mut self, predicates: &[TermId], objects: &[TermId], graphs: &[Option<TermId>]) {
         let graphs = self.subject_graphs.iter().chain(graphs).copied().pad_using(1, |_| None).unique().collect_vec();
         for (&predicate, &object, &graph) in itertools::iproduct!(predicates, objects, &graphs) {
-            self.actions.push(Action::Emit { subject: self.subject, predicate, object, graph });
+            self.actions.push(Action::Emit { subject: self.subject, predicate, object, graph, is_unique: false });
         }
     }
 
@@ -257,7 +257,7 @@ impl<'a> MapLoop<'a> {
 
     fn term(&mut self, map: &TermMap, source: JoinedTable<'_>) -> Result<TermId> {
         let (property, term_type) = match map {
-            TermMap::Constant(term) => return Ok(self.add(TermPlan::Constant(term.clone()))),
+            TermMap::Constant(term) => return Ok(self.add(TermPlan::constant(term.clone()))),
             TermMap::Column(column, term_type) => (format!("rr:column `{column}`"), term_type),
             TermMap::Template(pieces, term_type) => (format!("rr:template `{}`", template_text(pieces)), term_type),
         };

@@ -2,6 +2,7 @@
 
 mod array;
 pub mod atomic;
+mod byte_set;
 pub mod bytes;
 pub mod collation;
 mod decimal_format;
@@ -22,6 +23,7 @@ pub mod uri;
 
 pub use array::Array;
 pub use atomic::{Atomic, AtomicType};
+pub use byte_set::ByteSet;
 pub use collation::Collation;
 pub use decimal_format::DecimalFormat;
 pub use function::Function;

@@ -66,7 +66,7 @@ pub fn atomic_type(datatype: &str) -> Option<AtomicType> {
 
 /// The datatype IRI of an XSD type.
 pub fn datatype(of: AtomicType) -> NamedNode {
-    NamedNode::new_unchecked([namespace::XSD, of.local_name()].concat())
+    NamedNode::new_unchecked(of.iri())
 }
 
 /// The literal for a value from a database.

@@ -9,7 +9,8 @@ use flate2::write::GzEncoder;
 use super::unfinished::Unfinished;
 use crate::error::{Code, Error, Result, error};
 
-const BUFFER: usize = 256 * 1024;
+/// A write of at least this size goes to the file without being copied first.
+const BUFFER: usize = 64 * 1024;
 
 pub struct Destination {
     writer: BufWriter<Encoder>,

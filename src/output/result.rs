@@ -9,7 +9,7 @@ use super::rdf::{RdfSettings, RdfWriter};
 use crate::error::{Code, Error, Result, error};
 use crate::eval::{Abilities, Sink};
 use crate::model::{Item, Receiver};
-use crate::serialize::{EncodedQuads, Method, Parameters, Serializer};
+use crate::serialize::{EncodedQuads, Method, Parameters, QuadEncoder, Serializer};
 
 /// How much was written.
 #[derive(Clone, Copy, Debug, Default)]
@@ -108,6 +108,10 @@ impl<W: Write> Sink for Output<'_, W> {
     #[inline]
     fn quad(&mut self, quad: QuadRef<'_>) -> Result<()> {
         self.triples()?.quad(quad)
+    }
+
+    fn encoder(&mut self) -> Result<Option<&mut QuadEncoder>> {
+        self.triples()?.encoder().map(Some)
     }
 
     fn receiver(&mut self) -> Result<Option<&mut dyn Receiver>> {

@@ -7,7 +7,8 @@ use oxrdf::Term;
 use super::{Expr, RowTerm, Slot};
 use crate::error::Span;
 use crate::model::named::named;
-use crate::model::{StaticContext, Text};
+use crate::model::{AtomicType, StaticContext, Text, term};
+use crate::serialize::EncodedTerm;
 
 pub type TermId = usize;
 
@@ -51,6 +52,8 @@ pub enum Action {
         predicate: TermId,
         object: TermId,
         graph: Option<TermId>,
+        /// Whether each of these triples is known to differ from all others of the run.
+        is_unique: bool,
     },
     /// Makes a list of the members' values, and gives `head` its first cell.
     List {
@@ -65,7 +68,7 @@ pub enum Action {
 #[derive(Clone, Debug)]
 pub enum TermPlan {
     /// Known to be valid.
-    Constant(Term),
+    Constant(Constant),
     Value(Expr),
     Iri(Expr),
     Prefixed(Namespace, Expr),
@@ -83,6 +86,22 @@ pub enum TermPlan {
     Fresh,
     Keyed(Text, Expr),
     Row(Arc<RowTerm>),
+}
+
+impl TermPlan {
+    pub fn constant(term: impl Into<Term>) -> Self {
+        let term = term.into();
+        let datatype = if let Term::NamedNode(iri) = &term { term::atomic_type(iri.as_str()) } else { None };
+        Self::Constant(Constant { encoded: EncodedTerm::new(term.as_ref()), datatype, term })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Constant {
+    pub term: Term,
+    pub encoded: EncodedTerm,
+    /// The XSD type that it names, if it is the IRI of one whose lexical forms can be checked.
+    pub datatype: Option<AtomicType>,
 }
 
 #[derive(Clone, Debug)]

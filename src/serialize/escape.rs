@@ -8,6 +8,7 @@ use icu_normalizer::{ComposingNormalizerBorrowed, DecomposingNormalizerBorrowed}
 use super::charset::Charset;
 use super::parameters::{CharacterMap, Method, Normalization, Parameters};
 use crate::error::{Code, Error, Result, bail, error};
+use crate::model::ByteSet;
 use crate::model::item::quoted;
 use crate::model::name::is_xml_char;
 
@@ -25,17 +26,9 @@ pub enum Place {
 }
 
 /// The bytes that may begin a character which needs escaping or checking, whatever the encoding.
-const SUSPECT: [bool; 256] = {
-    let mut table = [false; 256];
-    let mut byte = 0;
-    while byte < table.len() {
-        // The three lead bytes are those of the C1 controls, U+2028 and U+FFFE.
-        table[byte] =
-            matches!(byte as u8, 0..=0x1F | b'<' | b'>' | b'&' | b'"' | b'\\' | b'/' | 0x7F | 0xC2 | 0xE2 | 0xEF);
-        byte += 1;
-    }
-    table
-};
+///
+/// The three lead bytes are those of the C1 controls, U+2028 and U+FFFE.
+const SUSPECT: ByteSet<10> = ByteSet::of(*b"<>&\"\\/\x7F\xC2\xE2\xEF").and_controls();
 
 pub struct Escaper {
     charset: Charset,
@@ -76,10 +69,12 @@ impl Escaper {
     /// As [`Self::write`], for text that character maps do not apply to.
     pub fn write_unmapped(&self, text: &str, place: Place, out: &mut String) -> Result<()> {
         let text = self.normalized(text);
-        let checks_encoding = !self.charset.is_unicode();
-        let is_suspect = |byte: u8| SUSPECT[usize::from(byte)] || (checks_encoding && !byte.is_ascii());
+        let first_suspect = |text: &str| match self.charset.is_unicode() {
+            true => SUSPECT.find(text.as_bytes()),
+            false => text.bytes().position(|byte| SUSPECT.contains(byte) || !byte.is_ascii()),
+        };
         let mut rest: &str = &text;
-        while let Some(at) = rest.bytes().position(is_suspect) {
+        while let Some(at) = first_suspect(rest) {
             out.push_str(&rest[..at]);
             let mut chars = rest[at..].chars();
             let Some(c) = chars.next() else { break };

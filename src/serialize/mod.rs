@@ -16,7 +16,7 @@ mod tests;
 use std::io::{self, Write};
 
 pub use parameters::{Method, Parameters};
-pub use quads::{EncodedQuads, QuadLine};
+pub use quads::{EncodedQuads, EncodedTerm, QuadEncoder, QuadHash, QuadLine, hash_of_quad};
 
 use self::charset::Charset;
 use self::escape::{Escaper, Place};

@@ -1,39 +1,48 @@
 //! Quads as lines of N-Quads, the form in which threads hand them over and in which they are compared.
 
 use std::fmt::Write;
+use std::num::NonZeroU128;
 
 use oxrdf::vocab::xsd;
 use oxrdf::{GraphNameRef, QuadRef, TermRef};
 use xxhash_rust::xxh3::xxh3_128;
 
+use crate::model::ByteSet;
+
+pub type QuadHash = NonZeroU128;
+
+#[inline]
+pub fn hash_of_quad(bytes: &[u8]) -> QuadHash {
+    NonZeroU128::new(xxh3_128(bytes)).unwrap_or(NonZeroU128::MIN)
+}
+
+/// Lines that are still being written.
 #[derive(Default)]
-pub struct EncodedQuads {
+pub struct QuadEncoder {
     text: String,
-    /// The hash of each line, and where it ends.
-    lines: Vec<(u128, usize)>,
+    /// Where each line ends, and whether it is known to differ from all others of the run.
+    ends: Vec<(usize, bool)>,
     has_named_graph: bool,
 }
 
-impl EncodedQuads {
+impl QuadEncoder {
     #[inline]
     pub fn push(&mut self, quad: QuadRef<'_>) {
-        let start = self.text.len();
-        self.term(quad.subject.into());
-        self.term(quad.predicate.into());
-        self.term(quad.object);
+        for term in [quad.subject.into(), quad.predicate.into(), quad.object] {
+            self.push_term(term);
+        }
         match quad.graph_name {
             GraphNameRef::DefaultGraph => {}
-            GraphNameRef::NamedNode(name) => self.term(name.into()),
-            GraphNameRef::BlankNode(name) => self.term(name.into()),
+            GraphNameRef::NamedNode(name) => self.push_term(name.into()),
+            GraphNameRef::BlankNode(name) => self.push_term(name.into()),
         }
         self.has_named_graph |= !quad.graph_name.is_default_graph();
-        self.text.push_str(".\n");
-        self.lines.push((xxh3_128(&self.text.as_bytes()[start..]), self.text.len()));
+        self.end_line(false);
     }
 
     /// Writes a term and a space.
-    #[inline]
-    fn term(&mut self, term: TermRef<'_>) {
+    #[inline(always)]
+    pub fn push_term(&mut self, term: TermRef<'_>) {
         let text = &mut self.text;
         match term {
             TermRef::NamedNode(iri) => push_between(text, "<", iri.as_str(), "> "),
@@ -50,6 +59,58 @@ impl EncodedQuads {
         }
     }
 
+    #[inline]
+    pub fn push_encoded(&mut self, term: &EncodedTerm) {
+        self.text.push_str(&term.0);
+    }
+
+    /// Ends the line of the terms that were pushed. A unique line is spared the search for duplicates.
+    #[inline]
+    pub fn end_line(&mut self, is_unique: bool) {
+        self.text.push_str(".\n");
+        self.ends.push((self.text.len(), is_unique));
+    }
+
+    /// How many bytes it holds.
+    pub fn size(&self) -> usize {
+        self.text.len()
+    }
+
+    /// Hands on the lines, and keeps room for as many.
+    ///
+    /// They are hashed only now, since reading bytes that have just been written stalls the processor.
+    pub fn take(&mut self) -> EncodedQuads {
+        let room = String::with_capacity(self.text.len() + self.text.len() / 8);
+        let (text, mut start) = (std::mem::replace(&mut self.text, room), 0);
+        let with_hash = |(end, is_unique): (usize, bool)| {
+            let line = &text.as_bytes()[std::mem::replace(&mut start, end)..end];
+            ((!is_unique).then(|| hash_of_quad(line)), end)
+        };
+        let lines = self.ends.drain(..).map(with_hash).collect();
+        EncodedQuads { text, lines, has_named_graph: std::mem::take(&mut self.has_named_graph) }
+    }
+}
+
+/// A term that is written once for many lines.
+#[derive(Clone, Debug)]
+pub struct EncodedTerm(Box<str>);
+
+impl EncodedTerm {
+    pub fn new(term: TermRef<'_>) -> Self {
+        let mut encoder = QuadEncoder::default();
+        encoder.push_term(term);
+        Self(encoder.text.into())
+    }
+}
+
+#[derive(Default)]
+pub struct EncodedQuads {
+    text: String,
+    lines: Vec<(Option<QuadHash>, usize)>,
+    has_named_graph: bool,
+}
+
+impl EncodedQuads {
     pub fn is_empty(&self) -> bool {
         self.lines.is_empty()
     }
@@ -62,24 +123,9 @@ impl EncodedQuads {
         &self.text
     }
 
-    /// The hash of each line, and where it ends in the text.
-    pub fn lines(&self) -> &[(u128, usize)] {
+    /// The hash of each line that is not known to be unique, and where the line ends in the text.
+    pub fn lines(&self) -> &[(Option<QuadHash>, usize)] {
         &self.lines
-    }
-
-    pub fn clear(&mut self) {
-        self.text.clear();
-        self.lines.clear();
-        self.has_named_graph = false;
-    }
-
-    pub fn with_room_for_as_many(&self) -> Self {
-        let more = |length: usize| length + length / 8;
-        Self {
-            text: String::with_capacity(more(self.text.len())),
-            lines: Vec::with_capacity(more(self.lines.len())),
-            has_named_graph: false,
-        }
     }
 }
 
@@ -91,27 +137,21 @@ fn push_between(text: &mut String, before: &str, value: &str, after: &str) {
     text.push_str(after);
 }
 
-#[inline]
-fn push_escaped(text: &mut String, value: &str) {
-    const CHUNK: usize = 16;
-    let is_special = |byte: u8| byte < 0x20 || matches!(byte, b'"' | b'\\' | 0x7F);
-    // Without an early exit, the test of a chunk is vectorised.
-    let has_special = |(_, chunk): &(usize, &[u8])| chunk.iter().fold(false, |any, &byte| any | is_special(byte));
-    let chunks = (0..).step_by(CHUNK).zip(value.as_bytes().chunks(CHUNK)).filter(has_special);
-    let mut written = 0;
-    for (at, &byte) in chunks.flat_map(|(start, chunk)| (start..).zip(chunk)).filter(|&(_, &byte)| is_special(byte)) {
-        text.push_str(&value[written..at]);
-        written = at + 1;
-        match byte {
+fn push_escaped(text: &mut String, mut value: &str) {
+    const ESCAPED: ByteSet<3> = ByteSet::of([b'"', b'\\', 0x7F]).and_controls();
+    while let Some(at) = ESCAPED.find(value.as_bytes()) {
+        text.push_str(&value[..at]);
+        match value.as_bytes()[at] {
             b'"' => text.push_str("\\\""),
             b'\\' => text.push_str("\\\\"),
             b'\n' => text.push_str("\\n"),
             b'\r' => text.push_str("\\r"),
             b'\t' => text.push_str("\\t"),
-            _ => drop(write!(text, "\\u{byte:04X}")),
+            byte => drop(write!(text, "\\u{byte:04X}")),
         }
+        value = &value[at + 1..];
     }
-    text.push_str(&value[written..]);
+    text.push_str(value);
 }
 
 /// The terms of a line, as they are written in it. The graph is empty if it is the default one.

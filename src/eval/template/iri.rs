@@ -22,12 +22,24 @@ fn is_plain(text: &str) -> bool {
     text.bytes().fold(true, |plain, byte| plain & PLAIN[usize::from(byte)])
 }
 
+/// Whether it has only plain bytes and whole percent-encodings.
+#[inline]
+fn is_plain_or_encoded(text: &str) -> bool {
+    let mut rest = text.as_bytes();
+    while let Some(other) = rest.iter().position(|&byte| !PLAIN[usize::from(byte)]) {
+        match &rest[other..] {
+            [b'%', high, low, after @ ..] if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() => rest = after,
+            _ => return false,
+        }
+    }
+    true
+}
+
 /// Why a text is no absolute IRI. A plain HTTP IRI is recognised without being parsed.
 #[inline]
 pub fn violation(iri: &str) -> Option<Violation> {
     let after_scheme = iri.strip_prefix("http://").or_else(|| iri.strip_prefix("https://"));
-    let is_usual = after_scheme
-        .is_some_and(|rest| is_plain(rest) || rest.split_once('#').is_some_and(|(a, b)| is_plain(a) && is_plain(b)));
+    let is_usual = after_scheme.is_some_and(|rest| is_plain(rest) || rest.splitn(2, '#').all(is_plain_or_encoded));
     if is_usual || Iri::parse(iri).is_ok() {
         None
     } else {
@@ -51,9 +63,10 @@ pub fn first_bad_character(iri: &str) -> Option<char> {
 #[inline]
 pub fn push_prefixed(iri: &mut String, namespace: &str, local: &str) {
     iri.push_str(namespace);
-    if is_plain(local) {
-        return iri.push_str(local);
-    }
+    if is_plain(local) { iri.push_str(local) } else { push_encoded(iri, namespace, local) }
+}
+
+fn push_encoded(iri: &mut String, namespace: &str, local: &str) {
     let mut has_fragment = namespace.contains('#');
     for (at, character) in local.char_indices() {
         let is_allowed = match character {

@@ -5,6 +5,7 @@ mod numbers;
 mod place;
 mod rows;
 mod terms;
+mod text_at_hand;
 mod values;
 
 use oxrdf::vocab::rdf;
@@ -18,7 +19,7 @@ use crate::model::Item;
 use crate::model::item::quoted;
 pub use crate::plan::OnInvalid;
 use crate::plan::{Action, DEFAULT_GRAPH, Expr, RowTerm, Template, TermId, TermPlan};
-use crate::serialize::EncodedQuads;
+use crate::serialize::{EncodedQuads, QuadEncoder};
 
 /// A triple that was left out.
 pub struct Reject {
@@ -47,7 +48,15 @@ impl Evaluator<'_> {
         terms.reset(template.terms.len() + 1);
         let outcome = template.actions.iter().try_for_each(|action| match action {
             Action::Evaluate(id) => self.evaluate_term(template, *id, &mut terms).at(template.terms[*id].1),
-            Action::Emit { subject, predicate, object, graph } => {
+            Action::Emit { subject, predicate, object, graph, is_unique } => {
+                if graph.is_none()
+                    && let Some(triple) = terms.only_triple(template, [*subject, *predicate, *object])
+                    && let Some(encoder) = sink.encoder()?
+                {
+                    terms.encode(triple, encoder);
+                    encoder.end_line(*is_unique);
+                    return Ok(());
+                }
                 self.emit_all(template, &terms, [*subject, *predicate, *object], *graph, sink)
             }
             Action::List { head, members, graph } => self.list(template, &mut terms, *head, members, *graph, sink),
@@ -58,7 +67,7 @@ impl Evaluator<'_> {
     }
 
     /// Emits a triple for each combination of the values of three terms.
-    #[inline]
+    #[inline(never)]
     fn emit_all(
         &mut self,
         template: &Template,
@@ -259,6 +268,10 @@ impl Sink for TriplesOnly<'_> {
         } else {
             quad
         })
+    }
+
+    fn encoder(&mut self) -> Result<Option<&mut QuadEncoder>> {
+        if self.graph.is_default_graph() { self.sink.encoder() } else { Ok(None) }
     }
 
     fn encoded(&mut self, quads: &EncodedQuads) -> Result<()> {

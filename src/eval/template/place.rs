@@ -4,6 +4,7 @@ use itertools::Itertools;
 
 use super::{Choice, Terms};
 use crate::eval::Evaluator;
+use crate::eval::at_hand::Untyped;
 use crate::model::item::quoted;
 use crate::model::{Item, Sequence};
 use crate::plan::{Clause, ExprKind, Sql, StateId, Template};
@@ -15,13 +16,18 @@ impl Evaluator<'_> {
     /// The first of these places that is known: of the node that the value was made of, of a variable in the
     /// term's expression, of a running loop's variable, of the focus, or of the current SQL row.
     pub(super) fn place_in_input(&self, template: &Template, terms: &Terms, culprit: Choice) -> Option<String> {
-        let mut named = Vec::new();
+        let (mut named, mut at_hand) = (Vec::new(), None);
         if let Some((term, _)) = template.terms.get(culprit.0) {
-            term.children(&mut |operand, _| named.extend(operand.free_variables()));
+            term.children(&mut |operand, _| {
+                named.extend(operand.free_variables());
+                if let Some(Untyped::Node(node)) = self.text_at_hand(operand) {
+                    at_hand = at_hand.take().or_else(|| Some(Item::Node(node.to_node())));
+                }
+            });
         }
         let of_variable = |at: usize| self.stack[at].get(0)?.place().or_else(|| self.sql_row(Some(at)));
         let named = named.into_iter().rev().map(|slot| self.base + slot);
-        (terms.input(template, culprit).and_then(|item| item.place()))
+        (terms.input(template, culprit).or(at_hand).and_then(|item| item.place()))
             .or_else(|| named.chain(self.loop_variables.iter().rev().copied()).find_map(of_variable))
             .or_else(|| self.focus.as_ref()?.item.place())
             .or_else(|| self.sql_row(None))

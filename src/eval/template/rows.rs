@@ -2,14 +2,14 @@
 
 use itertools::Itertools;
 
+use super::iri;
 use super::numbers::respelt_double;
 use super::values::{TermValue, Terms, Violation};
-use super::{OnInvalid, iri};
 use crate::error::{Code, Error, error};
 use crate::eval::Evaluator;
 use crate::model::atomic::is_valid_lexical;
 use crate::model::item::quoted;
-use crate::model::{AtomicType, Text, namespace, term, uri};
+use crate::model::{AtomicType, Text, term, uri};
 use crate::plan::{RowColumn, RowPiece, RowTerm, Shape};
 use crate::sources::database::{self, Datatype};
 
@@ -54,9 +54,7 @@ impl Evaluator<'_> {
                 TermValue::Blank(terms.write(|label| term::push_keyed_label(label, "", &key)))
             }
             Shape::Natural if natural == AtomicType::String => TermValue::Plain(text),
-            Shape::Natural => {
-                TermValue::Typed(text, terms.write(|iri| iri.extend([namespace::XSD, natural.local_name()])))
-            }
+            Shape::Natural => TermValue::Xsd(text, natural),
             Shape::Tagged(tag) => TermValue::Tagged(text, terms.copy(tag)),
             Shape::Typed(_, Some(AtomicType::String)) => TermValue::Plain(text),
             Shape::Typed(datatype, checked) => {
@@ -65,12 +63,13 @@ impl Evaluator<'_> {
                     if is_double { checked.and_then(|kind| respelt_double(terms.text(text), kind)) } else { None };
                 let text = digits.map_or(text, |digits| terms.copy(&digits));
                 let is_known_valid = plan.pieces.len() == 1 && *checked == Some(natural);
-                let needs_check = !is_known_valid && self.run.inputs.on_invalid != OnInvalid::Keep;
+                let needs_check = !is_known_valid && self.checks_forms();
                 match *checked {
                     Some(kind) if needs_check && !is_valid_lexical(terms.text(text), kind) => {
                         TermValue::Invalid(text, Violation::Lexical(kind))
                     }
-                    _ => TermValue::Typed(text, terms.copy(datatype.as_str())),
+                    Some(kind) => TermValue::Xsd(text, kind),
+                    None => TermValue::Typed(text, terms.copy(datatype.as_str())),
                 }
             }
         })

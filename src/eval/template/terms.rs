@@ -8,13 +8,13 @@ use oxrdf::vocab::{rdf, xsd};
 use smallvec::SmallVec;
 
 use super::numbers::respelt_double;
-use super::values::{TermValue, Terms, Violation};
+use super::values::{TermValue, Terms, Violation, constant};
 use super::{OnInvalid, iri};
 use crate::error::{Code, Result, Span, bail, error};
 use crate::eval::Evaluator;
 use crate::model::atomic::{is_valid_lexical, trim_space};
 use crate::model::name::is_ncname;
-use crate::model::{Atomic, AtomicType, Item, NodeKind, Sequence, StaticContext, namespace, term, uri};
+use crate::model::{Atomic, AtomicType, Item, NodeKind, Sequence, StaticContext, term, uri};
 use crate::plan::{Expr, ExprKind, Language, Namespace, Template, TermId, TermPlan};
 use crate::serialize::{self, Parameters};
 
@@ -26,19 +26,29 @@ const ROUNDED_IDENTIFIER: &str = "a floating-point number is too large here to h
     records may get the same term; `xsparql:json-doc` and `xsparql:json-lines` read numbers exactly";
 
 impl Evaluator<'_> {
+    #[inline]
     pub(super) fn evaluate_term(&mut self, template: &Template, id: TermId, terms: &mut Terms) -> Result<()> {
-        let statics = &*template.statics;
-        let checks_forms = self.run.inputs.on_invalid != OnInvalid::Keep;
         terms.begin(id);
+        match self.term_at_hand(template, &template.terms[id].0, terms) {
+            Some(value) => terms.add(id, value, 0),
+            None => self.evaluate_any_term(template, id, terms)?,
+        }
+        Ok(())
+    }
+
+    /// Whether a literal whose text is not of its datatype is invalid.
+    #[inline]
+    pub(super) fn checks_forms(&self) -> bool {
+        self.run.inputs.on_invalid != OnInvalid::Keep
+    }
+
+    #[inline(never)]
+    fn evaluate_any_term(&mut self, template: &Template, id: TermId, terms: &mut Terms) -> Result<()> {
+        let (statics, checks_forms) = (&*template.statics, self.checks_forms());
         let (plan, span) = (&template.terms[id].0, template.terms[id].1);
         match plan {
-            TermPlan::Constant(_) => Ok(()),
-            TermPlan::Row(plan) => {
-                if let Some(value) = self.row_term(plan, terms) {
-                    terms.add(id, value, 0);
-                }
-                Ok(())
-            }
+            // The value of a mapping's term is at hand, if it has one.
+            TermPlan::Constant(_) | TermPlan::Row(_) => Ok(()),
             TermPlan::Fresh => {
                 let label = terms.write(|text| self.push_fresh_label(text));
                 terms.add(id, TermValue::Blank(label), 0);
@@ -65,8 +75,7 @@ impl Evaluator<'_> {
             TermPlan::Prefixed(Namespace::Sound(namespace), local) => {
                 each(terms, id, self.items(local)?, |terms, item| {
                     let local = self.identifier(item, span)?;
-                    Ok((!local.is_empty())
-                        .then(|| TermValue::Iri(terms.write(|buffer| iri::push_prefixed(buffer, namespace, &local)))))
+                    Ok(terms.in_sound_namespace(namespace, &local))
                 })
             }
             TermPlan::Prefixed(Namespace::Fixed(namespace), local) => {
@@ -96,6 +105,9 @@ impl Evaluator<'_> {
             TermPlan::Tagged { text, language } => self.tagged(terms, id, text, language),
             TermPlan::Typed { text, datatype } => {
                 let items = self.items(text)?;
+                if let Some(kind) = constant(template, *datatype).and_then(|known| known.datatype) {
+                    return each(terms, id, items, |terms, item| terms.of_xsd_type(item, kind, checks_forms).map(Some));
+                }
                 let datatypes: SmallVec<[_; 1]> =
                     terms.choices(template, *datatype).map(|choice| terms.datatype(template, choice)).collect();
                 if datatypes.is_empty() {
@@ -146,13 +158,6 @@ impl Evaluator<'_> {
     }
 }
 
-/// What becomes of the space around the text of a literal whose XSD type is no string.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Whitespace {
-    Keep,
-    Trim,
-}
-
 fn is_floating_point(item: &Item) -> bool {
     match item {
         Item::Atomic(value) => matches!(value, Atomic::Double(_) | Atomic::Float(_)),
@@ -190,10 +195,7 @@ impl Terms {
             Item::Node(node) => self.tagged(node.string_value(), term::own_language(node).unwrap_or_default()),
             Item::Atomic(Atomic::String(text, _) | Atomic::Untyped(text)) => TermValue::Plain(self.copy(text)),
             Item::Atomic(Atomic::AnyUri(text)) => self.iri(|buffer| buffer.push_str(text)),
-            Item::Atomic(atomic) => {
-                let datatype = self.write(|buffer| buffer.extend([namespace::XSD, atomic.type_of().local_name()]));
-                TermValue::Typed(self.copy(&atomic.to_text()), datatype)
-            }
+            Item::Atomic(atomic) => TermValue::Xsd(self.copy(&atomic.to_text()), atomic.type_of()),
             Item::Term(value) => match &**value {
                 Term::NamedNode(name) => self.iri(|buffer| buffer.push_str(name.as_str())),
                 Term::BlankNode(node) => TermValue::Blank(self.copy(node.as_str())),
@@ -202,7 +204,7 @@ impl Terms {
                     None if literal.datatype() == xsd::STRING => TermValue::Plain(self.copy(literal.value())),
                     None => {
                         let datatype = self.iri(|buffer| buffer.push_str(literal.datatype().as_str()));
-                        self.literal(literal.value(), datatype, checks_forms && value.is_computed(), Whitespace::Keep)
+                        self.literal(literal.value(), datatype, checks_forms && value.is_computed())
                     }
                 },
             },
@@ -220,7 +222,7 @@ impl Terms {
         iri::violation(self.text(text)).map_or(TermValue::Iri(text), |violation| TermValue::Invalid(text, violation))
     }
 
-    fn resolved(&mut self, reference: &str, statics: &StaticContext) -> Option<TermValue> {
+    pub(super) fn resolved(&mut self, reference: &str, statics: &StaticContext) -> Option<TermValue> {
         if reference.is_empty() {
             return None;
         }
@@ -232,12 +234,17 @@ impl Terms {
     }
 
     #[inline]
+    pub(super) fn in_sound_namespace(&mut self, namespace: &str, local: &str) -> Option<TermValue> {
+        (!local.is_empty()).then(|| TermValue::Iri(self.write(|buffer| iri::push_prefixed(buffer, namespace, local))))
+    }
+
+    #[inline]
     fn prefixed(&mut self, namespace: &str, local: &str) -> Option<TermValue> {
         (!local.is_empty()).then(|| self.iri(|buffer| iri::push_prefixed(buffer, namespace, local)))
     }
 
     #[inline]
-    fn tagged(&mut self, text: &str, tag: &str) -> TermValue {
+    pub(super) fn tagged(&mut self, text: &str, tag: &str) -> TermValue {
         let is_usual = matches!(tag.len(), 2 | 3) && tag.bytes().all(|byte| byte.is_ascii_lowercase());
         if tag.is_empty() {
             TermValue::Plain(self.copy(text))
@@ -253,48 +260,62 @@ impl Terms {
 
     fn datatype(&mut self, template: &Template, choice: super::Choice) -> TermValue {
         match &template.terms[choice.0].0 {
-            TermPlan::Constant(iri) => TermValue::Iri(self.copy(term::string_value(iri))),
+            TermPlan::Constant(iri) => TermValue::Iri(self.copy(term::string_value(&iri.term))),
             _ => self.value(choice),
         }
     }
 
     fn typed(&mut self, item: &Item, datatype: TermValue, checks_forms: bool) -> Result<TermValue> {
-        let keeps_markup = matches!(datatype, TermValue::Iri(iri) if self.text(iri) == rdf::XML_LITERAL.as_str());
+        let name = if let TermValue::Iri(iri) = datatype { self.text(iri) } else { "" };
+        if let Some(kind) = term::atomic_type(name) {
+            return self.of_xsd_type(item, kind, checks_forms);
+        }
         let text = match item {
-            Item::Node(node) if keeps_markup && !matches!(node.kind(), NodeKind::Attribute | NodeKind::Namespace) => {
+            Item::Node(node)
+                if name == rdf::XML_LITERAL.as_str()
+                    && !matches!(node.kind(), NodeKind::Attribute | NodeKind::Namespace) =>
+            {
                 Cow::Owned(serialize::to_string(&item.clone().into(), &Parameters::default())?)
             }
             _ => item.string_value()?,
         };
-        let digits = match datatype {
-            TermValue::Iri(iri) if is_floating_point(item) => {
-                term::atomic_type(self.text(iri)).and_then(|kind| respelt_double(&text, kind))
-            }
-            _ => None,
-        };
-        Ok(self.literal(digits.as_deref().unwrap_or(&text), datatype, checks_forms, Whitespace::Trim))
+        Ok(self.literal(&text, datatype, checks_forms))
+    }
+
+    fn of_xsd_type(&mut self, item: &Item, kind: AtomicType, checks_forms: bool) -> Result<TermValue> {
+        if let Some(text) = item.as_str().filter(|_| !is_floating_point(item)) {
+            return Ok(self.trimmed_literal(text, kind, checks_forms));
+        }
+        let text = item.to_text()?;
+        let digits = if is_floating_point(item) { respelt_double(&text, kind) } else { None };
+        Ok(self.trimmed_literal(digits.as_deref().unwrap_or(&text), kind, checks_forms))
+    }
+
+    /// The space around the text is left out, unless the type is a string.
+    #[inline]
+    pub(super) fn trimmed_literal(&mut self, text: &str, kind: AtomicType, checks_form: bool) -> TermValue {
+        let text = if kind.derives_from(AtomicType::String) { text } else { trim_space(text) };
+        self.xsd_literal(text, kind, checks_form)
     }
 
     #[inline]
-    fn literal(&mut self, text: &str, datatype: TermValue, checks_form: bool, whitespace: Whitespace) -> TermValue {
+    fn xsd_literal(&mut self, text: &str, kind: AtomicType, checks_form: bool) -> TermValue {
+        let copy = self.copy(text);
+        if checks_form && kind != AtomicType::String && !is_valid_lexical(text, kind) {
+            return TermValue::Invalid(copy, Violation::Lexical(kind));
+        }
+        TermValue::Xsd(copy, kind)
+    }
+
+    fn literal(&mut self, text: &str, datatype: TermValue, checks_form: bool) -> TermValue {
         // An invalid datatype makes the literal invalid, for the same reason.
         let TermValue::Iri(datatype) = datatype else { return datatype };
-        let trims = whitespace == Whitespace::Trim;
-        let kind = if checks_form || trims { term::atomic_type(self.text(datatype)) } else { None };
-        let text = if trims && kind.is_some_and(|kind| !kind.derives_from(AtomicType::String)) {
-            trim_space(text)
-        } else {
-            text
-        };
-        let copy = self.copy(text);
-        match kind {
-            Some(kind) if checks_form && kind != AtomicType::String && !is_valid_lexical(text, kind) => {
-                TermValue::Invalid(copy, Violation::Lexical(kind))
-            }
+        match term::atomic_type(self.text(datatype)) {
+            Some(kind) => self.xsd_literal(text, kind, checks_form),
             None if self.text(datatype) == rdf::LANG_STRING.as_str() => {
-                TermValue::Invalid(copy, Violation::UntaggedLangString)
+                TermValue::Invalid(self.copy(text), Violation::UntaggedLangString)
             }
-            _ => TermValue::Typed(copy, datatype),
+            None => TermValue::Typed(self.copy(text), datatype),
         }
     }
 }

@@ -3,12 +3,13 @@
 use std::fmt;
 use std::ops::Range;
 
-use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef};
+use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, Term, TermRef};
 
 use super::Choice;
 use crate::model::atomic::Expected;
 use crate::model::{AtomicType, Item, Sequence, term};
-use crate::plan::{Template, TermId, TermPlan};
+use crate::plan::{Constant, Template, TermId, TermPlan};
+use crate::serialize::QuadEncoder;
 
 /// The start and end of a text in the buffer of [`Terms`].
 #[derive(Clone, Copy)]
@@ -24,6 +25,8 @@ pub enum TermValue {
     Tagged(BufferedText, BufferedText),
     /// The text and the datatype.
     Typed(BufferedText, BufferedText),
+    /// The same for a datatype of XSD, whose IRI need not be copied.
+    Xsd(BufferedText, AtomicType),
     /// With the text that is at fault.
     Invalid(BufferedText, Violation),
 }
@@ -59,6 +62,20 @@ impl fmt::Display for Violation {
     }
 }
 
+/// The only value of a term.
+#[derive(Clone, Copy)]
+pub enum OnlyValue<'t> {
+    Constant(&'t Constant),
+    Computed(&'t TermValue),
+}
+
+impl OnlyValue<'_> {
+    #[inline(always)]
+    fn is_iri(self) -> bool {
+        matches!(self, Self::Constant(Constant { term: Term::NamedNode(_), .. }) | Self::Computed(TermValue::Iri(_)))
+    }
+}
+
 #[derive(Default)]
 pub struct Terms {
     text: String,
@@ -89,7 +106,11 @@ impl Terms {
     /// Starts the values of a term, which must all be added before the next term is begun.
     #[inline]
     pub(super) fn begin(&mut self, id: TermId) {
-        self.terms[id] = EvaluatedTerm { values: self.values.len()..self.values.len(), items: Sequence::EMPTY };
+        let term = &mut self.terms[id];
+        term.values = self.values.len()..self.values.len();
+        if !term.items.is_empty() {
+            term.items = Sequence::EMPTY;
+        }
     }
 
     #[inline]
@@ -140,10 +161,53 @@ impl Terms {
 
     #[inline(always)]
     pub(super) fn get<'t>(&'t self, template: &'t Template, choice: Choice) -> Result<TermRef<'t>, Violation> {
-        if let Some(term) = constant(template, choice.0) {
-            return Ok(term);
+        constant(template, choice.0).map_or_else(|| self.term(self.value(choice)), |known| Ok(known.term.as_ref()))
+    }
+
+    /// The values of three terms, if each has exactly one and they make a valid triple.
+    #[inline(always)]
+    pub(super) fn only_triple<'t>(&'t self, template: &'t Template, ids: [TermId; 3]) -> Option<[OnlyValue<'t>; 3]> {
+        let [subject, predicate, object] = ids;
+        let triple @ [subject, predicate, object] =
+            [self.only(template, subject)?, self.only(template, predicate)?, self.only(template, object)?];
+        let is_valid = (subject.is_iri() || matches!(subject, OnlyValue::Computed(TermValue::Blank(_))))
+            && predicate.is_iri()
+            && !matches!(object, OnlyValue::Computed(TermValue::Invalid(..)));
+        is_valid.then_some(triple)
+    }
+
+    #[inline(always)]
+    fn only<'t>(&'t self, template: &'t Template, id: TermId) -> Option<OnlyValue<'t>> {
+        if let Some(known) = constant(template, id) {
+            return Some(OnlyValue::Constant(known));
         }
-        Ok(match self.value(choice) {
+        let values = &self.terms[id].values;
+        (values.end == values.start + 1).then(|| OnlyValue::Computed(&self.values[values.start].0))
+    }
+
+    /// Writes what [`Self::only_triple`] gave.
+    #[inline(always)]
+    pub(super) fn encode(&self, [subject, predicate, object]: [OnlyValue<'_>; 3], encoder: &mut QuadEncoder) {
+        self.encode_term(subject, encoder);
+        self.encode_term(predicate, encoder);
+        self.encode_term(object, encoder);
+    }
+
+    #[inline(always)]
+    fn encode_term(&self, value: OnlyValue<'_>, encoder: &mut QuadEncoder) {
+        match value {
+            OnlyValue::Constant(known) => encoder.push_encoded(&known.encoded),
+            OnlyValue::Computed(value) => {
+                if let Ok(term) = self.term(*value) {
+                    encoder.push_term(term);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn term(&self, value: TermValue) -> Result<TermRef<'_>, Violation> {
+        Ok(match value {
             TermValue::Iri(iri) => NamedNodeRef::new_unchecked(self.text(iri)).into(),
             TermValue::Blank(label) => BlankNodeRef::new_unchecked(self.text(label)).into(),
             TermValue::Plain(text) => LiteralRef::new_simple_literal(self.text(text)).into(),
@@ -152,6 +216,9 @@ impl Terms {
             }
             TermValue::Typed(text, datatype) => {
                 LiteralRef::new_typed_literal(self.text(text), NamedNodeRef::new_unchecked(self.text(datatype))).into()
+            }
+            TermValue::Xsd(text, kind) => {
+                LiteralRef::new_typed_literal(self.text(text), NamedNodeRef::new_unchecked(kind.iri())).into()
             }
             TermValue::Invalid(_, violation) => return Err(violation),
         })
@@ -167,14 +234,15 @@ impl Terms {
     }
 
     pub(super) fn text_of<'t>(&'t self, template: &'t Template, choice: Choice) -> &'t str {
-        if let Some((TermPlan::Constant(value), _)) = template.terms.get(choice.0) {
-            return term::string_value(value);
+        if let Some(known) = constant(template, choice.0) {
+            return term::string_value(&known.term);
         }
         let (TermValue::Iri(text)
         | TermValue::Blank(text)
         | TermValue::Plain(text)
         | TermValue::Tagged(text, _)
         | TermValue::Typed(text, _)
+        | TermValue::Xsd(text, _)
         | TermValue::Invalid(text, _)) = self.value(choice);
         self.text(text)
     }
@@ -186,6 +254,6 @@ impl Terms {
 }
 
 #[inline]
-fn constant(template: &Template, id: TermId) -> Option<TermRef<'_>> {
-    if let (TermPlan::Constant(term), _) = template.terms.get(id)? { Some(term.as_ref()) } else { None }
+pub(super) fn constant(template: &Template, id: TermId) -> Option<&Constant> {
+    if let (TermPlan::Constant(known), _) = template.terms.get(id)? { Some(known) } else { None }
 }

@@ -2,6 +2,7 @@
 
 use super::strings::read_escape;
 use crate::error::{Code, Error, Result, error};
+use crate::model::ByteSet;
 use crate::model::item::quoted;
 use crate::sources::json_array::Resumption;
 
@@ -136,7 +137,8 @@ impl<'a> Parser<'a> {
     fn rest_of_string(&mut self) -> Result<&'a str> {
         let (text, start) = (self.text, self.at);
         loop {
-            self.skip_while(|byte| !matches!(byte, b'"' | b'\\' | 0..=0x1F));
+            let rest = &text.as_bytes()[self.at..];
+            self.at += ByteSet::of(*b"\"\\").and_controls().find(rest).unwrap_or(rest.len());
             match self.peek() {
                 Some(b'"') => break,
                 Some(b'\\') => match read_escape(&text[self.at..]) {

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use crate::error::Result;
 use crate::functions::Host;
 use crate::model::name::is_xml_char;
-use crate::model::{Item, Sequence};
+use crate::model::{ByteSet, Item, Sequence};
 
 /// The letters of the two-character escapes, with what they stand for.
 const SHORT_ESCAPES: [(char, char); 8] =
@@ -50,10 +50,14 @@ pub enum Decoder<'a> {
 }
 
 impl Decoder<'_> {
+    #[inline]
     pub fn decode<'t>(&mut self, spelling: &'t str) -> Result<Cow<'t, str>> {
-        if spelling.bytes().all(|byte| matches!(byte, b' '..=b'[' | b']'..=b'~')) {
-            return Ok(Cow::Borrowed(spelling));
-        }
+        // The two lead bytes are those of the C1 controls and of U+FFFE.
+        const SUSPECT: ByteSet<4> = ByteSet::of([b'\\', 0x7F, 0xC2, 0xEF]).and_controls();
+        if SUSPECT.find(spelling.as_bytes()).is_none() { Ok(Cow::Borrowed(spelling)) } else { self.expand(spelling) }
+    }
+
+    fn expand<'t>(&mut self, spelling: &'t str) -> Result<Cow<'t, str>> {
         let is_special = |c: char| c == '\\' || c.is_control() || !is_xml_char(c);
         let mut decoded = String::new();
         let mut rest = spelling;

@@ -66,12 +66,23 @@ pub fn is_valid_lexical(text: &str, target: AtomicType) -> bool {
     match target {
         AtomicType::AnyAtomic | AtomicType::UntypedAtomic | AtomicType::AnyUri => true,
         AtomicType::Decimal => decimal_digits(text).is_some(),
+        AtomicType::Integer if !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit()) => true,
+        AtomicType::Date if is_plain_date(text.as_bytes()) => true,
         AtomicType::Float | AtomicType::Double => is_floating(text),
         AtomicType::HexBinary => text.len().is_multiple_of(2) && text.bytes().all(|byte| byte.is_ascii_hexdigit()),
         AtomicType::QName | AtomicType::Notation => split_qname(text).is_some(),
         _ if target.primitive() == AtomicType::String => is_valid_string(text, target),
         _ => !matches!(parse_exact(text, target), Err(Fault::Invalid)),
     }
+}
+
+/// Whether it is `YYYY-MM-DD` with a day that every month has.
+fn is_plain_date(text: &[u8]) -> bool {
+    let [year @ .., b'-', month_tens, month_ones, b'-', day_tens, day_ones] = text else { return false };
+    year.len() == 4
+        && year.iter().all(u8::is_ascii_digit)
+        && matches!([month_tens, month_ones], [b'0', b'1'..=b'9'] | [b'1', b'0'..=b'2'])
+        && matches!([day_tens, day_ones], [b'0', b'1'..=b'9'] | [b'1', b'0'..=b'9'] | [b'2', b'0'..=b'8'])
 }
 
 fn parse_exact(text: &str, target: AtomicType) -> Result<Atomic, Fault> {
@@ -154,7 +165,10 @@ fn parse_base64(text: &str) -> Option<Vec<u8>> {
 /// Without XML white space at either end.
 #[inline]
 pub fn trim_space(text: &str) -> &str {
-    text.trim_matches(is_xml_space)
+    match text.as_bytes() {
+        [first, .., last] if *first > b' ' && *last > b' ' => text,
+        _ => text.trim_matches(is_xml_space),
+    }
 }
 
 fn is_collapsed(text: &str) -> bool {

@@ -153,6 +153,10 @@ impl fmt::Display for Atomic {
             Self::Integer(value, _) => value.fmt(f),
             Self::Decimal(value) => value.fmt(f),
             Self::Float(value) => write_floating(*value, (1e-6..1e6).contains(&value.abs()), f),
+            // Finding the shortest digits takes long, and numbers from JSON are mostly whole.
+            Self::Double(value) if (1.0..1e6).contains(&value.abs()) && f64::from(*value as i32) == *value => {
+                f.write_str(itoa::Buffer::new().format(*value as i32))
+            }
             Self::Double(value) => write_floating(*value, (1e-6..1e6).contains(&value.abs()), f),
             Self::QName(name) => name.fmt(f),
             Self::Duration(value, kind) => value.write(*kind, f),

@@ -26,6 +26,13 @@ macro_rules! atomic_types {
                 }
             }
 
+            /// The IRI by which RDF names it as a datatype.
+            pub fn iri(self) -> &'static str {
+                match self {
+                    $(Self::$variant => concat!("http://www.w3.org/2001/XMLSchema#", $name),)*
+                }
+            }
+
             /// The type that this one restricts. `xs:anyAtomicType` is its own base.
             pub const fn base(self) -> Self {
                 match self {

@@ -172,7 +172,11 @@ impl Map {
     pub fn get(&self, key: &Atomic) -> Option<Cow<'_, Sequence>> {
         match &self.0.entries {
             Entries::Few(entries) => {
-                entries.iter().find(|(known, _)| same_key(known, key)).map(|(_, value)| Cow::Borrowed(value))
+                let found = match key.as_str() {
+                    Some(name) => entries.iter().find(|(known, _)| known.as_str() == Some(name)),
+                    None => entries.iter().find(|(known, _)| same_key(known, key)),
+                };
+                found.map(|(_, value)| Cow::Borrowed(value))
             }
             Entries::Many(trie) => trie.ranked.get(&Key(key.clone())).map(|(_, value)| Cow::Borrowed(value)),
             Entries::Row(cells) => cells.get(self.row()?.0.column_of(key)?),

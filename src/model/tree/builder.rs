@@ -64,11 +64,12 @@ impl TreeBuilder {
         self.tree.text.reserve(text);
     }
 
-    /// Makes room for what so many bytes of XML usually hold. Growing in steps would touch twice the memory.
+    /// Makes room for what so many bytes of dense XML hold. Room costs nothing until it is used, and growing in steps
+    /// would touch twice the memory.
     pub fn expect_text_of(&mut self, bytes: u64) {
         let bytes = bytes.min(NONE.into()) as usize;
         // It is only a guess, so it may fail.
-        let _ = self.tree.entries.try_reserve(bytes / 12);
+        let _ = self.tree.entries.try_reserve(bytes / 6).or_else(|_| self.tree.entries.try_reserve(bytes / 12));
         let _ = self.tree.text.try_reserve(bytes);
         let _ = self.tree.values.try_reserve(bytes / 4);
     }

@@ -6,17 +6,15 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 
-use hashbrown::HashTable;
-use hashbrown::hash_table::Entry;
-
+use super::hash_set::HashSet;
 use crate::error::{Code, Error, Result, error};
-use crate::serialize::EncodedQuads;
+use crate::serialize::{EncodedQuads, QuadHash};
 
 /// The set is in parts, so that growing it never needs twice its memory.
 const PARTS: usize = 128;
 
 pub struct Distinct {
-    seen: Vec<HashTable<u128>>,
+    seen: Vec<HashSet>,
     memory: usize,
     overflow: Option<Overflow>,
     duplicates: u64,
@@ -24,28 +22,16 @@ pub struct Distinct {
 
 /// The last part gets twice the share of the first. So they double in turn, and are never all half empty.
 #[inline]
-fn part_of(hash: u128) -> usize {
+fn part_of(hash: QuadHash) -> usize {
     const ONE: u64 = 1 << 16;
-    let evenly = (hash >> 112) as u64;
+    let evenly = (hash.get() >> 112) as u64;
     (evenly * (4 * ONE - evenly) * PARTS as u64 / (3 * ONE * ONE)) as usize
-}
-
-/// Tells whether the hash is new.
-#[inline]
-fn insert(set: &mut HashTable<u128>, hash: u128) -> bool {
-    match set.entry(hash as u64, |known| *known == hash, |known| *known as u64) {
-        Entry::Occupied(_) => false,
-        Entry::Vacant(place) => {
-            place.insert(hash);
-            true
-        }
-    }
 }
 
 impl Distinct {
     pub fn new(memory: Option<usize>) -> Self {
         Self {
-            seen: vec![HashTable::new(); PARTS],
+            seen: vec![HashSet::default(); PARTS],
             memory: memory.unwrap_or(usize::MAX),
             overflow: None,
             duplicates: 0,
@@ -54,31 +40,40 @@ impl Distinct {
 
     /// Tells whether a record is to be passed on now. If not, it is a duplicate, or it waits for [`Self::finish`].
     #[inline]
-    pub fn admit(&mut self, hash: u128, record: &[u8]) -> Result<bool> {
+    pub fn admit(&mut self, hash: QuadHash, record: &[u8]) -> Result<bool> {
         let set = &mut self.seen[part_of(hash)];
-        if self.overflow.is_none() && set.len() == set.capacity() && set.allocation_size() * 2 > self.memory / PARTS {
+        if self.overflow.is_none() && set.is_full() && set.size() * 2 > self.memory / PARTS {
             self.overflow = Some(Overflow::new().map_err(no_room)?);
         }
+        let is_new = if self.overflow.is_some() { !set.contains(hash) } else { set.insert(hash) };
+        self.duplicates += u64::from(!is_new);
+        Ok(is_new && self.keep_order(Some(hash), record)?)
+    }
+
+    /// Tells whether a record is to be passed on now. Once one has had to wait, all after it wait too.
+    #[inline]
+    fn keep_order(&mut self, hash: Option<QuadHash>, record: &[u8]) -> Result<bool> {
         match &mut self.overflow {
-            Some(overflow) if set.find(hash as u64, |known| *known == hash).is_none() => {
-                overflow.add(hash, record).map_err(no_room)?;
-            }
-            None if insert(set, hash) => return Ok(true),
-            _ => self.duplicates += 1,
+            Some(overflow) => overflow.add(hash, record).map(|()| false).map_err(no_room),
+            None => Ok(true),
         }
-        Ok(false)
     }
 
     /// Passes on the lines that are admitted, in runs that are as long as possible.
     pub fn filter_lines(&mut self, quads: &EncodedQuads, write: &mut dyn FnMut(&str) -> Result<()>) -> Result<()> {
         let text = quads.text();
-        // Searches that decide nothing wait for memory together, and leave it in the cache for the real ones.
-        let seems_known = |(hash, _): &&(u128, usize)| self.seen[part_of(*hash)].find(*hash as u64, |_| true).is_some();
-        std::hint::black_box(quads.lines().iter().filter(seems_known).count());
+        // Reads that decide nothing wait for memory together, and leave it in the cache for the searches.
+        let hashes = quads.lines().iter().filter_map(|(hash, _)| *hash);
+        std::hint::black_box(hashes.fold(0, |all, hash| all ^ self.seen[part_of(hash)].prefetch(hash)));
         // The lines from `kept` to `start` are new and not yet written.
         let (mut kept, mut start) = (0, 0);
         for &(hash, end) in quads.lines() {
-            if !self.admit(hash, &text.as_bytes()[start..end])? {
+            let line = &text.as_bytes()[start..end];
+            let is_admitted = match hash {
+                Some(hash) => self.admit(hash, line)?,
+                None => self.keep_order(None, line)?,
+            };
+            if !is_admitted {
                 write(&text[kept..start])?;
                 kept = end;
             }
@@ -119,10 +114,13 @@ impl Overflow {
         Ok(Self { records: BufWriter::with_capacity(1 << 18, tempfile::tempfile()?), hashes, count: 0 })
     }
 
-    fn add(&mut self, hash: u128, record: &[u8]) -> io::Result<()> {
-        let part = &mut self.hashes[part_of(hash)];
-        part.write_all(&hash.to_le_bytes())?;
-        part.write_all(&self.count.to_le_bytes())?;
+    /// A record without a hash is known to be unique.
+    fn add(&mut self, hash: Option<QuadHash>, record: &[u8]) -> io::Result<()> {
+        if let Some(hash) = hash {
+            let part = &mut self.hashes[part_of(hash)];
+            part.write_all(&hash.get().to_le_bytes())?;
+            part.write_all(&self.count.to_le_bytes())?;
+        }
         self.count += 1;
         self.records.write_all(&record.len().to_le_bytes())?;
         self.records.write_all(record)
@@ -139,15 +137,14 @@ fn read_record(records: &mut impl Read, record: &mut Vec<u8>) -> io::Result<()> 
 /// A bit for each record, set if an earlier one has the same hash.
 fn find_repeats(parts: Vec<BufWriter<File>>, count: u64) -> io::Result<Vec<u64>> {
     let mut repeats = vec![0_u64; count.div_ceil(64) as usize];
-    let mut set = HashTable::new();
     for part in parts {
         let (mut part, mut hash, mut number) = (reread(part)?, [0; 16], [0; 8]);
-        set.clear();
+        let mut set = HashSet::default();
         while !part.fill_buf()?.is_empty() {
             part.read_exact(&mut hash)?;
             part.read_exact(&mut number)?;
             let number = u64::from_le_bytes(number);
-            if !insert(&mut set, u128::from_le_bytes(hash)) {
+            if !set.insert(QuadHash::new(u128::from_le_bytes(hash)).ok_or(io::ErrorKind::InvalidData)?) {
                 repeats[(number / 64) as usize] |= 1 << (number % 64);
             }
         }

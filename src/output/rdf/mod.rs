@@ -1,6 +1,7 @@
 //! Writes a set of quads. They arrive as N-Quads, lose their duplicates, and are then put in the wanted syntax.
 
 mod distinct;
+mod hash_set;
 mod json_ld;
 mod rdf_xml;
 mod record;
@@ -20,7 +21,7 @@ pub use self::typed::TypedQuads;
 use super::{Format, Totals, unwritable};
 use crate::error::{Code, Result, error};
 use crate::run::RunState;
-use crate::serialize::{EncodedQuads, QuadLine};
+use crate::serialize::{EncodedQuads, QuadEncoder, QuadLine};
 
 /// Quads are gathered to this size, because looking many hashes up in a row is quicker than one at a time.
 const BUFFER: usize = 64 * 1024;
@@ -42,7 +43,7 @@ impl RdfSettings {
 
 pub struct RdfWriter<W: Write> {
     format: Format,
-    pending: EncodedQuads,
+    pending: QuadEncoder,
     distinct: Option<Distinct>,
     syntax: Syntax<W>,
     received: u64,
@@ -79,13 +80,21 @@ impl<W: Write> RdfWriter<W> {
             _ => Syntax::Turtle(TurtleWriter::new(writer, prefixes)),
         };
         let distinct = settings.distinct();
-        Self { format, pending: EncodedQuads::default(), distinct, syntax, received: 0, run: Arc::clone(&settings.run) }
+        Self { format, pending: QuadEncoder::default(), distinct, syntax, received: 0, run: Arc::clone(&settings.run) }
     }
 
     #[inline]
     pub fn quad(&mut self, quad: QuadRef<'_>) -> Result<()> {
-        self.pending.push(quad);
-        if self.pending.text().len() < BUFFER { Ok(()) } else { self.flush() }
+        self.encoder().map(|encoder| encoder.push(quad))
+    }
+
+    /// Where to write the next quad.
+    #[inline]
+    pub fn encoder(&mut self) -> Result<&mut QuadEncoder> {
+        if self.pending.size() >= BUFFER {
+            self.flush()?;
+        }
+        Ok(&mut self.pending)
     }
 
     pub fn encoded(&mut self, quads: &EncodedQuads) -> Result<()> {
@@ -94,11 +103,8 @@ impl<W: Write> RdfWriter<W> {
     }
 
     fn flush(&mut self) -> Result<()> {
-        let mut pending = std::mem::take(&mut self.pending);
-        self.pass_on(&pending)?;
-        pending.clear();
-        self.pending = pending;
-        Ok(())
+        let pending = self.pending.take();
+        self.pass_on(&pending)
     }
 
     fn pass_on(&mut self, quads: &EncodedQuads) -> Result<()> {

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use oxrdf::{Quad, QuadRef};
-use xxhash_rust::xxh3::xxh3_128;
 
 use super::distinct::{Distinct, damaged_record};
 use super::{RdfSettings, record};
@@ -12,6 +11,7 @@ use crate::eval::Sink;
 use crate::model::Item;
 use crate::output::result::mixture;
 use crate::output::{Format, Totals};
+use crate::serialize::hash_of_quad;
 
 pub struct TypedQuads<'t> {
     take: &'t mut dyn FnMut(Quad) -> Result<()>,
@@ -33,7 +33,7 @@ impl<'t> TypedQuads<'t> {
         self.received += 1;
         if let Some(distinct) = &mut self.distinct {
             record::encode(quad.as_ref(), &mut self.record);
-            if !distinct.admit(xxh3_128(&self.record), &self.record)? {
+            if !distinct.admit(hash_of_quad(&self.record), &self.record)? {
                 return Ok(());
             }
         }

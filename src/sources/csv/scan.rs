@@ -2,10 +2,11 @@
 
 use std::borrow::Cow;
 
-use memchr::{memchr, memchr_iter, memchr2, memchr2_iter, memchr3, memrchr2};
+use memchr::{memchr, memchr_iter, memchr2, memrchr2};
 
 use super::layout::after_line;
 use crate::error::{Code, Error, error};
+use crate::model::ByteSet;
 
 /// Its characters are ASCII.
 #[derive(Clone, Copy, Debug)]
@@ -166,7 +167,8 @@ impl<'t> Scanner<'t> {
     fn cell(&mut self) -> Result<Cow<'t, str>, Fault> {
         let dialect = self.dialect;
         let text = &self.rest[self.rest.bytes().take_while(|&byte| dialect.is_padding(byte)).count()..];
-        let end_of_cell = |text: &str| memchr3(dialect.separator, b'\n', b'\r', text.as_bytes()).unwrap_or(text.len());
+        let ends = ByteSet::of([dialect.separator, b'\n', b'\r']);
+        let end_of_cell = |text: &str| ends.find(text.as_bytes()).unwrap_or(text.len());
         if text.as_bytes().first() != Some(&dialect.quote) {
             let cell;
             (cell, self.rest) = text.split_at(end_of_cell(text));
@@ -220,5 +222,6 @@ fn at_line_end(text: &str) -> &str {
 /// Of any of the three kinds.
 pub fn count_line_ends(text: &str) -> usize {
     let text = text.as_bytes();
-    memchr2_iter(b'\n', b'\r', text).filter(|&at| !text[at..].starts_with(b"\r\n")).count()
+    let lone_returns = memchr_iter(b'\r', text).filter(|&at| !text[at..].starts_with(b"\r\n"));
+    memchr_iter(b'\n', text).count() + lone_returns.count()
 }

@@ -1,7 +1,8 @@
 //! Finds where a piece of markup ends, without checking it. Nothing means that the text ends first.
 
-use memchr::{memchr, memchr_iter, memchr3, memmem};
+use memchr::{memchr, memchr_iter, memmem};
 
+use crate::model::ByteSet;
 use crate::model::name::{is_name_char, is_xml_space};
 
 pub fn count_lines(text: &str) -> usize {
@@ -14,9 +15,9 @@ pub fn tag_name(tag: &str) -> &str {
     tag.get(1..end).unwrap_or_default()
 }
 
-#[inline]
+#[inline(always)]
 pub fn length_through(markup: &[u8], end: &[u8]) -> Option<usize> {
-    let found = if let [only] = end { memchr(*only, markup) } else { memmem::find(markup, end) };
+    let found = if let [only] = end { ByteSet::of([*only]).find(markup) } else { memmem::find(markup, end) };
     Some(found? + end.len())
 }
 
@@ -29,11 +30,11 @@ pub fn comment_length(markup: &[u8]) -> Option<usize> {
 pub fn tag_length(markup: &[u8]) -> Option<usize> {
     let mut at = 1;
     loop {
-        at += memchr3(b'>', b'"', b'\'', &markup[at..])?;
+        at += ByteSet::of(*b">\"'").find(&markup[at..])?;
         if markup[at] == b'>' {
             return Some(at + 1);
         }
-        at += 1 + length_through(&markup[at + 1..], &markup[at..=at])?;
+        at += 1 + length_through(&markup[at + 1..], &[markup[at]])?;
     }
 }
 

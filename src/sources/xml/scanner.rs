@@ -4,22 +4,19 @@
 //! accepts nothing that the other way would refuse or warn of. The fuzz target `xml_scanner` holds the two together.
 
 use std::borrow::Cow;
-use std::iter::Peekable;
 
-use memchr::{Memchr, memchr, memchr_iter, memchr2, memmem};
+use memchr::{memchr, memchr_iter, memmem};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::batch::Batch;
-use super::dtd::split_character_reference;
+use super::dtd::{PREDEFINED_ENTITIES, split_character_reference};
 use super::projection::Keep;
 use crate::model::name::is_xml_space;
-use crate::model::{Mark, NameId, NodeKind, QName, TreeBuilder, namespace};
+use crate::model::{ByteSet, Mark, NameId, NodeKind, QName, TreeBuilder, namespace};
 
 /// Attributes are compared in pairs.
 const MOST_ATTRIBUTES: usize = 64;
-
-const ENTITIES: [(&str, char); 5] = [("&amp;", '&'), ("&lt;", '<'), ("&gt;", '>'), ("&quot;", '"'), ("&apos;", '\'')];
 
 const IS_IN_NAME: [bool; 256] = {
     let (mut table, mut byte) = ([false; 256], 0u8);
@@ -45,7 +42,7 @@ pub(super) fn scan(batch: &Batch, builder: &mut TreeBuilder, continuing: bool) -
         text,
         at: 0,
         line: batch.first_line,
-        line_ends: memchr_iter(b'\n', &text.as_bytes()[batch.body.start..]).peekable(),
+        line_end: end_of_line(text, batch.body.start),
         has_section_end: memmem::find(text.as_bytes(), b"]]>").is_some(),
         has_root: false,
         open: Vec::new(),
@@ -74,8 +71,8 @@ struct Scanner<'a> {
     text: &'a str,
     at: usize,
     line: usize,
-    /// Those after the last start tag, counted from the start of the batch's own text.
-    line_ends: Peekable<Memchr<'a>>,
+    /// Where `line` ends.
+    line_end: usize,
     has_section_end: bool,
     has_root: bool,
     open: Vec<Element<'a>>,
@@ -148,7 +145,7 @@ impl<'a> Scanner<'a> {
 
     #[inline]
     fn characters(&mut self) -> Option<()> {
-        let text = self.take(memchr2(b'<', b'&', self.rest())?);
+        let text = self.take(ByteSet::of(*b"<&").find(self.rest())?);
         if self.has_section_end && text.contains("]]>") {
             return None;
         }
@@ -251,8 +248,7 @@ impl<'a> Scanner<'a> {
         self.skip_space();
         let (&quote @ (b'"' | b'\''), rest) = self.rest().split_first()? else { return None };
         self.at += 1;
-        let is_special = |byte: u8| byte == quote || byte < b' ' || byte == b'&' || byte == b'<';
-        let plain = rest.iter().position(|&byte| is_special(byte))?;
+        let plain = ByteSet::of([quote, b'&', b'<']).and_controls().find(rest)?;
         let value = if rest[plain] == quote {
             self.take(plain).into()
         } else {
@@ -263,9 +259,9 @@ impl<'a> Scanner<'a> {
     }
 
     fn line_at(&mut self, offset: usize) -> usize {
-        let offset = offset.saturating_sub(self.batch.body.start);
-        while self.line_ends.next_if(|end| *end < offset).is_some() {
+        while self.line_end < offset {
             self.line += 1;
+            self.line_end = end_of_line(self.text, self.line_end + 1);
         }
         self.line
     }
@@ -351,6 +347,11 @@ impl<'a> Scanner<'a> {
     }
 }
 
+#[inline]
+fn end_of_line(text: &str, start: usize) -> usize {
+    ByteSet::of(*b"\n").find(&text.as_bytes()[start..]).map_or(text.len(), |length| start + length)
+}
+
 fn bound_to<'a>(bindings: &[(&'a str, &'a str)], prefix: &str) -> Option<&'a str> {
     bindings.iter().rev().find(|(bound, _)| *bound == prefix).map(|(_, uri)| *uri)
 }
@@ -369,8 +370,8 @@ fn may_clash(a: &str, b: &str) -> bool {
 
 /// The character that a text starts with a reference to, and the rest.
 fn split_reference(text: &str) -> Option<(char, &str)> {
-    let named = ENTITIES.iter().find_map(|(name, character)| Some((*character, text.strip_prefix(name)?)));
-    named.or_else(|| split_character_reference(text))
+    let named = |(name, character): &(&str, char)| Some((*character, text[1..].strip_prefix(name)?.strip_prefix(';')?));
+    PREDEFINED_ENTITIES.iter().find_map(named).or_else(|| split_character_reference(text))
 }
 
 #[cold]

@@ -12,8 +12,8 @@ use super::dtd::{self, DtdFiles, Expander, Passage};
 use super::markup::{comment_length, count_lines, doctype_length, length_through, tag_length, tag_name};
 use super::{Projection, Tolerated};
 use crate::error::{Code, Error, Result, error};
-use crate::model::Text;
 use crate::model::name::is_xml_space;
+use crate::model::{ByteSet, Text};
 use crate::run::RunState;
 use crate::sources::encoding::Decoder;
 
@@ -180,7 +180,7 @@ impl<R: Read> Splitter<R> {
     /// Scans as far as the text goes, to an element that is too deep, or to a place where a full batch can end.
     fn find_cut(&mut self) -> Option<usize> {
         loop {
-            let Some(distance) = memchr(b'<', &self.text.as_bytes()[self.scanned..]) else {
+            let Some(distance) = ByteSet::of(*b"<").find(&self.text.as_bytes()[self.scanned..]) else {
                 self.scanned = self.text.len();
                 return None;
             };

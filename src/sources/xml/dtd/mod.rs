@@ -12,6 +12,9 @@ use crate::error::{Code, Error, Result, error};
 use crate::model::name::{is_name_char, is_xml_char};
 use crate::model::{Role, Text};
 
+pub const PREDEFINED_ENTITIES: [(&str, char); 5] =
+    [("amp", '&'), ("lt", '<'), ("gt", '>'), ("quot", '"'), ("apos", '\'')];
+
 const DEEPEST_ENTITY: usize = 64;
 
 /// Entities and defaults may add this many bytes to any document, and as many times its own text again.

@@ -468,7 +468,7 @@ impl<'t> Words<'t> {
 }
 
 fn is_predefined(entity: &str) -> bool {
-    matches!(entity, "lt" | "gt" | "amp" | "quot" | "apos")
+    super::PREDEFINED_ENTITIES.iter().any(|(name, _)| *name == entity)
 }
 
 fn unquoted(quoted: &str) -> &str {
