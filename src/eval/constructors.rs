@@ -1,7 +1,10 @@
 //! Node constructors.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
+use std::hash::BuildHasher;
 
+use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 use super::content::{ContentSink, OpenTag};
@@ -93,9 +96,9 @@ impl Evaluator<'_> {
             NodeName::Fixed(name) if name.namespace().is_empty() && name.local() != "xmlns" => {
                 return Ok(Cow::Borrowed(name));
             }
-            NodeName::Fixed(name) => name.clone(),
+            NodeName::Fixed(name) => Cow::Borrowed(name),
             NodeName::Computed(operand, statics) => {
-                computed_name(self.evaluate(operand)?, kind, statics).at(operand.span)?
+                Cow::Owned(computed_name(self.evaluate(operand)?, kind, statics).at(operand.span)?)
             }
         };
         let (prefix, uri) = (name.prefix().as_str(), name.namespace().as_str());
@@ -115,11 +118,8 @@ impl Evaluator<'_> {
                 "XML reserves the name `{name}` or its namespace"
             );
         }
-        Ok(Cow::Owned(if name.prefix() == prefix {
-            name.clone()
-        } else {
-            QName::new(prefix, uri, name.local().clone())
-        }))
+        let renamed = (name.prefix() != prefix).then(|| QName::new(prefix, uri, name.local().clone()));
+        Ok(renamed.map_or(name, Cow::Owned))
     }
 
     /// The target of a processing instruction, or the prefix of a namespace.
@@ -192,6 +192,22 @@ fn leaf_value(kind: NodeKind, name: Option<&QName>, text: Text) -> Result<Text> 
     }
 }
 
+/// A transformation computes the same few names for all its nodes, so each thread keeps those without a prefix.
+fn resolve_name(text: &str, default_namespace: &str, statics: &StaticContext) -> Result<QName> {
+    const KEPT: usize = 256;
+    thread_local! {
+        static NAMES: RefCell<[Option<QName>; KEPT]> = const { RefCell::new([const { None }; KEPT]) };
+    }
+    NAMES.with_borrow_mut(|names| match &mut names[FxBuildHasher.hash_one(text) as usize % KEPT] {
+        Some(known) if known.is(default_namespace, text) => Ok(known.clone()),
+        place => statics.resolve_eqname(text, default_namespace).inspect(|name| {
+            if name.local() == text {
+                *place = Some(name.clone());
+            }
+        }),
+    })
+}
+
 fn computed_name(value: Sequence, kind: NodeKind, statics: &StaticContext) -> Result<QName> {
     let default = match statics.namespace("") {
         Some(namespace) if kind == NodeKind::Element => namespace,
@@ -200,7 +216,7 @@ fn computed_name(value: Sequence, kind: NodeKind, statics: &StaticContext) -> Re
     match optional_item(value)?.as_ref().map(Item::typed_value).transpose()? {
         Some(Atomic::QName(name)) => Ok(name),
         Some(Atomic::String(text, _) | Atomic::Untyped(text)) => {
-            statics.resolve_eqname(&text, default).map_err(|error| error.with_code(Code::XQDY0074))
+            resolve_name(&text, default, statics).map_err(|error| error.with_code(Code::XQDY0074))
         }
         other => bail!(Code::XPTY0004, "a name is a string or a QName, not {}", Sequence::from(other).describe()),
     }

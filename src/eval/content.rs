@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::{Abilities, Sink};
 use crate::error::{Code, Result, bail};
-use crate::model::{Binding, Item, Node, NodeKind, QName, Receiver, StartTag, Text};
+use crate::model::{Binding, Item, Node, NodeKind, QName, Receiver, Sequence, StartTag, Text};
 use crate::plan::Construction;
 
 /// A start tag that can still gain attributes and namespaces.
@@ -102,6 +102,10 @@ impl<'c> ContentSink<'c> {
 impl Sink for ContentSink<'_> {
     fn item(&mut self, item: Item) -> Result<()> {
         self.add(&item)
+    }
+
+    fn items(&mut self, items: Sequence) -> Result<()> {
+        items.try_each(|item| self.add(item))
     }
 
     fn receiver(&mut self) -> Result<Option<&mut dyn Receiver>> {

@@ -3,7 +3,7 @@
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 use super::flwor::{Then, Yield};
-use super::recording::{Recorder, Recording};
+use super::recording::{RealSink, Recorder, Recording};
 use super::{Evaluator, Mode, Numbering, Run};
 use crate::error::{At, Result};
 use crate::functions::Focus;
@@ -146,12 +146,12 @@ impl<'a> Evaluator<'a> {
         work: &impl Work<B>,
     ) -> Result<Option<Job<B>>> {
         let (surroundings, each, sink) = (self.surroundings(), then.each, &mut *then.sink);
-        let abilities = sink.abilities();
+        let known = &RealSink::new(sink.abilities());
         let new_worker = || {
             let mut worker = surroundings.worker();
             let mut encoder = QuadEncoder::default();
             move |job: Job<B>, give: Give<'_, Recording>| {
-                let mut recorder = Recorder::new(abilities, job.scope, &mut encoder, give);
+                let mut recorder = Recorder::new(known, job.scope, &mut encoder, give);
                 let outcome = worker.do_job(
                     job,
                     &mut Then { each, sink: &mut recorder, is_parallel: false, runs_once: false },
@@ -162,7 +162,7 @@ impl<'a> Evaluator<'a> {
         };
         in_order(self.run.inputs.threads, jobs, new_worker, |recording| {
             self.numbering = Numbering::new(recording.scope);
-            let replayed = recording.replay(sink, &mut |notice| self.notify(notice));
+            let replayed = recording.replay(sink, known, &mut |notice| self.notify(notice));
             // An item that the sink refuses no longer tells which expression has made it.
             if let Yield::Value(body) = each { replayed.at(body.span) } else { replayed }
         })

@@ -1,11 +1,13 @@
 //! What a worker thread makes of a batch, kept in the form that is cheapest for the real sink to take.
 
+use std::sync::OnceLock;
+
 use oxrdf::QuadRef;
 
 use super::sink::Abilities;
 use super::{Notice, Sink};
-use crate::error::{Error, Result};
-use crate::model::{Item, Origin, Receiver, Sequence, TreeBuilder};
+use crate::error::{Code, Error, Result, bail};
+use crate::model::{Delegate, Item, Origin, Receiver, Sequence, TreeBuilder};
 use crate::serialize::{EncodedQuads, QuadEncoder};
 use crate::threads::Give;
 
@@ -13,21 +15,42 @@ use crate::threads::Give;
 const MOST_BYTES: usize = 256 << 10;
 const MOST_ITEMS: usize = 4096;
 
+/// What the workers know of the real sink.
+pub struct RealSink {
+    abilities: Abilities,
+    /// It is known once the first element has been replayed: until then, the parent may gain namespaces.
+    delegate: OnceLock<Option<Box<dyn Delegate>>>,
+}
+
+impl RealSink {
+    pub fn new(abilities: Abilities) -> Self {
+        Self { abilities, delegate: OnceLock::new() }
+    }
+}
+
 #[derive(Default)]
 pub struct Recording {
     /// The numbering scope of the batch that it comes from.
     pub scope: u64,
     quads: EncodedQuads,
-    /// An absent item stands for the next of `elements`.
-    items: Vec<Option<Item>>,
+    items: Vec<Recorded>,
     elements: Option<TreeBuilder>,
+    markup: String,
     tuples: Vec<Sequence>,
     notices: Vec<Notice>,
     failure: Option<Error>,
 }
 
+enum Recorded {
+    Item(Item),
+    /// The next of the recording's elements.
+    Element,
+    /// The elements in the recording's markup, from this offset to that of the next such entry.
+    Written(usize),
+}
+
 impl Recording {
-    pub fn replay(mut self, sink: &mut dyn Sink, notify: Give<'_, Notice>) -> Result<()> {
+    pub fn replay(mut self, sink: &mut dyn Sink, known: &RealSink, notify: Give<'_, Notice>) -> Result<()> {
         if !self.quads.is_empty() {
             sink.encoded(&self.quads)?;
         }
@@ -36,13 +59,22 @@ impl Recording {
         }
         let document = self.elements.map(TreeBuilder::finish).transpose()?;
         let mut elements = document.iter().flat_map(|document| document.children());
-        for item in self.items {
+        let mut items = self.items.into_iter();
+        while let Some(item) = items.next() {
             match item {
-                Some(item) => sink.item(item)?,
-                None => match (elements.next(), sink.receiver()?) {
-                    (Some(element), Some(receiver)) => element.replay(receiver)?,
+                Recorded::Item(item) => sink.item(item)?,
+                Recorded::Element => match (elements.next(), sink.receiver()?) {
+                    (Some(element), Some(receiver)) => {
+                        element.replay(receiver)?;
+                        known.delegate.get_or_init(|| receiver.delegate());
+                    }
                     (element, _) => sink.items(element.into())?,
                 },
+                Recorded::Written(start) => {
+                    let end = items.as_slice().iter().find_map(Recorded::offset).unwrap_or(self.markup.len());
+                    let Some(receiver) = sink.receiver()? else { bail!(Code::WrongResult, "markup cannot go here") };
+                    receiver.written(&self.markup[start..end])?;
+                }
             }
         }
         self.notices.into_iter().try_for_each(notify)?;
@@ -50,17 +82,24 @@ impl Recording {
     }
 }
 
+impl Recorded {
+    fn offset(&self) -> Option<usize> {
+        if let Self::Written(start) = self { Some(*start) } else { None }
+    }
+}
+
 pub struct Recorder<'r> {
-    abilities: Abilities,
+    sink: &'r RealSink,
     recording: Recording,
     /// The quads of the recording. A worker keeps it from batch to batch, since it knows how much room they take.
     encoder: &'r mut QuadEncoder,
+    delegate: Option<Box<dyn Delegate>>,
     give: Give<'r, Recording>,
 }
 
 impl<'r> Recorder<'r> {
-    pub fn new(abilities: Abilities, scope: u64, encoder: &'r mut QuadEncoder, give: Give<'r, Recording>) -> Self {
-        Self { abilities, recording: Recording { scope, ..Recording::default() }, encoder, give }
+    pub fn new(sink: &'r RealSink, scope: u64, encoder: &'r mut QuadEncoder, give: Give<'r, Recording>) -> Self {
+        Self { sink, recording: Recording { scope, ..Recording::default() }, encoder, delegate: None, give }
     }
 
     /// Hands over the last recording of a batch.
@@ -71,28 +110,30 @@ impl<'r> Recorder<'r> {
 
     #[inline]
     fn make_room(&mut self) -> Result<()> {
+        let bytes = self.encoder.size() + self.delegate.as_mut().map_or(0, |delegate| delegate.markup().len());
         let items = self.recording.items.len() + self.recording.tuples.len();
-        if self.encoder.size() < MOST_BYTES && items < MOST_ITEMS { Ok(()) } else { self.hand_over() }
+        if bytes < MOST_BYTES && items < MOST_ITEMS { Ok(()) } else { self.hand_over() }
     }
 
     #[inline(never)]
     fn hand_over(&mut self) -> Result<()> {
         let empty = Recording { scope: self.recording.scope, ..Recording::default() };
         let full = std::mem::replace(&mut self.recording, empty);
-        (self.give)(Recording { quads: self.encoder.take(), ..full })
+        let markup = self.delegate.as_mut().map(|delegate| std::mem::take(delegate.markup())).unwrap_or_default();
+        (self.give)(Recording { quads: self.encoder.take(), markup, ..full })
     }
 }
 
 impl Sink for Recorder<'_> {
     fn item(&mut self, item: Item) -> Result<()> {
         match item {
-            Item::Quad(quad) if self.abilities.takes_encoded_quads => self.quad(quad.as_ref().as_ref()),
-            other => self.make_room().map(|()| self.recording.items.push(Some(other))),
+            Item::Quad(quad) if self.sink.abilities.takes_encoded_quads => self.quad(quad.as_ref().as_ref()),
+            other => self.make_room().map(|()| self.recording.items.push(Recorded::Item(other))),
         }
     }
 
     fn quad(&mut self, quad: QuadRef<'_>) -> Result<()> {
-        if !self.abilities.takes_encoded_quads {
+        if !self.sink.abilities.takes_encoded_quads {
             return self.item(quad.into_owned().into());
         }
         self.make_room().map(|()| self.encoder.push(quad))
@@ -100,7 +141,7 @@ impl Sink for Recorder<'_> {
 
     fn encoder(&mut self) -> Result<Option<&mut QuadEncoder>> {
         self.make_room()?;
-        Ok(self.abilities.takes_encoded_quads.then_some(self.encoder))
+        Ok(self.sink.abilities.takes_encoded_quads.then_some(self.encoder))
     }
 
     fn tuples(&mut self, values: &mut [Sequence]) -> Result<()> {
@@ -108,11 +149,20 @@ impl Sink for Recorder<'_> {
     }
 
     fn receiver(&mut self) -> Result<Option<&mut dyn Receiver>> {
-        if !self.abilities.takes_markup {
+        if !self.sink.abilities.takes_markup {
             return Ok(None);
         }
         self.make_room()?;
-        self.recording.items.push(None);
-        Ok(Some(self.recording.elements.get_or_insert_with(|| TreeBuilder::document(Origin::default()))))
+        if let (None, Some(Some(model))) = (&self.delegate, self.sink.delegate.get()) {
+            self.delegate = Some(model.duplicate());
+        }
+        let Some(delegate) = &mut self.delegate else {
+            self.recording.items.push(Recorded::Element);
+            return Ok(Some(self.recording.elements.get_or_insert_with(|| TreeBuilder::document(Origin::default()))));
+        };
+        if !matches!(self.recording.items.last(), Some(Recorded::Written(_))) {
+            self.recording.items.push(Recorded::Written(delegate.markup().len()));
+        }
+        Ok(Some(delegate.as_mut()))
     }
 }

@@ -5,7 +5,7 @@
 
 use wide::u8x16;
 
-const LANES: usize = 16;
+pub const LANES: usize = 16;
 const LAST_CONTROL: u8 = 0x1F;
 
 #[derive(Clone, Copy)]
@@ -57,14 +57,20 @@ impl<const N: usize> ByteSet<N> {
 
     #[inline(always)]
     fn first_lane(self, chunk: [u8; LANES]) -> Option<usize> {
+        let lanes = self.lanes(chunk);
+        (lanes != 0).then(|| lanes.trailing_zeros() as usize)
+    }
+
+    /// A bit for each byte that is in the set, from the lowest bit on.
+    #[inline(always)]
+    pub fn lanes(self, chunk: [u8; LANES]) -> u32 {
         let chunk = u8x16::from_array(chunk);
         let mut found =
             if self.has_controls { chunk.min(u8x16::splat(LAST_CONTROL)).simd_eq(chunk) } else { u8x16::splat(0) };
         for listed in self.listed {
             found |= chunk.simd_eq(u8x16::splat(listed));
         }
-        let lanes = found.to_bitmask();
-        (lanes != 0).then(|| lanes.trailing_zeros() as usize)
+        found.to_bitmask()
     }
 }
 

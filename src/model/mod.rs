@@ -23,7 +23,7 @@ pub mod uri;
 
 pub use array::Array;
 pub use atomic::{Atomic, AtomicType};
-pub use byte_set::ByteSet;
+pub use byte_set::{ByteSet, LANES};
 pub use collation::Collation;
 pub use decimal_format::DecimalFormat;
 pub use function::Function;
@@ -36,8 +36,8 @@ pub use stack::with_stack;
 pub use statics::StaticContext;
 pub use term::TermItem;
 pub use tree::{
-    Axis, Binding, ExcerptNames, Mark, NameId, NamespaceStack, Node, NodeKind, NodeRef, Origin, Receiver, Role,
-    StartTag, TreeBuilder, WeakNode,
+    Axis, Binding, Delegate, ExcerptNames, Mark, NameId, NamespaceStack, Node, NodeKind, NodeRef, Origin, Receiver,
+    Role, StartTag, TreeBuilder, WeakNode,
 };
 
 /// An immutable string that is cheap to clone and needs no allocation when short.

@@ -8,9 +8,9 @@ use icu_normalizer::{ComposingNormalizerBorrowed, DecomposingNormalizerBorrowed}
 use super::charset::Charset;
 use super::parameters::{CharacterMap, Method, Normalization, Parameters};
 use crate::error::{Code, Error, Result, bail, error};
-use crate::model::ByteSet;
 use crate::model::item::quoted;
 use crate::model::name::is_xml_char;
+use crate::model::{ByteSet, LANES};
 
 /// Where text stands, which decides what must be escaped.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,6 +30,7 @@ pub enum Place {
 /// The three lead bytes are those of the C1 controls, U+2028 and U+FFFE.
 const SUSPECT: ByteSet<10> = ByteSet::of(*b"<>&\"\\/\x7F\xC2\xE2\xEF").and_controls();
 
+#[derive(Clone)]
 pub struct Escaper {
     charset: Charset,
     normalization: Option<Normalization>,
@@ -67,7 +68,19 @@ impl Escaper {
     }
 
     /// As [`Self::write`], for text that character maps do not apply to.
+    #[inline]
     pub fn write_unmapped(&self, text: &str, place: Place, out: &mut String) -> Result<()> {
+        // Line breaks are too common to be left to the slow way, and only attributes and JSON escape them.
+        let is_plain = |byte: u8| !SUSPECT.contains(byte) || (byte == b'\n' && place == Place::Content);
+        if text.len() < LANES && self.normalization.is_none() && self.charset.is_unicode() && text.bytes().all(is_plain)
+        {
+            out.push_str(text);
+            return Ok(());
+        }
+        self.write_checked(text, place, out)
+    }
+
+    fn write_checked(&self, text: &str, place: Place, out: &mut String) -> Result<()> {
         let text = self.normalized(text);
         let first_suspect = |text: &str| match self.charset.is_unicode() {
             true => SUSPECT.find(text.as_bytes()),

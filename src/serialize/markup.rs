@@ -29,6 +29,7 @@ pub struct Markup {
     skipping: usize,
 }
 
+#[derive(Clone)]
 struct Element {
     name_start: usize,
     content: Content,
@@ -85,6 +86,32 @@ impl Markup {
         self.indenter.as_ref().is_none_or(Indenter::is_settled)
     }
 
+    /// A copy that writes more children of the open element, unless their text depends on their siblings.
+    pub fn for_more_children(&self) -> Option<Self> {
+        let depends_on_siblings = self.indenter.is_some() || self.parameters.undeclares_prefixes();
+        (!depends_on_siblings && self.skipping == 0 && !self.open.is_empty()).then(|| self.between_children())
+    }
+
+    pub fn between_children(&self) -> Self {
+        Self {
+            parameters: self.parameters.clone(),
+            escaper: self.escaper.clone(),
+            indenter: None,
+            namespaces: self.namespaces.clone(),
+            prefixes: self.prefixes.clone(),
+            open: self.open.clone(),
+            names: self.names.clone(),
+            in_start_tag: false,
+            ..*self
+        }
+    }
+
+    /// Takes what such a copy has written.
+    pub fn written(&mut self, markup: &str, out: &mut String) {
+        self.close_start_tag(out);
+        out.push_str(markup);
+    }
+
     pub fn start_element(&mut self, tag: StartTag<'_>, out: &mut String) -> Result<()> {
         let html_name = self.html_name(tag.name);
         let html_name = html_name.as_deref();
@@ -135,7 +162,11 @@ impl Markup {
         match (std::mem::take(&mut self.in_start_tag), element.when_empty) {
             (true, WhenEmpty::Close(ending)) => out.push_str(ending),
             (true, WhenEmpty::EndTag) => out.extend(["></", name, ">"]),
-            (false, _) => out.extend(["</", name, ">"]),
+            (false, _) => {
+                out.push_str("</");
+                out.push_str(name);
+                out.push('>');
+            }
         }
         self.names.truncate(element.name_start);
         self.namespaces.leave();

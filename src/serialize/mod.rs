@@ -2,6 +2,7 @@
 
 mod adaptive;
 mod charset;
+mod children;
 mod escape;
 mod html;
 mod indent;
@@ -19,10 +20,11 @@ pub use parameters::{Method, Parameters};
 pub use quads::{EncodedQuads, EncodedTerm, QuadEncoder, QuadHash, QuadLine, hash_of_quad};
 
 use self::charset::Charset;
+use self::children::ChildWriter;
 use self::escape::{Escaper, Place};
 use self::markup::Markup;
 use crate::error::{Code, Error, Result, bail, error};
-use crate::model::{Item, NodeKind, Receiver, Sequence, StartTag};
+use crate::model::{Delegate, Item, NodeKind, Receiver, Sequence, StartTag};
 
 /// How much text is gathered for one write.
 const CHUNK: usize = 64 * 1024;
@@ -201,6 +203,17 @@ impl<W: Write> Receiver for Serializer<W> {
     fn processing_instruction(&mut self, target: &str, data: &str) -> Result<()> {
         self.begin_item(ItemKind::Other)?;
         self.with_markup(|markup, out| markup.processing_instruction(target, data, out))
+    }
+
+    fn delegate(&self) -> Option<Box<dyn Delegate>> {
+        self.markup.as_ref()?.for_more_children().map(ChildWriter::boxed)
+    }
+
+    fn written(&mut self, written: &str) -> Result<()> {
+        self.with_markup(|markup, out| {
+            markup.written(written, out);
+            Ok(())
+        })
     }
 }
 

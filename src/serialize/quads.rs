@@ -80,7 +80,8 @@ impl QuadEncoder {
     ///
     /// They are hashed only now, since reading bytes that have just been written stalls the processor.
     pub fn take(&mut self) -> EncodedQuads {
-        let room = String::with_capacity(self.text.len() + self.text.len() / 8);
+        // The last lines of a batch are fewer than its first, so the room shrinks only slowly.
+        let room = String::with_capacity((self.text.len() + self.text.len() / 8).max(self.text.capacity() / 16 * 15));
         let (text, mut start) = (std::mem::replace(&mut self.text, room), 0);
         let with_hash = |(end, is_unique): (usize, bool)| {
             let line = &text.as_bytes()[std::mem::replace(&mut start, end)..end];

@@ -84,6 +84,7 @@ impl Evaluator<'_> {
             |give: Give<'_, _>| size.batches(tuples, give),
             then,
             |this, (count, mut values): (usize, Vec<Sequence>), _, then| {
+                prefetch_rows(&values);
                 (0..count).try_for_each(|index| turn(this, &mut values[index * slots.len()..], then))
             },
         )
@@ -142,6 +143,16 @@ impl Batching {
         })?;
         give((count, values))
     }
+}
+
+/// Sorted rows lie all over memory. Reads that decide nothing wait for them together, and leave them in the cache.
+fn prefetch_rows(values: &[Sequence]) {
+    let ends_of_row = |value: &Sequence| {
+        let Item::Map(row) = value.as_single()? else { return None };
+        let bytes = row.packed_texts()?.as_str().as_bytes();
+        Some(bytes.first()? ^ bytes.last()?)
+    };
+    std::hint::black_box(values.iter().filter_map(ends_of_row).fold(0, |all, ends| all ^ ends));
 }
 
 fn untyped_as_string(value: Atomic) -> Atomic {

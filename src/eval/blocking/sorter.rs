@@ -60,6 +60,10 @@ impl<'k> Sorter<'k> {
     pub fn add(&mut self, tuple: &mut [Sequence]) -> Result<()> {
         self.count += 1;
         self.weight += BYTES_TO_SORT + self.scales.weigh(tuple);
+        if self.values.len() + tuple.len() > self.values.capacity() {
+            // Room costs nothing until it is used, and each step of growth copies all. Failing that, `extend` doubles it.
+            let _ = self.values.try_reserve(7 * self.values.len());
+        }
         self.values.extend(tuple.iter_mut().map(std::mem::take));
         if self.weight > self.budget { self.spill() } else { Ok(()) }
     }

@@ -107,11 +107,11 @@ impl Map {
         }
     }
 
-    /// A row whose cells are untyped text.
+    /// A row whose cells are untyped text, read from a line that has one byte between each two.
     #[inline]
-    pub fn of_texts(source: &Arc<RowSource>, line: usize, texts: &[impl AsRef<str>]) -> Self {
+    pub fn of_texts(source: &Arc<RowSource>, line: usize, texts: &[impl AsRef<str>], written: &str) -> Self {
         let untyped = |text: &str| Sequence::from((!text.is_empty()).then(|| Atomic::Untyped(text.into())));
-        match PackedTexts::new(texts) {
+        match PackedTexts::new(texts, written) {
             Some(packed) => Self::of_packed_texts(source, line, packed),
             None => Self::of_values(source, line, texts.iter().map(|text| untyped(text.as_ref())).collect()),
         }

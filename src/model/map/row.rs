@@ -90,7 +90,8 @@ impl Cells {
     }
 }
 
-/// Texts in one allocation: the offset of each, the offset of the end, and then the texts.
+/// Texts in one allocation: the offset of each, the offset after the last, and then the texts with one byte between
+/// each two. So a line of a table without quotes is copied as it is.
 ///
 /// An offset is written as three digits in base 128, which are ASCII, so that the whole is a string.
 #[derive(Clone, Debug)]
@@ -99,22 +100,26 @@ pub struct PackedTexts(Box<str>);
 const DIGITS: usize = 3;
 
 impl PackedTexts {
-    /// Nothing if the texts are too long for the offsets.
+    /// Nothing if the texts are too long for the offsets. `written` is the line that they were read from.
     #[inline]
-    pub fn new(texts: &[impl AsRef<str>]) -> Option<Self> {
-        let mut offset = DIGITS * (texts.len() + 1);
-        let length = offset + texts.iter().map(|text| text.as_ref().len()).sum::<usize>();
-        if length >> (7 * DIGITS) != 0 {
+    pub fn new(texts: &[impl AsRef<str>], written: &str) -> Option<Self> {
+        let lengths = || texts.iter().map(|text| text.as_ref().len() + 1);
+        let (mut offset, joined) = (DIGITS * (texts.len() + 1), lengths().sum::<usize>().saturating_sub(1));
+        if (offset + joined + 1) >> (7 * DIGITS) != 0 {
             return None;
         }
-        let mut packed = String::with_capacity(length);
-        for length in texts.iter().map(|text| text.as_ref().len()).chain([0]) {
-            for shift in [0, 7, 14] {
-                packed.push(char::from((offset >> shift) as u8 & 0x7F));
-            }
+        let mut offsets = Vec::with_capacity(offset + joined);
+        for length in lengths().chain([0]) {
+            offsets.extend_from_slice(&[0, 7, 14].map(|shift| (offset >> shift) as u8 & 0x7F));
             offset += length;
         }
-        texts.iter().for_each(|text| packed.push_str(text.as_ref()));
+        let mut packed = String::from_utf8(offsets).ok()?;
+        // Reading a line only ever leaves bytes out, so one of this length has nothing but cells and separators.
+        if written.len() == joined {
+            packed.push_str(written);
+        } else {
+            packed.extend(Itertools::intersperse(texts.iter().map(AsRef::as_ref), ","));
+        }
         Some(Self(packed.into()))
     }
 
@@ -144,6 +149,6 @@ impl PackedTexts {
         if index >= self.len() {
             return None;
         }
-        self.0.get(self.offset(index)..self.offset(index + 1)).filter(|text| !text.is_empty())
+        self.0.get(self.offset(index)..self.offset(index + 1).saturating_sub(1)).filter(|text| !text.is_empty())
     }
 }

@@ -1,6 +1,6 @@
 //! Markup as a stream of events, which a tree builder or a serializer receives.
 
-use crate::error::Result;
+use crate::error::{Code, Result, bail};
 use crate::model::{QName, Text};
 
 /// A namespace binding. The default namespace has the empty prefix; the empty URI takes a binding away.
@@ -28,10 +28,28 @@ pub trait Receiver {
     fn text(&mut self, text: &str) -> Result<()>;
     fn comment(&mut self, text: &str) -> Result<()>;
     fn processing_instruction(&mut self, target: &str, data: &str) -> Result<()>;
+
+    /// A writer of more children for the open element, if their text does not depend on their siblings.
+    fn delegate(&self) -> Option<Box<dyn Delegate>> {
+        None
+    }
+
+    /// Takes whole elements that a delegate has written.
+    fn written(&mut self, _markup: &str) -> Result<()> {
+        bail!(Code::WrongResult, "written markup cannot go here")
+    }
+}
+
+/// Writes elements on another thread, as the receiver that it comes from would.
+pub trait Delegate: Receiver + Send + Sync {
+    fn duplicate(&self) -> Box<dyn Delegate>;
+
+    /// What it has written.
+    fn markup(&mut self) -> &mut String;
 }
 
 /// Tracks the bindings in scope, to tell which ones a start tag must declare.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct NamespaceStack {
     bindings: Vec<Binding>,
     /// For each open element, its first own binding and its first visible one.

@@ -18,7 +18,7 @@ use rustc_hash::FxHashMap;
 pub use axis::Axis;
 pub use borrowed::NodeRef;
 pub use builder::{Mark, NameId, TreeBuilder};
-pub use events::{Binding, NamespaceStack, Receiver, StartTag};
+pub use events::{Binding, Delegate, NamespaceStack, Receiver, StartTag};
 pub use excerpt::ExcerptNames;
 pub use node::{Node, WeakNode};
 
@@ -99,7 +99,10 @@ struct Entry {
     line: u32,
 }
 
+/// The fields keep their order. So the origin lies between the count of references, which all threads write, and the
+/// fields that they read, and the two share no line of the cache.
 #[derive(Clone, Default)]
+#[repr(C)]
 struct Tree {
     origin: Origin,
     entries: Vec<Entry>,

@@ -6,7 +6,9 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 
-use super::hash_set::HashSet;
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+
 use crate::error::{Code, Error, Result, error};
 use crate::serialize::{EncodedQuads, QuadHash};
 
@@ -14,7 +16,7 @@ use crate::serialize::{EncodedQuads, QuadHash};
 const PARTS: usize = 128;
 
 pub struct Distinct {
-    seen: Vec<HashSet>,
+    seen: Vec<HashTable<QuadHash>>,
     memory: usize,
     overflow: Option<Overflow>,
     duplicates: u64,
@@ -28,10 +30,22 @@ fn part_of(hash: QuadHash) -> usize {
     (evenly * (4 * ONE - evenly) * PARTS as u64 / (3 * ONE * ONE)) as usize
 }
 
+/// Tells whether the hash is new.
+#[inline]
+fn insert(set: &mut HashTable<QuadHash>, hash: QuadHash) -> bool {
+    match set.entry(hash.get() as u64, |known| *known == hash, |known| known.get() as u64) {
+        Entry::Occupied(_) => false,
+        Entry::Vacant(place) => {
+            place.insert(hash);
+            true
+        }
+    }
+}
+
 impl Distinct {
     pub fn new(memory: Option<usize>) -> Self {
         Self {
-            seen: vec![HashSet::default(); PARTS],
+            seen: vec![HashTable::new(); PARTS],
             memory: memory.unwrap_or(usize::MAX),
             overflow: None,
             duplicates: 0,
@@ -42,10 +56,13 @@ impl Distinct {
     #[inline]
     pub fn admit(&mut self, hash: QuadHash, record: &[u8]) -> Result<bool> {
         let set = &mut self.seen[part_of(hash)];
-        if self.overflow.is_none() && set.is_full() && set.size() * 2 > self.memory / PARTS {
+        if self.overflow.is_none() && set.len() == set.capacity() && set.allocation_size() * 2 > self.memory / PARTS {
             self.overflow = Some(Overflow::new().map_err(no_room)?);
         }
-        let is_new = if self.overflow.is_some() { !set.contains(hash) } else { set.insert(hash) };
+        let is_new = match self.overflow {
+            Some(_) => set.find(hash.get() as u64, |known| *known == hash).is_none(),
+            None => insert(set, hash),
+        };
         self.duplicates += u64::from(!is_new);
         Ok(is_new && self.keep_order(Some(hash), record)?)
     }
@@ -62,9 +79,9 @@ impl Distinct {
     /// Passes on the lines that are admitted, in runs that are as long as possible.
     pub fn filter_lines(&mut self, quads: &EncodedQuads, write: &mut dyn FnMut(&str) -> Result<()>) -> Result<()> {
         let text = quads.text();
-        // Reads that decide nothing wait for memory together, and leave it in the cache for the searches.
-        let hashes = quads.lines().iter().filter_map(|(hash, _)| *hash);
-        std::hint::black_box(hashes.fold(0, |all, hash| all ^ self.seen[part_of(hash)].prefetch(hash)));
+        // Searches that decide nothing wait for memory together, and leave it in the cache for the real ones.
+        let seems_known = |hash: &QuadHash| self.seen[part_of(*hash)].find(hash.get() as u64, |_| true).is_some();
+        std::hint::black_box(quads.lines().iter().filter_map(|(hash, _)| *hash).filter(seems_known).count());
         // The lines from `kept` to `start` are new and not yet written.
         let (mut kept, mut start) = (0, 0);
         for &(hash, end) in quads.lines() {
@@ -137,14 +154,15 @@ fn read_record(records: &mut impl Read, record: &mut Vec<u8>) -> io::Result<()> 
 /// A bit for each record, set if an earlier one has the same hash.
 fn find_repeats(parts: Vec<BufWriter<File>>, count: u64) -> io::Result<Vec<u64>> {
     let mut repeats = vec![0_u64; count.div_ceil(64) as usize];
+    let mut set = HashTable::new();
     for part in parts {
         let (mut part, mut hash, mut number) = (reread(part)?, [0; 16], [0; 8]);
-        let mut set = HashSet::default();
+        set.clear();
         while !part.fill_buf()?.is_empty() {
             part.read_exact(&mut hash)?;
             part.read_exact(&mut number)?;
             let number = u64::from_le_bytes(number);
-            if !set.insert(QuadHash::new(u128::from_le_bytes(hash)).ok_or(io::ErrorKind::InvalidData)?) {
+            if !insert(&mut set, QuadHash::new(u128::from_le_bytes(hash)).ok_or(io::ErrorKind::InvalidData)?) {
                 repeats[(number / 64) as usize] |= 1 << (number % 64);
             }
         }

@@ -1,7 +1,6 @@
 //! Writes a set of quads. They arrive as N-Quads, lose their duplicates, and are then put in the wanted syntax.
 
 mod distinct;
-mod hash_set;
 mod json_ld;
 mod rdf_xml;
 mod record;

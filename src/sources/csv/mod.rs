@@ -73,7 +73,7 @@ impl Layout {
             if !record.has_line_end {
                 self.warn_of_truncation(&record, &run.warnings);
             }
-            rows.push(Map::of_texts(&source, record.line, &record.cells).into());
+            rows.push(Map::of_texts(&source, record.line, &record.cells, record.text).into());
         }
         Ok(rows.finish())
     }

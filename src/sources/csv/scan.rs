@@ -55,15 +55,20 @@ impl Dialect {
         byte == self.separator || matches!(byte, b'\n' | b'\r')
     }
 
+    #[inline(always)]
+    fn end_of_cell(self, text: &str) -> usize {
+        ByteSet::of([self.separator, b'\n', b'\r']).find(text.as_bytes()).unwrap_or(text.len())
+    }
+
     /// The first quote that is not doubled.
     pub fn closing_quote(self, text: &str) -> Option<usize> {
-        let mut quotes = memchr_iter(self.quote, text.as_bytes());
+        let (bytes, mut at) = (text.as_bytes(), 0);
         loop {
-            let at = quotes.next()?;
-            if text.as_bytes().get(at + 1) != Some(&self.quote) {
+            at += ByteSet::of([self.quote]).find(&bytes[at..])?;
+            if bytes.get(at + 1) != Some(&self.quote) {
                 return Some(at);
             }
-            quotes.next();
+            at += 2;
         }
     }
 }
@@ -163,24 +168,31 @@ impl<'t> Scanner<'t> {
     }
 
     /// Goes past a cell, malformed or not.
-    #[inline]
+    #[inline(always)]
     fn cell(&mut self) -> Result<Cow<'t, str>, Fault> {
         let dialect = self.dialect;
-        let text = &self.rest[self.rest.bytes().take_while(|&byte| dialect.is_padding(byte)).count()..];
-        let ends = ByteSet::of([dialect.separator, b'\n', b'\r']);
-        let end_of_cell = |text: &str| ends.find(text.as_bytes()).unwrap_or(text.len());
-        if text.as_bytes().first() != Some(&dialect.quote) {
-            let cell;
-            (cell, self.rest) = text.split_at(end_of_cell(text));
-            return Ok(Cow::Borrowed(cell));
+        let text = if dialect.is_spaced { self.rest.trim_start_matches(' ') } else { self.rest };
+        if text.as_bytes().first() == Some(&dialect.quote) {
+            return self.quoted_cell(text);
         }
+        let cell;
+        (cell, self.rest) = text.split_at(dialect.end_of_cell(text));
+        Ok(Cow::Borrowed(cell))
+    }
+
+    #[inline(never)]
+    fn quoted_cell(&mut self, text: &'t str) -> Result<Cow<'t, str>, Fault> {
+        let dialect = self.dialect;
         let (quote, inside) = text.split_at(1);
         self.rest = "";
         let (cell, after) = inside.split_at(dialect.closing_quote(inside).ok_or(Fault::Unclosed(self.line))?);
         let stray;
-        (stray, self.rest) = after[1..].split_at(end_of_cell(&after[1..]));
+        (stray, self.rest) = after[1..].split_at(dialect.end_of_cell(&after[1..]));
         if stray.bytes().any(|byte| byte != b' ') {
             return Err(Fault::TextAfterQuote(self.line));
+        }
+        if ByteSet::of([dialect.quote, b'\n', b'\r']).find(cell.as_bytes()).is_none() {
+            return Ok(Cow::Borrowed(cell));
         }
         self.line += count_line_ends(cell);
         Ok(if cell.contains(quote) { Cow::Owned(cell.replace(&quote.repeat(2), quote)) } else { Cow::Borrowed(cell) })

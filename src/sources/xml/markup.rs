@@ -2,8 +2,8 @@
 
 use memchr::{memchr, memchr_iter, memmem};
 
-use crate::model::ByteSet;
 use crate::model::name::{is_name_char, is_xml_space};
+use crate::model::{ByteSet, LANES};
 
 pub fn count_lines(text: &str) -> usize {
     memchr_iter(b'\n', text.as_bytes()).count()
@@ -26,8 +26,25 @@ pub fn comment_length(markup: &[u8]) -> Option<usize> {
 }
 
 /// Of a start tag, or of a declaration in a DTD.
-#[inline]
+#[inline(always)]
 pub fn tag_length(markup: &[u8]) -> Option<usize> {
+    // Before any apostrophe, a `>` ends the tag if an even number of quotes comes before it.
+    let mut quotes = 0;
+    for (start, chunk) in (0..).step_by(LANES).zip(markup.as_chunks().0) {
+        let stops = ByteSet::of(*b">'").lanes(*chunk);
+        quotes ^= ByteSet::of(*b"\"").lanes(*chunk) & (stops ^ stops.wrapping_sub(1));
+        if stops != 0 {
+            let stop = start + stops.trailing_zeros() as usize;
+            if markup[stop] == b'>' && quotes.count_ones().is_multiple_of(2) {
+                return Some(stop + 1);
+            }
+            break;
+        }
+    }
+    tag_length_by_values(markup)
+}
+
+fn tag_length_by_values(markup: &[u8]) -> Option<usize> {
     let mut at = 1;
     loop {
         at += ByteSet::of(*b">\"'").find(&markup[at..])?;
@@ -100,5 +117,21 @@ impl<'t> Iterator for Attributes<'t> {
         let value;
         (value, self.0) = rest[1..].split_once(quote)?;
         Some((name, value))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, cases: 4096, ..Default::default() })]
+
+        #[test]
+        fn counting_quotes_finds_the_end_that_passing_over_values_does(tag in "<([a-z ]{0,9}[\"\"\"'>]){0,9}") {
+            prop_assert_eq!(tag_length(tag.as_bytes()), tag_length_by_values(tag.as_bytes()));
+        }
     }
 }
