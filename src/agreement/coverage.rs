@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use strum::VariantNames;
 
-use crate::plan::{Clause, ExprKind, Program};
+use crate::plan::{Clause, ExprKind, Gives, Program, Step};
 
 /// What `explain` says of each rewrite.
 const MECHANISMS: &[&str] = &[
@@ -27,6 +27,22 @@ const RARE_MECHANISMS: &[&str] =
 const WORDS: &[&str] =
     &[" is ", " << ", " except ", "generate-id", "function-lookup", "#1", "(?)", "urn:pipe:", "{ construct", "UUID"];
 
+type Shape = fn(&ExprKind) -> bool;
+
+/// The rewrites that `explain` does not show.
+const SHAPES: &[(&str, Shape)] = &[
+    ("a join with `at`", |kind| matches!(kind, ExprKind::Candidates(join) if join.gives == Gives::Positions)),
+    ("a join on `at`", |kind| matches!(kind, ExprKind::Candidates(join) if join.gives == Gives::PositionsByPosition)),
+    ("conditions in the memo of a step", |kind| {
+        let has_conditions = |step: &Step| step.memo.as_ref().is_some_and(|memo| memo.conditions > 0);
+        matches!(kind, ExprKind::Path(_, steps) if steps.iter().any(has_conditions))
+    }),
+    (
+        "a filter that ends early",
+        |kind| matches!(kind, ExprKind::Filter(items, position) if position.ends_search && matches!(*items.kind, ExprKind::Filter(..))),
+    ),
+];
+
 /// How many scripts that gave a result had each feature.
 #[derive(Default)]
 pub struct Coverage(BTreeMap<String, u64>);
@@ -40,6 +56,8 @@ impl Coverage {
                 if let ExprKind::Flwor(flwor) = &*expression.kind {
                     features.extend(flwor.clauses.iter().map(|clause| format!("clause {}", clause.as_ref())));
                 }
+                let shapes = SHAPES.iter().filter(|(_, has_shape)| has_shape(&expression.kind));
+                features.extend(shapes.map(|(name, _)| name.to_string()));
             });
         }
         features.extend(
@@ -62,7 +80,9 @@ impl Coverage {
         let count = |feature: &str| self.0.get(feature).copied().unwrap_or(0);
         let expressions = ExprKind::VARIANTS.iter().map(|name| format!("expression {name}"));
         let clauses = Clause::VARIANTS.iter().map(|name| format!("clause {name}"));
-        let constructs = expressions.chain(clauses).chain(WORDS.iter().chain(RARE_MECHANISMS).map(ToString::to_string));
+        let constructs = expressions.chain(clauses).chain(
+            WORDS.iter().chain(RARE_MECHANISMS).chain(SHAPES.iter().map(|(name, _)| name)).map(ToString::to_string),
+        );
         let rare = MECHANISMS
             .iter()
             .filter(|words| count(words) * 100 <= scripts)

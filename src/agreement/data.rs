@@ -18,6 +18,9 @@ pub fn write(folder: &Path, random: &mut Rng) {
     let objects = || rows.iter().map(|(key, other)| format!(r#"{{"k": {key}, "v": {other}}}"#));
     write("rows.csv", rows.iter().fold("k,s\n".to_owned(), |text, (key, other)| format!("{text}{key},{other}\n")));
     write("swapped.csv", rows.iter().fold("s;k\n".to_owned(), |text, (key, other)| format!("{text}{key};{other}\n")));
+    // With little memory, a join keeps this table on disk.
+    let padded = rows.iter().map(|(key, other)| format!("{key},{other},{}\n", "x".repeat(150)));
+    write("large.txt", format!("k,s,padding\n{}", padded.format("")));
     write("rows.jsonl", objects().join("\n"));
     write("tree.json", format!("[{}]", objects().map(|object| format!(r#"{{"item": {object}}}"#)).join(", ")));
     let members = objects().join(",\n");

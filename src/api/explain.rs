@@ -169,6 +169,10 @@ impl<'o> Outline<'o> {
                     self.binding("for", binding.slot, "in", source, &binding.obstacles);
                     continue;
                 }
+                Clause::Let(_, value) if bound.is_empty() => {
+                    self.details(value);
+                    continue;
+                }
                 Clause::Let(slot, value) => {
                     self.binding("let", *slot, ":=", value, &[]);
                     continue;

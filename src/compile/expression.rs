@@ -152,11 +152,11 @@ impl Compiler {
             }
             (None, _) => Axis::Child,
         };
-        Ok(Step { axis, test, predicates: predicates.iter().map(|each| self.predicate(each)).collect::<Result<_>>()? })
+        Ok(Step::new(axis, test, predicates.iter().map(|each| self.predicate(each)).collect::<Result<_>>()?))
     }
 
     fn predicate(&mut self, test: &ast::Expr) -> Result<Predicate> {
-        Ok(Predicate { test: self.focused(test)?, kind: PredicateKind::Unknown })
+        Ok(Predicate::new(self.focused(test)?, PredicateKind::Unknown))
     }
 
     fn quantified(

@@ -1,8 +1,10 @@
 //! Arithmetic, ranges, node sets, maps and lookups.
 
 use std::borrow::Cow;
+use std::hash::BuildHasher;
 
 use itertools::{EitherOrBoth, Itertools};
+use rustc_hash::FxBuildHasher;
 
 use super::Evaluator;
 use super::conversion::convert;
@@ -66,13 +68,20 @@ impl Evaluator<'_> {
             .collect())
     }
 
+    fn optional_node(&mut self, operand: &Expr) -> Result<Option<Node>> {
+        let several = |_| error!(Code::XPTY0004, "expected one node, but found several").at(operand.span);
+        self.nodes(operand)?.into_iter().at_most_one().map_err(several)
+    }
+
     pub(super) fn compare_positions(&mut self, comparison: Comparison, left: &Expr, right: &Expr) -> Result<Sequence> {
-        let mut optional_node = |operand: &Expr| {
-            let several = |_| error!(Code::XPTY0004, "expected one node, but found several").at(operand.span);
-            self.nodes(operand)?.into_iter().at_most_one().map_err(several)
-        };
-        let nodes = optional_node(left)?.zip(optional_node(right)?);
+        let nodes = self.optional_node(left)?.zip(self.optional_node(right)?);
         Ok(nodes.map(|(left, right)| comparison.holds(Some(left.cmp(&right)))).into())
+    }
+
+    pub(super) fn identity(&mut self, operand: &Expr) -> Result<Sequence> {
+        // An index holds numbers as doubles.
+        let number = |node| (FxBuildHasher.hash_one(node) >> (u64::BITS - f64::MANTISSA_DIGITS)).cast_signed();
+        Ok(self.optional_node(operand)?.map(number).into())
     }
 
     pub(super) fn map(&mut self, entries: &[(Expr, Expr)]) -> Result<Sequence> {

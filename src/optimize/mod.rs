@@ -13,6 +13,7 @@ mod aggregates;
 mod call_graph;
 mod documents;
 mod facts;
+mod first_match;
 mod headers;
 mod hoist;
 mod joins;
@@ -25,6 +26,7 @@ mod rows;
 pub mod shards;
 mod simplify;
 mod sites;
+mod steps;
 mod streaming;
 mod types;
 
@@ -53,6 +55,9 @@ const PASSES: &[fn(&mut Program, &ProgramFacts)] = &[
     rows::stream,
     // The analyses for streams know the steps that this replaces, and not what it makes of them.
     joins::index_idioms,
+    // The positions that this adds would keep a path from streaming, and the conditions can go into the memos of steps.
+    first_match::stop_at_first_matches,
+    steps::remember_neighbours,
     // These two must know which loops stream: a stream runs on threads, and its result is never remembered.
     parallel::allow_threads,
     hoist::remember_invariants,

@@ -166,10 +166,6 @@ impl Analysis<'_> {
                 let items = self.value(items, focus);
                 self.filtered(items, predicates)
             }
-            Kind::Beside { anchor, nodes, .. } => {
-                self.value(anchor, focus);
-                self.value(nodes, focus)
-            }
             Kind::Sequence(_) | Kind::Set(..) => self.operands(expression, focus),
             Kind::Check(operand, check) => match self.value(operand, focus) {
                 nodes if check.mode == CheckMode::Convert => self.converted(nodes, &check.wanted),
@@ -225,7 +221,9 @@ impl Analysis<'_> {
                 self.read(operands)
             }
             // Only later passes make these.
-            Kind::Memo { .. } | Kind::Candidates(_) | Kind::FreshCopy(_) => self.read(unknown()),
+            Kind::Memo { .. } | Kind::Candidates(_) | Kind::Beside(_) | Kind::Identity(_) | Kind::FreshCopy(_) => {
+                self.read(unknown())
+            }
         })
     }
 

@@ -167,6 +167,6 @@ fn fused(outer: &Clause, inner: &Clause) -> Option<(Clause, Clause)> {
 }
 
 fn ancestor(of: Slot, levels: usize, span: Span) -> Expr {
-    let up = Step { axis: Axis::Parent, test: NodeTest::Any, predicates: Vec::new() };
+    let up = Step::new(Axis::Parent, NodeTest::Any, Vec::new());
     Expr::new(ExprKind::Path(Expr::local(of, span), vec![up; levels]), span)
 }

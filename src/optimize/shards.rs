@@ -99,7 +99,7 @@ impl Divider<'_> {
             }
             _ => {
                 let test = Expr::constant(self.shard.is_first(), span);
-                expression.wrap(|items| ExprKind::Filter(items, Predicate { test, kind: PredicateKind::Invariant }));
+                expression.wrap(|items| ExprKind::Filter(items, Predicate::new(test, PredicateKind::Invariant)));
                 Ok(())
             }
         })
@@ -153,7 +153,7 @@ impl Divider<'_> {
         self.frame.slots += 1;
         let items = std::mem::replace(source, Expr::local(slot, source.span));
         let common = Flwor::new(vec![Clause::For(binding.clone(), source.clone())], expression(ExprKind::Flwor(inner)));
-        let one_for_each = Predicate { test: Expr::constant(self.shard.count(), span), kind: PredicateKind::Invariant };
+        let one_for_each = Predicate::new(Expr::constant(self.shard.count(), span), PredicateKind::Invariant);
         let last_needed = expression(ExprKind::Filter(source.clone(), one_for_each));
         let has_enough = expression(ExprKind::InstanceOf(last_needed, SequenceType::one(ItemType::Any)));
         let [divided, common] = [divided, common].map(|flwor| expression(ExprKind::Flwor(flwor)));

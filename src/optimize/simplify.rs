@@ -4,7 +4,7 @@
 
 use super::documents::DocumentPath;
 use super::facts::ProgramFacts;
-use super::sites::walk;
+use super::first_match::mark_ends_of_searches;
 use crate::functions::Effects;
 use crate::model::atomic::negate;
 use crate::model::types::NodeTest;
@@ -15,11 +15,7 @@ pub fn simplify(program: &mut Program, facts: &ProgramFacts) {
     for body in program.bodies_mut() {
         body.expression.rewrite(&mut |expression| simplify_one(expression, facts));
     }
-    walk(program, facts, &mut |expression, site, _| {
-        if let (true, ExprKind::Path(_, steps)) = (site.is_under_try, &mut *expression.kind) {
-            steps.iter_mut().for_each(test_every_node);
-        }
-    });
+    mark_ends_of_searches(program, facts);
 }
 
 fn simplify_one(expression: &mut Expr, facts: &ProgramFacts) {
@@ -56,9 +52,9 @@ fn union_as_step(expression: &mut Expr, facts: &ProgramFacts) {
         return;
     }
     let Some(test) = as_test_of_self(union) else { return };
-    predicates.push(Predicate { test, kind: PredicateKind::Condition });
+    predicates.push(Predicate::new(test, PredicateKind::Condition));
     predicates.reverse();
-    let step = Step { axis: Axis::Child, test: NodeTest::Kind(NodeKind::Element), predicates };
+    let step = Step::new(Axis::Child, NodeTest::Kind(NodeKind::Element), predicates);
     *expression.kind = ExprKind::Path(std::mem::take(parents), vec![step]);
 }
 
@@ -76,15 +72,6 @@ fn as_test_of_self(union: &Expr) -> Option<Expr> {
         _ => return None,
     };
     Some(Expr::new(kind, union.span))
-}
-
-/// `a[condition][1]` stops at the first node that passes, and so would spare the errors of the nodes after it.
-fn test_every_node(step: &mut Step) {
-    for predicate in step.predicates.iter_mut().skip(1) {
-        if predicate.kind == PredicateKind::Invariant {
-            predicate.kind = PredicateKind::Unknown;
-        }
-    }
 }
 
 /// The value of a list of literals, or of a sign or a cast of a literal, unless that is an error.
@@ -113,19 +100,30 @@ fn classify(predicate: &mut Predicate, facts: &ProgramFacts) {
         PredicateKind::Invariant
     } else if depends_only_on_size(&predicate.test, facts) {
         PredicateKind::OfSize
-    } else if let ExprKind::Compare(compare) = &*predicate.test.kind
-        && matches!(compare.left.as_standard_call(), Some(("position", _)))
-        && depends_only_on_size(&compare.right, facts)
-    {
+    } else if only_bounds_position(&predicate.test, &|bound| depends_only_on_size(bound, facts)) {
         PredicateKind::PositionBound
     } else {
         PredicateKind::Unknown
     };
 }
 
+/// Whether a test only compares `position()` with bounds of some sort.
+pub fn only_bounds_position(test: &Expr, is_bound: &dyn Fn(&Expr) -> bool) -> bool {
+    match &*test.kind {
+        ExprKind::And(left, right) | ExprKind::Or(left, right) => {
+            with_stack(|| only_bounds_position(left, is_bound) && only_bounds_position(right, is_bound))
+        }
+        ExprKind::Compare(compare) => compare.as_bound_on_position().is_some_and(|(_, bound)| is_bound(bound)),
+        _ => false,
+    }
+}
+
 fn depends_only_on_size(expression: &Expr, facts: &ProgramFacts) -> bool {
-    if let ExprKind::Arithmetic(_, left, right) = &*expression.kind {
-        return with_stack(|| depends_only_on_size(left, facts) && depends_only_on_size(right, facts));
+    let is = |operand| with_stack(|| depends_only_on_size(operand, facts));
+    match &*expression.kind {
+        ExprKind::Arithmetic(_, left, right) | ExprKind::Range(left, right) => return is(left) && is(right),
+        ExprKind::Sequence(operands) => return operands.iter().all(is),
+        _ => {}
     }
     let known = facts.of(expression);
     matches!(expression.as_standard_call(), Some(("last", _)))
@@ -155,7 +153,7 @@ fn filter_as_step(expression: &mut Expr, facts: &ProgramFacts) {
         && let Some(last) = steps.last_mut()
         && facts.of(&predicate.test).is_deterministic()
     {
-        last.predicates.push(Predicate { test: std::mem::take(&mut predicate.test), kind: PredicateKind::Condition });
+        last.predicates.push(Predicate::new(std::mem::take(&mut predicate.test), PredicateKind::Condition));
         *expression = std::mem::take(items);
     }
 }

@@ -9,7 +9,7 @@ use super::facts::ProgramFacts;
 use crate::model::atomic::Arithmetic;
 use crate::model::types::{ItemType, NameTest, NodeTest, Occurrence, SequenceType, Signature};
 use crate::model::{AtomicType, Axis, Item, NodeKind, Sequence, with_stack};
-use crate::plan::{BuiltinFunction, Callee, CheckMode, Clause, Expr, ExprKind, Flwor, Program, Step};
+use crate::plan::{BuiltinFunction, Callee, CheckMode, Clause, Expr, ExprKind, Flwor, Gives, Program, Step};
 
 pub fn drop_needless_checks(program: &mut Program, _: &ProgramFacts) {
     let signatures: Vec<_> = program.functions.iter().map(|function| Arc::clone(&function.signature)).collect();
@@ -152,7 +152,7 @@ fn of_operation(kind: &ExprKind, operands: Vec<SequenceType>) -> SequenceType {
         Kind::If(..) => operands.skip(1).reduce(either),
         Kind::Try(..) => operands.reduce(either),
         Kind::Memo { .. } | Kind::InitialFocus(_) => operands.next(),
-        Kind::Candidates(join) if join.gives_positions => Some(any_number_of(one_atomic(AtomicType::Integer))),
+        Kind::Candidates(join) if join.gives != Gives::Items => Some(any_number_of(one_atomic(AtomicType::Integer))),
         Kind::Filter(..) | Kind::Candidates(_) => operands.next().map(at_most),
         Kind::Each(..) => operands.next_back().map(any_number_of),
         Kind::Path(_, steps) => {

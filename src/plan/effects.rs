@@ -46,7 +46,8 @@ impl Expr {
             | Kind::Each(..)
             | Kind::Filter(..)
             | Kind::AmongSiblings(..)
-            | Kind::Beside { .. }
+            | Kind::Beside(_)
+            | Kind::Identity(_)
             | Kind::Lookup(..)
             | Kind::InstanceOf(..)
             | Kind::Check(..)

@@ -158,13 +158,7 @@ pub enum ExprKind {
     Filter(Expr, Predicate),
     /// Applies predicates to each set of siblings among the nodes, as a child step would.
     AmongSiblings(Expr, Vec<Predicate>),
-    /// Those of some nodes that lie along an axis from an element. They are in document order, and are its parent's
-    /// children or, for `preceding` and `following`, in its tree.
-    Beside {
-        anchor: Expr,
-        axis: Axis,
-        nodes: Expr,
-    },
+    Beside(Beside),
     /// Without a key, `?*`.
     Lookup(Expr, Option<Expr>),
 
@@ -205,6 +199,8 @@ pub enum ExprKind {
     Candidates(Candidates),
     /// A node in a new copy of its tree. A row element that is kept for a join is thereby new to each tuple.
     FreshCopy(Expr),
+    /// A number by which an index can find a node, or nothing for no node. Two nodes may have the same.
+    Identity(Expr),
 }
 
 #[derive(Clone, Debug)]
@@ -224,14 +220,50 @@ pub struct Compare {
     pub statics: Arc<StaticContext>,
 }
 
+impl Compare {
+    /// How `position()` must compare with the other operand, and that operand.
+    pub fn as_bound_on_position(&self) -> Option<(Comparison, &Expr)> {
+        let is_position = |operand: &Expr| matches!(operand.as_standard_call(), Some(("position", _)));
+        match is_position(&self.left) {
+            true => Some((self.comparison, &self.right)),
+            false => is_position(&self.right).then(|| (self.comparison.mirrored(), &self.left)),
+        }
+    }
+}
+
+/// A sideways step from an element, which chooses among some nodes in place of all that pass its test.
+#[derive(Clone, Debug)]
+pub struct Beside {
+    pub anchor: Expr,
+    pub axis: Axis,
+    /// In document order. They are the anchor's siblings or, for `preceding` and `following`, in its tree.
+    pub nodes: Expr,
+    pub predicates: Vec<Predicate>,
+}
+
 #[derive(Clone, Debug)]
 pub struct Step {
     pub axis: Axis,
     pub test: NodeTest,
     pub predicates: Vec<Predicate>,
+    pub memo: Option<Box<StepMemo>>,
+}
+
+/// Lets a step keep a list of the nodes that it chooses among, for as long as those stay the same.
+#[derive(Clone, Debug)]
+pub struct StepMemo {
+    /// How many of the step's first predicates the listed nodes have passed. All of them are conditions.
+    pub conditions: usize,
+    /// The variables that those conditions read.
+    pub depends_on: Vec<Slot>,
+    pub state: StateId,
 }
 
 impl Step {
+    pub fn new(axis: Axis, test: NodeTest, predicates: Vec<Predicate>) -> Self {
+        Self { axis, test, predicates, memo: None }
+    }
+
     /// The tests that its nodes pass one of: its own, or for `*[self::a or self::b]` those in the predicate.
     pub fn alternatives(&self) -> Vec<&NodeTest> {
         let is_any_element = self.test == NodeTest::Kind(NodeKind::Element);
@@ -262,6 +294,25 @@ impl Step {
 pub struct Predicate {
     pub test: Expr,
     pub kind: PredicateKind,
+    /// Whether the items after the last position that it keeps need not be found, nor tested by the conditions before it.
+    pub ends_search: bool,
+}
+
+impl Predicate {
+    pub fn new(test: Expr, kind: PredicateKind) -> Self {
+        Self { test, kind, ends_search: false }
+    }
+
+    pub fn constant_position(&self) -> Option<usize> {
+        let ExprKind::Constant(value) = &*self.test.kind else { return None };
+        usize::try_from(value.as_single()?.as_atomic()?.to_i64()?).ok()
+    }
+}
+
+/// The conditions at the start of some predicates, and the predicates after them.
+#[inline]
+pub fn split_conditions(predicates: &[Predicate]) -> (&[Predicate], &[Predicate]) {
+    predicates.split_at(predicates.iter().take_while(|each| each.kind == PredicateKind::Condition).count())
 }
 
 /// What is known of a predicate.
@@ -276,7 +327,7 @@ pub enum PredicateKind {
     Last,
     /// It depends on no more than the size, as `[last() - 1]` does.
     OfSize,
-    /// It compares `position()` with something that depends on no more than the size.
+    /// It compares `position()` with what depends on no more than the size, or is an `and` or an `or` of such comparisons.
     PositionBound,
 }
 
@@ -366,8 +417,18 @@ pub struct Candidates {
     pub probes: Vec<Expr>,
     /// Whether something that could fail comes before the comparison, and is not evaluated for the items left out.
     pub may_spare_errors: bool,
-    /// Whether it stands for `fn:index-of`, and gives the positions of just those items that equal the probe.
-    pub gives_positions: bool,
+    pub gives: Gives,
     pub state: StateId,
     pub table_state: StateId,
+}
+
+/// What a search through an index gives for the items that it finds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Gives {
+    Items,
+    Positions,
+    /// Their positions, which the key sees in place of the items.
+    PositionsByPosition,
+    /// The positions of just those items that equal the probe, as `fn:index-of` does.
+    EqualPositions,
 }

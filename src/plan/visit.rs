@@ -41,10 +41,10 @@ macro_rules! walks {
                     | Kind::InstanceOf(operand, _)
                     | Kind::Check(operand, _) | Kind::Cast(operand, _) | Kind::Castable(operand, _)
                     | Kind::CurlyArray(operand) | Kind::Document(operand, _) | Kind::Lookup(operand, None)
-                    | Kind::FreshCopy(operand) | Kind::Memo { expression: operand, .. } => visit(operand, Once),
+                    | Kind::FreshCopy(operand) | Kind::Identity(operand)
+                    | Kind::Memo { expression: operand, .. } => visit(operand, Once),
                     Kind::Let(_, left, right) | Kind::Compare(Compare { left, right, .. })
-                    | Kind::ComparePositions(_, left, right) | Kind::Range(left, right) | Kind::Set(_, left, right)
-                    | Kind::Beside { anchor: left, nodes: right, .. } => {
+                    | Kind::ComparePositions(_, left, right) | Kind::Range(left, right) | Kind::Set(_, left, right) => {
                         visit(left, Once);
                         visit(right, Once);
                     }
@@ -95,6 +95,11 @@ macro_rules! walks {
                         visit(right, WithOwnFocus);
                     }
                     Kind::AmongSiblings(nodes, predicates) => {
+                        visit(nodes, Once);
+                        predicates.into_iter().for_each(|Predicate { test, .. }| visit(test, WithOwnFocus));
+                    }
+                    Kind::Beside(Beside { anchor, nodes, predicates, .. }) => {
+                        visit(anchor, Once);
                         visit(nodes, Once);
                         predicates.into_iter().for_each(|Predicate { test, .. }| visit(test, WithOwnFocus));
                     }

@@ -19,9 +19,10 @@ use self::on_disk::Table;
 use super::Evaluator;
 use super::comparison::nearest_in_range;
 use crate::error::Result;
+use crate::functions::Focus;
 use crate::model::atomic::{Comparer, Comparison};
 use crate::model::{Atomic, Collation, Item, Sequence};
-use crate::plan::{Candidates, Expr, ExprKind};
+use crate::plan::{Candidates, Expr, ExprKind, Gives};
 
 /// An index costs little more than one scan, so a sequence that is searched a second time gets one.
 const SCANS_BEFORE_INDEX: usize = 1;
@@ -37,6 +38,7 @@ struct Searched {
     has_changed: bool,
     searches: usize,
     indexes: Option<Arc<Indexes<Index>>>,
+    are_keys_sound: Option<bool>,
     /// For a source that reads rows: the variables that name its files, and the files if they are too large to load.
     table: Option<(Vec<Sequence>, Option<Table>)>,
 }
@@ -50,7 +52,10 @@ impl Evaluator<'_> {
                 return Ok(rows);
             }
             if !this.is_remembered(&candidates.source, &searched.items) {
-                let items = this.evaluate(&candidates.source)?;
+                let mut items = this.evaluate(&candidates.source)?;
+                if candidates.gives == Gives::PositionsByPosition {
+                    items = Sequence::integers(1, items.len());
+                }
                 if !searched.items.is_same(&items) {
                     *searched = Searched {
                         items,
@@ -61,20 +66,20 @@ impl Evaluator<'_> {
                 }
             }
             // Whatever goes wrong in a search is left for the condition itself to raise, if it gets that far.
-            match (this.search(candidates, searched), candidates.gives_positions) {
-                (found, false) => Ok(found.unwrap_or_else(|| searched.items.clone())),
-                (positions, true) => this.equal_positions(candidates, &searched.items, positions),
+            let found = this.search(candidates, searched);
+            let all_positions = || Sequence::integers(1, searched.items.len());
+            match candidates.gives {
+                Gives::Items => Ok(found.unwrap_or_else(|| searched.items.clone())),
+                Gives::Positions | Gives::PositionsByPosition => Ok(found.unwrap_or_else(all_positions)),
+                Gives::EqualPositions => {
+                    this.equal_positions(candidates, &searched.items, found.unwrap_or_else(all_positions))
+                }
             }
         })
     }
 
-    /// What `fn:index-of` gives, among some positions or else among all.
-    fn equal_positions(
-        &mut self,
-        candidates: &Candidates,
-        items: &Sequence,
-        positions: Option<Sequence>,
-    ) -> Result<Sequence> {
+    /// What `fn:index-of` gives, among some positions.
+    fn equal_positions(&mut self, candidates: &Candidates, items: &Sequence, positions: Sequence) -> Result<Sequence> {
         let wanted = candidates.probes.first().map(|probe| self.optional_atomic(probe)).transpose()?.flatten();
         let Some(wanted) = wanted.filter(|wanted| !wanted.is_nan()) else { return Ok(Sequence::EMPTY) };
         let comparer = Comparer { collation: &Collation::default(), timezone: self.run.timezone };
@@ -83,7 +88,7 @@ impl Evaluator<'_> {
                 position.as_atomic().and_then(Atomic::to_i64).and_then(|position| items.get(position as usize - 1));
             item.as_ref().and_then(Item::as_atomic).is_some_and(|value| comparer.same(value, &wanted))
         };
-        Ok(positions.unwrap_or_else(|| Sequence::integers(1, items.len())).into_iter().filter(is_equal).collect())
+        Ok(positions.into_iter().filter(is_equal).collect())
     }
 
     fn search(&mut self, candidates: &Candidates, searched: &mut Searched) -> Option<Sequence> {
@@ -107,27 +112,38 @@ impl Evaluator<'_> {
         }
         let indexes = searched.indexes.get_or_insert_with(|| self.indexes_of(candidates, items));
         let mut positions = SmallVec::<[u32; 8]>::new();
-        // Without a probe no index is built, and so no key would get to raise its error.
-        let probes = self.probes(candidates).filter(|probes| !(must_meet_errors && probes.is_empty()))?;
+        let probes = self.probes(candidates)?;
+        if probes.is_empty() {
+            let are_sound = *searched.are_keys_sound.get_or_insert_with(|| self.are_keys_sound(candidates, items));
+            return are_sound.then_some(Sequence::EMPTY);
+        }
         for probe in &probes {
             let (index, code) = self
                 .index_for(candidates, indexes, probe, &|this, domain| this.build_index(candidates, items, domain))?;
             let matching = index.matching(candidates.comparison, code);
-            if probes.len() == 1 && candidates.comparison == Comparison::Equal && !candidates.gives_positions {
+            if probes.len() == 1 && candidates.comparison == Comparison::Equal && candidates.gives == Gives::Items {
                 return Some(index.items_in(matching, items));
             }
             positions.extend(index.positions_in(matching));
         }
         let positions = positions.into_iter().sorted_unstable().dedup().map(|position| position as usize);
-        Some(
-            positions
-                .filter_map(
-                    |position| {
-                        if candidates.gives_positions { Some((position + 1).into()) } else { items.get(position) }
-                    },
-                )
-                .collect(),
-        )
+        Some(match candidates.gives {
+            Gives::Items => positions.filter_map(|position| items.get(position)).collect(),
+            _ => positions.map(|position| position + 1).collect(),
+        })
+    }
+
+    /// Whether the key of every item can be evaluated. A search without a probe builds no index that would tell.
+    fn are_keys_sound(&mut self, join: &Candidates, items: &Sequence) -> bool {
+        let is_sound = |this: &mut Self, item: Item| {
+            match join.slot {
+                Some(slot) => this.set(slot, item),
+                None => this.focus = Some(Focus { item, position: 1, size: 1 }),
+            }
+            let keys = this.check_running().ok().and_then(|()| this.operand_of_join(&join.key, join.is_general));
+            keys.is_some_and(|keys| keys.try_each_atomic(|_| Ok(())).is_ok())
+        };
+        self.refocusing(|this| items.iter().all(|item| is_sound(this, item)))
     }
 
     /// A range whose integers are their own keys needs no index.
@@ -147,7 +163,7 @@ impl Evaluator<'_> {
         if !probes.iter().all(is_comparable) {
             return None;
         }
-        let as_result = |integer: i64| if candidates.gives_positions { integer - ends.0 + 1 } else { integer };
+        let as_result = |integer: i64| if candidates.gives == Gives::Items { integer } else { integer - ends.0 + 1 };
         let nearest = probes.iter().map(|probe| nearest_in_range(ends, probe).map(as_result));
         Some(nearest.collect::<Option<Vec<i64>>>()?.into_iter().sorted_unstable().dedup().collect())
     }

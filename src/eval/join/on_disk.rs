@@ -2,7 +2,7 @@
 //! search reads a page of the index and the rows that it names.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use itertools::Itertools;
 use smallvec::SmallVec;
@@ -15,7 +15,7 @@ use crate::eval::spill::{Codec, SpillFile};
 use crate::functions::{RowFormat, rows_in};
 use crate::model::Sequence;
 use crate::model::atomic::Comparison;
-use crate::plan::{Callee, Candidates, ExprKind};
+use crate::plan::{Callee, Candidates, ExprKind, Gives};
 use crate::sources::resolver::Reading;
 use crate::sources::rows::{RowBatch, RowFile};
 use crate::threads::{Give, in_order};
@@ -32,6 +32,8 @@ type Entry = [[u8; 8]; 3];
 pub struct Table {
     files: Vec<RowFile>,
     indexes: Arc<Indexes<DiskIndex>>,
+    /// Whether all its rows can be read, and have keys that can be evaluated.
+    is_sound: Arc<OnceLock<bool>>,
 }
 
 struct DiskIndex {
@@ -53,14 +55,20 @@ impl Evaluator<'_> {
         if !known.as_ref().is_some_and(|(inputs, _)| self.holds(depends_on, inputs)) {
             *known = Some((depends_on.iter().map(|slot| self.local(*slot).clone()).collect(), self.large_table(join)));
         }
-        let Some((_, Some(Table { files, indexes }))) = known else { return Ok(None) };
+        let Some((_, Some(Table { files, indexes, is_sound }))) = known else { return Ok(None) };
         let Some(probes) = self.probes(join) else { return Ok(None) };
+        if probes.is_empty() {
+            // No thread waits for another here, since a key may need what the waiting thread holds.
+            let outcome = is_sound.get().copied().unwrap_or_else(|| self.is_table_sound(join, files));
+            return Ok(is_sound.get_or_init(|| outcome).then_some(Sequence::EMPTY));
+        }
         let mut found = SmallVec::<[(Range<u64>, &DiskIndex); 4]>::new();
         for probe in &probes {
             let build = |this: &mut Self, domain| this.write_table(join, files, domain).ok().flatten();
             let Some((index, code)) = self.index_for(join, indexes, probe, &build) else { return Ok(None) };
             index.find(code, &mut |place| found.push((place, index)))?;
         }
+        is_sound.get_or_init(|| true);
         // Each index has its own copy of the rows, but at the same places.
         found.sort_unstable_by_key(|(place, _)| place.start);
         found.dedup_by_key(|(place, _)| place.start);
@@ -77,13 +85,13 @@ impl Evaluator<'_> {
         let ExprKind::Memo { expression, .. } = &*join.source.kind else { return None };
         let ExprKind::Call(Callee::Builtin(function, statics), operands) = &*expression.kind else { return None };
         let format = RowFormat::read_by(&function.name)
-            .filter(|_| join.comparison == Comparison::Equal && !join.gives_positions)?;
+            .filter(|_| join.comparison == Comparison::Equal && join.gives == Gives::Items)?;
         let files = self.row_files(format, function, statics, operands).ok()?;
         let weight: u64 = files.iter().map(RowFile::weight_when_loaded).sum::<Option<_>>()?;
         if weight <= self.spill_budget() as u64 {
             return None;
         }
-        let own = Table { files, indexes: Arc::default() };
+        let own = Table { files, ..Table::default() };
         if self.is_awaited() {
             return Some(own);
         }
@@ -92,6 +100,18 @@ impl Evaluator<'_> {
                 *shared = own;
             }
             Some(shared.clone())
+        })
+    }
+
+    /// Reads a table without keeping it. If it has a fault, it is then loaded, and that reports the fault.
+    fn is_table_sound(&mut self, join: &Candidates, files: &[RowFile]) -> bool {
+        let sources = self.run.sources;
+        files.iter().all(|file| {
+            let Ok(batches) = file.open(&sources.resolver, Reading::Repeatable, sources.tables.batch_size) else {
+                return false;
+            };
+            let mut rows = batches.map(|batch| rows_in(batch?, sources));
+            rows.all(|rows| rows.is_ok_and(|rows| self.are_keys_sound(join, &rows)))
         })
     }
 

@@ -1,6 +1,8 @@
 //! The axes of XPath, as walks over a tree's indices.
 
-use super::{NONE, NodeKind, Tree};
+use std::ops::Range;
+
+use super::{NONE, Node, NodeKind, Tree};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Axis {
@@ -53,6 +55,36 @@ impl Axis {
     /// Whether it stays within the subtree it starts from.
     pub fn is_downward(self) -> bool {
         matches!(self, Self::Child | Self::Descendant | Self::Attribute | Self::Itself | Self::DescendantOrSelf)
+    }
+
+    pub fn is_sideways(self) -> bool {
+        matches!(self, Self::FollowingSibling | Self::PrecedingSibling | Self::Following | Self::Preceding)
+    }
+
+    /// The axis that leads from [`Node::scope`] to all the nodes that this one chooses among.
+    pub fn over_scope(self) -> Self {
+        match self {
+            Self::FollowingSibling | Self::PrecedingSibling => Self::Child,
+            Self::Following | Self::Preceding => Self::Descendant,
+            other => other,
+        }
+    }
+}
+
+impl Node {
+    /// The node among whose children or descendants an axis runs from this one, if it does.
+    pub fn scope(&self, axis: Axis) -> Option<Self> {
+        match axis {
+            Axis::Child | Axis::Descendant => Some(self.clone()),
+            Axis::FollowingSibling | Axis::PrecedingSibling if !self.kind().is_attached() => self.parent(),
+            Axis::Following | Axis::Preceding => Some(self.root()),
+            _ => None,
+        }
+    }
+
+    /// The indices of its subtree.
+    pub fn extent(&self) -> Range<u32> {
+        self.index..self.tree.entry(self.index).end
     }
 }
 

@@ -1,8 +1,8 @@
 //! Searches that are not written as joins, and that a loop would repeat in quadratic time: `index-of`, and the steps to
 //! a node's siblings and to all that precedes or follows it.
 //!
-//! Such a step becomes a slice of the nodes that the same test finds from the parent or from the root. Those are
-//! remembered, and can be indexed.
+//! Where such a step looks for a key, the nodes that the same test finds from the parent or from the root are
+//! remembered and indexed, and the step chooses among the candidates.
 //!
 //! Guarantee: a predicate is tested only on nodes of the original step, and its comparison stays, as in any join.
 
@@ -15,9 +15,10 @@ use crate::model::types::{ItemType, NodeTest, Occurrence, SequenceType};
 use crate::model::{AtomicType, Axis, NodeKind, Sequence};
 use crate::optimize::facts::ProgramFacts;
 use crate::optimize::hoist::remember;
-use crate::optimize::simplify::has_only_conditions;
 use crate::optimize::sites::{Site, walk};
-use crate::plan::{Callee, Check, CheckMode, Compare, Expr, ExprKind, Predicate, PredicateKind, Program, Step};
+use crate::plan::{
+    Beside, Callee, Check, CheckMode, Compare, Expr, ExprKind, Gives, Predicate, PredicateKind, Program, Step,
+};
 
 pub fn index_idioms(program: &mut Program, facts: &ProgramFacts) {
     // Besides the comparisons that have an index, it has the originals that are kept for the cases a rewrite leaves out.
@@ -55,7 +56,7 @@ impl Joiner<'_> {
             Lookup::by_equality(None, Expr::new(ExprKind::ContextItem, span), Expr::local(slot, wanted.span), false),
         );
         if let ExprKind::Candidates(candidates) = &mut *all.kind {
-            candidates.gives_positions = true;
+            candidates.gives = Gives::EqualPositions;
             *call.kind = ExprKind::Let(slot, std::mem::take(wanted), std::mem::take(all));
         }
     }
@@ -83,7 +84,7 @@ impl Joiner<'_> {
             key.wrap(|start| ExprKind::Path(start, rest.to_vec()));
         }
         let lookup = Lookup::by_equality(Some(each), key.clone(), Expr::local(probe, value.span), true);
-        let (anchor, source) = (anchor.clone(), self.slice_of_neighbours(anchor, step, Some(lookup)));
+        let (anchor, source) = (anchor.clone(), self.indexed_neighbours(anchor, step, lookup));
         let mut for_one = compare.clone();
         *sides(&mut for_one, is_left).0 = key;
         let condition = Expr::new(ExprKind::Compare(for_one), span);
@@ -106,18 +107,20 @@ impl Joiner<'_> {
 
     /// Keeps the comparison in `preceding-sibling::x[@k = $v]` as it is, until the step gets its index.
     pub(super) fn leave_to_idioms(&mut self, path: &Expr, site: &Site) {
-        let condition = self.neighbours_in(path).and_then(|(_, steps)| steps.first()?.predicates.first());
-        let lookup = condition.and_then(|condition| lookup::in_predicate(self.facts, site, condition));
+        let lookup = self.neighbours_in(path).and_then(|(_, steps)| self.key_of(steps.first()?, site));
         self.answered.extend(lookup.into_iter().flat_map(|lookup| lookup.answers));
+    }
+
+    /// An index on `<` would give a large part of the nodes, where a walk may stop at the first.
+    fn key_of(&self, step: &Step, site: &Site) -> Option<Lookup> {
+        lookup::in_predicate(self.facts, site, step.predicates.first()?)
+            .filter(|lookup| lookup.comparison == Comparison::Equal)
     }
 
     fn step_to_neighbours(&mut self, path: &mut Expr, site: &Site) {
         let Some((anchor, [step, rest @ ..])) = self.neighbours_in(path) else { return };
-        let lookup = step.predicates.first().and_then(|condition| lookup::in_predicate(self.facts, site, condition));
-        let mut nodes = self.slice_of_neighbours(anchor, step, lookup);
-        for condition in &step.predicates {
-            nodes.wrap(|nodes| ExprKind::Filter(nodes, condition.clone()));
-        }
+        let Some(lookup) = self.key_of(step, site) else { return };
+        let mut nodes = self.indexed_neighbours(anchor, step, lookup);
         if !rest.is_empty() {
             nodes.wrap(|nodes| ExprKind::Path(nodes, rest.to_vec()));
         }
@@ -126,43 +129,52 @@ impl Joiner<'_> {
         path.wrap(|original| ExprKind::If(applies, nodes, original));
     }
 
-    /// The start and the steps of a path whose first step goes sideways from a variable or from the context item.
+    /// The start and the steps of a path that may get an index.
     fn neighbours_in<'e>(&self, path: &'e Expr) -> Option<(&'e Expr, &'e [Step])> {
-        let ExprKind::Path(start, steps) = &*path.kind else { return None };
-        let step = steps.first()?;
-        let goes_sideways =
-            matches!(step.axis, Axis::PrecedingSibling | Axis::FollowingSibling | Axis::Preceding | Axis::Following);
-        let is_at_hand = matches!(*start.kind, ExprKind::Local(_) | ExprKind::ContextItem);
+        let (start, steps) = as_search_of_neighbours(path)?;
         // Each rewrite keeps a copy of the original, so rewrites within predicates would double at each level.
         let has_no_other = |condition: &Predicate| {
-            let mut found = false;
-            condition.test.descend(&mut |inner| found |= self.neighbours_in(inner).is_some());
-            !found && self.facts.of(&condition.test).is_deterministic()
+            !holds_any(&condition.test, |inner| as_search_of_neighbours(inner).is_some())
+                && self.facts.of(&condition.test).is_deterministic()
         };
-        let applies = goes_sideways && is_at_hand && has_only_conditions(step);
-        (applies && steps.iter().flat_map(|step| &step.predicates).all(has_no_other)).then_some((start, steps))
+        steps.iter().flat_map(|step| &step.predicates).all(has_no_other).then_some((start, steps))
     }
 
-    /// The nodes of a step from one element, without its predicates. With a look-up, only its candidates.
-    fn slice_of_neighbours(&mut self, anchor: &Expr, step: &Step, lookup: Option<Lookup>) -> Expr {
+    /// A step from one element, among the candidates of a look-up.
+    fn indexed_neighbours(&mut self, anchor: &Expr, step: &Step, lookup: Lookup) -> Expr {
         let (top, span) = (self.allocator.slot(), anchor.span);
-        let plain = |axis, test| Step { axis, test, predicates: Vec::new() };
-        let (up, down) = match step.axis {
-            Axis::PrecedingSibling | Axis::FollowingSibling => (plain(Axis::Parent, NodeTest::Any), Axis::Child),
-            _ => {
-                let outermost = Predicate { test: Expr::constant(Sequence::EMPTY, span), kind: PredicateKind::Last };
-                (Step { predicates: vec![outermost], ..plain(Axis::Ancestor, NodeTest::Any) }, Axis::Descendant)
-            }
+        let down = Step::new(step.axis.over_scope(), step.test.clone(), Vec::new());
+        let up = if down.axis == Axis::Child {
+            Step::new(Axis::Parent, NodeTest::Any, Vec::new())
+        } else {
+            let outermost = Predicate::new(Expr::constant(Sequence::EMPTY, span), PredicateKind::Last);
+            Step::new(Axis::Ancestor, NodeTest::Any, vec![outermost])
         };
-        let mut nodes = Expr::new(ExprKind::Path(Expr::local(top, span), vec![plain(down, step.test.clone())]), span);
+        let mut nodes = Expr::new(ExprKind::Path(Expr::local(top, span), vec![down]), span);
         remember(&mut nodes, self.facts, self.allocator);
-        if let Some(lookup) = lookup {
-            self.narrow(&mut nodes, lookup);
-        }
-        nodes.wrap(|nodes| ExprKind::Beside { anchor: anchor.clone(), axis: step.axis, nodes });
+        self.narrow(&mut nodes, lookup);
+        let predicates = step.predicates.clone();
+        nodes.wrap(|nodes| ExprKind::Beside(Beside { anchor: anchor.clone(), axis: step.axis, nodes, predicates }));
         nodes.wrap(|nodes| ExprKind::Let(top, Expr::new(ExprKind::Path(anchor.clone(), vec![up]), span), nodes));
         nodes
     }
+}
+
+/// The parts of a path whose first step goes sideways from a variable or the context item, and may look for a key.
+fn as_search_of_neighbours(path: &Expr) -> Option<(&Expr, &[Step])> {
+    let ExprKind::Path(start, steps) = &*path.kind else { return None };
+    let step = steps.first().filter(|step| step.axis.is_sideways())?;
+    let is_at_hand = matches!(*start.kind, ExprKind::Local(_) | ExprKind::ContextItem);
+    let is_comparison = |inner: &Expr| matches!(*inner.kind, ExprKind::Compare(_) | ExprKind::ComparePositions(..));
+    let may_have_key =
+        |first: &Predicate| first.kind == PredicateKind::Condition && holds_any(&first.test, is_comparison);
+    (is_at_hand && step.predicates.first().is_none_or(may_have_key)).then_some((start, steps))
+}
+
+fn holds_any(expression: &Expr, is_wanted: impl Fn(&Expr) -> bool) -> bool {
+    let mut found = false;
+    expression.descend(&mut |inner| found |= is_wanted(inner));
+    found
 }
 
 /// The side of a comparison that is the path, and the other.

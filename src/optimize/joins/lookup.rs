@@ -48,14 +48,17 @@ pub fn in_condition(facts: &ProgramFacts, site: &Site, slot: Slot, condition: &E
     Some(Search::new(facts, site, Some(slot)).condition(condition)?.lookup)
 }
 
-/// Looks in each `where` that is reached through clauses which treat every tuple on its own.
+/// Looks in each `where` that is reached through clauses which treat every tuple on its own. The key sees `slot`, and
+/// neither it nor a probe sees `companion`, the other variable of a `for` with `at`.
 pub fn in_clauses<'c>(
     facts: &ProgramFacts,
     site: &Site,
     slot: Slot,
+    companion: Option<Slot>,
     clauses: impl IntoIterator<Item = &'c Clause>,
 ) -> Option<Lookup> {
     let mut search = Search::new(facts, site, Some(slot));
+    search.bound_later.extend(companion);
     for clause in clauses {
         let passed = match clause {
             Clause::Where(condition) => match search.condition(condition) {
@@ -129,7 +132,14 @@ impl<'e> Search<'e> {
                 self.either(first, second)
             }
             ExprKind::Compare(compare) if compare.statics.default_collation.is_codepoint() => {
-                self.comparison(compare, condition.id())
+                let Compare { comparison, is_general, left, right, .. } = compare;
+                self.comparison(left, *comparison, right, *is_general, condition.id())
+            }
+            ExprKind::ComparePositions(Comparison::Equal, left, right) => {
+                let mut found = self.comparison(left, Comparison::Equal, right, false, condition.id())?;
+                let Lookup { key, probes, .. } = &mut found.lookup;
+                probes.iter_mut().chain([key]).for_each(|node| node.wrap(ExprKind::Identity));
+                Some(found)
             }
             _ => None,
         })
@@ -138,8 +148,8 @@ impl<'e> Search<'e> {
     /// One lookup for two alternatives that compare the same key in the same way.
     fn either(&self, mut first: Found<'e>, second: Found<'e>) -> Option<Found<'e>> {
         let (ours, theirs) = (&mut first.lookup, second.lookup);
-        let are_alike = (ours.comparison, ours.is_general) == (theirs.comparison, theirs.is_general)
-            && are_the_same_path(first.written_key, second.written_key);
+        let manner = |of: &Lookup| (of.comparison, of.is_general, matches!(*of.key.kind, ExprKind::Identity(_)));
+        let are_alike = manner(ours) == manner(&theirs) && are_the_same_path(first.written_key, second.written_key);
         // Under `try` a key includes its guards, and the two keys must be the same in those too.
         let has_own_guards = first.earlier.max(second.earlier) > self.earlier.len();
         if !are_alike || (self.is_under_try && has_own_guards) {
@@ -151,8 +161,14 @@ impl<'e> Search<'e> {
         Some(first)
     }
 
-    fn comparison(&self, compare: &'e Compare, id: ExprId) -> Option<Found<'e>> {
-        let &Compare { comparison, is_general, ref left, ref right, .. } = compare;
+    fn comparison(
+        &self,
+        left: &'e Expr,
+        comparison: Comparison,
+        right: &'e Expr,
+        is_general: bool,
+        id: ExprId,
+    ) -> Option<Found<'e>> {
         if comparison == Comparison::NotEqual {
             return None;
         }

@@ -20,7 +20,7 @@ use crate::model::Axis;
 use crate::model::atomic::Comparison;
 use crate::plan::sql::Output;
 use crate::plan::{
-    Candidates, Clause, Compare, Expr, ExprId, ExprKind, Flwor, For, Predicate, PredicateKind, Program, Step,
+    Candidates, Clause, Compare, Expr, ExprId, ExprKind, Flwor, For, Gives, Predicate, PredicateKind, Program, Step,
 };
 
 const FEW_CONSTANTS: usize = 16;
@@ -75,7 +75,7 @@ impl Joiner<'_> {
                     is_general,
                     probes,
                     may_spare_errors,
-                    gives_positions: false,
+                    gives: Gives::Items,
                     state,
                     table_state,
                 })
@@ -182,18 +182,55 @@ impl Joiner<'_> {
             if site.is_in_loop() {
                 self.keep_rows(&mut flwor.clauses, at, &site);
             }
-            let Some((clause, rest)) = flwor.clauses[at..].split_first_mut() else { break };
-            if let Clause::For(binding, source) = clause
-                && binding.is_plain()
-                && site.is_in_loop()
-                && !self.changes_every_turn(source, &site)
-                && let Some(lookup) = lookup::in_clauses(self.facts, &site, binding.slot, &*rest)
-            {
-                self.narrow(source, lookup);
-            }
-            site = site.after(clause);
-            at += 1;
+            let added = if site.is_in_loop() { self.index_loop(&mut flwor.clauses, at, &site) } else { 0 };
+            site = flwor.clauses[at..=at + added].iter().fold(site, |site, clause| site.after(clause));
+            at += 1 + added;
         }
+    }
+
+    /// Gives an index to a `for` that a later `where` joins, and tells how many clauses that has added.
+    fn index_loop(&mut self, clauses: &mut Vec<Clause>, at: usize, site: &Site) -> usize {
+        let [Clause::For(binding, source), rest @ ..] = &mut clauses[at..] else { return 0 };
+        let Some((lookup, gives)) =
+            self.join_of(binding, rest, site).filter(|_| !self.changes_every_turn(source, site))
+        else {
+            return 0;
+        };
+        let Some(position) = binding.position else {
+            self.narrow(source, lookup);
+            return 0;
+        };
+        if !self.keep(source) {
+            return 0;
+        }
+        // `for $x at $i in source` becomes `let $all := source for $i in positions, $x in $all[$i]`.
+        let (all, span) = (self.allocator.slot(), source.span);
+        let mut positions = Expr::local(all, span);
+        self.narrow(&mut positions, lookup);
+        if let ExprKind::Candidates(candidates) = &mut *positions.kind {
+            candidates.gives = gives;
+        }
+        let at_position = Predicate::new(Expr::local(position, span), PredicateKind::Invariant);
+        let source = std::mem::replace(source, Expr::new(ExprKind::Filter(Expr::local(all, span), at_position), span));
+        binding.position = None;
+        clauses.splice(at..at, [Clause::Let(all, source), Clause::For(For::plain(position), positions)]);
+        2
+    }
+
+    /// The comparison by which later clauses join a `for`, on its item or else on its position.
+    fn join_of(&self, binding: &For, later: &[Clause], site: &Site) -> Option<(Lookup, Gives)> {
+        // The items that the index leaves out do not have their type checked.
+        let has_check = binding.declared.is_some();
+        if binding.allowing_empty || (has_check && site.is_under_try) {
+            return None;
+        }
+        let on = |slot, companion, gives| Some((lookup::in_clauses(self.facts, site, slot, companion, later)?, gives));
+        let on_item = on(binding.slot, binding.position, Gives::Positions);
+        let on_position = binding.position.and_then(|slot| on(slot, Some(binding.slot), Gives::PositionsByPosition));
+        let (mut lookup, gives) =
+            on_item.into_iter().chain(on_position).min_by_key(|(lookup, _)| lookup.comparison != Comparison::Equal)?;
+        lookup.may_spare_errors |= has_check;
+        Some((lookup, gives))
     }
 
     /// An SQL or SPARQL clause that is the same on every turn, and that only an XQuery `where` joins, becomes a `for`
@@ -218,7 +255,8 @@ impl Joiner<'_> {
         };
         let mut columns: Vec<Clause> =
             (1..).zip(bound).map(|(number, column)| Clause::Let(column, member(number))).collect();
-        let Some(lookup) = lookup::in_clauses(self.facts, site, slot, columns.iter().chain(&clauses[at + 1..])) else {
+        let Some(lookup) = lookup::in_clauses(self.facts, site, slot, None, columns.iter().chain(&clauses[at + 1..]))
+        else {
             return;
         };
         // Each evaluation of the clause would have constructed row elements of its own.

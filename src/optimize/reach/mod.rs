@@ -18,8 +18,8 @@ use crate::functions::Effects;
 use crate::model::types::{ItemType, NodeTest};
 use crate::model::{Axis, with_stack};
 use crate::plan::{
-    Body, BuiltinFunction, Callee, Candidates, CheckMode, Clause, Expr, ExprId, ExprKind, Flwor, Header, Implied,
-    Obstacle, Predicate, Program, Step, Window,
+    Body, BuiltinFunction, Callee, Candidates, CheckMode, Clause, Expr, ExprId, ExprKind, Flwor, Gives, Header,
+    Implied, Obstacle, Predicate, Program, Step, Window,
 };
 
 /// A loop that might stream.
@@ -100,12 +100,12 @@ struct Frame {
 impl Analysis<'_> {
     fn all_bodies(&mut self, facts: &ProgramFacts) -> Checked<()> {
         let program = self.program;
-        self.body(&program.main, &[])?.read(program.main.expression.span)?;
+        self.body(&program.main, &[]).read(program.main.expression.span)?;
         for index in 0..program.globals.len() {
-            self.global(index)?;
+            self.global(index);
         }
         if let Some(body) = &program.context_item.default {
-            self.body(body, &[])?.lost(body.expression.span)?;
+            self.body(body, &[]).lost(body.expression.span)?;
         }
         for (index, function) in program.functions.iter().enumerate() {
             let result = self.function(index, vec![Nodes::FOREIGN; function.signature.parameters.len()])?;
@@ -116,63 +116,61 @@ impl Analysis<'_> {
         Ok(())
     }
 
-    fn body(&mut self, body: &Body, arguments: &[Nodes]) -> Checked<Nodes> {
+    fn body(&mut self, body: &Body, arguments: &[Nodes]) -> Nodes {
         // A captured variable or an error's value holds no streamed node, but may hold any other node.
         let slots = (0..body.slots).map(|slot| arguments.get(slot).copied().unwrap_or(Nodes::FOREIGN)).collect();
         self.value(&body.expression, &mut Frame { slots, focus: Nodes::NONE })
     }
 
-    fn enter(&mut self, invocation: Invocation, body: &Body, arguments: &[Nodes]) -> Checked<Nodes> {
+    fn enter(&mut self, invocation: Invocation, body: &Body, arguments: &[Nodes]) -> Nodes {
         let known = self.results.get(&invocation).copied().unwrap_or_default();
         if !self.entered.insert(invocation.clone()) {
-            return Ok(known);
+            return known;
         }
-        let result = self.body(body, arguments)?.or(known);
+        let result = self.body(body, arguments).or(known);
         self.has_grown |= result != known;
         self.results.insert(invocation, result);
-        Ok(result)
+        result
     }
 
-    fn global(&mut self, index: usize) -> Checked<Nodes> {
+    fn global(&mut self, index: usize) -> Nodes {
         let global = &self.program.globals[index];
         let given = Nodes { foreign: global.is_external, ..Nodes::NONE };
-        let Some(body) = &global.value else { return Ok(given) };
-        Ok(self.enter(Invocation::Global(index), body, &[])?.or(given))
+        let Some(body) = &global.value else { return given };
+        self.enter(Invocation::Global(index), body, &[]).or(given)
     }
 
     fn function(&mut self, index: usize, arguments: Vec<Nodes>) -> Checked<Nodes> {
         let function = &self.program.functions[index];
-        let result = self.enter(Invocation::Function(index, arguments.clone()), &function.body, &arguments)?;
+        let result = self.enter(Invocation::Function(index, arguments.clone()), &function.body, &arguments);
         converted(result, &function.signature.result.item, function.body.expression.span)
     }
 
     /// The results of an expression for each of the items as its focus.
-    fn focused(&mut self, expression: &Expr, items: Nodes, frame: &mut Frame) -> Checked<Nodes> {
+    fn focused(&mut self, expression: &Expr, items: Nodes, frame: &mut Frame) -> Nodes {
         let outer = std::mem::replace(&mut frame.focus, items.single());
         let value = self.value(expression, frame);
         frame.focus = outer;
-        Ok(value?.gathered(self.widest))
+        value.gathered(self.widest)
     }
 
-    fn filtered(&mut self, items: Nodes, predicates: &[Predicate], frame: &mut Frame) -> Checked<Nodes> {
+    fn filtered(&mut self, items: Nodes, predicates: &[Predicate], frame: &mut Frame) -> Nodes {
         for predicate in predicates {
-            self.focused(&predicate.test, items, frame)?;
+            self.focused(&predicate.test, items, frame);
         }
-        Ok(items)
+        items
     }
 
     /// The values of all direct subexpressions together. None of those has a focus or a variable of its own.
-    fn operands(&mut self, expression: &Expr, frame: &mut Frame) -> Checked<Nodes> {
-        let mut all = Ok(Nodes::NONE);
-        expression.children(&mut |child, _| {
-            all = all.and_then(|all: Nodes| Ok(all.and(self.value(child, frame)?, self.widest)));
-        });
+    fn operands(&mut self, expression: &Expr, frame: &mut Frame) -> Nodes {
+        let mut all = Nodes::NONE;
+        expression.children(&mut |child, _| all = all.and(self.value(child, frame), self.widest));
         all
     }
 
     /// The value of whichever branch is taken.
-    fn one_of<'e>(&mut self, branches: impl IntoIterator<Item = &'e Expr>, frame: &mut Frame) -> Checked<Nodes> {
-        branches.into_iter().try_fold(Nodes::NONE, |any, branch| Ok(any.or(self.value(branch, frame)?)))
+    fn one_of<'e>(&mut self, branches: impl IntoIterator<Item = &'e Expr>, frame: &mut Frame) -> Nodes {
+        branches.into_iter().fold(Nodes::NONE, |any, branch| any.or(self.value(branch, frame)))
     }
 
     /// Goes on past an obstacle as if its value were empty, so that the others are found too.
@@ -185,9 +183,9 @@ impl Analysis<'_> {
         })
     }
 
-    fn value(&mut self, expression: &Expr, frame: &mut Frame) -> Checked<Nodes> {
+    fn value(&mut self, expression: &Expr, frame: &mut Frame) -> Nodes {
         let checked = self.checked_value(expression, frame);
-        Ok(self.note(checked))
+        self.note(checked)
     }
 
     fn checked_value(&mut self, expression: &Expr, frame: &mut Frame) -> Checked<Nodes> {
@@ -195,93 +193,96 @@ impl Analysis<'_> {
         let span = expression.span;
         with_stack(|| match &*expression.kind {
             Kind::Local(slot) => Ok(frame.slots[*slot]),
-            Kind::Global(index) => self.global(*index),
+            Kind::Global(index) => Ok(self.global(*index)),
             Kind::ContextItem => Ok(frame.focus),
             Kind::InitialItem => Ok(Nodes::FOREIGN),
-            Kind::InitialFocus(inner) => self.focused(inner, Nodes::FOREIGN, frame),
+            Kind::InitialFocus(inner) => Ok(self.focused(inner, Nodes::FOREIGN, frame)),
             Kind::Let(slot, value, body) => {
-                frame.slots[*slot] = self.value(value, frame)?;
-                self.value(body, frame)
+                frame.slots[*slot] = self.value(value, frame);
+                Ok(self.value(body, frame))
             }
             Kind::Typeswitch(slot, operand, cases) => {
-                frame.slots[*slot] = self.value(operand, frame)?;
-                self.one_of(cases.iter().map(|(_, body)| body), frame)
+                frame.slots[*slot] = self.value(operand, frame);
+                Ok(self.one_of(cases.iter().map(|(_, body)| body), frame))
             }
             Kind::Quantified { slot, source, condition, .. } => {
-                frame.slots[*slot] = self.value(source, frame)?.single();
-                self.value(condition, frame).and(Ok(Nodes::NONE))
+                frame.slots[*slot] = self.value(source, frame).single();
+                self.value(condition, frame);
+                Ok(Nodes::NONE)
             }
             Kind::If(condition, then, otherwise) => {
-                self.value(condition, frame)?;
-                self.one_of([then, otherwise], frame)
+                self.value(condition, frame);
+                Ok(self.one_of([then, otherwise], frame))
             }
             Kind::Switch { operand, cases, default, .. } => {
-                self.one_of(cases.iter().flat_map(|(values, _)| values).chain([operand]), frame)?.read(span)?;
-                self.one_of(cases.iter().map(|(_, body)| body).chain([default]), frame)
+                self.one_of(cases.iter().flat_map(|(values, _)| values).chain([operand]), frame).read(span)?;
+                Ok(self.one_of(cases.iter().map(|(_, body)| body).chain([default]), frame))
             }
             Kind::Try(attempt, catches) => {
-                self.one_of([attempt].into_iter().chain(catches.iter().map(|catch| &catch.body)), frame)
+                Ok(self.one_of([attempt].into_iter().chain(catches.iter().map(|catch| &catch.body)), frame))
             }
             Kind::Flwor(flwor) => self.flwor(flwor, frame),
-            Kind::Root(operand) => self.value(operand, frame).map(|nodes| self.roots(nodes)),
+            Kind::Root(operand) => {
+                let nodes = self.value(operand, frame);
+                Ok(self.roots(nodes))
+            }
             Kind::Path(start, steps) => {
-                let start = self.value(start, frame)?;
+                let start = self.value(start, frame);
                 steps.iter().try_fold(start, |nodes, step| self.step(nodes, step, span, frame))
             }
             Kind::Slash(left, right) => {
-                let nodes = self.value(left, frame)?;
-                self.focused(right, nodes, frame)?.compared(span)
+                let nodes = self.value(left, frame);
+                self.focused(right, nodes, frame).compared(span)
             }
             Kind::Each(left, right) => {
-                let items = self.value(left, frame)?;
-                self.focused(right, items, frame)
+                let items = self.value(left, frame);
+                Ok(self.focused(right, items, frame))
             }
             Kind::Filter(items, predicate) => {
-                let items = self.value(items, frame)?;
-                self.filtered(items, std::slice::from_ref(predicate), frame)
+                let items = self.value(items, frame);
+                Ok(self.filtered(items, std::slice::from_ref(predicate), frame))
             }
             Kind::AmongSiblings(nodes, predicates) => {
-                let nodes = self.value(nodes, frame)?;
+                let nodes = self.value(nodes, frame);
                 // It tells siblings by their parent.
-                self.step(
-                    nodes,
-                    &Step { axis: Axis::Parent, test: NodeTest::Any, predicates: Vec::new() },
-                    span,
-                    frame,
-                )?;
-                self.filtered(nodes, predicates, frame)
+                self.step(nodes, &Step::new(Axis::Parent, NodeTest::Any, Vec::new()), span, frame)?;
+                Ok(self.filtered(nodes, predicates, frame))
             }
             Kind::Candidates(candidates) => self.candidates(candidates, frame),
-            Kind::Set(..) | Kind::Beside { .. } => self.operands(expression, frame)?.compared(span),
-            Kind::ComparePositions(..) => self.operands(expression, frame)?.compared(span).and(Ok(Nodes::NONE)),
-            Kind::And(..) | Kind::Or(..) | Kind::InstanceOf(..) => {
-                self.operands(expression, frame).and(Ok(Nodes::NONE))
+            // Only a later pass makes it.
+            Kind::Beside(_) => refuse(span, LOOKS_OUTSIDE),
+            Kind::Set(..) => self.operands(expression, frame).compared(span),
+            Kind::ComparePositions(..) => self.operands(expression, frame).compared(span).and(Ok(Nodes::NONE)),
+            // The `is` that an identity serves stays in the plan, and is checked there.
+            Kind::And(..) | Kind::Or(..) | Kind::InstanceOf(..) | Kind::Identity(_) => {
+                self.operands(expression, frame);
+                Ok(Nodes::NONE)
             }
             Kind::Check(operand, check) if check.mode == CheckMode::Convert => {
-                converted(self.value(operand, frame)?, &check.wanted.item, span)
+                converted(self.value(operand, frame), &check.wanted.item, span)
             }
-            Kind::Sequence(_) | Kind::Check(..) | Kind::Memo { .. } => self.operands(expression, frame),
+            Kind::Sequence(_) | Kind::Check(..) | Kind::Memo { .. } => Ok(self.operands(expression, frame)),
             // An array may be atomised later, and the nodes in it with it.
             Kind::Map(_) | Kind::SquareArray(_) | Kind::CurlyArray(_) | Kind::Lookup(..) => {
-                self.operands(expression, frame)?.read(span)
+                self.operands(expression, frame).read(span)
             }
             Kind::Call(Callee::Builtin(function, _), arguments) => self.builtin(function, arguments, span, frame),
             Kind::Call(Callee::User(index), arguments) => {
                 let mut given = Vec::new();
                 for (argument, wanted) in arguments.iter().zip(&self.program.functions[*index].signature.parameters) {
-                    given.push(converted(self.value(argument, frame)?, &wanted.item, argument.span)?);
+                    given.push(converted(self.value(argument, frame), &wanted.item, argument.span)?);
                 }
                 self.function(*index, given)
             }
             Kind::FunctionReference(Callee::Builtin(function, _)) if function.uses_focus() => frame.focus.lost(span),
             Kind::FunctionReference(Callee::User(index)) | Kind::Closure(index, _) => {
                 let arity = self.program.functions[*index].signature.parameters.len();
-                self.operands(expression, frame)?.or(self.function(*index, vec![Nodes::FOREIGN; arity])?).lost(span)
+                self.operands(expression, frame).or(self.function(*index, vec![Nodes::FOREIGN; arity])?).lost(span)
             }
             Kind::DynamicCall(..) if expression.calls_custom_function() => {
-                self.operands(expression, frame)?.consumed(span)
+                self.operands(expression, frame).consumed(span)
             }
-            Kind::DynamicCall(..) | Kind::Partial(..) => self.operands(expression, frame)?.lost(span),
+            Kind::DynamicCall(..) | Kind::Partial(..) => self.operands(expression, frame).lost(span),
             Kind::Constant(_)
             | Kind::FunctionReference(Callee::Builtin(..) | Callee::Cast(_))
             | Kind::Call(Callee::Cast(_), _)
@@ -295,30 +296,31 @@ impl Analysis<'_> {
             | Kind::Element(_)
             | Kind::Document(..)
             | Kind::Leaf { .. }
-            | Kind::Construct(_) => self.operands(expression, frame)?.consumed(span),
+            | Kind::Construct(_) => self.operands(expression, frame).consumed(span),
             // It copies whole trees, but only those of row elements.
-            Kind::FreshCopy(operand) => self.value(operand, frame)?.lost(span).and(Ok(Nodes::NONE)),
+            Kind::FreshCopy(operand) => self.value(operand, frame).lost(span).and(Ok(Nodes::NONE)),
         })
     }
 
     fn candidates(
         &mut self,
-        Candidates { source, slot, key, probes, .. }: &Candidates,
+        Candidates { source, slot, key, probes, gives, .. }: &Candidates,
         frame: &mut Frame,
     ) -> Checked<Nodes> {
-        let items = self.value(source, frame)?;
+        let items = self.value(source, frame);
+        let items = if *gives == Gives::PositionsByPosition { Nodes::NONE } else { items };
         let keys = match slot {
             Some(slot) => {
                 frame.slots[*slot] = items.single();
-                self.value(key, frame)?
+                self.value(key, frame)
             }
-            None => self.focused(key, items, frame)?,
+            None => self.focused(key, items, frame),
         };
         keys.read(key.span)?;
         for probe in probes {
-            self.value(probe, frame)?.read(probe.span)?;
+            self.value(probe, frame).read(probe.span)?;
         }
-        Ok(items)
+        Ok(if *gives == Gives::Items { items } else { Nodes::NONE })
     }
 
     fn records_are_files(&self) -> bool {
@@ -332,7 +334,7 @@ impl Analysis<'_> {
     fn step(&mut self, from: Nodes, step: &Step, span: Span, frame: &mut Frame) -> Checked<Nodes> {
         let to = if self.records_are_files() { Some(from) } else { from.along(step.axis) };
         let Some(to) = to else { return refuse(span, LOOKS_OUTSIDE) };
-        self.filtered(to, &step.predicates, frame)?.compared(span)
+        self.filtered(to, &step.predicates, frame).compared(span)
     }
 
     /// The items that the loop under test gives.
@@ -346,13 +348,13 @@ impl Analysis<'_> {
             ExprKind::Path(start, steps) => (start, &steps[..]),
             _ => (source, &[][..]),
         };
-        self.value(start, frame)?;
+        self.value(start, frame);
         if self.target.header == Some(Header::AttributeOfRoot) {
             return Ok(Nodes { ancestors_attributes: true, ..Nodes::NONE });
         }
         let (down, within) = steps.split_at(self.record_steps);
         for (taken, step) in (1..).zip(down) {
-            self.filtered(if taken == down.len() { Nodes::RECORD } else { Nodes::ANCESTOR }, &step.predicates, frame)?;
+            self.filtered(if taken == down.len() { Nodes::RECORD } else { Nodes::ANCESTOR }, &step.predicates, frame);
         }
         let items = within.iter().try_fold(Nodes::RECORD, |nodes, step| self.step(nodes, step, source.span, frame))?;
         // A batch's items must be its own, or the next batch would give them again.
@@ -372,9 +374,9 @@ impl Analysis<'_> {
                     across_tuples = if has_loops { self.widest } else { Spread::OneRun };
                     frame.slots[binding.slot] = self.records(source, frame)?;
                 }
-                Clause::For(binding, source) => frame.slots[binding.slot] = self.value(source, frame)?.single(),
-                Clause::Let(slot, value) => frame.slots[*slot] = self.value(value, frame)?,
-                Clause::Where(condition) => _ = self.value(condition, frame)?,
+                Clause::For(binding, source) => frame.slots[binding.slot] = self.value(source, frame).single(),
+                Clause::Let(slot, value) => frame.slots[*slot] = self.value(value, frame),
+                Clause::Where(condition) => _ = self.value(condition, frame),
                 Clause::Window(window) => self.window(window, frame)?,
                 Clause::GroupBy { keys, carried, .. } => {
                     for &(slot, _) in keys {
@@ -387,7 +389,7 @@ impl Analysis<'_> {
                 Clause::Count(_) | Clause::OrderBy { .. } | Clause::Sparql(_) | Clause::Sql(_) => {
                     let mut checked = Ok(Nodes::NONE);
                     clause.children(&mut |child, _| {
-                        checked = checked.and_then(|_| self.value(child, frame)?.read(child.span))
+                        checked = checked.and_then(|_| self.value(child, frame).read(child.span))
                     });
                     checked?;
                 }
@@ -395,18 +397,18 @@ impl Analysis<'_> {
             }
             has_loops |= clause.is_loop();
         }
-        let result = self.value(&flwor.body, frame)?;
+        let result = self.value(&flwor.body, frame);
         Ok(if has_loops { result.gathered(self.widest).spread_over(across_tuples) } else { result })
     }
 
     fn window(&mut self, window: &Window, frame: &mut Frame) -> Checked<()> {
-        let items = self.value(&window.source, frame)?;
+        let items = self.value(&window.source, frame);
         frame.slots[window.slot] = items;
         for edge in [&window.start].into_iter().chain(&window.end) {
             for slot in [edge.current, edge.previous, edge.next].into_iter().flatten() {
                 frame.slots[slot] = items.single();
             }
-            self.value(&edge.when, frame)?;
+            self.value(&edge.when, frame);
         }
         Ok(())
     }
@@ -427,7 +429,7 @@ impl Analysis<'_> {
             None => Nodes::NONE,
         };
         for (argument, wanted) in arguments.iter().zip(&function.signature.parameters) {
-            nodes = nodes.and(converted(self.value(argument, frame)?, &wanted.item, argument.span)?, self.widest);
+            nodes = nodes.and(converted(self.value(argument, frame), &wanted.item, argument.span)?, self.widest);
         }
         let mut result = Nodes { foreign: does(Effects::READS_DOCUMENTS), ..Nodes::NONE };
         if does(Effects::CALLS_FUNCTION_ITEMS) {

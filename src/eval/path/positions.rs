@@ -1,0 +1,133 @@
+//! Predicates that choose by position alone, and so are answered without a look at the items.
+
+use itertools::Itertools;
+
+use super::indices::Indices;
+use crate::error::{At, Result};
+use crate::eval::Evaluator;
+use crate::functions::Focus;
+use crate::model::atomic::{Comparer, Comparison, Timezone, try_parse_double};
+use crate::model::{Atomic, Collation, Item, Sequence, with_stack};
+use crate::plan::{Compare, Expr, ExprKind, Predicate, PredicateKind};
+
+impl Evaluator<'_> {
+    /// The indices that a predicate keeps of so many items, at least one. Nothing if each item must be tested.
+    #[inline]
+    pub(super) fn kept_indices(&mut self, size: usize, predicate: &Predicate) -> Result<Option<Indices>> {
+        let test = &predicate.test;
+        let value = match predicate.kind {
+            PredicateKind::Condition | PredicateKind::Unknown => return Ok(None),
+            PredicateKind::Last => return Ok(Some((size - 1..size).into())),
+            PredicateKind::PositionBound => return self.within_bounds(test, size, (0..size).into()),
+            PredicateKind::OfSize => self.for_size(size, test)?,
+            PredicateKind::Invariant => self.evaluate(test)?,
+        };
+        let range = match number_in(&value) {
+            Some(number) => position_of(&number).map_or(0..0, |position| position - 1..position.min(size)),
+            None if value.effective_boolean().at(test.span)? => 0..size,
+            None => 0..0,
+        };
+        Ok(Some(range.into()))
+    }
+
+    /// How many items a search must find, for the predicate that follows its conditions to have all that it can keep.
+    pub(super) fn items_needed(&mut self, conditions: &[Predicate], next: Option<&Predicate>) -> usize {
+        let Some(next) = next.filter(|next| next.ends_search || conditions.is_empty()) else { return usize::MAX };
+        match next.constant_position() {
+            Some(position) => position,
+            // An error is raised again when the predicate is applied, if any item gets that far.
+            None if next.ends_search => {
+                self.kept_indices(usize::MAX, next).ok().flatten().map_or(usize::MAX, |kept| kept.end())
+            }
+            None => usize::MAX,
+        }
+    }
+
+    /// Those of some indices that pass. As in a test of each item, a bound that none of them reaches is not evaluated.
+    fn within_bounds(&mut self, test: &Expr, size: usize, among: Indices) -> Result<Option<Indices>> {
+        with_stack(|| match &*test.kind {
+            _ if among.is_empty() => Ok(Some(among)),
+            ExprKind::And(left, right) => {
+                let Some(passing) = self.within_bounds(left, size, among)? else { return Ok(None) };
+                self.within_bounds(right, size, passing)
+            }
+            ExprKind::Or(left, right) => {
+                let Some(passing) = self.within_bounds(left, size, among.clone())? else { return Ok(None) };
+                let others = among.without(&passing);
+                let later = self.within_bounds(right, size, others.clone())?;
+                Ok(later.map(|later| among.without(&others.without(&later))))
+            }
+            ExprKind::Compare(compare) => Ok(self.within_bound(compare, size)?.map(|own| among.intersection(&own))),
+            _ => Ok(None),
+        })
+    }
+
+    fn within_bound(&mut self, compare: &Compare, size: usize) -> Result<Option<Indices>> {
+        let Some((comparison, bound)) = compare.as_bound_on_position() else { return Ok(None) };
+        // An index on the bound would give only what equals a single position.
+        let bound = if let ExprKind::Candidates(join) = &*bound.kind { &join.source } else { bound };
+        Ok(indices_that_compare(comparison, compare.is_general, &self.for_size(size, bound)?))
+    }
+
+    /// Evaluates an expression that needs the size of a sequence, and no more of the focus.
+    fn for_size(&mut self, size: usize, expression: &Expr) -> Result<Sequence> {
+        self.refocusing(|this| {
+            this.focus = Some(Focus { item: false.into(), position: 1, size });
+            this.evaluate(expression)
+        })
+    }
+}
+
+/// The indices from 0 of the positions that compare so with a bound. Nothing if the comparison could raise an error.
+fn indices_that_compare(comparison: Comparison, is_general: bool, bound: &Sequence) -> Option<Indices> {
+    let count_up_to = |position: i64| usize::try_from(position.max(0)).unwrap_or(usize::MAX);
+    let between = |(first, last): (i64, i64)| count_up_to(first.saturating_sub(1))..count_up_to(last);
+    let equal = match (bound.as_single(), bound.as_range()) {
+        _ if bound.is_empty() => return Some(Indices::default()),
+        (Some(only), _) => between(ceiling_and_floor(only, is_general)?),
+        _ if !is_general || comparison != Comparison::Equal => return None,
+        (_, Some(ends)) => between(ends),
+        _ => {
+            let each: Option<Vec<_>> = bound.iter().map(|item| ceiling_and_floor(&item, is_general)).collect();
+            return Some(each?.into_iter().sorted_unstable().dedup().map(between).collect());
+        }
+    };
+    Some(match comparison {
+        Comparison::Equal => equal.into(),
+        Comparison::NotEqual => Indices::from(equal).complement(),
+        Comparison::Less => (0..equal.start).into(),
+        Comparison::LessOrEqual => (0..equal.end).into(),
+        Comparison::Greater => (equal.end..usize::MAX).into(),
+        Comparison::GreaterOrEqual => (equal.start..usize::MAX).into(),
+    })
+}
+
+/// Nothing unless the item is a number that a position is compared with exactly. A float would round the position.
+fn ceiling_and_floor(item: &Item, is_general: bool) -> Option<(i64, i64)> {
+    const EXACT_IN_DOUBLE: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
+    let (Item::Atomic(_) | Item::Node(_)) = item else { return None };
+    let number = match item.typed_value().ok()? {
+        Atomic::Integer(integer, _) => return integer.to_i64().map(|integer| (integer, integer)),
+        Atomic::Untyped(text) if is_general => Atomic::Double(try_parse_double(&text)?),
+        number @ (Atomic::Decimal(_) | Atomic::Double(_)) => number,
+        _ => return None,
+    };
+    let nearest = number.to_f64().filter(|value| value.abs() < EXACT_IN_DOUBLE)?.round() as i64;
+    let comparer = Comparer { collation: &Collation::default(), timezone: Timezone::UTC };
+    let side = comparer.order(&number, &nearest.into()).ok()??;
+    Some((nearest + i64::from(side.is_gt()), nearest - i64::from(side.is_lt())))
+}
+
+pub fn number_in(value: &Sequence) -> Option<Atomic> {
+    match value.as_single()? {
+        item @ (Item::Atomic(_) | Item::Term(_)) => item.typed_value().ok().filter(Atomic::is_numeric),
+        _ => None,
+    }
+}
+
+/// The position that a number equals, if any.
+pub fn position_of(number: &Atomic) -> Option<usize> {
+    let whole =
+        number.to_i64().or_else(|| number.to_f64().filter(|value| value.fract() == 0.0).map(|value| value as i64));
+    usize::try_from(whole?).ok().filter(|&position| position > 0)
+}
