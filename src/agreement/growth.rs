@@ -52,6 +52,13 @@ fn sequences_and_arrays_grow_without_being_copied() {
         "count(fold-right(1 to $n, (), function($i, $all) { ($i * 2, $all) }))",
         "array:size(fold-left(1 to $n, [], array:append#2))",
         "array:size(fold-left(1 to $n, array { 1 to $n }, function($all, $i) { array:put($all, $i, $all($i) + 1) }))",
+        "array:size(fold-left(1 to $n, [], function($all, $i) { array:insert-before($all, 1, $i) }))",
+        "array:size(fold-left(1 to $n, array { 1 to 2 * $n }, function($all, $i) { array:remove($all, 1) }))",
+        "array:size(fold-left(1 to $n, array { 1 to 2 * $n }, function($all, $i) { array:remove($all, array:size($all)) }))",
+        "array:size(fold-left(1 to $n, array { 1 to $n }, function($all, $i) { array:subarray($all, 1, $n - 1) => array:append($i) }))",
+        "array:size(fold-left(1 to $n, [], function($all, $i) { array:join(([$i], $all)) }))",
+        "count(fold-left(1 to $n, map {}, function($all, $i) { map:merge(($all, map { 1: $i }), map { 'duplicates': 'combine' }) })?1)",
+        "declare function local:f($all) { if (empty($all)) then 0 else 1 + local:f($all[position() != 1]) }; local:f((1 to $n) ! (. * 2))",
         "map:size(fold-left(1 to $n, map {}, function($all, $i) { map:put($all, $i, $i) }))",
         "declare function local:f($i, $all) { if ($i = 0) then $all else local:f($i - 1, ($all, $i)) }; count(local:f($n, ()))",
         "declare function local:f($i) as xs:integer* { if ($i = 0) then () else (local:f($i - 1), $i) }; count(local:f($n))",
@@ -69,8 +76,67 @@ fn searches_in_a_loop_use_an_index() {
         ("count($l/x[not(@k = preceding-sibling::x/@k)])", SMALL / 2 + 1),
         ("count(for $x in $l/x where not($x/preceding-sibling::x[@k = $x/@k]) return 1)", SMALL / 2 + 1),
         ("count($l/x[not(@k = following::x/@k)])", SMALL / 2 + 1),
+        ("count(for $x in $l/x return $x/preceding-sibling::x[@k = $x/@k][1])", SMALL / 2 - 1),
+        ("count(for $a in $l/x, $b at $i in $l/x where $b/@k = $a/@k return $i)", 2 * SMALL - 2),
+        ("count(for $a in $l/x, $b as element() in $l/x where $b/@k = $a/@k return 1)", 2 * SMALL - 2),
+        ("count(for $a at $i in $l/x, $b at $j in $l/x where $j = $i + 1 return $b)", SMALL - 1),
+        ("count(for $a at $i in $l/x, $b at $j in $l/x where $j - 1 = $i return $b)", SMALL - 1),
+        ("count(for $x in $l/x return $l/x[xs:integer(@k) = $x/@absent])", 0),
+        ("let $all := $l/x return count(for $x in $all return $all[. is $x])", SMALL),
+        ("count(for $x in $l/x where some $y in $l/x satisfies $y is $x return 1)", SMALL),
+        ("count(for $h in $l/x return $h/following-sibling::x[preceding-sibling::x[1] is $h])", SMALL - 1),
+        (
+            "let $all := $l/x return count(for $x in $all return ($x intersect $all, $all intersect $x, $x except $all))",
+            2 * SMALL,
+        ),
     ] {
         assert!(is_linear(&format!("let $l := {ITEMS} return {text}"), None, result), "{text}");
+    }
+}
+
+#[test]
+fn positions_are_found_without_a_look_at_the_items() {
+    for (predicate, result) in [
+        ("position() >= $i and position() < $i + 3", 3 * SMALL - 3),
+        ("$i <= position() and $i + 1.5 > position()", 2 * SMALL - 1),
+        ("position() = $i to $i + 1", 2 * SMALL - 1),
+        ("position() = ($i, $i + 2)", 2 * SMALL - 2),
+        ("position() = $i or position() = last()", 2 * SMALL - 1),
+    ] {
+        let text = format!("let $all := (1 to $n) ! (. * 2) return count(for $i in 1 to $n return $all[{predicate}])");
+        assert!(is_linear(&text, None, result), "{predicate}");
+    }
+}
+
+#[test]
+fn steps_among_many_neighbours_do_not_visit_them_all() {
+    let check =
+        |text: &str, result| assert!(is_linear(&format!("let $l := {ITEMS} return {text}"), None, result), "{text}");
+    for axis in ["following-sibling", "preceding-sibling", "following", "preceding"] {
+        for (search, result) in [
+            ("$x/AXIS::x[position() < 3]", 2 * SMALL - 3),
+            ("$x/AXIS::x[last()]", SMALL - 1),
+            ("$x/AXIS::*[@k][last() - 1]", SMALL - 2),
+            ("$x/AXIS::*[self::h or @y][1]", 0),
+            ("try { $x/AXIS::x[starts-with(@k, '')][1] } catch * { () }", SMALL - 1),
+            ("$x/AXIS::x[@k + $x/@k >= 0][position() <= 2]", 2 * SMALL - 3),
+            ("$x[exists(AXIS::x[@k + $x/@k >= 0])]", SMALL - 1),
+            ("$x[AXIS::x/@k]", SMALL - 1),
+            ("$x[not(AXIS::x[@k < 0])]", SMALL),
+        ] {
+            check(&format!("count(for $x in $l/x return {})", search.replace("AXIS", axis)), result);
+        }
+        check(&format!("count($l/x/{axis}::x)"), SMALL - 1);
+    }
+    for text in [
+        "count(for $i in 1 to $n return $l/x[count(.) * 1 = 1][$i])",
+        "count($l/x[count(../x) > 1])",
+        "count(for $x in $l/x return $x/../x[last()])",
+        "count(document { $l }/l/x[count(//x) > 1])",
+        "let $all := $l/x return count(for $x in $all return $all[@k + $x/@k >= 0][1])",
+        "let $all := $l/x return count(for $x in $all where exists($all[@k + $x/@k >= 0]) return 1)",
+    ] {
+        check(text, SMALL);
     }
 }
 

@@ -8,7 +8,7 @@ use oxrdf::BlankNode;
 use super::{Evaluator, Notice};
 use crate::compile::library;
 use crate::error::Result;
-use crate::functions::{Focus, Host};
+use crate::functions::{Bookmarks, Focus, Host};
 use crate::model::atomic::Timezone;
 use crate::model::types::SequenceType;
 use crate::model::{Function, Item, Origin, QName, Sequence, StaticContext};
@@ -69,6 +69,10 @@ impl Host for Evaluator<'_> {
 
     fn r2rml(&mut self, mapping: &Sequence, base: Option<&str>, script_base: Option<&str>) -> Result<Sequence> {
         self.run_r2rml(mapping, base, script_base)
+    }
+
+    fn bookmarks(&mut self) -> &mut Bookmarks {
+        &mut self.bookmarks
     }
 
     fn warn(&self, warning: String) {

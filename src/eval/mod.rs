@@ -44,7 +44,7 @@ use self::numbering::Numbering;
 pub use self::sink::{Abilities, Sink};
 pub use self::template::{OnInvalid, Reject};
 use crate::error::{Result, Span};
-use crate::functions::Focus;
+use crate::functions::{Bookmarks, Focus};
 use crate::model::atomic::Timezone;
 use crate::model::name::Fingerprint;
 use crate::model::{Item, QName, Sequence, Text};
@@ -177,6 +177,7 @@ struct Evaluator<'a> {
     /// The value that [`scalar::Scalar::Waiting`] stands for.
     waiting: Sequence,
     call_depth: usize,
+    bookmarks: Bookmarks,
     numbering: Numbering,
     /// Where this shard's own numbering stopped at the end of the last divided loop. The next divided loop goes on there.
     shard_numbering: Option<Numbering>,
@@ -210,6 +211,7 @@ impl<'a> Evaluator<'a> {
             outer_foci: Vec::new(),
             waiting: Sequence::EMPTY,
             call_depth: 0,
+            bookmarks: Bookmarks::default(),
             numbering: Numbering::new(run.globals.len() as u64),
             shard_numbering: None,
             states: (0..run.program.states).map(|_| None).collect(),

@@ -1,6 +1,5 @@
 //! Arithmetic, ranges, node sets, maps and lookups.
 
-use std::borrow::Cow;
 use std::hash::BuildHasher;
 
 use itertools::{EitherOrBoth, Itertools};
@@ -9,6 +8,7 @@ use rustc_hash::FxBuildHasher;
 use super::Evaluator;
 use super::conversion::convert;
 use crate::error::{At, Code, Result, bail, error};
+use crate::functions::lookup::{append_members, look_up, no_container};
 use crate::model::atomic::{self, Comparison, Integer};
 use crate::model::types::{ItemType, Occurrence, SequenceType};
 use crate::model::{Atomic, AtomicType, Item, Map, Node, Sequence, SequenceBuilder};
@@ -16,6 +16,8 @@ use crate::plan::{Expr, SetOperator};
 
 /// Beyond 64 bits, the integers of a range are all stored.
 const LONGEST_WIDE_RANGE: i64 = 1 << 24;
+/// A search by halves costs about as much as passing so many nodes in a merge.
+const NODES_PER_SEARCH: usize = 8;
 
 impl Evaluator<'_> {
     pub(super) fn sign(&mut self, negative: bool, operand: &Expr) -> Result<Sequence> {
@@ -47,17 +49,23 @@ impl Evaluator<'_> {
         }
     }
 
-    fn nodes(&mut self, operand: &Expr) -> Result<Vec<Node>> {
-        let node = |item| match item {
-            Item::Node(node) => Ok(node),
-            other => Err(error!(Code::XPTY0004, "expected nodes, but found {}", other.describe()).at(operand.span)),
-        };
-        self.evaluate(operand)?.into_iter().map(node).collect()
-    }
-
     pub(super) fn combine(&mut self, operator: SetOperator, left: &Expr, right: &Expr) -> Result<Sequence> {
-        let mut ordered = |operand| self.nodes(operand).map(|nodes| nodes.into_iter().sorted().dedup());
-        let merged = ordered(left)?.merge_join_by(ordered(right)?, Node::cmp);
+        let (ours, theirs) = (self.evaluate(left)?, self.evaluate(right)?);
+        let ordered = |items, operand| nodes_of(items, operand).map(|nodes| nodes.into_iter().sorted().dedup());
+        // A few nodes are looked for in a long list, which a loop then need not go through on each turn.
+        let (few, operand, many) = match operator {
+            SetOperator::Intersect if theirs.len() < ours.len() => (&theirs, right, &ours),
+            _ => (&ours, left, &theirs),
+        };
+        if operator != SetOperator::Union
+            && few.len() <= many.len() / NODES_PER_SEARCH
+            && let Some(many) = many.as_long_list_of_nodes()
+        {
+            let is_among = |node: &Node| many.binary_search_by(|item| item.as_node().cmp(&Some(node))).is_ok();
+            let is_kept = |node: &Node| is_among(node) == (operator == SetOperator::Intersect);
+            return Ok(ordered(few, operand)?.filter(is_kept).collect());
+        }
+        let merged = ordered(&ours, left)?.merge_join_by(ordered(&theirs, right)?, Node::cmp);
         Ok(merged
             .filter_map(|found| match (operator, found) {
                 (SetOperator::Union, found) => Some(found.into_left()),
@@ -70,7 +78,7 @@ impl Evaluator<'_> {
 
     fn optional_node(&mut self, operand: &Expr) -> Result<Option<Node>> {
         let several = |_| error!(Code::XPTY0004, "expected one node, but found several").at(operand.span);
-        self.nodes(operand)?.into_iter().at_most_one().map_err(several)
+        nodes_of(&self.evaluate(operand)?, operand)?.into_iter().at_most_one().map_err(several)
     }
 
     pub(super) fn compare_positions(&mut self, comparison: Comparison, left: &Expr, right: &Expr) -> Result<Sequence> {
@@ -111,18 +119,12 @@ impl Evaluator<'_> {
         }
         let keys = keys.map(|keys| self.evaluate(keys)).transpose()?;
         let mut found = SequenceBuilder::default();
-        containers.try_each(|container| {
-            match (container, &keys) {
-                (Item::Map(map), None) => map.iter().for_each(|(_, value)| found.append(value.into_owned())),
-                (Item::Array(array), None) => array.members().iter().for_each(|member| found.append(member.clone())),
-                (Item::Map(_) | Item::Array(_), Some(keys)) => {
-                    keys.try_each(|keys| {
-                        keys.flatten(&mut |key| self.look_up(container, key).map(|value| found.append(value)))
-                    })?;
-                }
-                _ => bail!(Code::XPTY0004, "`?` needs a map or an array, but found {}", container.describe()),
-            }
-            Ok(())
+        containers.try_each(|container| match (container, &keys) {
+            (_, None) => append_members(container, &mut found),
+            (Item::Map(_) | Item::Array(_), Some(keys)) => keys.try_each(|keys| {
+                keys.flatten(&mut |key| self.look_up(container, key).map(|value| found.append(value)))
+            }),
+            _ => Err(no_container(container)),
         })?;
         Ok(found.finish())
     }
@@ -137,21 +139,10 @@ impl Evaluator<'_> {
     }
 }
 
-/// The value under a key in a map, or at a position in an array.
-fn look_up(container: &Item, key: &Item) -> Result<Sequence> {
-    if let (Item::Map(map), Item::Atomic(key)) = (container, key) {
-        return Ok(map.look_up(key).map(Cow::into_owned).unwrap_or_default());
-    }
-    match (container, key.typed_value()?) {
-        (Item::Map(map), value) => {
-            // Beside a string, a term is its text.
-            let by_text = || if let Item::Term(_) = key { map.option(key.as_str()?) } else { None };
-            Ok(map.look_up(&value).map(Cow::into_owned).or_else(by_text).unwrap_or_default())
-        }
-        (Item::Array(array), position @ Atomic::Integer(..)) => array.member(&position).cloned(),
-        (Item::Array(array), position @ Atomic::Untyped(_)) => {
-            array.member(&position.cast(AtomicType::Integer)?).cloned()
-        }
-        _ => bail!(Code::XPTY0004, "a position in an array is an integer, not {}", key.describe()),
-    }
+fn nodes_of(items: &Sequence, operand: &Expr) -> Result<Vec<Node>> {
+    let node = |item| match item {
+        Item::Node(node) => Ok(node),
+        other => Err(error!(Code::XPTY0004, "expected nodes, but found {}", other.describe()).at(operand.span)),
+    };
+    items.iter().map(node).collect()
 }

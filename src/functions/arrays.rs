@@ -1,5 +1,8 @@
 //! Functions on arrays (section 17.3).
 
+use std::collections::BTreeSet;
+use std::ops::Range;
+
 use super::higher_order::{filter, fold_left, fold_right};
 use super::sorting::sort_members;
 use super::{Args, Builtin, Context, Effects, declared, pure};
@@ -23,19 +26,8 @@ pub const FUNCTIONS: &[Builtin] = &[
         Ok(array.with(array.len(), args[1].clone()).into())
     }),
     pure("array:subarray(array(*), xs:integer [, xs:integer]) as array(*)", subarray),
-    pure("array:remove(array(*), xs:integer*) as array(*)", |_, args| {
-        let mut kept: Vec<_> = members(args)?.iter().map(Some).collect();
-        for position in &args[1] {
-            let index = index(&position, kept.len(), 0)?;
-            kept[index] = None;
-        }
-        array(kept.into_iter().flatten().cloned())
-    }),
-    pure("array:insert-before(array(*), xs:integer, item()*) as array(*)", |_, args| {
-        let members = members(args)?;
-        let (before, after) = members.split_at(index(args.one(1)?, members.len(), 1)?);
-        array([before, &args[2..], after].concat())
-    }),
+    pure("array:remove(array(*), xs:integer*) as array(*)", remove),
+    pure("array:insert-before(array(*), xs:integer, item()*) as array(*)", insert_before),
     pure("array:head(array(*)) as item()*", |_, args| first(args).cloned()),
     pure("array:tail(array(*)) as array(*)", |_, args| first(args).and_then(|_| Ok(args.array(0)?.skip(1).into()))),
     pure("array:reverse(array(*)) as array(*)", |_, args| array(members(args)?.iter().rev().cloned())),
@@ -98,25 +90,52 @@ fn first(args: Args<'_>) -> Result<&Sequence> {
     args.array(0)?.get(0).ok_or_else(|| error!(Code::FOAY0001, "the array is empty"))
 }
 
-/// A few members are appended to a long array, rather than the array copied, so joining in a fold is linear.
-fn join(items: &[Item]) -> Array {
-    let mut arrays = items.iter().filter_map(|item| if let Item::Array(array) = item { Some(array) } else { None });
-    let Some(first) = arrays.next() else { return Array::default() };
-    let later = arrays.flat_map(Array::members).cloned();
-    if later.clone().count() < first.len() / COPIES_PER_APPEND {
-        later.fold(first.clone(), |array, member| array.with(array.len(), member))
-    } else {
-        first.members().iter().cloned().chain(later).collect()
+fn remove(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let (all, size) = (args.array(0)?, args.array(0)?.len());
+    let removed = args[1].iter().map(|position| index(&position, size, 0)).collect::<Result<BTreeSet<_>>>()?;
+    let is_kept = |index: &usize| !removed.contains(index);
+    let start = (0..size).find(is_kept).unwrap_or(size);
+    let end = (start..size).rfind(is_kept).map_or(start, |last| last + 1);
+    if end - start + removed.len() == size {
+        return Ok(all.slice(start..end).into());
     }
+    array((start..end).filter(is_kept).filter_map(|index| all.get(index).cloned()))
+}
+
+fn insert_before(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    let all = args.array(0)?;
+    match index(args.one(1)?, all.len(), 1)? {
+        0 => Ok(all.with_first(args[2].clone()).into()),
+        index if index == all.len() => Ok(all.with(index, args[2].clone()).into()),
+        index => {
+            let (before, after) = all.members().split_at(index);
+            array([before, &args[2..], after].concat())
+        }
+    }
+}
+
+/// A few members are added to the ends of a long array, rather than the array copied, so joining in a fold is linear.
+fn join(items: &[Item]) -> Array {
+    let arrays: Vec<_> =
+        items.iter().filter_map(|item| if let Item::Array(array) = item { Some(array) } else { None }).collect();
+    let Some((at, &longest)) = arrays.iter().enumerate().max_by_key(|(_, array)| array.len()) else {
+        return Array::default();
+    };
+    let members_of = |range: Range<usize>| arrays[range].iter().flat_map(|array| array.members()).cloned();
+    let others = arrays.iter().map(|array| array.len()).sum::<usize>() - longest.len();
+    if others >= longest.len() / COPIES_PER_APPEND {
+        return members_of(0..arrays.len()).collect();
+    }
+    let front = members_of(0..at).rfold(longest.clone(), |array, member| array.with_first(member));
+    members_of(at + 1..arrays.len()).fold(front, |array, member| array.with(array.len(), member))
 }
 
 fn subarray(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let rest = args.array(0)?.skip(index(args.one(1)?, args.array(0)?.len(), 1)?);
     let Some(length) = args.integer(2) else { return Ok(rest.into()) };
-    let rest = rest.members();
-    match usize::try_from(length).map(|length| rest.get(..length)) {
-        Ok(Some(part)) => array(part.to_vec()),
-        Ok(None) => bail!(Code::FOAY0001, "{length} members are wanted, and only {} follow", rest.len()),
+    match usize::try_from(length) {
+        Ok(length) if length <= rest.len() => Ok(rest.slice(0..length).into()),
+        Ok(_) => bail!(Code::FOAY0001, "{length} members are wanted, and only {} follow", rest.len()),
         Err(_) => bail!(Code::FOAY0002, "the length {length} is negative"),
     }
 }

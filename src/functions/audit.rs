@@ -85,6 +85,10 @@ impl Host for Audited<'_> {
         self.host.r2rml(mapping, base, script_base)
     }
 
+    fn bookmarks(&mut self) -> &mut super::Bookmarks {
+        self.host.bookmarks()
+    }
+
     fn warn(&self, warning: String) {
         self.host.warn(warning);
     }

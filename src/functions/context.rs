@@ -6,6 +6,7 @@ use std::sync::Arc;
 use chrono::{DateTime, FixedOffset};
 use oxrdf::BlankNode;
 
+use super::Bookmarks;
 use crate::error::{Code, Result, error};
 use crate::model::atomic::{Comparer, Timezone};
 use crate::model::types::{SequenceType, Signature};
@@ -55,6 +56,8 @@ pub trait Host {
 
     /// The triples that an R2RML mapping makes of the database. Its documents are found from `script_base`.
     fn r2rml(&mut self, mapping: &Sequence, base: Option<&str>, script_base: Option<&str>) -> Result<Sequence>;
+
+    fn bookmarks(&mut self) -> &mut Bookmarks;
 
     /// Tells the user of something that does not stop the run.
     fn warn(&self, warning: String);

@@ -9,7 +9,7 @@ use super::options::Options;
 use super::{Args, Builtin, Context, Effects, declared, pure};
 use crate::error::{Code, Result, bail};
 use crate::model::atomic::{key_hash, same_key};
-use crate::model::{Array, Atomic, Item, Map, Sequence, with_stack};
+use crate::model::{Array, Atomic, Item, Map, Sequence, SequenceBuilder, with_stack};
 
 pub const FUNCTIONS: &[Builtin] = &[
     pure("map:merge(map(*)* [, map(*)]) as map(*)", merge),
@@ -78,7 +78,7 @@ fn merge(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let mut maps = args[0].iter().filter_map(|item| if let Item::Map(map) = item { Some(map) } else { None });
     let mut merged = maps.next().unwrap_or_default();
     // Joining the values of a key once, at the end, keeps grouping by `combine` linear.
-    let mut combined: Vec<(Atomic, Vec<Item>)> = Vec::new();
+    let mut combined: Vec<(Atomic, SequenceBuilder)> = Vec::new();
     let mut places: HashTable<usize> = HashTable::new();
     for map in maps {
         for (key, value) in map.iter() {
@@ -92,14 +92,15 @@ fn merge(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
                     let entry = places.entry(key_hash(key), is_key, |&place| key_hash(&combined[place].0));
                     let place = *entry.or_insert(combined.len()).get();
                     if place == combined.len() {
-                        combined.push((key.clone(), first.into_owned().into_vec()));
+                        combined.push((key.clone(), SequenceBuilder::default()));
+                        combined[place].1.append(first.into_owned());
                     }
-                    combined[place].1.extend(value);
+                    combined[place].1.append(value.clone());
                 }
             }
         }
     }
-    combined.into_iter().for_each(|(key, values)| merged.insert(key, values.into()));
+    combined.into_iter().for_each(|(key, values)| merged.insert(key, values.finish()));
     Ok(merged.into())
 }
 

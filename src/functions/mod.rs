@@ -5,6 +5,7 @@ mod aggregates;
 mod arrays;
 #[cfg(test)]
 pub mod audit;
+mod characters;
 mod context;
 mod database;
 mod dates;
@@ -16,6 +17,7 @@ mod higher_order;
 mod html;
 mod ietf_date;
 mod json;
+pub mod lookup;
 mod maps;
 mod nodes;
 mod numbers;
@@ -33,6 +35,7 @@ mod tests;
 mod uris;
 
 pub use aggregates::{Fold, fold_step};
+pub use characters::Bookmarks;
 pub use context::{Args, Context, Focus, Host, Native, native};
 pub use diagnostics::Raised;
 pub use effects::Effects;

@@ -32,8 +32,8 @@ pub const FUNCTIONS: &[Builtin] = &[
     pure("fn:concat(text?, text?, ...) as xs:string", concat),
     pure("fn:string-join(text* [, xs:string]) as xs:string", string_join),
     pure("fn:substring(xs:string?, xs:double [, xs:double]) as xs:string", substring),
-    pure("fn:string-length([xs:string? := string(.)]) as xs:integer", |_, args| {
-        Ok(args.string(0).chars().count().into())
+    pure("fn:string-length([xs:string? := string(.)]) as xs:integer", |context, args| {
+        Ok(args.item(0).map_or(0, |string| context.host.bookmarks().length(string)).into())
     }),
     pure("fn:normalize-space([xs:string? := string(.)]) as xs:string", |_, args| {
         Ok(collapse_space(args.string(0)).as_ref().into())
@@ -109,15 +109,8 @@ fn string_join(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     Ok(text.into())
 }
 
-fn substring(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
-    let offset = |text: &str, characters: usize| match text.as_bytes().get(..characters) {
-        None => text.len(),
-        Some(start) if start.is_ascii() => characters,
-        Some(_) => text.char_indices().nth(characters).map_or(text.len(), |(offset, _)| offset),
-    };
-    let (text, range) = (args.string(0), selected_range(args));
-    let rest = &text[offset(text, range.start)..];
-    Ok(rest[..offset(rest, range.len())].into())
+fn substring(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
+    Ok(args.item(0).map_or("", |string| context.host.bookmarks().substring(string, selected_range(args))).into())
 }
 
 fn normalize_unicode(_: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {

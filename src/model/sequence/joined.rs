@@ -85,7 +85,7 @@ fn concatenate(mut pieces: Vec<Sequence>, kinds: Kinds) -> Sequence {
         items.drain(..start);
         0
     });
-    Sequence(Items::Many { buffer: Arc::new(Buffer { items, kinds: kinds.into() }), before, after: 0 })
+    Sequence(Items::Many { buffer: Buffer::new(items, kinds.into()), before, after: 0 })
 }
 
 #[cfg(test)]

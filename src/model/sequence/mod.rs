@@ -43,6 +43,14 @@ struct Buffer {
     items: Vec<Item>,
     /// Those of all the items that any sequence over this buffer has.
     kinds: OnceLock<Kinds>,
+    is_in_document_order: OnceLock<bool>,
+}
+
+impl Buffer {
+    #[inline]
+    fn new(items: Vec<Item>, kinds: OnceLock<Kinds>) -> Arc<Self> {
+        Arc::new(Self { items, kinds, is_in_document_order: OnceLock::new() })
+    }
 }
 
 impl Sequence {
@@ -111,6 +119,19 @@ impl Sequence {
     #[inline]
     pub fn is_known_to_hold_only(&self, wanted: &ItemType) -> bool {
         self.len() >= LONG && self.kinds().are_all(wanted)
+    }
+
+    /// Its items, if they are many nodes in document order, and so can be searched by halves. That is worked out once.
+    pub fn as_long_list_of_nodes(&self) -> Option<&[Item]> {
+        let are_in_order = |items: &[Item]| {
+            items.iter().all(|item| item.as_node().is_some()) && items.is_sorted_by(|a, b| a.as_node() < b.as_node())
+        };
+        match &self.0 {
+            Items::Many { buffer, .. } if self.len() >= LONG => {
+                buffer.is_in_document_order.get_or_init(|| are_in_order(&buffer.items)).then(|| self.stored())
+            }
+            _ => None,
+        }
     }
 
     /// Whether a copy of its items would be large, and would free nothing.
@@ -310,7 +331,7 @@ impl From<Vec<Item>> for Sequence {
         if items.len() < 2 {
             return items.pop().into();
         }
-        Self(Items::Many { buffer: Arc::new(Buffer { items, kinds: OnceLock::new() }), before: 0, after: 0 })
+        Self(Items::Many { buffer: Buffer::new(items, OnceLock::new()), before: 0, after: 0 })
     }
 }
 
