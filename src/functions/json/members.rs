@@ -1,5 +1,6 @@
 //! The values that a loop takes from one piece of a JSON document.
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use super::lines::exact_number;
@@ -7,8 +8,9 @@ use super::parser::Parser;
 use super::path::JsonPath;
 use super::strings::Decoder;
 use super::{Duplicates, standard_number, to_items};
-use crate::error::{Code, Result, bail};
-use crate::model::{Item, Map, RowSource, Sequence, SequenceBuilder, Text};
+use crate::error::Result;
+use crate::functions::lookup::{append_members, look_up};
+use crate::model::{Atomic, Item, Map, RowSource, Sequence, SequenceBuilder, Text};
 use crate::sources::json_array::{Piece, PieceKind};
 use crate::sources::rows::JsonSelection;
 
@@ -34,33 +36,31 @@ pub fn parse_piece(piece: &Piece, file: &Text, selection: &JsonSelection) -> Res
     };
     match selection {
         JsonSelection::Members(keys) => members_under(value, if is_whole { keys } else { &[] }),
-        JsonSelection::Path { path, .. } => {
-            let path = JsonPath::parse(path)?;
-            Ok(concatenated(if is_whole { path.select(&value) } else { path.select_among_members(&value) }))
-        }
+        JsonSelection::Path { path, .. } if is_whole => select(path, |path| path.select(&value)),
+        JsonSelection::Path { path, .. } => select(path, |path| path.select_among_members(&value)),
     }
-}
-
-fn concatenated(values: impl IntoIterator<Item = Sequence>) -> Sequence {
-    let mut all = SequenceBuilder::default();
-    values.into_iter().for_each(|value| all.append(value));
-    all.finish()
 }
 
 /// What `?a?b?*` gives.
 fn members_under(value: Sequence, keys: &[Text]) -> Result<Sequence> {
-    match (value.as_single(), keys) {
-        (None, _) => Ok(value),
-        (Some(Item::Map(object)), [key, rest @ ..]) => members_under(object.option(key).unwrap_or_default(), rest),
-        (Some(Item::Map(object)), []) => Ok(concatenated(object.iter().map(|(_, value)| value.into_owned()))),
-        (Some(Item::Array(array)), []) => Ok(concatenated(array.members().iter().cloned())),
-        (Some(Item::Array(_)), [key, ..]) => {
-            bail!(
-                Code::XPTY0004,
-                "a position in an array is an integer, not {}",
-                Sequence::from(key.as_str()).describe()
-            )
-        }
-        (Some(other), _) => bail!(Code::XPTY0004, "`?` needs a map or an array, but found {}", other.describe()),
-    }
+    let under = |value: Sequence, key: &Text| match value.as_single() {
+        Some(container) => look_up(container, &Atomic::string(key.clone()).into()),
+        None => Ok(value),
+    };
+    let mut members = SequenceBuilder::default();
+    keys.iter().try_fold(value, under)?.try_each(|container| append_members(container, &mut members))?;
+    Ok(members.finish())
+}
+
+/// Each thread keeps the path that it parsed last, and with it the patterns that the path's filters have compiled.
+fn select(path: &Text, selection: impl FnOnce(&JsonPath) -> Vec<Sequence>) -> Result<Sequence> {
+    thread_local!(static LAST: Cell<Option<(Text, JsonPath)>> = const { Cell::new(None) });
+    let parsed = match LAST.take() {
+        Some((known, parsed)) if known == *path => parsed,
+        _ => JsonPath::parse(path)?,
+    };
+    let mut selected = SequenceBuilder::default();
+    selection(&parsed).into_iter().for_each(|value| selected.append(value));
+    LAST.set(Some((path.clone(), parsed)));
+    Ok(selected.finish())
 }

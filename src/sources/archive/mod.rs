@@ -44,17 +44,14 @@ fn unpacked_size(entries: &Entries) -> u64 {
     entries.iter().fold(0, |total, (_, entry)| total.saturating_add(entry.size))
 }
 
-/// Holds a zip archive that another reader will unpack to the limit of all archives.
-pub fn check_zip_ratio(name: &str, stored: &Stored) -> Result<()> {
-    let sizes = zip::entries(stored).and_then(|entries| Ok((stored.size()?, unpacked_size(&entries))));
-    let (packed, unpacked) = sizes.map_err(|cause| unreadable(name, cause))?;
-    check_ratio(name, packed, unpacked)
-}
-
-/// The first megabyte of a member of a zip archive, if that can be read.
-pub fn start_of_zip_member(stored: &Stored, name: &str) -> Option<Vec<u8>> {
-    let (_, entry) = zip::entries(stored).ok()?.into_iter().find(|(own, _)| own == name)?;
-    peek(zip::open(stored, &entry).ok()?, 1 << 20).ok().map(|(start, _)| start)
+/// Holds a zip archive that another reader will unpack to the limit of all archives. Gives the first megabyte of one
+/// member, if that can be read.
+pub fn inspect_zip(name: &str, stored: &Stored, member: &str) -> Result<Option<Vec<u8>>> {
+    let listed = zip::entries(stored).and_then(|entries| Ok((stored.size()?, entries)));
+    let (packed, entries) = listed.map_err(|cause| unreadable(name, cause))?;
+    check_ratio(name, packed, unpacked_size(&entries))?;
+    let start_of = |entry| peek(zip::open(stored, entry).ok()?, 1 << 20).ok().map(|(start, _)| start);
+    Ok(entries.iter().find(|(own, _)| own == member).and_then(|(_, entry)| start_of(entry)))
 }
 
 /// The archives that a run has opened. Clones share them.

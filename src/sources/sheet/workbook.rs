@@ -10,7 +10,7 @@ use super::grid::Grid;
 use super::values::{Cell, DateStyle};
 use crate::error::Result;
 use crate::model::Atomic;
-use crate::sources::archive::{check_zip_ratio, is_zip, start_of_zip_member};
+use crate::sources::archive::{inspect_zip, is_zip};
 use crate::sources::panics::unless_it_panics;
 use crate::sources::resolver::{Location, Resolver, unreadable, unreadable_through};
 use crate::sources::stored::Stored;
@@ -37,11 +37,10 @@ impl Workbook {
         }
         let bytes = Arc::<[u8]>::from(bytes);
         let stored = Stored::Memory(Arc::clone(&bytes));
-        if is_zip(&bytes) {
-            check_zip_ratio(&location.to_string(), &stored)?;
-        }
-        let settings = start_of_zip_member(&stored, "xl/workbook.xml").unwrap_or_default();
-        let awaits_calculation = memchr::memmem::find(&settings, br#"fullCalcOnLoad="1""#).is_some();
+        let settings =
+            if is_zip(&bytes) { inspect_zip(&location.to_string(), &stored, "xl/workbook.xml")? } else { None };
+        let awaits_calculation =
+            memchr::memmem::find(&settings.unwrap_or_default(), br#"fullCalcOnLoad="1""#).is_some();
         let sheets = guarded(location, || recognize(bytes))?;
         Ok(Self { sheets, location: location.clone(), awaits_calculation })
     }

@@ -47,6 +47,11 @@ fn parser(format: RdfFormat, base: Option<&str>) -> RdfParser {
     base.and_then(|base| parser.clone().with_base_iri(base).ok()).unwrap_or(parser)
 }
 
+/// Declarations to put before a part of a document. They take no line, so that the lines of the part keep their numbers.
+fn preamble<'p>(prefixes: impl Iterator<Item = (&'p String, &'p String)>) -> Vec<u8> {
+    prefixes.flat_map(|(prefix, namespace)| format!("@prefix {prefix}: <{namespace}> . ").into_bytes()).collect()
+}
+
 /// A reader that keeps what it has read last, so that the text at a fault can be looked at.
 struct Recent<R> {
     reader: R,

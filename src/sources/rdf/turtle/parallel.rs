@@ -9,7 +9,7 @@ use memchr::memmem;
 use oxrdf::Quad;
 use oxrdfio::RdfFormat;
 
-use super::parser;
+use super::{parser, preamble};
 use crate::error::{Code, Result, error};
 use crate::sources::rdf::load::{Declarations, Emit};
 use crate::threads::{Give, in_order};
@@ -65,9 +65,8 @@ fn next_part(reader: &mut impl Read, carried: &mut Vec<u8>) -> Option<Vec<u8>> {
 
 /// The quads, and the declarations that hold after the text.
 fn parse(text: &[u8], format: RdfFormat, declarations: &Declarations) -> Option<(Vec<Quad>, Declarations)> {
-    let prefixes =
-        declarations.prefixes.iter().map(|(prefix, namespace)| format!("@prefix {prefix}: <{namespace}> . "));
-    let whole = [prefixes.collect::<String>().as_bytes(), text].concat();
+    let mut whole = preamble(declarations.prefixes.iter().map(|(prefix, namespace)| (prefix, namespace)));
+    whole.extend_from_slice(text);
     let mut parser = parser(format, declarations.base.as_deref()).for_slice(&whole);
     let quads = parser.by_ref().collect::<Result<_, _>>().ok()?;
     let mut after = Declarations::new(parser.prefixes(), parser.base_iri());

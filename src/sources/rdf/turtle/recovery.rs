@@ -13,8 +13,8 @@ use oxrdf::{GraphName, Quad, QuadRef};
 use oxrdfio::{RdfFormat, RdfSyntaxError};
 use regex::bytes::Regex;
 
-use super::parser;
 use super::statements::{Kind, Piece, Pieces};
+use super::{parser, preamble};
 use crate::error::{Code, Error, Result, error};
 use crate::model::rdf12::Feature;
 use crate::sources::rdf::load::{Reading, syntax_error};
@@ -79,12 +79,8 @@ struct Fault {
 impl Recovery<'_, '_> {
     /// Parses a text between `before` and `after`, and takes over its declarations if it is valid.
     fn parse(&mut self, before: &str, text: &[u8], after: &str) -> Result<Vec<Quad>, Fault> {
-        let mut whole = Vec::with_capacity(text.len());
-        for (prefix, namespace) in &self.prefixes {
-            if memmem::find(text, prefix.as_bytes()).is_some() {
-                whole.extend(format!("@prefix {prefix}: <{namespace}> . ").bytes());
-            }
-        }
+        let is_used = |(prefix, _): &(&String, _)| memmem::find(text, prefix.as_bytes()).is_some();
+        let mut whole = preamble(self.prefixes.iter().filter(is_used));
         let start = whole.len() + before.len();
         whole.extend([before.as_bytes(), text, b"\n", after.as_bytes()].into_iter().flatten());
         let mut parser = parser(self.format, self.base.as_deref()).for_slice(&whole);
