@@ -14,7 +14,8 @@ impl Compiler {
     pub(super) fn template(&mut self, statements: &[Statement]) -> Result<Template> {
         let owns_labels = self.frame().labels.is_none();
         self.frame().labels.get_or_insert_default();
-        let template = Template { labels: Vec::new(), terms: Vec::new(), actions: Vec::new(), statics: self.statics() };
+        let template =
+            Template { labels: Vec::new(), terms: Vec::new(), actions: Vec::new(), statics: self.statics(), key: None };
         let mut flattener = Flattener { compiler: self, template };
         flattener.statements(statements, None)?;
         let mut template = flattener.template;

@@ -12,6 +12,7 @@ use oxrdf::{NamedNode, Term};
 
 use super::distinct::distinct_side;
 use super::graph::abbreviated;
+use super::keys;
 use super::model::{
     Identifier, JoinCondition, Mapping, ObjectMap, PredicateObjectMap, TemplatePart, TermMap, TermType, TriplesMap,
     template_text,
@@ -298,11 +299,24 @@ impl<'a> MapLoop<'a> {
         self.terms.len() - 1
     }
 
+    /// Whether no two rows of the query have the same subject.
+    fn has_a_subject_for_each_row(&self) -> bool {
+        let Compiler { tables, database, .. } = self.compiler;
+        let finds_one_parent = |(&(parent, joins), item): (&(usize, &[JoinCondition]), &FromItem)| {
+            matches!(item.join, Join::On(JoinKind::LeftOuter, _))
+                && keys::joins_on_key(self.child.table, joins, &tables[parent], database)
+        };
+        matches!(&self.terms[self.subject].0, TermPlan::Row(subject) if keys::spells_key(subject, self.child.table))
+            && self.parents.iter().zip(&self.query.from[1..]).all(finds_one_parent)
+            && self.child.table.has_exact_key(database)
+    }
+
     /// Gives nothing if the rows would make no triples.
     fn into_loop(self, program: &mut Program) -> Option<Expr> {
         if !self.actions.iter().any(|action| matches!(action, Action::Emit { .. })) {
             return None;
         }
+        let key = self.has_a_subject_for_each_row().then_some(self.subject);
         let origin = eco_format!("triples map {}, reading {}", self.map.name, self.child.table.label);
         let clause = Clause::Sql(Sql {
             plan: Arc::new(SqlPlan::of_mapping(self.query, origin)),
@@ -313,7 +327,7 @@ impl<'a> MapLoop<'a> {
             state: program.new_state(),
         });
         let statics = Arc::clone(&program.statics);
-        let template = Template { labels: Vec::new(), terms: self.terms, actions: self.actions, statics };
+        let template = Template { labels: Vec::new(), terms: self.terms, actions: self.actions, statics, key };
         let body = Expr::new(ExprKind::Construct(template), Span::default());
         Some(Expr::new(ExprKind::Flwor(Flwor::new(vec![clause], body)), Span::default()))
     }

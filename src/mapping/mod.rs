@@ -4,6 +4,7 @@ mod compile;
 mod direct;
 mod distinct;
 mod graph;
+mod keys;
 mod model;
 mod read;
 mod table;

@@ -1,5 +1,6 @@
 //! Logical tables, checked against the database.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use itertools::Itertools;
@@ -20,6 +21,7 @@ pub struct CheckedTable {
     dialect: Dialect,
     /// Whether the mapping spells its names as SQL:2008 has it, which shows in a delimited table name.
     is_strict: bool,
+    has_exact_key: OnceCell<bool>,
 }
 
 impl CheckedTable {
@@ -49,6 +51,7 @@ impl CheckedTable {
             label: format!("table `{}`", table.name.name),
             dialect,
             is_strict: name.delimited,
+            has_exact_key: OnceCell::new(),
             expression: TableExpression::Table(table),
         })
     }
@@ -64,7 +67,21 @@ impl CheckedTable {
                 .with_help("rename one of them with AS"));
         }
         let label = "the query's result".to_owned();
-        Ok(Self { expression, primary_key: Vec::new(), columns, label, dialect, is_strict: false })
+        Ok(Self {
+            expression,
+            primary_key: Vec::new(),
+            columns,
+            label,
+            dialect,
+            is_strict: false,
+            has_exact_key: OnceCell::new(),
+        })
+    }
+
+    /// Whether it has a primary key that is spelt differently in each of its rows.
+    pub fn has_exact_key(&self, database: &Database) -> bool {
+        let TableExpression::Table(table) = &self.expression else { return false };
+        *self.has_exact_key.get_or_init(|| database.has_exact_key(table))
     }
 
     /// Whether the two have the same "effective SQL query", as R2RML asks of a reference without a join condition.

@@ -29,6 +29,7 @@ mod sites;
 mod steps;
 mod streaming;
 mod types;
+mod unique;
 
 pub use self::documents::DocumentPath;
 use self::facts::ProgramFacts;
@@ -64,6 +65,8 @@ const PASSES: &[fn(&mut Program, &ProgramFacts)] = &[
     // These two leave notes that hold only as long as no expression moves.
     types::drop_needless_checks,
     moves::mark_last_uses,
+    // It concerns only mappings, whose templates no other pass changes.
+    unique::mark_unique_triples,
 ];
 
 pub fn optimize(program: &mut Program) {

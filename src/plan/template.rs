@@ -41,6 +41,8 @@ pub struct Template {
     /// In order. A term is evaluated before the first action that uses it.
     pub actions: Vec<Action>,
     pub statics: Arc<StaticContext>,
+    /// In a mapping, a term that has another value in each evaluation, since it spells out the key of the row.
+    pub key: Option<TermId>,
 }
 
 #[derive(Clone, Debug)]

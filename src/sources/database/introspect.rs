@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use super::catalogue::matching;
 use super::{
-    Batch, Column, Database, Dialect, Equality, Failure, ForeignKey, Parameter, Repertoire, Row, Table, TableName,
+    Batch, Column, Database, Dialect, Equality, Failure, ForeignKey, Kind, Parameter, Repertoire, Row, Table, TableName,
 };
 use crate::error::Result;
 use crate::model::Text;
@@ -17,6 +17,8 @@ struct Queries {
     columns: &'static str,
     /// The columns of the primary key in their order.
     primary_key: &'static str,
+    /// Whether the primary key holds for all the rows that a query of the table gives.
+    is_key_enforced: &'static str,
     /// Constraint, column, target's schema, target, target's column, and whether it refers to a period.
     foreign_keys: &'static str,
 }
@@ -29,8 +31,12 @@ const SQLITE: Queries = Queries {
         FROM pragma_table_xinfo(?1, ?2) c LEFT JOIN sqlite_schema s ON s.name = ?1 AND s.type <> 'trigger' \
         WHERE c.hidden <> 1 ORDER BY c.cid",
     primary_key: "SELECT name FROM pragma_table_xinfo(?1, ?2) WHERE pk > 0 ORDER BY pk",
+    is_key_enforced: "SELECT type = 'table' FROM pragma_table_list WHERE name = ?1 AND schema = ?2",
     foreign_keys: "SELECT id, `from`, ?2, `table`, `to`, 0 FROM pragma_foreign_key_list(?1, ?2) ORDER BY id, seq",
 };
+
+/// Any other primary key in SQLite has an index.
+const KEY_IS_ROW_ID: &str = "SELECT NOT EXISTS (SELECT 1 FROM pragma_index_list(?1, ?2) WHERE origin = 'pk')";
 
 const POSTGRES: Queries = Queries {
     tables: "SELECT n.nspname, c.relname, pg_table_is_visible(c.oid), \
@@ -44,6 +50,9 @@ const POSTGRES: Queries = Queries {
         FROM pg_constraint k JOIN pg_class c ON c.oid = k.conrelid JOIN pg_namespace n ON n.oid = c.relnamespace \
             JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum = ANY (k.conkey) \
         WHERE c.relname = $1 AND n.nspname = $2 AND k.contype = 'p' ORDER BY array_position(k.conkey, a.attnum)",
+    // A key does not extend to the tables that inherit from its table.
+    is_key_enforced: "SELECT c.relkind = 'p' OR (c.relkind = 'r' AND NOT c.relhassubclass) \
+        FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.relname = $1 AND n.nspname = $2",
     foreign_keys: "SELECT k.conname, a.attname, tn.nspname, t.relname, ta.attname, to_jsonb(k) ->> 'conperiod' \
         FROM pg_constraint k JOIN pg_class c ON c.oid = k.conrelid JOIN pg_namespace n ON n.oid = c.relnamespace \
             JOIN pg_class t ON t.oid = k.confrelid JOIN pg_namespace tn ON tn.oid = t.relnamespace \
@@ -72,6 +81,8 @@ const MYSQL: Queries = Queries {
         FROM information_schema.columns WHERE table_name = ? AND table_schema = ? ORDER BY ordinal_position",
     primary_key: "SELECT column_name FROM information_schema.key_column_usage \
         WHERE table_name = ? AND table_schema = ? AND constraint_name = 'PRIMARY' ORDER BY ordinal_position",
+    // Other engines merge tables, or read those of other servers, or have no snapshots.
+    is_key_enforced: "SELECT engine = 'InnoDB' FROM information_schema.tables WHERE table_name = ? AND table_schema = ?",
     foreign_keys: "SELECT constraint_name, column_name, \
             referenced_table_schema, referenced_table_name, referenced_column_name, 0 \
         FROM information_schema.key_column_usage \
@@ -174,6 +185,30 @@ impl Database {
             ),
         };
         batches.ok()?.iter().flat_map(Batch::rows).next()?.text(0).parse().ok()
+    }
+
+    /// Whether a table has a primary key that is sure to be spelt differently in each row. In doubt, it has none.
+    pub fn has_exact_key(&self, table: &Table) -> bool {
+        let key = table.columns.iter().filter(|column| table.primary_key.contains(&column.name)).collect_vec();
+        let holds = |sql: &str, about: Option<&TableName>| {
+            self.ask(sql, about).is_ok_and(|batches| batches.iter().flat_map(Batch::rows).any(|row| flag(row, 0)))
+        };
+        if key.is_empty() || !key.iter().all(|column| matches!(column.kind, Kind::Integer | Kind::Uuid)) {
+            return false;
+        }
+        if self.dialect() != Dialect::Sqlite {
+            return holds(self.queries().is_key_enforced, Some(&table.name));
+        }
+        // Only a row id is sure to be an integer. Another key may hold the blob `x'10'` beside the number 10.
+        let is_integer = |column: &&Column| {
+            let mut name = String::new();
+            self.dialect().push_quoted(&mut name, &column.name);
+            format!("typeof({name}) = 'integer'")
+        };
+        let (name, condition) = (table.name.sql(Dialect::Sqlite), key.iter().map(is_integer).join(" AND "));
+        holds(SQLITE.is_key_enforced, Some(&table.name))
+            && (holds(KEY_IS_ROW_ID, Some(&table.name))
+                || holds(&format!("SELECT NOT EXISTS (SELECT 1 FROM {name} WHERE NOT ({condition}))"), None))
     }
 
     /// The partition and the name of each foreign key that is declared on a partition of the table alone.

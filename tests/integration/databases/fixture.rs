@@ -9,7 +9,7 @@ use sqlx::{AssertSqlSafe, Connection, Executor, MySqlConnection, PgConnection};
 use tempfile::TempDir;
 use url::Url;
 
-const PROLOG: &str = "prefix ex: <http://example.org/> prefix rr: <http://www.w3.org/ns/r2rml#> \
+pub const PROLOG: &str = "prefix ex: <http://example.org/> prefix rr: <http://www.w3.org/ns/r2rml#> \
     prefix xsd: <http://www.w3.org/2001/XMLSchema#>\n";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

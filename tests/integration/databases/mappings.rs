@@ -1,6 +1,6 @@
 //! What the W3C suites leave out: messages, joins, and mappings in scripts.
 
-use super::fixture::{Engine, Fixture, Outcome, each_engine};
+use super::fixture::{Engine, Fixture, Outcome, PROLOG, each_engine};
 
 const PEOPLE: &str = "CREATE TABLE people \
     (id integer PRIMARY KEY, surname varchar(20), home varchar(30), boss integer); \
@@ -148,4 +148,71 @@ fn the_sample_processor_agrees_with_the_built_in_one() {
             );
         }
     }
+}
+
+/// The lines that a mapping writes, which must be those of the plain plan, whose triples are all compared.
+fn distinct_lines(database: &Fixture, mapping: &str) -> usize {
+    let [optimised, plain] = [&[][..], &["--no-optimize"]].map(|flags| database.mapping(mapping, flags).quads());
+    assert_eq!(optimised, plain, "{mapping}");
+    optimised.len()
+}
+
+#[test]
+fn a_key_spares_the_search_only_for_triples_that_cannot_repeat() {
+    let sql = "CREATE TABLE t (a integer, b integer, v integer, PRIMARY KEY (a, b)); \
+        INSERT INTO t VALUES (1, 11, 5), (11, 1, 5), (1, 1, 5)";
+    let map = |name: &str, subject: &str, rest: &str| {
+        format!(
+            r#"ex:{name} rr:logicalTable [ rr:tableName "t" ];
+                rr:subjectMap [ rr:template "http://example.org/{subject}"; rr:class ex:C ] {rest} ."#
+        )
+    };
+    let value = r#"; rr:predicateObjectMap [ rr:predicate ex:p; rr:objectMap [ rr:column "v" ] ]"#;
+    let computed = r#"; rr:predicateObjectMap [ rr:predicateMap [ rr:template "http://example.org/p{v}" ]; rr:object ex:o ],
+        [ rr:predicate <http://example.org/p5>; rr:object ex:o ]"#;
+    let with_any_parent = r#"; rr:predicateObjectMap [ rr:predicate ex:q;
+        rr:objectMap [ rr:parentTriplesMap ex:B; rr:joinCondition [ rr:child "v"; rr:parent "v" ] ] ]"#;
+    for database in each_engine(sql) {
+        for (mapping, count) in [
+            (map("A", "{a}/{b}", value), 6),
+            (map("A", "{a}{b}", value), 4),
+            (map("A", "{a}1{b}", value), 4),
+            (map("A", "{a}", value), 4),
+            (map("A", "{a}/{b}", &value.repeat(2)), 6),
+            (map("A", "{a}/{b}", computed), 6),
+            (map("A", "{a}/{b}", value) + &map("B", "{b}/{a}", value), 6),
+            (map("A", "{a}/{b}", value) + &map("B", "1/1", value), 6),
+            (map("A", "{a}/{b}", with_any_parent) + &map("B", "v{v}", ""), 7),
+        ] {
+            assert_eq!(distinct_lines(&database, &mapping), count, "{mapping}");
+        }
+    }
+}
+
+#[test]
+fn a_key_that_may_be_spelt_alike_in_two_rows_proves_nothing() {
+    let inherited = "CREATE TABLE people (id integer PRIMARY KEY); CREATE TABLE staff () INHERITS (people); \
+        INSERT INTO people VALUES (10); INSERT INTO staff VALUES (10)";
+    let with_blob = "CREATE TABLE people (id int PRIMARY KEY); INSERT INTO people VALUES (10), (x'10')";
+    let databases = [Fixture::new(Engine::Postgres, inherited), Fixture::new(Engine::Sqlite, with_blob)];
+    for database in databases.into_iter().flatten() {
+        assert_eq!(distinct_lines(&database, &with_object("rr:constant 1")), 1);
+    }
+}
+
+#[test]
+fn triples_that_keys_prove_distinct_take_no_room() {
+    let sql = "CREATE TABLE people (id integer PRIMARY KEY, home integer); \
+        WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 300000) \
+        INSERT INTO people SELECT i, i FROM n";
+    let database = Fixture::new(Engine::Sqlite, sql).unwrap();
+    let statement = |name| format!(r#"[ rr:predicate ex:{name}; rr:objectMap [ rr:column "home" ] ]"#);
+    let statements = ["a", "b", "c", "d", "e", "f"].map(statement).join(", ");
+    database.file("keyed.ttl", &format!("{PROLOG} {HEAD} rr:predicateObjectMap {statements} ."));
+    let run = |flags: &[&str]| {
+        let arguments = ["r2rml", "keyed.ttl", "--memory-limit", "100MB", "--threads", "1", "-o", "keyed.nt"];
+        Outcome::of(database.command(&arguments).args(flags).env("TMPDIR", "no such folder").output().unwrap())
+    };
+    assert_eq!(run(&[]).text(), "");
+    run(&["--no-optimize"]).fails_with(&["to find duplicate triples"]);
 }
