@@ -117,8 +117,11 @@ impl Evaluator<'_> {
         with_stack(|| match &*expression.kind {
             ExprKind::Sequence(items) => items.iter().try_for_each(|item| self.push(item, sink)),
             ExprKind::Flwor(flwor) => self.flwor(flwor, sink),
-            ExprKind::Each(items, body) => {
-                let items = self.evaluate(items)?;
+            ExprKind::Each(source, body) => {
+                let items = self.evaluate(source)?;
+                if expression.notes.has_independent_turns && self.is_first_long_run(source, &items) {
+                    return self.each_in_batches(&items, body, sink);
+                }
                 self.for_each_focus(items, |this| this.push(body, sink))
             }
             ExprKind::Construct(template) => self.construct(template, sink),

@@ -5,10 +5,6 @@ use super::{Evaluator, Sink};
 use crate::error::{At, Code, Error, Result};
 use crate::model::{Atomic, Item, Sequence, with_stack};
 use crate::plan::{Clause, Expr, Flwor, For, Shard};
-use crate::threads::Give;
-
-/// A long sequence is cut into larger batches, since its turns may be too short to pay for handing on small ones.
-const MOST_BATCHES_IN_MEMORY: usize = 256;
 
 /// What happens to each tuple at the end of a run of clauses.
 pub(super) struct Then<'t> {
@@ -81,17 +77,18 @@ impl<'a> Evaluator<'a> {
         match clause {
             Clause::For(binding, source) => {
                 let (items, before) = own_slice(self.evaluate(source)?, shard);
-                let size = self.items_in_a_batch();
-                if !binding.is_scan || items.len() <= size || !self.may_use_threads(then) {
+                let is_long = if binding.is_scan {
+                    items.len() > self.items_in_a_batch()
+                } else {
+                    self.is_first_long_run(source, &items)
+                };
+                if !is_long || !self.may_use_threads(then) {
                     return self
                         .in_shard(shard, |this| this.for_items(binding, items, before, rest, then))
                         .at(source.span);
                 }
-                let size = size.max(items.len() / MOST_BATCHES_IN_MEMORY).min(8 * size);
-                let batches = |give: Give<'_, _>| (0..items.len()).step_by(size).try_for_each(give);
-                self.in_batches(shard, batches, then, |this, start: usize, _, then| {
-                    this.for_items(binding, items.slice(start..start + size), before + start, rest, then)
-                        .at(source.span)
+                self.in_slices(shard, &items, then, |this, slice, start, then| {
+                    this.for_items(binding, slice, before + start, rest, then).at(source.span)
                 })
             }
             Clause::Stream(binding, stream) => self.stream(binding, stream, shard, rest, then),

@@ -48,7 +48,7 @@ use crate::functions::{Bookmarks, Focus};
 use crate::model::atomic::Timezone;
 use crate::model::name::Fingerprint;
 use crate::model::{Item, QName, Sequence, Text};
-use crate::plan::{Body, Program, Slot, StateId};
+use crate::plan::{Body, ExprId, Program, Slot, StateId};
 use crate::run::SkippedRecord;
 use crate::sources::Sources;
 use crate::sources::resolver::Location;
@@ -167,6 +167,8 @@ struct Evaluator<'a> {
     loop_variables: Vec<usize>,
     /// The running SQL clauses, each with the start of its frame.
     sql_loops: Vec<(StateId, usize)>,
+    /// The sources of the loops that have had their first long run.
+    long_loops: FxHashSet<ExprId>,
     mapped_row: sql::MappedRow,
     /// The names that a step or a look-up has missed and that have been checked for a near miss, each with its file.
     checked_names: RefCell<FxHashSet<(Text, Fingerprint)>>,
@@ -204,6 +206,7 @@ impl<'a> Evaluator<'a> {
             base: 0,
             loop_variables: Vec::new(),
             sql_loops: Vec::new(),
+            long_loops: FxHashSet::default(),
             mapped_row: sql::MappedRow::default(),
             checked_names: RefCell::default(),
             warned: RefCell::default(),

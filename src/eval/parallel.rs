@@ -4,11 +4,11 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 use super::flwor::{Then, Yield};
 use super::recording::{RealSink, Recorder, Recording};
-use super::{Evaluator, Mode, Numbering, Run};
+use super::{Evaluator, Mode, Numbering, Run, Sink};
 use crate::error::{At, Result};
 use crate::functions::Focus;
 use crate::model::{Sequence, with_stack};
-use crate::plan::{Shard, StateId};
+use crate::plan::{Expr, Shard, StateId};
 use crate::serialize::QuadEncoder;
 use crate::threads::{Give, in_order};
 
@@ -66,6 +66,9 @@ impl<'a> Surroundings<'a> {
 /// What an item in memory counts for in the size of a batch.
 const BYTES_PER_ITEM: usize = 64;
 
+/// A long sequence is cut into larger batches, since its turns may be too short to pay for handing on small ones.
+const MOST_BATCHES_IN_MEMORY: usize = 256;
+
 impl<'a> Evaluator<'a> {
     pub(super) fn surroundings(&self) -> Surroundings<'a> {
         let Self { run, base, call_depth, .. } = *self;
@@ -93,6 +96,49 @@ impl<'a> Evaluator<'a> {
 
     pub(super) fn items_in_a_batch(&self) -> usize {
         self.run.sources.tables.batch_size.div_ceil(BYTES_PER_ITEM)
+    }
+
+    /// Whether a loop that may run again, as one in a recursive function does, is now to use the threads.
+    ///
+    /// Workers start without the memos and indexes of earlier ones, so that must not happen again and again.
+    #[inline]
+    pub(super) fn is_first_long_run(&mut self, source: &Expr, items: &Sequence) -> bool {
+        self.mode == Mode::Outermost
+            && items.len() > self.items_in_a_batch()
+            && self.loop_variables.is_empty()
+            && self.sql_loops.is_empty()
+            && self.long_loops.insert(source.id())
+    }
+
+    /// Works on a sequence in memory, a slice at a time. `work` also gets the number of items before its slice.
+    pub(super) fn in_slices(
+        &mut self,
+        shard: Option<Shard>,
+        items: &Sequence,
+        then: &mut Then<'_>,
+        work: impl Fn(&mut Evaluator<'_>, Sequence, usize, &mut Then<'_>) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let least = self.items_in_a_batch();
+        let size = least.max(items.len() / MOST_BATCHES_IN_MEMORY).min(8 * least);
+        let starts = |give: Give<'_, _>| (0..items.len()).step_by(size).try_for_each(give);
+        self.in_batches(shard, starts, then, |this, start: usize, _, then| {
+            work(this, items.slice(start..start.saturating_add(size)), start, then)
+        })
+    }
+
+    /// Evaluates `items ! body`.
+    #[inline(never)]
+    pub(super) fn each_in_batches(&mut self, items: &Sequence, body: &Expr, sink: &mut dyn Sink) -> Result<()> {
+        let then = &mut Then { each: Yield::Value(body), sink, is_parallel: true, runs_once: false };
+        self.in_slices(None, items, then, |this, slice, before, then| {
+            this.refocusing(|this| {
+                (before + 1..).zip(slice).try_for_each(|(position, item)| {
+                    this.check_running()?;
+                    this.focus = Some(Focus { item, position, size: items.len() });
+                    this.push(body, then.sink)
+                })
+            })
+        })
     }
 
     pub(super) fn in_batches<B: Send>(

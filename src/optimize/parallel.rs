@@ -1,6 +1,6 @@
 //! Marks the loops whose batches may go to other threads.
 //!
-//! Guarantee: no turn of a marked FLWOR depends on a turn before it, so the result is the same for any number of threads.
+//! Guarantee: no turn of a marked FLWOR or `!` depends on a turn before it, so the result is the same for any number of threads.
 
 use super::facts::ProgramFacts;
 use super::sites::walk;
@@ -12,8 +12,9 @@ const NEEDS_ONE_THREAD: Effects = Effects::NON_DETERMINISTIC.union(Effects::BATC
 
 pub fn allow_threads(program: &mut Program, facts: &ProgramFacts) {
     walk(program, facts, &mut |expression, site, _| {
-        let ExprKind::Flwor(_) = *expression.kind else { return };
+        let (ExprKind::Flwor(_) | ExprKind::Each(..)) = *expression.kind else { return };
         let needs_one_thread = facts.of(expression).effects.intersects(NEEDS_ONE_THREAD);
+        expression.notes.has_independent_turns = !needs_one_thread;
         let ExprKind::Flwor(flwor) = &mut *expression.kind else { return };
         flwor.runs_once = !site.is_in_loop();
         if let Some(

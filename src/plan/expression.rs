@@ -25,6 +25,8 @@ pub struct Notes {
     pub has_wanted_type: bool,
     /// As a variable, it is not read again, so its value may be moved.
     pub is_last_use: bool,
+    /// As a `!`, it may give its turns to other threads.
+    pub has_independent_turns: bool,
 }
 
 /// Tells an expression from all others. A span does not, since generated expressions and copies share theirs.
