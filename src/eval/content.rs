@@ -123,7 +123,7 @@ impl OpenTag<'_> {
         if self.attributes.iter().any(|(earlier, _)| earlier == name) {
             bail!(Code::XQDY0025, "<{}> gets the attribute `{name}` twice", self.name);
         }
-        self.attributes.push((name.clone(), attribute.string_value().into()));
+        self.attributes.push((name.clone_on_this_thread(), attribute.string_value().into()));
         Ok(())
     }
 

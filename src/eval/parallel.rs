@@ -7,7 +7,7 @@ use super::recording::{RealSink, Recorder, Recording};
 use super::{Evaluator, Mode, Numbering, Run, Sink};
 use crate::error::{At, Result};
 use crate::functions::Focus;
-use crate::model::{Sequence, with_stack};
+use crate::model::{Item, OwnHandle, Sequence, with_stack};
 use crate::plan::{Expr, Shard, StateId};
 use crate::serialize::QuadEncoder;
 use crate::threads::{Give, in_order};
@@ -58,8 +58,21 @@ pub(super) struct Surroundings<'a> {
 
 impl<'a> Surroundings<'a> {
     pub fn worker(&self) -> Evaluator<'a> {
-        let Self { run, stack, base, loop_variables, sql_loops, focus, call_depth } = self.clone();
+        let Self { run, mut stack, base, loop_variables, sql_loops, focus, call_depth } = self.clone();
+        stack.iter_mut().for_each(|value| adopt_if_node(value, &mut OwnHandle::default()));
         Evaluator { stack, base, loop_variables, sql_loops, focus, call_depth, ..Evaluator::new(run) }
+    }
+}
+
+fn with_own_handle(items: Sequence) -> Sequence {
+    let Some(all @ [Item::Node(_), ..]) = items.as_slice() else { return items };
+    let mut handle = OwnHandle::default();
+    all.iter().map(|item| item.as_node().map_or_else(|| item.clone(), |node| handle.adopt(node).into())).collect()
+}
+
+pub(super) fn adopt_if_node(value: &mut Sequence, handle: &mut OwnHandle) {
+    if let Some(Item::Node(node)) = value.as_single() {
+        *value = handle.adopt(node).into();
     }
 }
 
@@ -122,7 +135,7 @@ impl<'a> Evaluator<'a> {
         let size = least.max(items.len() / MOST_BATCHES_IN_MEMORY).min(8 * least);
         let starts = |give: Give<'_, _>| (0..items.len()).step_by(size).try_for_each(give);
         self.in_batches(shard, starts, then, |this, start: usize, _, then| {
-            work(this, items.slice(start..start.saturating_add(size)), start, then)
+            work(this, with_own_handle(items.slice(start..start.saturating_add(size))), start, then)
         })
     }
 

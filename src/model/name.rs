@@ -1,5 +1,6 @@
 //! XML names.
 
+use std::cell::RefCell;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
@@ -49,6 +50,7 @@ impl Fingerprint {
 #[derive(Clone)]
 pub struct QName(Arc<Parts>);
 
+#[derive(Clone)]
 struct Parts {
     prefix: Text,
     namespace: Text,
@@ -66,6 +68,20 @@ impl QName {
     /// A name in no namespace.
     pub fn unqualified(local: impl Into<Text>) -> Self {
         Self::new("", "", local)
+    }
+
+    /// A clone that counts its references apart from those of other threads, which would all wait for one counter.
+    pub fn clone_on_this_thread(&self) -> Self {
+        const KEPT: usize = 256;
+        thread_local! {
+            static COPIES: RefCell<[Option<QName>; KEPT]> = const { RefCell::new([const { None }; KEPT]) };
+        }
+        COPIES.with_borrow_mut(|copies| match &mut copies[self.fingerprint().short() as usize % KEPT] {
+            Some(copy) if copy == self && copy.prefix() == self.prefix() => copy.clone(),
+            // To replace it would cost an allocation each time, if the two names take turns.
+            Some(_) => self.clone(),
+            place => place.insert(Self(Arc::new(Parts::clone(&self.0)))).clone(),
+        })
     }
 
     pub fn prefix(&self) -> &Text {

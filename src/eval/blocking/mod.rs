@@ -11,9 +11,10 @@ use self::group::Grouper;
 use self::sorter::Sorter;
 use super::conversion::optional_item;
 use super::flwor::{Then, Yield};
+use super::parallel::adopt_if_node;
 use super::{Evaluator, Sink};
 use crate::error::Result;
-use crate::model::{Atomic, Item, Sequence};
+use crate::model::{Atomic, Item, OwnHandle, Sequence};
 use crate::plan::{Clause, Slot};
 use crate::threads::Give;
 
@@ -85,6 +86,8 @@ impl Evaluator<'_> {
             then,
             |this, (count, mut values): (usize, Vec<Sequence>), _, then| {
                 prefetch_rows(&values);
+                let mut handle = OwnHandle::default();
+                values.iter_mut().for_each(|value| adopt_if_node(value, &mut handle));
                 (0..count).try_for_each(|index| turn(this, &mut values[index * slots.len()..], then))
             },
         )

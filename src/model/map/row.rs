@@ -110,7 +110,7 @@ impl PackedTexts {
         }
         let mut offsets = Vec::with_capacity(offset + joined);
         for length in lengths().chain([0]) {
-            offsets.extend_from_slice(&[0, 7, 14].map(|shift| (offset >> shift) as u8 & 0x7F));
+            offsets.extend_from_slice(&[offset as u8 & 0x7F, (offset >> 7) as u8 & 0x7F, (offset >> 14) as u8 & 0x7F]);
             offset += length;
         }
         let mut packed = String::from_utf8(offsets).ok()?;

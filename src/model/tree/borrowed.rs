@@ -1,14 +1,12 @@
 //! A node that is only looked at, and so counts no reference to its tree.
 
-use std::sync::Arc;
-
-use super::{Axis, Entry, Node, NodeKind, Tree};
+use super::{Axis, Entry, Node, NodeKind, TreeHandle};
 use crate::model::types::{NameTest, NodeTest};
 use crate::model::{QName, namespace};
 
 #[derive(Clone, Copy)]
 pub struct NodeRef<'t> {
-    tree: &'t Arc<Tree>,
+    tree: &'t TreeHandle,
     index: u32,
 }
 
@@ -22,7 +20,7 @@ impl Node {
 impl<'t> NodeRef<'t> {
     #[inline]
     pub fn to_node(self) -> Node {
-        Node { tree: Arc::clone(self.tree), index: self.index }
+        Node { tree: self.tree.clone(), index: self.index }
     }
 
     #[inline]
@@ -64,8 +62,9 @@ impl<'t> NodeRef<'t> {
     #[inline]
     fn named(self, axis: Axis, kind: NodeKind, name: &QName) -> impl Iterator<Item = Self> + use<'t> {
         let (tree, wanted) = (self.tree, name.fingerprint());
+        let fingerprints = &tree.fingerprints[..];
         let is_wanted =
-            move |entry: &Entry| entry.kind == kind && tree.fingerprints.get(entry.name as usize) == Some(&wanted);
+            move |entry: &Entry| entry.kind == kind && fingerprints.get(entry.name as usize) == Some(&wanted);
         let (mut next, end) = (self.index + 1, tree.entry(self.index).end);
         let entries = &tree.entries[..end as usize];
         std::iter::from_fn(move || {

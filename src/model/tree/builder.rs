@@ -1,10 +1,8 @@
 //! Builds a tree from front to back.
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashMap;
 
-use super::{Axis, Entry, NONE, NamespaceStack, Node, NodeKind, Origin, Receiver, Role, StartTag, Tree};
+use super::{Axis, Entry, NONE, NamespaceStack, Node, NodeKind, Origin, Receiver, Role, StartTag, Tree, TreeHandle};
 use crate::error::{Code, Result, bail};
 use crate::model::name::Fingerprint;
 use crate::model::{QName, Text};
@@ -243,7 +241,7 @@ impl TreeBuilder {
         while self.open != NONE {
             self.close();
         }
-        Ok(Node { tree: Arc::new(self.tree), index: 0 })
+        Ok(Node { tree: TreeHandle::new(self.tree), index: 0 })
     }
 }
 

@@ -2,8 +2,6 @@
 //!
 //! A script that streams can see no more than that from a record, so it cannot tell the copy from the original.
 
-use std::sync::Arc;
-
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
@@ -78,7 +76,7 @@ impl Node {
             None if self.tree.origin.document_uri.is_none() && self.tree.entries.len() <= LARGEST_COPIED => 0,
             None => return None,
         };
-        (self.index < self.tree.entry(top).end).then(|| Self { tree: Arc::clone(&self.tree), index: top })
+        (self.index < self.tree.entry(top).end).then(|| Self { tree: self.tree.clone(), index: top })
     }
 
     /// The bytes that its tree takes, if the tree can leave memory in excerpts.
@@ -95,7 +93,7 @@ impl Node {
             Some(Provenance { above, top }) if original >= *top => original - top + above.len() as u32,
             Some(Provenance { above, .. }) => above.binary_search(&original).ok()? as u32,
         };
-        ((index as usize) < self.tree.entries.len()).then(|| Self { tree: Arc::clone(&self.tree), index })
+        ((index as usize) < self.tree.entries.len()).then(|| Self { tree: self.tree.clone(), index })
     }
 
     /// Its index in the tree that it was read into, which a copy from the disk does not change.
@@ -155,7 +153,7 @@ impl Node {
             builder.set_inherits_namespaces(inherits);
         }
         let mut root = builder.finish().ok()?;
-        let tree = Arc::get_mut(&mut root.tree)?;
+        let tree = root.tree.get_mut()?;
         tree.provenance = Some(Box::new(Provenance { top: above.pop()?, above }));
         if is_record {
             tree.records = Box::<[u32]>::from([count as u32]).into();

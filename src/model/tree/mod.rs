@@ -8,6 +8,7 @@ mod borrowed;
 mod builder;
 mod events;
 mod excerpt;
+mod handle;
 mod node;
 
 use std::ops::Range;
@@ -20,8 +21,10 @@ pub use borrowed::NodeRef;
 pub use builder::{Mark, NameId, TreeBuilder};
 pub use events::{Binding, Delegate, NamespaceStack, Receiver, StartTag};
 pub use excerpt::ExcerptNames;
+pub use handle::OwnHandle;
 pub use node::{Node, WeakNode};
 
+use self::handle::TreeHandle;
 use super::name::Fingerprint;
 use super::{QName, Text};
 
@@ -99,10 +102,7 @@ struct Entry {
     line: u32,
 }
 
-/// The fields keep their order. So the origin lies between the count of references, which all threads write, and the
-/// fields that they read, and the two share no line of the cache.
 #[derive(Clone, Default)]
-#[repr(C)]
 struct Tree {
     origin: Origin,
     entries: Vec<Entry>,

@@ -3,11 +3,11 @@
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
-use std::sync::{Arc, Weak};
+use std::sync::Weak;
 
 use rustc_hash::FxHashMap;
 
-use super::{Axis, Binding, NodeKind, Origin, Receiver, Role, StartTag, Tree};
+use super::{Axis, Binding, NodeKind, Origin, Receiver, Role, StartTag, Tree, TreeHandle};
 use crate::error::Result;
 use crate::model::atomic::trim_space;
 use crate::model::name::{Fingerprint, is_ncname, is_xml_space};
@@ -17,7 +17,7 @@ use crate::model::{Atomic, QName, Text, namespace, uri};
 /// A node. Equality is identity, and the order is document order.
 #[derive(Clone)]
 pub struct Node {
-    pub(super) tree: Arc<Tree>,
+    pub(super) tree: TreeHandle,
     pub(super) index: u32,
 }
 
@@ -31,28 +31,28 @@ pub struct WeakNode {
 impl WeakNode {
     /// The node, unless its tree has been dropped.
     pub fn upgrade(&self) -> Option<Node> {
-        Some(Node { tree: self.tree.upgrade()?, index: self.index })
+        Some(Node { tree: TreeHandle::new(self.tree.upgrade()?), index: self.index })
     }
 }
 
 impl Node {
     pub fn downgrade(&self) -> WeakNode {
-        WeakNode { tree: Arc::downgrade(&self.tree), index: self.index }
+        WeakNode { tree: self.tree.downgrade(), index: self.index }
     }
 
     /// Tells its tree from all others that are in memory, or that a [`WeakNode`] is left of.
     pub fn address_of_tree(&self) -> usize {
-        Arc::as_ptr(&self.tree).addr()
+        self.tree.address()
     }
 
     /// The same node in a copy of its whole tree.
     pub fn in_new_tree(&self, origin: Origin) -> Self {
-        Self { tree: Arc::new(Tree { origin, ..Tree::clone(&self.tree) }), index: self.index }
+        Self { tree: TreeHandle::new(Tree { origin, ..Tree::clone(&self.tree) }), index: self.index }
     }
 
     #[inline]
     fn at(&self, index: u32) -> Self {
-        Self { tree: Arc::clone(&self.tree), index }
+        Self { tree: self.tree.clone(), index }
     }
 
     #[inline]
@@ -189,7 +189,8 @@ impl Node {
     /// Whether `other` is this node or lies within it.
     #[inline]
     pub fn contains(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.tree, &other.tree) && (self.index..self.tree.entry(self.index).end).contains(&other.index)
+        self.tree.address() == other.tree.address()
+            && (self.index..self.tree.entry(self.index).end).contains(&other.index)
     }
 
     /// The bindings in scope on an element, without the one for `xml`.
@@ -258,7 +259,7 @@ impl Node {
                     let is_top = index == self.index;
                     let namespaces =
                         if is_top { self.in_scope_namespaces() } else { self.declarations_at(index).collect() };
-                    let named_value = |at| Some((tree.name(at)?.clone(), Text::from(tree.value(at))));
+                    let named_value = |at| Some((tree.name(at)?.clone_on_this_thread(), Text::from(tree.value(at))));
                     attributes.clear();
                     attributes.extend(tree.walk(index, Axis::Attribute).filter_map(named_value));
                     receiver.start_element(StartTag {
@@ -284,7 +285,7 @@ impl Node {
 impl PartialEq for Node {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
-        self.index == other.index && Arc::ptr_eq(&self.tree, &other.tree)
+        self.index == other.index && self.tree.address() == other.tree.address()
     }
 }
 
@@ -292,18 +293,18 @@ impl Eq for Node {}
 
 impl Hash for Node {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        (Arc::as_ptr(&self.tree), self.index).hash(state);
+        (self.tree.address(), self.index).hash(state);
     }
 }
 
 impl Ord for Node {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        fn rank(tree: &Arc<Tree>) -> impl Ord {
+        fn rank(tree: &TreeHandle) -> impl Ord {
             let Origin { document_uri, number, .. } = &tree.origin;
-            (document_uri.is_none(), document_uri, number, tree.original_top(), Arc::as_ptr(tree))
+            (document_uri.is_none(), document_uri, number, tree.original_top(), tree.address())
         }
-        if Arc::ptr_eq(&self.tree, &other.tree) {
+        if self.tree.address() == other.tree.address() {
             self.index.cmp(&other.index)
         } else {
             rank(&self.tree).cmp(&rank(&other.tree))
