@@ -107,6 +107,39 @@ fn output_is_the_same_for_any_number_of_threads_and_from_a_pipe() {
 }
 
 #[test]
+fn markup_that_workers_write_is_that_of_one_thread() {
+    let folder = Folder::new();
+    let record = |n| format!(r#"<r n="{n}" x:a="é&quot;"><x:c>a &lt; ]]&gt; €</x:c><br/><!--c--><?p d?></r>t{n}"#);
+    folder.write(
+        "in.xml",
+        format!(r#"<l xmlns="urn:l" xmlns:x="urn:x">{}</l>"#, (0..6000).map(record).collect::<String>()),
+    );
+    let script = "declare namespace x = 'urn:x';
+        declare function local:copy($node) {
+            typeswitch ($node)
+                case element(x:c) return (<x:c>{$node/node()}</x:c>, 1, 2)
+                case element() return element { local-name($node) } { $node/@*, $node/node() ! local:copy(.) }
+                default return $node
+        };
+        <html xmlns='urn:outer' xmlns:x='urn:other'>{local:copy(doc('in.xml')/*)}</html>";
+    for (option, value) in [
+        ("method", "xml"),
+        ("method", "html"),
+        ("method", "xhtml"),
+        ("method", "text"),
+        ("indent", "yes"),
+        ("encoding", "US-ASCII"),
+        ("cdata-section-elements", "Q{urn:other}c"),
+        ("item-separator", "|"),
+    ] {
+        let script = script.replacen(';', &format!("; declare option output:{option} '{value}';"), 1);
+        let plain = folder.evaluate(&script, &["--no-optimize"]).output();
+        assert!(plain.contains("t5999"), "{option}");
+        assert!(plain == folder.evaluate(&script, &["--threads", "3"]).output(), "{option} {value}");
+    }
+}
+
+#[test]
 fn statistics_count_duplicates_unless_they_are_kept() {
     let folder = Folder::new();
     let script = "for $i in 1 to 10 construct { ex:s ex:p {$i mod 3} }";

@@ -56,6 +56,22 @@ fn validation_does_not_trim_and_knows_no_range_of_years() {
 }
 
 #[test]
+fn the_short_cuts_for_dates_and_integers_accept_only_what_parses() {
+    let dates = itertools::iproduct!(["2023", "0000", "202", "2o23"], 0..=13, 0..=32);
+    for date in dates.map(|(year, month, day)| format!("{year}-{month:02}-{day:02}")) {
+        assert_eq!(is_valid_lexical(&date, AtomicType::Date), Atomic::parse(&date, AtomicType::Date).is_ok(), "{date}");
+    }
+    let are_integers = ["007", "-1", "", "1.0", "1e3"].map(|text| is_valid_lexical(text, AtomicType::Integer));
+    assert_eq!(are_integers, [true, true, false, false, false]);
+}
+
+#[test]
+fn whole_doubles_are_written_as_other_doubles_are() {
+    let written = [1.0, -149.0, 999_999.0, 1e6, 1.5, -0.0].map(|number| Atomic::Double(number).to_string());
+    assert_eq!(written, ["1", "-149", "999999", "1.0E6", "1.5", "-0"]);
+}
+
+#[test]
 fn casts_follow_the_table() {
     for (source, target, expected) in [
         ("double 1e20", AtomicType::Integer, "integer 100000000000000000000"),
