@@ -50,7 +50,10 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn combine(&mut self, operator: SetOperator, left: &Expr, right: &Expr) -> Result<Sequence> {
-        let (ours, theirs) = (self.evaluate(left)?, self.evaluate(right)?);
+        let (mut ours, mut theirs) = (self.evaluate(left)?, self.evaluate(right)?);
+        if operator == SetOperator::Intersect {
+            (ours, theirs) = overlap(&ours, &theirs).zip(overlap(&theirs, &ours)).unwrap_or((ours, theirs));
+        }
         let ordered = |items, operand| nodes_of(items, operand).map(|nodes| nodes.into_iter().sorted().dedup());
         // A few nodes are looked for in a long list, which a loop then need not go through on each turn.
         let (few, operand, many) = match operator {
@@ -76,7 +79,7 @@ impl Evaluator<'_> {
             .collect())
     }
 
-    fn optional_node(&mut self, operand: &Expr) -> Result<Option<Node>> {
+    pub(super) fn optional_node(&mut self, operand: &Expr) -> Result<Option<Node>> {
         let several = |_| error!(Code::XPTY0004, "expected one node, but found several").at(operand.span);
         nodes_of(&self.evaluate(operand)?, operand)?.into_iter().at_most_one().map_err(several)
     }
@@ -137,6 +140,15 @@ impl Evaluator<'_> {
         }
         Ok(value)
     }
+}
+
+/// The part of a long list of nodes that lies between the ends of another.
+fn overlap(list: &Sequence, other: &Sequence) -> Option<Sequence> {
+    let (nodes, [first, .., last]) = (list.as_long_list_of_nodes()?, other.as_long_list_of_nodes()?) else {
+        return None;
+    };
+    let start = nodes.partition_point(|item| item.as_node() < first.as_node());
+    Some(list.slice(start..nodes.partition_point(|item| item.as_node() <= last.as_node())))
 }
 
 fn nodes_of(items: &Sequence, operand: &Expr) -> Result<Vec<Node>> {

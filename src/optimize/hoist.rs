@@ -3,6 +3,7 @@
 //! Guarantee: a remembered value is used again only while the free variables hold the same items, and only if a second
 //! evaluation would give the same items. Whether an expression looks invariant decides only where a memo is tried.
 
+use super::climbs::remember_for_top;
 use super::facts::{Facts, ProgramFacts};
 use super::sites::{Allocator, walk, walk_clauses};
 use crate::functions::Effects;
@@ -23,8 +24,12 @@ pub fn remember_invariants(program: &mut Program, facts: &ProgramFacts) {
         }
     });
     walk(program, facts, &mut |expression, site, allocator| {
-        if site.is_in_loop() && is_costly(expression) && !facts.of(expression).depends_on(&site.varying) {
-            remember(expression, facts, allocator);
+        if !site.is_in_loop() || !is_costly(expression) {
+            return;
+        }
+        let is_invariant = !facts.of(expression).depends_on(&site.varying);
+        if !(is_invariant && remember(expression, facts, allocator)) && !is_one_step_down(expression) {
+            remember_for_top(expression, site, facts, allocator);
         }
     });
 }
@@ -56,6 +61,13 @@ pub fn remember(expression: &mut Expr, facts: &ProgramFacts, allocator: &mut All
 
 pub fn wrap_in_memo(expression: &mut Expr, known: Facts, allocator: &mut Allocator) {
     expression.wrap(|expression| ExprKind::Memo { expression, depends_on: known.free, state: allocator.state() });
+}
+
+/// Whether it is a path such as `../item`, for which the memo of its last step is enough.
+fn is_one_step_down(expression: &Expr) -> bool {
+    let ExprKind::Path(_, steps) = &*expression.kind else { return false };
+    let mut down = steps.iter().filter(|step| !step.axis.is_reverse());
+    down.next().is_some_and(|first| first.memo.is_some()) && down.next().is_none()
 }
 
 /// Whether evaluating it takes clearly longer than checking that its variables are unchanged.

@@ -11,6 +11,7 @@
 
 mod aggregates;
 mod call_graph;
+mod climbs;
 mod documents;
 mod facts;
 mod first_match;

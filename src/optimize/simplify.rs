@@ -25,8 +25,21 @@ fn simplify_one(expression: &mut Expr, facts: &ProgramFacts) {
     union_as_step(expression, facts);
     expression.join_paths();
     match &mut *expression.kind {
-        ExprKind::Filter(_, predicate) => classify(predicate, facts),
+        ExprKind::Filter(items, predicate) => {
+            for condition in split_off_conditions(predicate, facts) {
+                let mut earlier = std::mem::replace(predicate, condition);
+                classify(&mut earlier, facts);
+                items.wrap(|items| ExprKind::Filter(items, earlier));
+            }
+            classify(predicate, facts);
+        }
         ExprKind::Path(_, steps) => {
+            for step in steps.iter_mut() {
+                for mut predicate in std::mem::take(&mut step.predicates) {
+                    let conditions = split_off_conditions(&mut predicate, facts);
+                    step.predicates.extend([predicate].into_iter().chain(conditions));
+                }
+            }
             for predicate in steps.iter_mut().flat_map(|step| &mut step.predicates) {
                 classify(predicate, facts);
             }
@@ -88,6 +101,26 @@ fn folded(expression: &Expr) -> Option<Sequence> {
         }
         _ => None,
     }
+}
+
+/// `[position() < 3 and condition]` is `[position() < 3][condition]`. Leaves the bounds, and gives the conditions.
+fn split_off_conditions(predicate: &mut Predicate, facts: &ProgramFacts) -> Vec<Predicate> {
+    let mut first = &predicate.test;
+    while let ExprKind::And(left, _) = &*first.kind {
+        first = left;
+    }
+    let mut conditions = Vec::new();
+    if only_bounds_position(first, &|bound| depends_only_on_size(bound, facts)) {
+        while let ExprKind::And(left, right) = &mut *predicate.test.kind
+            && !facts.of(right).uses_position()
+            && !facts.may_be_number(right)
+        {
+            conditions.push(Predicate::new(std::mem::take(right), PredicateKind::Condition));
+            predicate.test = std::mem::take(left);
+        }
+    }
+    conditions.reverse();
+    conditions
 }
 
 fn classify(predicate: &mut Predicate, facts: &ProgramFacts) {

@@ -66,6 +66,11 @@ pub struct Allocator {
 }
 
 impl Allocator {
+    /// What [`Self::slot`] will give next, for a rewrite that may yet be dropped.
+    pub fn next_slot(&self) -> Slot {
+        self.slots
+    }
+
     pub fn slot(&mut self) -> Slot {
         self.slots += 1;
         self.slots - 1

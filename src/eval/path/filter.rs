@@ -18,6 +18,10 @@ impl Evaluator<'_> {
             source = inner;
         }
         let mut items = self.evaluate(source)?;
+        while let Some(kept) = conditions.last().and_then(|first| self.cut_by_order(&items, first)) {
+            items = kept;
+            conditions.pop();
+        }
         if !conditions.is_empty() {
             let enough = self.items_needed(&[], Some(predicate));
             items = self.first_passing(items.into_iter(), conditions.iter().rev().copied(), enough)?;
@@ -32,6 +36,9 @@ impl Evaluator<'_> {
         if let Some(kept) = self.kept_indices(items.len(), predicate)? {
             return Ok(kept.pick_from(&items));
         }
+        if let Some(kept) = self.cut_by_order(&items, predicate) {
+            return Ok(kept);
+        }
         let mut passing = SequenceBuilder::default();
         self.for_each_focus(items, |this| {
             if this.passes(predicate)? {
@@ -40,6 +47,10 @@ impl Evaluator<'_> {
             Ok(())
         })?;
         Ok(passing.finish())
+    }
+
+    fn cut_by_order(&mut self, items: &Sequence, condition: &Predicate) -> Option<Sequence> {
+        Some(self.in_order_bounds(items, &(0..items.len()).into(), condition)?.pick_from(items))
     }
 
     pub(super) fn filter_by_all(&mut self, items: Sequence, predicates: &[Predicate]) -> Result<Sequence> {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use itertools::Itertools;
 use smallvec::SmallVec;
 
+use crate::model::atomic::Comparison;
 use crate::model::{Sequence, SequenceBuilder};
 
 /// The ranges ascend and do not overlap, and none is empty.
@@ -30,6 +31,18 @@ impl FromIterator<Range<usize>> for Indices {
 }
 
 impl Indices {
+    /// The indices of those ascending items that compare so with a value, given the range of those that equal it.
+    pub fn comparing(comparison: Comparison, equal: Range<usize>) -> Self {
+        match comparison {
+            Comparison::Equal => equal.into(),
+            Comparison::NotEqual => Self::from(equal).complement(),
+            Comparison::Less => (0..equal.start).into(),
+            Comparison::LessOrEqual => (0..equal.end).into(),
+            Comparison::Greater => (equal.end..usize::MAX).into(),
+            Comparison::GreaterOrEqual => (equal.start..usize::MAX).into(),
+        }
+    }
+
     #[inline]
     fn push(&mut self, range: Range<usize>) {
         match self.0.last_mut() {

@@ -3,6 +3,7 @@
 mod filter;
 mod indices;
 mod neighbours;
+mod order;
 mod positions;
 
 use indexmap::IndexMap;

@@ -85,9 +85,14 @@ impl Evaluator<'_> {
         let (mut along, mut predicates) = (indices_along(list, from, axis), predicates);
         while let [first, rest @ ..] = predicates
             && !along.is_empty()
-            && let Some(kept) = self.kept_indices(along.len(), first)?
         {
-            along = along.at(&if axis.is_reverse() { kept.mirrored(along.len()) } else { kept });
+            along = match self.kept_indices(along.len(), first)? {
+                Some(kept) => along.at(&if axis.is_reverse() { kept.mirrored(along.len()) } else { kept }),
+                None => match self.in_order_bounds(list, &along, first) {
+                    Some(kept) => kept,
+                    None => break,
+                },
+            };
             predicates = rest;
         }
         if predicates.is_empty() {

@@ -8,9 +8,12 @@ use crate::eval::Evaluator;
 use crate::functions::Focus;
 use crate::model::atomic::{Comparer, Comparison, Timezone, try_parse_double};
 use crate::model::{Atomic, Collation, Item, Sequence, with_stack};
-use crate::plan::{Compare, Expr, ExprKind, Predicate, PredicateKind};
+use crate::plan::{Expr, ExprKind, Predicate, PredicateKind};
 
-impl Evaluator<'_> {
+/// The indices that pass one part of a test. Nothing if each item must be tested.
+type Decide<'d, 'a> = &'d dyn Fn(&mut Evaluator<'a>, &Expr) -> Result<Option<Indices>>;
+
+impl<'a> Evaluator<'a> {
     /// The indices that a predicate keeps of so many items, at least one. Nothing if each item must be tested.
     #[inline]
     pub(super) fn kept_indices(&mut self, size: usize, predicate: &Predicate) -> Result<Option<Indices>> {
@@ -18,7 +21,9 @@ impl Evaluator<'_> {
         let value = match predicate.kind {
             PredicateKind::Condition | PredicateKind::Unknown => return Ok(None),
             PredicateKind::Last => return Ok(Some((size - 1..size).into())),
-            PredicateKind::PositionBound => return self.within_bounds(test, size, (0..size).into()),
+            PredicateKind::PositionBound => {
+                return self.passing_indices(test, (0..size).into(), &|this, bound| this.within_bound(bound, size));
+            }
             PredicateKind::OfSize => self.for_size(size, test)?,
             PredicateKind::Invariant => self.evaluate(test)?,
         };
@@ -43,26 +48,32 @@ impl Evaluator<'_> {
         }
     }
 
-    /// Those of some indices that pass. As in a test of each item, a bound that none of them reaches is not evaluated.
-    fn within_bounds(&mut self, test: &Expr, size: usize, among: Indices) -> Result<Option<Indices>> {
+    /// Those of some indices that pass a test, whose parts below `and` and `or` are decided for all indices at once.
+    /// As in a test of each item, a part that no index reaches is not evaluated.
+    pub(super) fn passing_indices(
+        &mut self,
+        test: &Expr,
+        among: Indices,
+        decide: Decide<'_, 'a>,
+    ) -> Result<Option<Indices>> {
         with_stack(|| match &*test.kind {
             _ if among.is_empty() => Ok(Some(among)),
             ExprKind::And(left, right) => {
-                let Some(passing) = self.within_bounds(left, size, among)? else { return Ok(None) };
-                self.within_bounds(right, size, passing)
+                let Some(passing) = self.passing_indices(left, among, decide)? else { return Ok(None) };
+                self.passing_indices(right, passing, decide)
             }
             ExprKind::Or(left, right) => {
-                let Some(passing) = self.within_bounds(left, size, among.clone())? else { return Ok(None) };
+                let Some(passing) = self.passing_indices(left, among.clone(), decide)? else { return Ok(None) };
                 let others = among.without(&passing);
-                let later = self.within_bounds(right, size, others.clone())?;
+                let later = self.passing_indices(right, others.clone(), decide)?;
                 Ok(later.map(|later| among.without(&others.without(&later))))
             }
-            ExprKind::Compare(compare) => Ok(self.within_bound(compare, size)?.map(|own| among.intersection(&own))),
-            _ => Ok(None),
+            _ => Ok(decide(self, test)?.map(|own| among.intersection(&own))),
         })
     }
 
-    fn within_bound(&mut self, compare: &Compare, size: usize) -> Result<Option<Indices>> {
+    fn within_bound(&mut self, test: &Expr, size: usize) -> Result<Option<Indices>> {
+        let ExprKind::Compare(compare) = &*test.kind else { return Ok(None) };
         let Some((comparison, bound)) = compare.as_bound_on_position() else { return Ok(None) };
         // An index on the bound would give only what equals a single position.
         let bound = if let ExprKind::Candidates(join) = &*bound.kind { &join.source } else { bound };
@@ -92,14 +103,7 @@ fn indices_that_compare(comparison: Comparison, is_general: bool, bound: &Sequen
             return Some(each?.into_iter().sorted_unstable().dedup().map(between).collect());
         }
     };
-    Some(match comparison {
-        Comparison::Equal => equal.into(),
-        Comparison::NotEqual => Indices::from(equal).complement(),
-        Comparison::Less => (0..equal.start).into(),
-        Comparison::LessOrEqual => (0..equal.end).into(),
-        Comparison::Greater => (equal.end..usize::MAX).into(),
-        Comparison::GreaterOrEqual => (equal.start..usize::MAX).into(),
-    })
+    Some(Indices::comparing(comparison, equal))
 }
 
 /// Nothing unless the item is a number that a position is compared with exactly. A float would round the position.

@@ -79,6 +79,11 @@ impl Sequence {
         matches!(self.0, Items::Empty)
     }
 
+    #[inline]
+    pub fn is_long(&self) -> bool {
+        self.len() >= LONG
+    }
+
     /// The items, unless they are a range of integers that is not stored.
     #[inline]
     pub fn as_slice(&self) -> Option<&[Item]> {

@@ -8,7 +8,7 @@ use crate::model::atomic::Comparison;
 use crate::model::{Sequence, with_stack};
 use crate::optimize::facts::ProgramFacts;
 use crate::optimize::sites::Site;
-use crate::plan::{Clause, Compare, Expr, ExprId, ExprKind, Predicate, PredicateKind, Slot, Step};
+use crate::plan::{Clause, Compare, Expr, ExprId, ExprKind, Flwor, For, Predicate, PredicateKind, Slot, Step};
 
 pub struct Lookup {
     /// The variable through which the key sees an item; otherwise the item is its focus.
@@ -141,8 +141,55 @@ impl<'e> Search<'e> {
                 probes.iter_mut().chain([key]).for_each(|node| node.wrap(ExprKind::Identity));
                 Some(found)
             }
-            _ => None,
+            // These test several things of each item, and the key then stands for only a part of the test.
+            _ if self.is_under_try => None,
+            ExprKind::Path(..) => self.in_path(condition),
+            ExprKind::Quantified { every: false, slot, declared: None, source, condition: test } => {
+                let mut inner = self.nested(Some(*slot)).condition(test)?.lookup;
+                let each = Clause::For(For::plain(*slot), source.clone());
+                inner.key.wrap(|key| ExprKind::Flwor(Flwor::new(vec![each], key)));
+                self.for_whole_item(inner, condition)
+            }
+            _ => match condition.as_standard_call()? {
+                ("exists", [path]) => self.in_path(path),
+                _ => None,
+            },
         })
+    }
+
+    fn nested(&self, slot: Option<Slot>) -> Self {
+        Self { facts: self.facts, is_under_try: self.is_under_try, slot, earlier: Vec::new(), bound_later: Vec::new() }
+    }
+
+    /// `author[@id = $v]` finds a node only if `author ! @id` equals `$v`.
+    fn in_path(&self, path: &'e Expr) -> Option<Found<'e>> {
+        let ExprKind::Path(start, steps) = &*path.kind else { return None };
+        let predicates = steps.iter().take_while(|step| step.axis.is_downward()).enumerate().flat_map(|(at, step)| {
+            step.predicates.iter().enumerate().map(move |(before, predicate)| (at, before, predicate))
+        });
+        predicates.filter(|(.., predicate)| predicate.kind == PredicateKind::Condition).find_map(
+            |(at, before, predicate)| {
+                let mut inner = self.nested(None).condition(&predicate.test)?.lookup;
+                let mut leading = steps[..=at].to_vec();
+                leading[at].predicates.truncate(before);
+                inner.key.wrap(|key| ExprKind::Each(Expr::new(ExprKind::Path(start.clone(), leading), path.span), key));
+                self.for_whole_item(inner, path)
+            },
+        )
+    }
+
+    /// Takes over the lookup of a search within the item, whose key already gathers those of all that is searched.
+    fn for_whole_item(&self, inner: Lookup, written_key: &'e Expr) -> Option<Found<'e>> {
+        let [probe] = <[Expr; 1]>::try_from(inner.probes).ok().filter(|[probe]| self.is_probe(probe))?;
+        let (key, probe) = self.with_what_comes_earlier(inner.key, probe)?;
+        // The search may have stopped before it reached all of the keys, or the probe.
+        if (self.facts.of(&key).effects | self.facts.of(&probe).effects)
+            .intersects(Effects::RECURSES | Effects::READS_OUTSIDE)
+        {
+            return None;
+        }
+        let lookup = Lookup { slot: self.slot, key, probes: vec![probe], may_spare_errors: true, ..inner };
+        Some(Found { lookup, written_key, earlier: self.earlier.len() })
     }
 
     /// One lookup for two alternatives that compare the same key in the same way.

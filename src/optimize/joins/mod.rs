@@ -10,6 +10,7 @@ use rustc_hash::FxHashSet;
 
 pub use self::idioms::index_idioms;
 use self::lookup::Lookup;
+use super::climbs::remember_for_top;
 use super::documents::DocumentPath;
 use super::facts::ProgramFacts;
 use super::hoist::{gives_the_same_terms, may_construct_rdf_xml, remember, wrap_in_memo};
@@ -42,8 +43,14 @@ pub fn use_indexes(program: &mut Program, facts: &ProgramFacts) {
             ExprKind::Path(..) => joiner.path(expression, site),
             ExprKind::Filter(source, predicate) => joiner.filter(source, predicate, site),
             ExprKind::Compare(compare) if !is_answered => joiner.membership(compare, site),
-            ExprKind::Quantified { every: false, slot, declared: None, source, condition } => {
-                if let Some(lookup) = lookup::in_condition(facts, site, *slot, condition) {
+            ExprKind::Quantified { every, slot, declared: None, source, condition } => {
+                // `every` searches for an item that fails its condition.
+                let sought = match (*every, condition.as_standard_call()) {
+                    (false, _) => &*condition,
+                    (true, Some(("not", [failure]))) => failure,
+                    (true, _) => return,
+                };
+                if let Some(lookup) = lookup::in_condition(facts, site, *slot, sought) {
                     joiner.narrow(source, lookup);
                 }
             }
@@ -62,25 +69,29 @@ struct Joiner<'j> {
 impl Joiner<'_> {
     /// Puts an index between a source and the search of it, if the source can keep its value from search to search.
     fn narrow(&mut self, source: &mut Expr, lookup: Lookup) {
-        let Lookup { slot, key, comparison, is_general, probes, may_spare_errors, answers } = lookup;
         if !matches!(*source.kind, ExprKind::Candidates(_)) && self.keep(source) {
-            let (state, table_state) = (self.allocator.state(), self.allocator.state());
-            self.answered.extend(answers);
-            source.wrap(|source| {
-                ExprKind::Candidates(Candidates {
-                    source,
-                    slot,
-                    key,
-                    comparison,
-                    is_general,
-                    probes,
-                    may_spare_errors,
-                    gives: Gives::Items,
-                    state,
-                    table_state,
-                })
-            });
+            self.index(source, lookup);
         }
+    }
+
+    fn index(&mut self, source: &mut Expr, lookup: Lookup) {
+        let Lookup { slot, key, comparison, is_general, probes, may_spare_errors, answers } = lookup;
+        let (state, table_state) = (self.allocator.state(), self.allocator.state());
+        self.answered.extend(answers);
+        source.wrap(|source| {
+            ExprKind::Candidates(Candidates {
+                source,
+                slot,
+                key,
+                comparison,
+                is_general,
+                probes,
+                may_spare_errors,
+                gives: Gives::Items,
+                state,
+                table_state,
+            })
+        });
     }
 
     /// Has a source remember its value. A path that climbs and then descends remembers it for the node it climbs to.
@@ -122,13 +133,29 @@ impl Joiner<'_> {
         let (all, probe) = match sides.map(|side| side.uses_focus() || side.depends_on(&site.varying)) {
             [true, false] => (&mut compare.right, &compare.left),
             [false, true] => (&mut compare.left, &compare.right),
-            _ => return,
+            [true, true] => return self.membership_after_climb(compare, site),
+            [false, false] => return,
         };
         // A range is searched by arithmetic, and a few constants faster than an index.
         let is_few = matches!(&*all.kind, ExprKind::Constant(items) if items.len() < FEW_CONSTANTS);
         if !is_few && !matches!(*all.kind, ExprKind::Range(..)) {
             let lookup = Lookup::by_equality(None, Expr::new(ExprKind::ContextItem, all.span), probe.clone(), true);
             self.narrow(all, lookup);
+        }
+    }
+
+    /// `@k = //item/@k`, where one side changes only with the node that it climbs to.
+    fn membership_after_climb(&mut self, Compare { left, right, .. }: &mut Compare, site: &Site) {
+        let mut index = |all: &mut Expr, probe: &Expr| {
+            let is_kept = remember_for_top(all, site, self.facts, self.allocator);
+            if is_kept {
+                let key = Expr::new(ExprKind::ContextItem, all.span);
+                self.index(all, Lookup::by_equality(None, key, probe.clone(), true));
+            }
+            is_kept
+        };
+        if !index(right, left) {
+            index(left, right);
         }
     }
 
@@ -176,6 +203,9 @@ impl Joiner<'_> {
     }
 
     fn flwor(&mut self, flwor: &mut Flwor, site: &Site) {
+        if site.is_in_loop() || flwor.clauses.iter().filter(|clause| clause.is_loop()).count() > 1 {
+            condition_as_where(flwor);
+        }
         let mut site = site.clone();
         let mut at = 0;
         while at < flwor.clauses.len() {
@@ -268,5 +298,15 @@ impl Joiner<'_> {
         wrap_in_memo(&mut rows, known, self.allocator);
         self.narrow(&mut rows, lookup);
         clauses.splice(at..=at, [Clause::For(For::plain(slot), rows)].into_iter().chain(columns));
+    }
+}
+
+/// `return if (condition) then result else ()` is `where condition return result`, which may be a join.
+fn condition_as_where(flwor: &mut Flwor) {
+    while let ExprKind::If(condition, then, otherwise) = &mut *flwor.body.kind
+        && matches!(&*otherwise.kind, ExprKind::Constant(items) if items.is_empty())
+    {
+        flwor.clauses.push(Clause::Where(std::mem::take(condition)));
+        flwor.body = std::mem::take(then);
     }
 }
