@@ -35,7 +35,8 @@ impl Bookmarks {
     /// The characters in a range of indices from 0.
     pub fn substring<'s>(&mut self, string: &'s Item, range: Range<usize>) -> &'s str {
         let text = string.as_str().unwrap_or_default();
-        let start = match self.bookmark_in(string) {
+        // A string that has a bookmark cannot grow in place, and its first characters are quick to count.
+        let start = match (range.start >= LONG).then(|| self.bookmark_in(string)).flatten() {
             Some(mark) => mark.move_to(range.start),
             None => offset(text, range.start),
         };
@@ -112,8 +113,8 @@ mod tests {
 
     #[test]
     fn a_bookmark_stays_where_the_last_substring_began() {
-        let (mut bookmarks, text) = (Bookmarks::default(), Item::from("é".repeat(300).as_str()));
-        bookmarks.substring(&text, 200..201);
-        assert_eq!(bookmarks.bookmark_in(&text.clone()).map(|mark| (mark.characters, mark.bytes)), Some((200, 400)));
+        let (mut bookmarks, text) = (Bookmarks::default(), Item::from("é".repeat(400).as_str()));
+        bookmarks.substring(&text, 300..301);
+        assert_eq!(bookmarks.bookmark_in(&text.clone()).map(|mark| (mark.characters, mark.bytes)), Some((300, 600)));
     }
 }

@@ -28,7 +28,8 @@ pub fn remember_invariants(program: &mut Program, facts: &ProgramFacts) {
             return;
         }
         let is_invariant = !facts.of(expression).depends_on(&site.varying);
-        if !(is_invariant && remember(expression, facts, allocator)) && !is_one_step_down(expression) {
+        let is_remembered = is_invariant && remember(expression, facts, allocator);
+        if !is_remembered && !is_one_step_down(expression) {
             remember_for_top(expression, site, facts, allocator);
         }
     });

@@ -10,7 +10,7 @@ use crate::model::types::{NameTest, NodeTest, SequenceType};
 use crate::model::{AtomicType, Axis, Binding, Collation, NodeKind, QName, Sequence, StaticContext, Text, with_stack};
 pub use crate::syntax::xquery::ast::SetOperator;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Expr {
     pub kind: Box<ExprKind>,
     pub span: Span,
@@ -44,9 +44,9 @@ impl Default for OwnId {
     }
 }
 
-impl Clone for OwnId {
+impl Clone for Expr {
     fn clone(&self) -> Self {
-        Self::default()
+        Self { kind: with_stack(|| self.kind.clone()), span: self.span, notes: self.notes, id: OwnId::default() }
     }
 }
 

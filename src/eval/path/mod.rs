@@ -103,6 +103,7 @@ impl Evaluator<'_> {
         let is_position_free = step.predicates.iter().all(|predicate| predicate.kind == PredicateKind::Condition);
         // The descendants of a node within the last node that was scanned have been found already.
         let mut scanned: Option<Node> = None;
+        let is_backwards = step.axis.is_reverse() && step.axis != Axis::Parent;
         let has_overlaps = step.axis.is_sideways() && is_position_free && nodes.len() > 1;
         let widest = has_overlaps.then(|| widest_starts(nodes, step.axis)).flatten();
         widest.as_ref().unwrap_or(nodes).try_each(|item| {
@@ -115,7 +116,7 @@ impl Evaluator<'_> {
             }
             if let Some(selected) = self.select_with_memo(node, step)? {
                 found.append(selected);
-            } else if step.axis.is_reverse() || !self.select_at_hand(node, step, &mut found) {
+            } else if is_backwards || !self.select_at_hand(node, step, &mut found) {
                 found.append(self.select(node, step)?);
             }
             Ok(())
