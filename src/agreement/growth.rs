@@ -57,6 +57,7 @@ fn sequences_and_arrays_grow_without_being_copied() {
         "array:size(fold-left(1 to $n, array { 1 to 2 * $n }, function($all, $i) { array:remove($all, array:size($all)) }))",
         "array:size(fold-left(1 to $n, array { 1 to $n }, function($all, $i) { array:subarray($all, 1, $n - 1) => array:append($i) }))",
         "array:size(fold-left(1 to $n, [], function($all, $i) { array:join(([$i], $all)) }))",
+        "map:size(fold-left(1 to $n, map {}, function($all, $i) { map:merge((map { $i: 1 }, $all)) }))",
         "count(fold-left(1 to $n, map {}, function($all, $i) { map:merge(($all, map { 1: $i }), map { 'duplicates': 'combine' }) })?1)",
         "declare function local:f($all) { if (empty($all)) then 0 else 1 + local:f($all[position() != 1]) }; local:f((1 to $n) ! (. * 2))",
         "map:size(fold-left(1 to $n, map {}, function($all, $i) { map:put($all, $i, $i) }))",

@@ -81,6 +81,12 @@ fn merge(context: &mut Context<'_>, args: Args<'_>) -> Result<Sequence> {
     let mut combined: Vec<(Atomic, SequenceBuilder)> = Vec::new();
     let mut places: HashTable<usize> = HashTable::new();
     for map in maps {
+        if let Duplicates::UseFirst | Duplicates::UseLast = duplicates
+            && let Some(both) = map.after(&merged, matches!(duplicates, Duplicates::UseLast))
+        {
+            merged = both;
+            continue;
+        }
         for (key, value) in map.iter() {
             let (key, value) = (&*key, &*value);
             match (merged.get(key), duplicates) {

@@ -4,6 +4,7 @@ mod row;
 
 use std::borrow::Cow;
 use std::hash::{Hash, Hasher};
+use std::ops::Range;
 use std::sync::Arc;
 
 use itertools::{Either, Itertools};
@@ -35,8 +36,9 @@ enum Entries {
 
 #[derive(Clone, Debug)]
 struct Trie {
-    ranked: HashTrieMapSync<Key, (usize, Sequence)>,
-    next_rank: usize,
+    ranked: HashTrieMapSync<Key, (isize, Sequence)>,
+    /// The ranks that have been given out. They grow at both ends.
+    ranks: Range<isize>,
     kinds_of_keys: Kinds,
     kinds_of_values: Kinds,
 }
@@ -44,17 +46,26 @@ struct Trie {
 impl Trie {
     fn of(entries: impl Iterator<Item = (Atomic, Sequence)>) -> Box<Self> {
         let (ranked, none) = (HashTrieMapSync::new_sync_with_degree(TRIE_DEGREE), Kinds::default());
-        let mut trie = Box::new(Self { ranked, next_rank: 0, kinds_of_keys: none, kinds_of_values: none });
+        let mut trie = Box::new(Self { ranked, ranks: 0..0, kinds_of_keys: none, kinds_of_values: none });
         entries.for_each(|(key, value)| trie.insert(key, value));
         trie
     }
 
     fn insert(&mut self, key: Atomic, value: Sequence) {
-        self.kinds_of_keys |= Kinds::atomic(key.type_of());
-        self.kinds_of_values |= Kinds::of_member(&value);
         let key = Key(key);
-        let rank = self.ranked.get(&key).map_or(self.next_rank, |(rank, _)| *rank);
-        self.next_rank += 1;
+        let rank = self.ranked.get(&key).map_or(self.ranks.end, |(rank, _)| *rank);
+        self.ranks.end += 1;
+        self.insert_at(rank, key, value);
+    }
+
+    fn insert_first(&mut self, key: Atomic, value: Sequence) {
+        self.ranks.start -= 1;
+        self.insert_at(self.ranks.start, Key(key), value);
+    }
+
+    fn insert_at(&mut self, rank: isize, key: Key, value: Sequence) {
+        self.kinds_of_keys |= Kinds::atomic(key.0.type_of());
+        self.kinds_of_values |= Kinds::of_member(&value);
         self.ranked.insert_mut(key, (rank, value));
     }
 }
@@ -223,6 +234,25 @@ impl Map {
             Entries::Many(trie) => trie.insert(key, value),
             Entries::Row(_) => {}
         }
+    }
+
+    /// What putting its entries into `earlier` would give, without copying them. Nothing if they are few enough to copy.
+    ///
+    /// A key that both have stands where `earlier` has it, and has this map's entry if that `prevails`.
+    pub fn after(&self, earlier: &Self, prevails: bool) -> Option<Self> {
+        let Entries::Many(own) = &self.0.entries else { return None };
+        if earlier.row().is_some() || earlier.len() > own.ranked.size() / 2 {
+            return None;
+        }
+        let mut trie = own.clone();
+        for (key, value) in earlier.iter().collect_vec().into_iter().rev() {
+            let key = Key(key.into_owned());
+            match own.ranked.get_key_value(&key).filter(|_| prevails) {
+                Some((key, (_, value))) => trie.insert_first(key.0.clone(), value.clone()),
+                None => trie.insert_first(key.0, value.into_owned()),
+            }
+        }
+        Some(Self(Arc::new(Content { entries: Entries::Many(trie), row: None })))
     }
 
     pub fn remove(&mut self, key: &Atomic) {

@@ -9,6 +9,7 @@ use std::sync::{Arc, Weak};
 use super::{Node, Tree};
 
 #[derive(Clone)]
+#[expect(clippy::redundant_allocation, reason = "the second counter is the purpose")]
 pub(super) struct TreeHandle(Arc<Arc<Tree>>);
 
 impl TreeHandle {
