@@ -148,7 +148,9 @@ impl<'o> Outline<'o> {
     }
 
     fn binding(&mut self, keyword: &str, slot: Slot, connective: &str, value: &Expr, obstacles: &[Obstacle]) {
-        let title = format!("{keyword} {} {connective} {}", self.variables([slot]), self.quote(value.span));
+        // A loop that the optimiser has made of a path has no variable.
+        let name = Some(self.variables([slot])).filter(|name| !name.is_empty()).unwrap_or_else(|| "each".to_owned());
+        let title = format!("{keyword} {name} {connective} {}", self.quote(value.span));
         self.explained_reader = obstacles.first().and(DocumentPath::of(value)).map(|path| path.reader().id());
         self.under(&title, |outline| {
             outline.details(value);

@@ -6,14 +6,15 @@ use oxrdf::QuadRef;
 
 use super::sink::Abilities;
 use super::{Notice, Sink};
-use crate::error::{Code, Error, Result, bail};
-use crate::model::{Delegate, Item, Origin, Receiver, Sequence, TreeBuilder};
+use crate::error::{Code, Error, Result, error};
+use crate::model::{Delegate, EventLog, Item, Receiver, Sequence};
 use crate::serialize::{EncodedQuads, QuadEncoder};
 use crate::threads::Give;
 
 /// A batch that gives more is handed over in several recordings, so memory is bounded however much each record yields.
 const MOST_BYTES: usize = 256 << 10;
 const MOST_ITEMS: usize = 4096;
+const EVENTS_PER_ITEM: usize = 8;
 
 /// What the workers know of the real sink.
 pub struct RealSink {
@@ -34,7 +35,7 @@ pub struct Recording {
     pub scope: u64,
     quads: EncodedQuads,
     items: Vec<Recorded>,
-    elements: Option<TreeBuilder>,
+    events: EventLog,
     markup: String,
     tuples: Vec<Sequence>,
     notices: Vec<Notice>,
@@ -43,49 +44,49 @@ pub struct Recording {
 
 enum Recorded {
     Item(Item),
-    /// The next of the recording's elements.
-    Element,
+    /// One element, from this event to the first of the next element.
+    Element(usize),
     /// The elements in the recording's markup, from this offset to that of the next such entry.
     Written(usize),
 }
 
 impl Recording {
     pub fn replay(mut self, sink: &mut dyn Sink, known: &RealSink, notify: Give<'_, Notice>) -> Result<()> {
+        // A trace is told even if the sink has refused an item, since it may show which item that was.
+        let replayed = self.replay_results(sink, known);
+        replayed.and(self.notices.into_iter().try_for_each(notify)).and(self.failure.map_or(Ok(()), Err))
+    }
+
+    fn replay_results(&mut self, sink: &mut dyn Sink, known: &RealSink) -> Result<()> {
         if !self.quads.is_empty() {
             sink.encoded(&self.quads)?;
         }
         if !self.tuples.is_empty() {
             sink.tuples(&mut self.tuples)?;
         }
-        let document = self.elements.map(TreeBuilder::finish).transpose()?;
-        let mut elements = document.iter().flat_map(|document| document.children());
-        let mut items = self.items.into_iter();
+        let mut items = self.items.drain(..);
         while let Some(item) = items.next() {
+            let mut later = items.as_slice().iter();
             match item {
                 Recorded::Item(item) => sink.item(item)?,
-                Recorded::Element => match (elements.next(), sink.receiver()?) {
-                    (Some(element), Some(receiver)) => {
-                        element.replay(receiver)?;
-                        known.delegate.get_or_init(|| receiver.delegate());
-                    }
-                    (element, _) => sink.items(element.into())?,
-                },
+                Recorded::Element(start) => {
+                    let end = later.find_map(|next| if let Recorded::Element(end) = next { Some(*end) } else { None });
+                    let receiver = receiver_of(sink)?;
+                    self.events.replay(start..end.unwrap_or(self.events.len()), receiver)?;
+                    known.delegate.get_or_init(|| receiver.delegate());
+                }
                 Recorded::Written(start) => {
-                    let end = items.as_slice().iter().find_map(Recorded::offset).unwrap_or(self.markup.len());
-                    let Some(receiver) = sink.receiver()? else { bail!(Code::WrongResult, "markup cannot go here") };
-                    receiver.written(&self.markup[start..end])?;
+                    let end = later.find_map(|next| if let Recorded::Written(end) = next { Some(*end) } else { None });
+                    receiver_of(sink)?.written(&self.markup[start..end.unwrap_or(self.markup.len())])?;
                 }
             }
         }
-        self.notices.into_iter().try_for_each(notify)?;
-        self.failure.map_or(Ok(()), Err)
+        Ok(())
     }
 }
 
-impl Recorded {
-    fn offset(&self) -> Option<usize> {
-        if let Self::Written(start) = self { Some(*start) } else { None }
-    }
+fn receiver_of(sink: &mut dyn Sink) -> Result<&mut dyn Receiver> {
+    sink.receiver()?.ok_or_else(|| error!(Code::WrongResult, "markup cannot go here"))
 }
 
 pub struct Recorder<'r> {
@@ -111,7 +112,8 @@ impl<'r> Recorder<'r> {
     #[inline]
     fn make_room(&mut self) -> Result<()> {
         let bytes = self.encoder.size() + self.delegate.as_mut().map_or(0, |delegate| delegate.markup().len());
-        let items = self.recording.items.len() + self.recording.tuples.len();
+        let items =
+            self.recording.items.len() + self.recording.tuples.len() + self.recording.events.len() / EVENTS_PER_ITEM;
         if bytes < MOST_BYTES && items < MOST_ITEMS { Ok(()) } else { self.hand_over() }
     }
 
@@ -157,8 +159,8 @@ impl Sink for Recorder<'_> {
             self.delegate = Some(model.duplicate());
         }
         let Some(delegate) = &mut self.delegate else {
-            self.recording.items.push(Recorded::Element);
-            return Ok(Some(self.recording.elements.get_or_insert_with(|| TreeBuilder::document(Origin::default()))));
+            self.recording.items.push(Recorded::Element(self.recording.events.len()));
+            return Ok(Some(&mut self.recording.events));
         };
         if !matches!(self.recording.items.last(), Some(Recorded::Written(_))) {
             self.recording.items.push(Recorded::Written(delegate.markup().len()));

@@ -36,8 +36,8 @@ pub use stack::with_stack;
 pub use statics::StaticContext;
 pub use term::TermItem;
 pub use tree::{
-    Axis, Binding, Delegate, ExcerptNames, Mark, NameId, NamespaceStack, Node, NodeKind, NodeRef, Origin, OwnHandle,
-    Receiver, Role, StartTag, TreeBuilder, WeakNode,
+    Axis, Binding, Delegate, EventLog, ExcerptNames, Mark, NameId, NamespaceStack, Node, NodeKind, NodeRef, Origin,
+    OwnHandle, Receiver, Role, StartTag, TreeBuilder, WeakNode,
 };
 
 /// An immutable string that is cheap to clone and needs no allocation when short.

@@ -24,10 +24,20 @@ pub fn remember_neighbours(program: &mut Program, facts: &ProgramFacts) {
     });
 }
 
-/// A loop usually steps down from another node on each turn, unless it has climbed first or counts its way along.
+/// A loop usually steps down from another node on each turn, unless it has climbed first, counts its way along, or cuts
+/// a part out by document order.
 fn may_meet_the_same_nodes(step: &Step, has_climbed: bool, site: &Site) -> bool {
     let goes_down = matches!(step.axis, Axis::Child | Axis::Descendant);
-    step.axis.is_sideways() || (goes_down && site.is_in_loop() && (has_climbed || !has_only_conditions(step)))
+    step.axis.is_sideways()
+        || (goes_down && site.is_in_loop() && (has_climbed || !has_only_conditions(step) || compares_order(step)))
+}
+
+fn compares_order(step: &Step) -> bool {
+    let mut found = false;
+    for predicate in &step.predicates {
+        predicate.test.descend(&mut |inner| found |= matches!(*inner.kind, ExprKind::ComparePositions(..)));
+    }
+    found
 }
 
 fn memo_for(step: &Step, site: &Site, facts: &ProgramFacts, allocator: &mut Allocator) -> StepMemo {

@@ -35,6 +35,8 @@ pub struct Serializer<W: Write> {
     escaper: Escaper,
     /// Absent for the methods that write no tags.
     markup: Option<Markup>,
+    /// Text that more text may follow. Normalization and CDATA sections treat adjacent pieces as one.
+    held_text: Option<String>,
     buffer: String,
     charset: Charset,
     writer: W,
@@ -72,7 +74,19 @@ impl<W: Write> Serializer<W> {
             Method::Xml | Method::Xhtml | Method::Html => Some(Markup::begin(parameters, charset, &mut buffer)?),
             Method::Text | Method::Json | Method::Adaptive => None,
         };
-        Ok(Self { parameters: parameters.clone(), escaper, markup, buffer, charset, writer, depth: 0, previous: None })
+        let joins_text = parameters.normalization.is_some() || !parameters.cdata_section_elements.is_empty();
+        let held_text = joins_text.then(String::new);
+        Ok(Self {
+            parameters: parameters.clone(),
+            escaper,
+            markup,
+            held_text,
+            buffer,
+            charset,
+            writer,
+            depth: 0,
+            previous: None,
+        })
     }
 
     pub fn item(&mut self, item: &Item) -> Result<()> {
@@ -102,6 +116,7 @@ impl<W: Write> Serializer<W> {
         if self.parameters.method == Method::Json && self.previous.is_none() {
             self.buffer.push_str("null");
         }
+        self.release_text()?;
         self.write_buffer()?;
         self.writer.flush().map_err(unwritable)?;
         Ok(self.writer)
@@ -145,6 +160,23 @@ impl<W: Write> Serializer<W> {
 
     #[inline]
     fn characters(&mut self, text: &str) -> Result<()> {
+        let Some(held) = &self.held_text else { return self.write_text(text) };
+        // No character of ASCII combines with those before it.
+        let may_be_cdata = self.depth > 0 && !self.parameters.cdata_section_elements.is_empty();
+        if held.len() >= CHUNK && !may_be_cdata && text.starts_with(|first: char| first.is_ascii()) {
+            self.release_text()?;
+        }
+        self.held_text.get_or_insert_default().push_str(text);
+        Ok(())
+    }
+
+    #[inline]
+    fn release_text(&mut self) -> Result<()> {
+        self.held_text.as_mut().map(std::mem::take).map_or(Ok(()), |text| self.write_text(&text))
+    }
+
+    #[inline]
+    fn write_text(&mut self, text: &str) -> Result<()> {
         match &mut self.markup {
             Some(markup) => markup.text(text, &mut self.buffer)?,
             None => self.escaper.write(text, Place::Plain, &mut self.buffer)?,
@@ -154,6 +186,9 @@ impl<W: Write> Serializer<W> {
 
     #[inline]
     fn with_markup(&mut self, write: impl FnOnce(&mut Markup, &mut String) -> Result<()>) -> Result<()> {
+        if self.markup.is_some() {
+            self.release_text()?;
+        }
         if let Some(markup) = &mut self.markup {
             write(markup, &mut self.buffer)?;
         }
@@ -206,7 +241,7 @@ impl<W: Write> Receiver for Serializer<W> {
     }
 
     fn delegate(&self) -> Option<Box<dyn Delegate>> {
-        self.markup.as_ref()?.for_more_children().map(ChildWriter::boxed)
+        if self.held_text.is_some() { None } else { self.markup.as_ref()?.for_more_children().map(ChildWriter::boxed) }
     }
 
     fn written(&mut self, written: &str) -> Result<()> {

@@ -117,7 +117,7 @@ fn markup_that_workers_write_is_that_of_one_thread() {
     let script = "declare namespace x = 'urn:x';
         declare function local:copy($node) {
             typeswitch ($node)
-                case element(x:c) return (<x:c>{$node/node()}</x:c>, 1, 2)
+                case element(x:c) return (<x:c xmlns=''>{$node/node(), 1, 2}</x:c>, 1, 2)
                 case element() return element { local-name($node) } { $node/@*, $node/node() ! local:copy(.) }
                 default return $node
         };
@@ -137,6 +137,16 @@ fn markup_that_workers_write_is_that_of_one_thread() {
         assert!(plain.contains("t5999"), "{option}");
         assert!(plain == folder.evaluate(&script, &["--threads", "3"]).output(), "{option} {value}");
     }
+}
+
+#[test]
+fn workers_declare_namespaces_and_trace_as_one_thread_does() {
+    let folder = Folder::new();
+    let undeclaring = "<w xmlns='urn:e'>{for $i in 1 to 30000 return (<q:p xmlns:q='urn:q' xmlns=''/>, <p xmlns='' xmlns:q='urn:q' q:a=''/>)}</w>";
+    let [on_one, on_three] = ["1", "3"].map(|threads| folder.evaluate(undeclaring, &["--threads", threads]).output());
+    assert!(on_one == on_three);
+    let refused = "<r>{for $i in 1 to 1000 return if (trace($i, 'n') = 700) then attribute a {1} else <c/>}</r>";
+    folder.evaluate(refused, &["--threads", "3"]).assert_fails(1, &["700", "XQTY0024"]);
 }
 
 #[test]

@@ -48,7 +48,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    /// Those of some indices that pass a test, whose parts below `and` and `or` are decided for all indices at once.
+    /// Those of some indices that pass a test, whose parts below `and`, `or` and `not` are decided for all indices at once.
     /// As in a test of each item, a part that no index reaches is not evaluated.
     pub(super) fn passing_indices(
         &mut self,
@@ -68,7 +68,12 @@ impl<'a> Evaluator<'a> {
                 let later = self.passing_indices(right, others.clone(), decide)?;
                 Ok(later.map(|later| among.without(&others.without(&later))))
             }
-            _ => Ok(decide(self, test)?.map(|own| among.intersection(&own))),
+            _ => match test.as_standard_call() {
+                Some(("not", [negated])) => {
+                    Ok(self.passing_indices(negated, among.clone(), decide)?.map(|passing| among.without(&passing)))
+                }
+                _ => Ok(decide(self, test)?.map(|own| among.intersection(&own))),
+            },
         })
     }
 

@@ -6,6 +6,7 @@
 mod axis;
 mod borrowed;
 mod builder;
+mod event_log;
 mod events;
 mod excerpt;
 mod handle;
@@ -19,6 +20,7 @@ use rustc_hash::FxHashMap;
 pub use axis::Axis;
 pub use borrowed::NodeRef;
 pub use builder::{Mark, NameId, TreeBuilder};
+pub use event_log::EventLog;
 pub use events::{Binding, Delegate, NamespaceStack, Receiver, StartTag};
 pub use excerpt::ExcerptNames;
 pub use handle::OwnHandle;
