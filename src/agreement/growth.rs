@@ -141,7 +141,7 @@ fn steps_among_many_neighbours_do_not_visit_them_all() {
         "count(for $i in 1 to $n return $l/x[count(.) * 1 = 1][$i])",
         "count($l/x[count(../x) > 1])",
         "let $all := $l/x return count(for $x in $all return ($all[. >> $x][1], $x)[1])",
-        "count(for $x in $l/x return ($l//x[. >> $x][1], $x)[1])",
+        "count(for $x in $l/x return (($l//x)[. >> $x][1], $x)[1])",
         "count(for $x in $l/x let $end := ($x/following-sibling::x[2], $x)[1] return ($x/following-sibling::x[not(. >> $end)], $x)[1])",
         "count(for $x in $l/x let $end := $x/following-sibling::x[2] return ($x, $x/following-sibling::x[not($end) or . << $end])[last()])",
         "count(for $x in $l/x return ($x, $x/following-sibling::x intersect $x/following-sibling::x[2]/preceding-sibling::x)[last()])",
