@@ -285,14 +285,22 @@ impl Evaluator<'_> {
 
     /// Works once with each item as the focus.
     #[inline]
-    pub(super) fn for_each_focus(
+    pub(super) fn for_each_focus(&mut self, items: Sequence, work: impl FnMut(&mut Self) -> Result<()>) -> Result<()> {
+        let size = items.len();
+        self.for_each_focus_in_slice(items, 0, size, work)
+    }
+
+    /// The same for a slice that comes after so many items of a sequence of this size.
+    #[inline]
+    pub(super) fn for_each_focus_in_slice(
         &mut self,
-        items: Sequence,
+        slice: Sequence,
+        before: usize,
+        size: usize,
         mut work: impl FnMut(&mut Self) -> Result<()>,
     ) -> Result<()> {
-        let size = items.len();
         self.refocusing(|this| {
-            (1..).zip(items).try_for_each(|(position, item): (usize, Item)| {
+            (before + 1..).zip(slice).try_for_each(|(position, item): (usize, Item)| {
                 this.check_running()?;
                 this.focus = Some(Focus { item, position, size });
                 work(this)

@@ -144,13 +144,7 @@ impl<'a> Evaluator<'a> {
     pub(super) fn each_in_batches(&mut self, items: &Sequence, body: &Expr, sink: &mut dyn Sink) -> Result<()> {
         let then = &mut Then { each: Yield::Value(body), sink, is_parallel: true, runs_once: false };
         self.in_slices(None, items, then, |this, slice, before, then| {
-            this.refocusing(|this| {
-                (before + 1..).zip(slice).try_for_each(|(position, item)| {
-                    this.check_running()?;
-                    this.focus = Some(Focus { item, position, size: items.len() });
-                    this.push(body, then.sink)
-                })
-            })
+            this.for_each_focus_in_slice(slice, before, items.len(), |this| this.push(body, then.sink))
         })
     }
 

@@ -49,8 +49,7 @@ fn templates_of_mapping(program: &mut Program) -> Option<Vec<&mut Template>> {
 }
 
 fn patterns(index: usize, template: &Template) -> impl Iterator<Item = Pattern<'_>> {
-    let constant =
-        |id: TermId| if let TermPlan::Constant(known) = &template.terms[id].0 { Some(&known.term) } else { None };
+    let constant = |id: TermId| template.constant(id).map(|known| &known.term);
     template.actions.iter().enumerate().filter_map(move |(action_index, action)| {
         let Action::Emit { subject, predicate, object, .. } = *action else { return None };
         Some(Pattern {

@@ -45,6 +45,13 @@ pub struct Template {
     pub key: Option<TermId>,
 }
 
+impl Template {
+    #[inline]
+    pub fn constant(&self, id: TermId) -> Option<&Constant> {
+        if let (TermPlan::Constant(known), _) = self.terms.get(id)? { Some(known) } else { None }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Action {
     Evaluate(TermId),

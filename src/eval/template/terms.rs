@@ -8,7 +8,7 @@ use oxrdf::vocab::{rdf, xsd};
 use smallvec::SmallVec;
 
 use super::numbers::respelt_double;
-use super::values::{TermValue, Terms, Violation, constant};
+use super::values::{TermValue, Terms, Violation};
 use super::{OnInvalid, iri};
 use crate::error::{Code, Result, Span, bail, error};
 use crate::eval::Evaluator;
@@ -105,7 +105,7 @@ impl Evaluator<'_> {
             TermPlan::Tagged { text, language } => self.tagged(terms, id, text, language),
             TermPlan::Typed { text, datatype } => {
                 let items = self.items(text)?;
-                if let Some(kind) = constant(template, *datatype).and_then(|known| known.datatype) {
+                if let Some(kind) = template.constant(*datatype).and_then(|known| known.datatype) {
                     return each(terms, id, items, |terms, item| terms.of_xsd_type(item, kind, checks_forms).map(Some));
                 }
                 let datatypes: SmallVec<[_; 1]> =

@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 
-use super::values::{TermValue, Terms, constant};
+use super::values::{TermValue, Terms};
 use crate::eval::Evaluator;
 use crate::eval::at_hand::Untyped;
 use crate::model::{Atomic, Item};
@@ -27,7 +27,7 @@ impl Evaluator<'_> {
                 Some(TermValue::Tagged(terms.copy(text(operand)?), terms.copy(tag)))
             }
             TermPlan::Typed { text: operand, datatype } => {
-                let kind = constant(template, *datatype)?.datatype?;
+                let kind = template.constant(*datatype)?.datatype?;
                 Some(terms.trimmed_literal(text(operand)?, kind, self.checks_forms()))
             }
             _ => None,

@@ -8,7 +8,7 @@ use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, Term, TermRef};
 use super::Choice;
 use crate::model::atomic::Expected;
 use crate::model::{AtomicType, Item, Sequence, term};
-use crate::plan::{Constant, Template, TermId, TermPlan};
+use crate::plan::{Constant, Template, TermId};
 use crate::serialize::QuadEncoder;
 
 /// The start and end of a text in the buffer of [`Terms`].
@@ -149,7 +149,7 @@ impl Terms {
 
     #[inline]
     pub(super) fn choices(&self, template: &Template, id: TermId) -> impl Iterator<Item = Choice> + Clone + use<> {
-        let count = if constant(template, id).is_some() { 1 } else { self.terms[id].values.len() };
+        let count = if template.constant(id).is_some() { 1 } else { self.terms[id].values.len() };
         (0..count).map(move |index| (id, index))
     }
 
@@ -161,7 +161,7 @@ impl Terms {
 
     #[inline(always)]
     pub(super) fn get<'t>(&'t self, template: &'t Template, choice: Choice) -> Result<TermRef<'t>, Violation> {
-        constant(template, choice.0).map_or_else(|| self.term(self.value(choice)), |known| Ok(known.term.as_ref()))
+        template.constant(choice.0).map_or_else(|| self.term(self.value(choice)), |known| Ok(known.term.as_ref()))
     }
 
     /// The values of three terms, if each has exactly one and they make a valid triple.
@@ -178,7 +178,7 @@ impl Terms {
 
     #[inline(always)]
     fn only<'t>(&'t self, template: &'t Template, id: TermId) -> Option<OnlyValue<'t>> {
-        if let Some(known) = constant(template, id) {
+        if let Some(known) = template.constant(id) {
             return Some(OnlyValue::Constant(known));
         }
         let values = &self.terms[id].values;
@@ -226,7 +226,7 @@ impl Terms {
 
     /// The item that a value was made of.
     pub(super) fn input(&self, template: &Template, (id, index): Choice) -> Option<Item> {
-        if constant(template, id).is_some() {
+        if template.constant(id).is_some() {
             return None;
         }
         let EvaluatedTerm { values, items } = &self.terms[id];
@@ -234,7 +234,7 @@ impl Terms {
     }
 
     pub(super) fn text_of<'t>(&'t self, template: &'t Template, choice: Choice) -> &'t str {
-        if let Some(known) = constant(template, choice.0) {
+        if let Some(known) = template.constant(choice.0) {
             return term::string_value(&known.term);
         }
         let (TermValue::Iri(text)
@@ -251,9 +251,4 @@ impl Terms {
     pub(super) fn display(&self, template: &Template, choice: Choice) -> String {
         self.get(template, choice).map_or_else(|_| self.text_of(template, choice).to_owned(), |term| term.to_string())
     }
-}
-
-#[inline]
-pub(super) fn constant(template: &Template, id: TermId) -> Option<&Constant> {
-    if let (TermPlan::Constant(known), _) = template.terms.get(id)? { Some(known) } else { None }
 }
